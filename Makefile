@@ -1,0 +1,28 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint benchmark
+
+.venv/installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
+
+demo: .venv/installed
+	mkdir -p demo
+	$(BIN)/sweep run seirs-saturated -o demo/seirs-saturated.zarr
+	$(BIN)/sweep plot demo/seirs-saturated.zarr --x beta --y p -o demo/map.png
+	$(BIN)/sweep threshold demo/seirs-saturated.zarr --control p -o demo/vaccination.csv
+
+test: .venv/installed
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+benchmark: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable ".[benchmark]"
+	$(BIN)/python -m tests.benchmarks

@@ -1,0 +1,1 @@
+"""From equations to formulas. Symbols only."""

@@ -1,0 +1,243 @@
+"""Formulas as a graph in which equal sub-formulas are one node.
+
+Unlike a computer algebra system it never rearranges, so a formula is evaluated as it was typed and its
+derivatives grow only linearly.
+"""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from threading import Lock
+from typing import Union
+from weakref import WeakValueDictionary
+
+Operand = Union["Node", int, float, Fraction]
+
+_LARGEST_EXPANDED_POWER = 64
+_LARGEST_FOLDED_BITS = 4096
+
+
+class Node:
+    """One step of a formula. Equal formulas are the same object, so compare with `is`.
+
+    `op` is constant, symbol, add, sub, mul, div, neg, pow, exp, log, sqrt, abs or choose.
+    """
+
+    __slots__ = ("__weakref__", "args", "name", "op", "value")
+
+    def __init__(self, op: str, args: tuple["Node", ...], name: str, value: Fraction) -> None:
+        self.op, self.args, self.name, self.value = op, args, name, value
+
+    def __add__(self, other: Operand) -> "Node":
+        return build("add", self, other)
+
+    def __radd__(self, other: Operand) -> "Node":
+        return build("add", other, self)
+
+    def __sub__(self, other: Operand) -> "Node":
+        return build("sub", self, other)
+
+    def __rsub__(self, other: Operand) -> "Node":
+        return build("sub", other, self)
+
+    def __mul__(self, other: Operand) -> "Node":
+        return build("mul", self, other)
+
+    def __rmul__(self, other: Operand) -> "Node":
+        return build("mul", other, self)
+
+    def __truediv__(self, other: Operand) -> "Node":
+        return build("div", self, other)
+
+    def __rtruediv__(self, other: Operand) -> "Node":
+        return build("div", other, self)
+
+    def __pow__(self, other: Operand) -> "Node":
+        return build("pow", self, other)
+
+    def __neg__(self) -> "Node":
+        return build("neg", self)
+
+    def __abs__(self) -> "Node":
+        return build("abs", self)
+
+
+_nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
+_nodes_lock = Lock()
+
+
+def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: Fraction = Fraction(0)) -> Node:
+    key = (op, name, value.numerator, value.denominator, *map(id, args))
+    with _nodes_lock:
+        return _nodes.setdefault(key, Node(op, args, name, value))
+
+
+def constant(value: float | Fraction) -> Node:
+    return _intern("constant", value=Fraction(value))
+
+
+def symbol(name: str) -> Node:
+    return _intern("symbol", name=name)
+
+
+ZERO = constant(0)
+ONE = constant(1)
+
+
+def choose(gap: Operand, at_or_below: Operand, above: Operand) -> Node:
+    """One of two formulas, by the sign of `gap`. This is what min and max become."""
+    return build("choose", gap, at_or_below, above)
+
+
+def total(terms: Iterable[Operand]) -> Node:
+    return sum(terms, ZERO)
+
+
+def build(op: str, *operands: Operand) -> Node:
+    args = tuple(item if isinstance(item, Node) else constant(item) for item in operands)
+    return _folded(op, args) or _simplified(op, args) or _intern(op, args)
+
+
+def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
+    if any(arg.op != "constant" for arg in args):
+        return None
+    a, b = args[0].value, args[-1].value
+    if (
+        sum(part.bit_length() for part in (*a.as_integer_ratio(), *b.as_integer_ratio()))
+        > _LARGEST_FOLDED_BITS
+    ):
+        return None
+    match op:
+        case "add":
+            return constant(a + b)
+        case "sub":
+            return constant(a - b)
+        case "mul":
+            return constant(a * b)
+        case "div" if b:
+            return constant(a / b)
+        case "neg":
+            return constant(-a)
+        case "abs":
+            return constant(abs(a))
+    return None
+
+
+def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
+    a, b = args[0], args[-1]
+    match op:
+        case "add" if a is ZERO:
+            return b
+        case "add" | "sub" if b is ZERO:
+            return a
+        case "add" if b.op == "neg":
+            return a - b.args[0]
+        case "sub" if a is ZERO:
+            return -b
+        case "sub" if a is b:
+            return ZERO
+        case "mul" if a is ZERO or b is ZERO:
+            return ZERO
+        case "mul" if a is ONE:
+            return b
+        case "mul" | "div" if b is ONE:
+            return a
+        case "div" if a is ZERO and b is not ZERO:
+            return ZERO
+        case "neg" if a.op == "neg":
+            return a.args[0]
+        case "abs" if a.op in ("abs", "neg"):
+            return abs(a.args[0])
+        case "exp" if a is ZERO:
+            return ONE
+        case "log" if a is ONE:
+            return ZERO
+        case "sqrt" if a is ZERO or a is ONE:
+            return a
+        case "pow" if b.op == "constant":
+            return _constant_power(a, b.value)
+        case "choose" if args[1] is b:
+            return b
+        case "choose" if a.op == "constant":
+            return args[1] if a.value <= 0 else b
+    return None
+
+
+def _constant_power(base: Node, exponent: Fraction) -> Node | None:
+    if base is ZERO and exponent > 0:
+        return ZERO
+    if exponent.denominator != 1 or abs(exponent) > _LARGEST_EXPANDED_POWER:
+        return None
+    if exponent < 0:
+        return 1 / base**-exponent
+    if exponent == 0:
+        return ONE
+    half = base ** (exponent // 2)
+    return half * half * (base if exponent % 2 else ONE)
+
+
+def ordered(outputs: Iterable[Node]) -> list[Node]:
+    """Every node that the outputs need, each after its arguments."""
+    done: dict[Node, None] = {}
+    pending = list(outputs)[::-1]
+    while pending:
+        missing = [arg for arg in pending[-1].args if arg not in done]
+        if missing:
+            pending += reversed(missing)
+        else:
+            done[pending.pop()] = None
+    return list(done)
+
+
+def dependents(outputs: Iterable[Node], variables: Iterable[Node]) -> set[Node]:
+    """The variables, and the nodes under `outputs` that change with them."""
+    found = set(variables)
+    for node in ordered(outputs):
+        if any(arg in found for arg in node.args):
+            found.add(node)
+    return found
+
+
+def substitute(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> list[Node]:
+    new = dict(replacements)
+    for node in ordered(outputs):
+        if node not in new and any(arg in new for arg in node.args):
+            new[node] = build(node.op, *(new.get(arg, arg) for arg in node.args))
+    return [new.get(node, node) for node in outputs]
+
+
+def derivative(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
+    """The rate of change of each output when each variable changes at the rate given for it."""
+    rates = dict(direction)
+    for node in ordered(outputs):
+        if node not in rates and any(arg in rates for arg in node.args):
+            rates[node] = _chain_rule(node, lambda arg: rates.get(arg, ZERO))
+    return [rates.get(node, ZERO) for node in outputs]
+
+
+def jacobian(outputs: Sequence[Node], variables: Sequence[Node]) -> list[list[Node]]:
+    columns = [derivative(outputs, {variable: ONE}) for variable in variables]
+    return [[column[row] for column in columns] for row in range(len(outputs))]
+
+
+def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:
+    a, b = node.args[0], node.args[-1]
+    match node.op:
+        case "add" | "sub" | "neg":
+            return build(node.op, *map(rate, node.args))
+        case "mul":
+            return rate(a) * b + a * rate(b)
+        case "div":
+            return (rate(a) - node * rate(b)) / b
+        case "pow":
+            # The guards keep 0 * inf out: x^0 is constant, and 0^y is for y > 0.
+            by_base = choose(abs(b), ZERO, b * a ** (b - 1)) * rate(a)
+            return by_base + choose(a, ZERO, node * build("log", a)) * rate(b)
+        case "exp":
+            return node * rate(a)
+        case "log":
+            return rate(a) / a
+        case "sqrt":
+            return rate(a) / (2 * node)
+        case "abs":
+            return choose(a, -rate(a), rate(a))
+    return choose(a, rate(node.args[1]), rate(b))

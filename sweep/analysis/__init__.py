@@ -1,0 +1,1 @@
+"""Points, boundaries, thresholds and time courses."""

@@ -1,0 +1,61 @@
+"""The `sweep` command: its subcommands, and how failures and warnings reach the terminal."""
+
+import logging
+import sys
+import warnings
+from typing import Annotated
+
+import typer
+
+from sweep.errors import InputError, SweepError, SweepWarning
+from sweep.version import __version__
+
+app = typer.Typer(
+    help="Parameter sweeps, stability maps and policy thresholds for compartmental epidemic models.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"episweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def _show_notices() -> None:
+    logger = logging.getLogger("sweep")
+    logger.addHandler(logging.StreamHandler(sys.stderr))
+    logger.setLevel(logging.INFO)
+    logger.propagate = False
+    default_format = warnings.formatwarning
+
+    def plain(
+        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
+    ) -> str:
+        if issubclass(category, SweepWarning):
+            return f"Warning: {message}\n"
+        return default_format(message, category, filename, lineno, line)
+
+    warnings.formatwarning = plain
+
+
+def main() -> None:
+    _show_notices()
+    try:
+        app(prog_name="sweep")
+    except (SweepError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Grids, Dask and the Zarr store."""

@@ -1,0 +1,64 @@
+"""What the solver returns for a batch of points."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Regime(IntEnum):
+    """What the equilibria at a point amount to. The numbers are part of the store format."""
+
+    NOT_COMPUTED = 0
+    DISEASE_FREE = 1
+    ENDEMIC = 2
+    BISTABLE = 3
+    UNSTABLE = 4
+    NO_EQUILIBRIUM = 5
+    MARGINAL = 6
+    FAILED = 7
+
+
+@dataclass
+class Solutions:
+    """C-contiguous arrays whose last dimension is the point.
+
+    With no branches, only the summary is computed. Branch 0 is the disease-free equilibrium at which r0 is
+    taken, or NaN. The others follow by falling infection, without gaps.
+    """
+
+    r0: NDArray[np.float64]
+    regime: NDArray[np.uint8]
+    n_equilibria: NDArray[np.uint16]
+    prevalence: NDArray[np.float64]
+    max_real_eigenvalue: NDArray[np.float64]
+    n_endemic: NDArray[np.uint16]  # equilibria with infection, stable or not
+    n_stable: NDArray[np.uint16]
+    most_infection: NDArray[np.float64]  # over all equilibria, stable or not; NaN if there is none
+    disease_free_growth: NDArray[np.float64]  # the leading real part on branch 0
+    equilibrium: NDArray[np.float64]  # branch, state, point
+    eigenvalues: NDArray[np.complex128]  # branch, mode, point
+    stable: NDArray[np.bool_]  # branch, point
+    n_overflowing: int = 0  # points with more equilibria than branches
+    n_slow: int = 0  # points that the first, fast pass could not vouch for
+
+    @classmethod
+    def empty(cls, points: int, branches: int, states: int, modes: int) -> "Solutions":
+        return cls(
+            r0=np.empty(points),
+            regime=np.empty(points, np.uint8),
+            n_equilibria=np.empty(points, np.uint16),
+            prevalence=np.empty(points),
+            max_real_eigenvalue=np.empty(points),
+            n_endemic=np.empty(points, np.uint16),
+            n_stable=np.empty(points, np.uint16),
+            most_infection=np.empty(points),
+            disease_free_growth=np.empty(points),
+            equilibrium=np.empty((branches, states, points)),
+            eigenvalues=np.empty((branches, modes, points), np.complex128),
+            stable=np.empty((branches, points), np.bool_),
+        )
+
+    def arrays(self) -> dict[str, NDArray[np.generic]]:
+        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}

@@ -1,0 +1,32 @@
+"""Helpers that tests in several folders share."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+def reference_rows(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def run_command(*arguments, cwd=None, env=None):
+    return subprocess.run(
+        [sys.executable, "-m", "sweep", *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | (env or {}),
+        capture_output=True,
+        text=True,
+        timeout=600,
+    )
+
+
+def require(available, reason):
+    """Skip where a system program is missing, except in CI, which must have them all."""
+    if not available:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
