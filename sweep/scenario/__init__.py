@@ -1,1 +1,1 @@
-"""From text to a checked Scenario."""
+"""From text to a checked `Scenario`."""
