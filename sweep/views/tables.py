@@ -1,0 +1,89 @@
+"""Writing a table in the format that the file's extension names."""
+
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from uuid import uuid4
+
+import numpy as np
+import pandas as pd
+
+from sweep.errors import InputError
+from sweep.scenario.model import Scenario
+from sweep.views.tables_markup import latex, markdown
+
+_EXCEL_ROWS = 1_048_575
+
+
+def _write_csv(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    frame.to_csv(path, index=False, lineterminator="\n")
+
+
+def _write_json(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    # DataFrame.to_json keeps 15 decimal places at most, which is no precision at all for a small rate.
+    finite = frame.replace([np.inf, -np.inf], np.nan)
+    records = finite.astype(object).where(finite.notna(), None).to_dict("records")
+    path.write_text("[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n", encoding="utf-8")
+
+
+def _write_excel(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    from sweep.views.tables_excel import write_workbook  # slow to import
+
+    write_workbook(frame, path, scenario)
+
+
+def _write_markdown(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    path.write_text(markdown(frame, scenario), encoding="utf-8")
+
+
+def _write_latex(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    path.write_text(latex(frame, scenario), encoding="utf-8")
+
+
+_WRITERS: dict[str, Callable[[pd.DataFrame, Path, Scenario], None]] = {
+    ".csv": _write_csv,
+    ".xlsx": _write_excel,
+    ".md": _write_markdown,
+    ".tex": _write_latex,
+    ".json": _write_json,
+}
+TABLE_SUFFIXES = tuple(_WRITERS)
+
+
+def check_table_path(path: str | os.PathLike[str]) -> None:
+    """Refuse a path that no table can be written to, before any work is done."""
+    if Path(path).suffix.lower() not in _WRITERS:
+        raise InputError(
+            f"{path}: the extension names no table format. End the name with one of "
+            f"{', '.join(TABLE_SUFFIXES)}."
+        )
+    check_writable(path)
+
+
+def check_writable(path: str | os.PathLike[str]) -> None:
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file.")
+    if not target.parent.is_dir():
+        raise InputError(f"{path}: the folder {target.parent} does not exist. Create it, or choose another.")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
+        raise InputError(f"{path}: there is no permission to write here. Choose another place.")
+
+
+def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], scenario: Scenario) -> None:
+    """Write the whole table or nothing: a file already at `path` is replaced only by a finished one."""
+    check_table_path(path)
+    suffix = Path(path).suffix.lower()
+    if suffix == ".xlsx" and len(frame) > _EXCEL_ROWS:
+        raise InputError(
+            f"{path}: the table has {len(frame):,} rows and an Excel sheet holds {_EXCEL_ROWS:,}. "
+            "Write .csv, or fix an axis with --set."
+        )
+    target = Path(path).expanduser().resolve()
+    draft = target.with_name(f".{uuid4().hex}{suffix}")
+    try:
+        _WRITERS[suffix](frame, draft, scenario)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)

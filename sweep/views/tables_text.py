@@ -1,0 +1,113 @@
+"""A table in words, for the formats meant for reading: headings with units, rounded cells and notes.
+
+A frame's `attrs` may name the `control` that its limits are values of, and hold `notes` to print beside it.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+import pandas as pd
+
+from sweep.scenario.model import Scenario
+
+_DIGITS = 6
+_LIMIT_DIGITS = 5
+_EXACT_DIGITS = 17
+_LIMITS = ("r0_threshold", "required_min", "required_max")
+
+
+def headings(frame: pd.DataFrame, scenario: Scenario, *, labelled: bool = True) -> list[str]:
+    return [_heading(str(name), frame.attrs.get("control"), scenario, labelled) for name in frame.columns]
+
+
+def _heading(name: str, control: str | None, scenario: Scenario, labelled: bool) -> str:
+    if name in scenario.parameters:
+        return scenario.label(name) if labelled else _with_unit(name, scenario.parameters[name].unit)
+    if name in scenario.equations:
+        return name
+    if name == "time":
+        return _with_unit(name, scenario.time_unit)
+    if name == "frequency" and scenario.time_unit:
+        return _with_unit(name, f"1/{scenario.time_unit}")
+    words = name.replace("_", " ")
+    if name in _LIMITS and control in scenario.parameters:
+        text = f"{control} at r0 = 1" if name == "r0_threshold" else f"{words} {control}"
+        return _with_unit(text, scenario.parameters[control].unit)
+    return words
+
+
+def _with_unit(text: str, unit: str) -> str:
+    return f"{text} ({unit})" if unit else text
+
+
+def caption(scenario: Scenario) -> str:
+    return scenario.title or scenario.name
+
+
+def notes(frame: pd.DataFrame, scenario: Scenario) -> list[str]:
+    """What a reader must know to use the figures."""
+    varied = {*frame.columns, frame.attrs.get("control")}
+    fixed = [
+        _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit)
+        for name, parameter in scenario.parameters.items()
+        if name not in varied
+    ]
+    return [
+        *frame.attrs.get("notes", ()),
+        *assumptions(scenario),
+        *([f"Fixed: {', '.join(fixed)}."] if fixed else []),
+        *([f"Model: {scenario.description}"] if scenario.description else []),
+        *([f"Source: {scenario.source}"] if scenario.source else []),
+    ]
+
+
+def assumptions(scenario: Scenario) -> list[str]:
+    return [f"Assumption: {text}" for text in scenario.assumptions]
+
+
+def numeric(frame: pd.DataFrame) -> list[bool]:
+    return [dtype.kind in "fiu" for dtype in frame.dtypes]
+
+
+def cells(frame: pd.DataFrame, scenario: Scenario) -> Iterator[tuple[str, ...]]:
+    """Each row as text. A required range is rounded inwards, so that what is printed meets the goal."""
+    columns = {name: _column(frame[name], name in scenario.parameters or name == "time") for name in frame}
+    if set(_LIMITS) <= set(columns):
+        limits = [_limits(*row) for row in frame[list(_LIMITS)].to_numpy(float).tolist()]
+        columns |= {name: [row[place] for row in limits] for place, name in enumerate(_LIMITS)}
+    return zip(*columns.values(), strict=True)
+
+
+def _column(column: pd.Series, keep_apart: bool) -> list[str]:
+    if column.dtype.kind != "f":
+        return ["" if pd.isna(value) else str(value) for value in column]
+    digits = _digits_that_separate(column.dropna().unique()) if keep_apart else _DIGITS
+    return ["" if math.isnan(value) else f"{value + 0.0:.{digits}g}" for value in column]
+
+
+def _digits_that_separate(values: Iterable[float]) -> int:
+    # Values that differ by rounding alone, such as two curves' shared end, need not be told apart.
+    distinct = {float(f"{value:.12g}") for value in values}
+    return next(
+        digits
+        for digits in range(_DIGITS, _EXACT_DIGITS)
+        if len({f"{value:.{digits}g}" for value in distinct}) == len(distinct)
+    )
+
+
+def _limits(crossing: float, lowest: float, highest: float) -> tuple[str, str, str]:
+    for digits in range(_LIMIT_DIGITS, _EXACT_DIGITS + 1):
+        low, high = rounded(lowest, digits, ROUND_CEILING), rounded(highest, digits, ROUND_FLOOR)
+        if not low or not high or float(low) < float(high):
+            break
+    towards = ROUND_CEILING if crossing <= lowest else ROUND_FLOOR if crossing >= highest else ROUND_HALF_EVEN
+    return rounded(crossing, digits, towards), low, high
+
+
+def rounded(value: float, digits: int, direction: str) -> str:
+    if math.isnan(value):
+        return ""
+    # The shortest text of a float is what the user typed: 0.01 must not round up for its binary excess.
+    result = Context(prec=digits, rounding=direction).plus(Decimal(repr(value)))
+    return repr(float(result)).removesuffix(".0")
