@@ -1,5 +1,6 @@
 """The tree that a typed formula becomes."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
@@ -27,3 +28,43 @@ class Operation:
 
 
 Expression = Number | Name | Operation
+
+FUNCTIONS: tuple[Operator, ...] = ("exp", "log", "sqrt", "min", "max")
+ZERO = Number(Fraction(0))
+ONE = Number(Fraction(1))
+
+
+def names_in(expression: Expression) -> list[str]:
+    """Each name once, in reading order. Definitions are not followed."""
+    if isinstance(expression, Operation):
+        return list(dict.fromkeys(name for operand in expression.operands for name in names_in(operand)))
+    return [expression.name] if isinstance(expression, Name) else []
+
+
+def names_behind(expressions: Iterable[Expression], definitions: Mapping[str, Expression]) -> set[str]:
+    """Every name that the expressions use, directly or through definitions."""
+    found: set[str] = set()
+    pending = list(expressions)
+    while pending:
+        new = set(names_in(pending.pop())) - found
+        found |= new
+        pending += [definitions[name] for name in new if name in definitions]
+    return found
+
+
+def combine(operator: Literal["+", "*"], operands: Sequence[Expression]) -> Expression:
+    """The sum or product of any number of operands."""
+    if not operands:
+        return ZERO if operator == "+" else ONE
+    return operands[0] if len(operands) == 1 else Operation(operator, tuple(operands))
+
+
+def negate(expression: Expression) -> Expression:
+    return Operation("neg", (expression,))
+
+
+def operands_of(expression: Expression, operator: Operator) -> tuple[Expression, ...]:
+    """The operands if the expression applies that operator, and otherwise none."""
+    return (
+        expression.operands if isinstance(expression, Operation) and expression.operator == operator else ()
+    )

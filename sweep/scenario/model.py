@@ -2,9 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
-from sweep.scenario.expression import Expression
+from sweep.errors import InputError
+from sweep.scenario.evaluation import Evaluator
+from sweep.scenario.expression import ZERO, Expression, Name
+from sweep.scenario.names import folded, spellings
+from sweep.scenario.suggestions import did_you_mean, excerpt, located
 
 
 @dataclass(frozen=True)
@@ -12,6 +16,7 @@ class Parameter:
     value: float
     unit: str = ""
     label: str = ""
+    assumed: bool = False  # it was given an axis but no value, so `value` is the middle of that axis
 
 
 @dataclass(frozen=True)
@@ -21,10 +26,16 @@ class Axis:
     values: tuple[float, ...]
     scale: Literal["linear", "log"] = "linear"
 
+    @property
+    def middle(self) -> float:
+        return self.values[len(self.values) // 2]
+
 
 @dataclass(frozen=True)
 class Scenario:
-    name: str
+    """A model with its values and grid. `sweep.load` makes one, and `replace` a changed copy."""
+
+    name: str = field(compare=False)
     infected: tuple[str, ...]
     equations: Mapping[str, Expression]
     parameters: Mapping[str, Parameter]
@@ -47,3 +58,40 @@ class Scenario:
     @property
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def replace(self, /, **changes: object) -> "Scenario":
+        """A copy in which a number fixes a parameter and drops its axis, and a sequence sweeps it.
+
+        A number given for a compartment is its starting value.
+        """
+        from sweep.scenario.changes import with_changes
+
+        with located(self.origin or self.name):
+            return with_changes(self, changes)
+
+    def to_toml(self) -> str:
+        """The whole scenario as the text of a file that needs no other."""
+        from sweep.scenario.writing import scenario_text
+
+        return scenario_text(self)
+
+    def parameter_named(self, name: str) -> str:
+        """The declared spelling of a parameter's name."""
+        found = spellings(self.parameters).get(folded(str(name)))
+        if found is None:
+            raise InputError(
+                f"{self.origin or self.name}: there is no parameter {excerpt(name)}. "
+                + did_you_mean(str(name), self.parameters)
+            )
+        return found
+
+    def label(self, name: str) -> str:
+        """How to caption a name, as in "transmission rate beta (1/day)"."""
+        parameter = self.parameters.get(name, Parameter(0.0))
+        return " ".join(filter(None, (parameter.label, name, parameter.unit and f"({parameter.unit})")))
+
+    def start(self, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """The [initial] state, with `values` (numbers or arrays) in place of the parameters' own."""
+        formulas = {**dict.fromkeys(self.equations, ZERO), **(self.initial or {}), **self.definitions}
+        value_of = Evaluator({**self.values, **(values or {})}, formulas)
+        return {name: value_of(Name(name)) for name in self.equations}

@@ -1,0 +1,130 @@
+"""From a file's bytes, however an editor saved them, to TOML tables."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from sweep.errors import InputError
+from sweep.scenario.suggestions import excerpt
+from sweep.scenario.tokens import INVISIBLE, MINUS_SIGNS
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_STRING = (
+    r'''"""(?:[^\\]|\\[\s\S])*?(?:"{3,5}|\Z)|\'\'\'[\s\S]*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?'''
+)
+_COMMENT = r"\#[^\n]*"
+_BLANK = r"[^\S\n]"
+_PIECE = re.compile(
+    rf"""(?P<derivative>(?<![\w/])(?:[d∂]\ ?[\w()]{{1,100}}\ ?/\ ?[d∂]\ ?t|\w{{1,100}}['′’´](?:\(t\))?)(?={_BLANK}*+=))
+    |(?P<kept>{_STRING}|{_COMMENT})
+    |[“”„‘](?P<curly>[^“”‘’\n]*+)[“”’]
+    |(?P<equals>={_BLANK}*+)(?=[^\s"'“”„‘\[{{\#])
+    |(?P<word>[\w\u0300-\u036f-]++)
+    |(?P<other>[\s\S])""",
+    re.VERBOSE,
+)
+_BARE_VALUE = re.compile(r"[^\n#]*")
+_BARE_INNER_VALUE = re.compile(r"(?:[^\n#,}]|(?<=[0-9]),(?=[0-9]))*")
+_ENDLESS_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    try:
+        if path.is_dir():
+            raise InputError("this is a folder. Name a scenario file.")
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise InputError(f"it cannot be read: {error.strerror}.") from None
+    if len(data) > most:
+        raise InputError(f"the file is larger than the limit of {most:,} bytes. Is it a scenario?")
+    return data
+
+
+def decode(data: bytes) -> str:
+    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
+    if not encodings and 0 in data[:64]:
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "utf-8"]
+    for encoding in encodings or ["utf-8", "cp1252"]:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text and (not text.strip() or "=" in text or text.isascii()):
+            return text
+    raise InputError("this is not a scenario in plain text. Save it as TOML, encoded in UTF-8.")
+
+
+def to_tables(text: str) -> dict[str, Any]:
+    """Valid TOML is read as it is. Otherwise the quotes that people leave out are put in."""
+    text = re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    if _ENDLESS_KEY.search(re.sub(f"{_STRING}|{_COMMENT}", "x", text)):
+        raise InputError("a key has too many dotted parts. A scenario's keys have at most three.")
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(_with_quotes(text))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(_explain(str(error), text)) from None
+    except RecursionError:
+        raise InputError("its lists or tables are nested too deeply. Flatten them.") from None
+    except ValueError:
+        raise InputError("a number has too many digits. Write it as in 1.5e9.") from None
+
+
+def _with_quotes(text: str) -> str:
+    pieces, depth, position = [], 0, 0
+    while match := _PIECE.match(text, position):
+        piece, position = match[0], match.end()
+        match match.lastgroup:
+            case "derivative" | "curly":
+                piece = _quoted(match[match.lastgroup])
+            case "word" if not piece.isascii():
+                piece = _quoted(piece)
+            case "equals" if value := (_BARE_INNER_VALUE if depth else _BARE_VALUE).match(text, position):
+                piece, position = f"= {_as_value(value[0].strip())} ", value.end()
+            case "other":
+                depth += (piece == "{") - (piece == "}")
+                piece = _plain(piece)
+        pieces.append(piece)
+    return "".join(pieces)
+
+
+def _plain(character: str) -> str:
+    if character in MINUS_SIGNS:
+        return "-"
+    if character in INVISIBLE:
+        return ""
+    return " " if character.isspace() and character != "\n" else character
+
+
+def _as_value(bare: str) -> str:
+    if re.fullmatch(r"[-+]?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?|true|false", bare) or '"' in bare:
+        return bare
+    return _quoted(bare)
+
+
+def _quoted(text: str) -> str:
+    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
+
+
+def _explain(complaint: str, text: str) -> str:
+    lines = text.rstrip().split("\n")
+    found = re.search(r"at line (\d+)", complaint)
+    number = min(int(found[1]), len(lines)) if found else len(lines)
+    cause = complaint.rpartition(" (at ")[0]
+    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
+        cause, remedy = "this key or table is given twice", "Keep one of them."
+    elif "\\" in lines[number - 1]:
+        remedy = "Write / in paths, and plain maths in formulas."
+    else:
+        remedy = 'Write each entry as name = 0.3 or name = "text", with its quotes and brackets closed.'
+    return f"line {number}, {excerpt(lines[number - 1])}, is not valid TOML: {cause[:200]}. {remedy}"

@@ -1,0 +1,21 @@
+"""Bounds on the input, far above real use, so that no scenario can exhaust time or memory while it is read."""
+
+FILE_BYTES = 1_000_000
+STORE_HEADER_BYTES = 256_000_000
+INCLUDES = 16
+COMPARTMENTS = 200
+PARAMETERS = 5_000
+DEFINITIONS = 2_000
+NAME_LENGTH = 100
+NUMBER_LENGTH = 100
+FORMULA_LENGTH = 20_000
+NESTING = 64
+EXPONENT = 100
+AXES = 24
+AXIS_VALUES = 10_000_000
+GRID_POINTS = 10**13
+
+# These hold with the definitions written out.
+EXPANDED_NESTING = 200
+EXPANDED_OPERATIONS = 1_000_000
+EXPANDED_POWER = 1_000

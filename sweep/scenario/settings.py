@@ -1,0 +1,69 @@
+"""The values of `--set NAME=VALUE`."""
+
+import re
+
+from sweep.errors import InputError
+from sweep.scenario.axes import axis_length, check_grid_size, listed_axis, spaced_axis
+from sweep.scenario.loading import Source, load
+from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.quantities import to_number
+from sweep.scenario.suggestions import excerpt, located
+
+_FORMS = "Write NAME=0.3, NAME=start:stop:num, NAME=start:stop:num:log or 'NAME=[a, b, c]'."
+_COMMA_BETWEEN_DIGITS = re.compile("[0-9],[0-9]")
+
+
+def parse_settings(settings: list[str] | None) -> dict[str, float | Axis]:
+    """The last setting of a name wins."""
+    changes: dict[str, float | Axis] = {}
+    for setting in settings or ():
+        name, equals, text = (part.strip() for part in setting.partition("="))
+        with located(f"--set {excerpt(setting)[1:-1]}"):
+            if not (name and equals and text):
+                raise InputError(f"a name or a value is missing. {_FORMS}")
+            lengths = [
+                len(axis.values) for key, axis in changes.items() if isinstance(axis, Axis) and key != name
+            ]
+            changes[name] = _value(text, lengths)
+    return changes
+
+
+def load_with(source: Source, settings: list[str] | None) -> Scenario:
+    changes = parse_settings(settings)
+    scenario = load(source)
+    return scenario.replace(**changes) if changes else scenario
+
+
+def _value(text: str, other_lengths: list[int]) -> float | Axis:
+    if text.startswith("["):
+        return _list(text)
+    if ":" in text:
+        return _range(text, other_lengths)
+    if _COMMA_BETWEEN_DIGITS.search(text):
+        as_list = f"[{text.replace(',', ', ')}]"
+        as_number = (
+            f"{excerpt(text.replace(',', '.'))} for one number, or "
+            if re.fullmatch("[^,.]*,[^,.]*", text)
+            else ""
+        )
+        raise InputError(f"the comma is ambiguous. Write {as_number}{excerpt(as_list)} for a list.")
+    return to_number(text)
+
+
+def _list(text: str) -> Axis:
+    if not text.endswith("]"):
+        raise InputError("the list is not closed. Put it in quotes, as in --set 'beta=[0.1, 0.2]'.")
+    if _COMMA_BETWEEN_DIGITS.search(text) and re.search(r",\s|;", text) and "." not in text:
+        raise InputError(
+            "the commas are ambiguous. Use decimal points, and a comma and a space between values."
+        )
+    items = text[1:-1].strip().removesuffix(",")
+    return listed_axis(items.split(",") if items else [])
+
+
+def _range(text: str, other_lengths: list[int]) -> Axis:
+    parts = [part.strip() for part in text.split(":")]
+    if len(parts) < 3 or parts[3:] not in ([], ["log"], ["linear"]):
+        raise InputError(f"this is not a range. {_FORMS}")
+    check_grid_size([*other_lengths, axis_length(parts[2])])
+    return spaced_axis(parts[0], parts[1], parts[2], "log" if parts[3:] == ["log"] else "linear")

@@ -1,0 +1,171 @@
+"""Whether a scenario's parts fit together."""
+
+import math
+from collections.abc import Iterator, Mapping
+from graphlib import CycleError, TopologicalSorter
+
+from sweep.errors import InputError
+from sweep.scenario.axes import check_grid_size
+from sweep.scenario.complexity import Complexity
+from sweep.scenario.evaluation import Evaluator
+from sweep.scenario.expression import Expression, names_behind, names_in
+from sweep.scenario.model import Scenario
+from sweep.scenario.names import check_axis_name, check_compartment_name
+from sweep.scenario.parsing import NO_TIME
+from sweep.scenario.printing import to_text
+from sweep.scenario.suggestions import did_you_mean, excerpt, located, nearest
+
+_NOT_BUILT_IN = {
+    "e": "For the exponential write exp(x).",
+    "pi": "If it is the constant, add pi = 3.141592653589793 to [parameters].",
+    "π": "If it is the constant, add π = 3.141592653589793 to [parameters].",
+}
+
+
+def validate(scenario: Scenario) -> None:
+    _check_roles(scenario)
+    _check_compartment_keys(scenario)
+    _check_names(scenario)
+    _check_complexity(scenario)
+    check_values(scenario)
+
+
+def check_values(scenario: Scenario) -> None:
+    """The part of the checks that a change of values or axes can upset."""
+    axes = list(scenario.grid)
+    with located("[grid]"):
+        check_grid_size(len(axis.values) for axis in scenario.grid.values())
+    for index, name in enumerate(axes):
+        with located(f"[grid] {name}"):
+            check_axis_name(name, axes[:index])
+    _check_state("initial", scenario.start())
+    value_of = Evaluator(scenario.values, scenario.definitions)
+    state = {name: value_of(formula) for name, formula in (scenario.disease_free or {}).items()}
+    _check_state("disease_free", state)
+    for name in scenario.infected:
+        if state.get(name):
+            raise InputError(
+                f"[disease_free] {name}: an infected compartment must be 0 here. Remove the entry."
+            )
+
+
+def unused_parameters(scenario: Scenario) -> list[str]:
+    formulas = [formula for table, _, formula in _formulas(scenario) if table != "definitions"]
+    used = names_behind(formulas, scenario.definitions)
+    return [name for name in scenario.parameters if name not in used]
+
+
+def _formulas(scenario: Scenario) -> Iterator[tuple[str, str, Expression]]:
+    for table in ("definitions", "equations", "new_infections", "initial", "disease_free"):
+        for name, formula in (getattr(scenario, table) or {}).items():
+            yield table, name, formula
+
+
+def _check_roles(scenario: Scenario) -> None:
+    if not scenario.equations:
+        raise InputError(
+            '[equations] is missing or empty. Give each compartment\'s rate, as in I = "beta*S*I - gamma*I", '
+            'or build on another scenario with model = "NAME".'
+        )
+    roles = dict.fromkeys(scenario.equations, "a compartment in [equations]")
+    for table in ("definitions", "grid", "parameters"):
+        for name in getattr(scenario, table):
+            if name in roles:
+                hint = "; a starting value belongs in [initial]" if name in scenario.equations else ""
+                raise InputError(f"[{table}] {name}: '{name}' is already {roles[name]}. Rename one{hint}.")
+        roles |= dict.fromkeys(scenario.definitions, "a formula in [definitions]")
+    for name in scenario.equations:
+        with located(f"[equations] {name}"):
+            check_compartment_name(name)
+
+
+def _check_compartment_keys(scenario: Scenario) -> None:
+    if not scenario.infected:
+        raise InputError(
+            "'infected' is missing or empty. Above the first table, list the compartments that carry the "
+            f'infection, as in infected = ["E", "I"]. The compartments are: {", ".join(scenario.equations)}.'
+        )
+    for table in ("infected", "new_infections", "initial", "disease_free"):
+        for name in getattr(scenario, table) or ():
+            if name not in scenario.equations:
+                place = table if table == "infected" else f"[{table}]"
+                raise InputError(
+                    f"{place}: {excerpt(name)} is not a compartment. {did_you_mean(name, scenario.equations)}"
+                )
+    for index, name in enumerate(scenario.infected):
+        if name in scenario.infected[:index]:
+            raise InputError(f"infected: '{name}' is listed twice. Keep one.")
+    for name, formula in (scenario.new_infections or {}).items():
+        if name not in scenario.infected:
+            raise InputError(
+                f"[new_infections] {name}: {excerpt(to_text(formula))} enters a compartment that is not infected. "
+                f"Add '{name}' to infected, or remove the entry."
+            )
+
+
+def _check_names(scenario: Scenario) -> None:
+    known = {**scenario.equations, **scenario.parameters, **scenario.definitions}
+    for table, key, formula in _formulas(scenario):
+        for name in names_in(formula):
+            if name not in known:
+                raise InputError(
+                    f"[{table}] {key}: unknown name {excerpt(name)} in {excerpt(to_text(formula))}. "
+                    + _remedy_for_unknown(name, known)
+                )
+    for key, formula in (scenario.disease_free or {}).items():
+        if used := sorted(names_behind([formula], scenario.definitions) & set(scenario.equations)):
+            raise InputError(
+                f"[disease_free] {key}: {excerpt(to_text(formula))} depends on the compartment '{used[0]}'. "
+                "Give a number, or a formula in the parameters."
+            )
+
+
+def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:
+    if name in ("t", "time"):
+        return NO_TIME
+    if name in _NOT_BUILT_IN:
+        return f"{_NOT_BUILT_IN[name]} Otherwise give it a value in [parameters]."
+    guesses = [
+        f"{name[:cut]}*{name[cut:]}"
+        for cut in range(len(name))
+        if name[:cut] in known and name[cut:] in known
+    ]
+    guess = guesses[0] if guesses else nearest(name, known)
+    add = "dd it to [parameters] or [definitions]."
+    return f"Did you mean '{guess}'? If not, a{add}" if guess else f"A{add}"
+
+
+def _check_complexity(scenario: Scenario) -> None:
+    complexity = Complexity()
+    for name in _in_order("definitions", scenario.definitions):
+        with located(f"[definitions] {name}"):
+            complexity.define(name, scenario.definitions[name])
+    for table, name, formula in _formulas(scenario):
+        if table not in ("definitions", "initial"):
+            with located(f"[{table}] {name}"):
+                complexity.check(formula)
+    # Starting values may use one another, so there they act as definitions.
+    starting = {**scenario.definitions, **(scenario.initial or {})}
+    for name in _in_order("initial", starting) if scenario.initial else ():
+        with located(f"[initial] {name}"):
+            complexity.define(name, starting[name], constant=False)
+
+
+def _in_order(table: str, formulas: Mapping[str, Expression]) -> list[str]:
+    try:
+        order = TopologicalSorter(
+            {name: names_in(formula) for name, formula in formulas.items()}
+        ).static_order()
+        return [name for name in order if name in formulas]
+    except CycleError as error:
+        cycle = error.args[1][::-1]
+        raise InputError(
+            f"[{table}] {cycle[0]}: the definition is circular: {excerpt(' -> '.join(cycle))}. "
+            "Write one of them without the others."
+        ) from None
+
+
+def _check_state(table: str, state: Mapping[str, float]) -> None:
+    for name, value in state.items():
+        if not 0 <= value < math.inf:
+            raise InputError(f"[{table}] {name}: it comes to {value:g}. Give a finite value of 0 or more.")
