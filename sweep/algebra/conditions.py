@@ -1,0 +1,191 @@
+"""Warnings about models whose r0 or equilibria would mislead.
+
+The conditions on the split are those of the next-generation method: new infections are not negative and
+stop without infection, and what remains only moves the infected on or removes them.
+"""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.algebra.contacts import contact_terms
+from sweep.algebra.terms import Term, Terms, is_zero
+from sweep.errors import SweepWarning
+from sweep.scenario.evaluation import Evaluator
+from sweep.scenario.expression import ZERO, Expression, combine, negate
+from sweep.scenario.printing import to_text
+from sweep.scenario.suggestions import excerpt
+
+_STATES = 512
+_ROUNDING = 1e-9
+_STEP = 1e-30
+
+
+def check_positivity(terms: Terms) -> None:
+    for name, listed in terms.by_compartment.items():
+        if term := _driving_negative(terms, listed, empty=name):
+            _warn(
+                terms,
+                f"[equations] {name}",
+                f"the term {_quoted(term.expression)} can drive {name} negative: it goes on when {name} is 0. "
+                f"Check its sign, and whether a factor {name} is missing.",
+            )
+
+
+def check_infected_list(terms: Terms) -> None:
+    """An unlisted compartment that only the infection fills, and that feeds it, is missing from r0."""
+    dependent = _filled_by_infection_alone(terms)
+    without_infection = terms.emptied(terms.infected)
+    without_either = terms.emptied(terms.infected | dependent)
+    for name in terms.scenario.infected:
+        if is_zero(without_infection(terms.scenario.equations[name])):
+            continue
+        for term in terms.by_compartment[name]:
+            expression = term.expression
+            if term.gain and not is_zero(without_infection(expression)) and is_zero(without_either(expression)):
+                missing = ", ".join(sorted(terms.compartments(combine("*", _numerator(term))) & dependent))
+                _warn(
+                    terms,
+                    f"[equations] {name}",
+                    f"the term {_quoted(expression)} feeds the infection from {missing}, which is not listed "
+                    f"as infected, so r0 leaves this route out. Add {missing} to 'infected'.",
+                )
+                break
+
+
+def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
+    scenario = terms.scenario
+    for name, formula in split.items():
+        if fault := _fault_in(terms, name, formula):
+            _warn(terms, f"[new_infections] {name}", f"{fault} As it stands, r0 may not be a threshold.")
+            return
+    rest = {n: combine("+", [scenario.equations[n], negate(split.get(n, ZERO))]) for n in scenario.infected}
+    slopes = {name: _slopes(terms, formula) for name, formula in rest.items()}
+    _check_nothing_left_out(terms, split, slopes)
+    for index, name in enumerate(scenario.infected):
+        scale = abs(_slopes(terms, scenario.equations[name])[index])
+        if abs(slopes[name][index]) <= _ROUNDING * scale:
+            _warn(
+                terms,
+                f"[equations] {name}",
+                f"apart from new infections, nothing in {_quoted(scenario.equations[name])} takes people out of "
+                f"{name} in proportion to {name}, so r0 is undefined. Add its outflow, or take it out of 'infected'.",
+            )
+
+
+def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
+    parts, own = terms.of(formula), terms.by_compartment[name]
+    if not is_zero(terms.emptied(terms.infected)(formula)):
+        term = next((part.expression for part in parts if not terms.needs_infection(part.expression)), formula)
+        return f"the term {_quoted(term)} is not 0 when nobody is infected. Keep only transmission terms."
+    if negative := _driving_negative(terms, parts):
+        return f"the term {_quoted(negative.expression)} makes new infections negative. Keep only inflows."
+    value_of = terms.at({})
+    gains = sum(abs(value_of(term.expression)) for term in own if term.gain)
+    rest = [*own, *(Term(part.factors, not part.negated) for part in parts)]
+    claimed = {terms.shape(part) for part in parts}
+    for shape in claimed:
+        offered = [value_of(term.expression) for term in own if terms.shape(term) == shape and term.gain]
+        taken = sum(value_of(part.expression) for part in parts if terms.shape(part) == shape)
+        if offered and taken > sum(map(abs, offered)) * (1 + _ROUNDING):
+            gains = 0
+    excess = _driving_negative(terms, rest, empty=name) and not _driving_negative(terms, own, empty=name)
+    if excess or value_of(formula) > gains * (1 + _ROUNDING):
+        return f"{_quoted(formula)} is more than the equation of {name} gains. Copy the term from the equation."
+    return ""
+
+
+def _check_nothing_left_out(terms: Terms, split: Mapping[str, Expression], slopes: Mapping[str, Any]) -> None:
+    """A transmission route that is left among the transitions and closes a loop there can grow by itself."""
+    infected = terms.scenario.infected
+    feeders: dict[str, list[str]] = {}
+    left_out: dict[str, Term] = {}
+    contacts = contact_terms(terms)
+    for name in infected:
+        counted = _slopes(terms, split.get(name, ZERO))
+        feeders[name] = [
+            other
+            for index, other in enumerate(infected)
+            if other != name and slopes[name][index] > _ROUNDING * abs(counted[index])
+        ]
+        for term in contacts.get(name, ()):
+            for index in np.flatnonzero((_slopes(terms, term.expression) > 0) & (counted == 0)):
+                feeders[name].append(infected[index])
+                left_out.setdefault(name, term)
+    for name, term in left_out.items():
+        if name in _upstream(name, feeders):
+            _warn(
+                terms,
+                "[new_infections]",
+                f"the term {_quoted(term.expression)} in the equation of {name} looks like an infection but is "
+                "not listed, so r0 may not be a threshold. Add it, or remove the table to have it inferred.",
+            )
+            return
+
+
+def _upstream(name: str, feeders: Mapping[str, list[str]]) -> set[str]:
+    found: set[str] = set()
+    while new := {feeder for other in (name, *found) for feeder in feeders[other]} - found:
+        found |= new
+    return found
+
+
+def _slopes(terms: Terms, formula: Expression) -> Any:
+    """The derivative by each infected compartment where there is no infection, by a complex step."""
+    infected = terms.scenario.infected
+    steps = dict(zip(infected, 1j * _STEP * np.eye(len(infected)), strict=True))
+    return np.broadcast_to(np.imag(terms.at(steps)(formula)) / _STEP, len(infected))
+
+
+def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
+    """The uninfected compartments that stay empty without infection, once they all are."""
+    without_infection = terms.emptied(terms.infected)
+    equations, given = terms.scenario.equations, terms.scenario.disease_free or {}
+
+    def sustains_itself(name: str) -> bool:
+        gains = [term for term in terms.by_compartment[name] if term.gain]
+        grows = any(
+            not is_zero(without_infection(term.expression)) and is_zero(terms.emptied([name])(term.expression))
+            for term in gains
+        )
+        return grows or not gains or name in given
+
+    dependent = frozenset(name for name in terms.uninfected if not sustains_itself(name))
+    while True:
+        value_of = terms.emptied(terms.infected | dependent)
+        still = frozenset(name for name in dependent if is_zero(value_of(equations[name])))
+        if still == dependent:
+            return dependent
+        dependent = still
+
+
+def _driving_negative(terms: Terms, listed: list[Term], empty: str | None = None) -> Term | None:
+    """The term most to blame, if the sum is negative at some possible state."""
+    scenario = terms.scenario
+    random = np.random.default_rng(0)
+    shape = (len(scenario.equations), _STATES)
+    sizes = 10 ** (random.uniform(-9, 9, _STATES) + random.uniform(-3, 3, shape))
+    state = dict(zip(scenario.equations, sizes * (random.random(shape) < random.random(_STATES)), strict=True))
+    state |= {empty: np.zeros(_STATES)} if empty else {}
+    value_of = Evaluator({**scenario.values, **state}, scenario.definitions)
+    values = np.array([np.broadcast_to(value_of(term.expression), _STATES) for term in listed])
+    with np.errstate(invalid="ignore", over="ignore"):
+        negative = values.sum(axis=0) < -_ROUNDING * abs(values).sum(axis=0)
+    for remainder in terms.remainders:
+        negative &= ~(value_of(remainder) < 0)
+    return listed[values[:, negative.argmax()].argmin()] if negative.any() else None
+
+
+def _numerator(term: Term) -> list[Expression]:
+    return [factor for factor in term.factors if getattr(factor, "operator", "") != "inv"]
+
+
+def _quoted(expression: Expression) -> str:
+    return excerpt(to_text(expression))
+
+
+def _warn(terms: Terms, key: str, message: str) -> None:
+    scenario = terms.scenario
+    warnings.warn(f"{scenario.origin or scenario.name}: {key}: {message}", SweepWarning, stacklevel=2)

@@ -1,0 +1,80 @@
+"""Recognising infection terms by their form, whatever the parameters' values."""
+
+from sweep.algebra.terms import Term, Terms, is_zero
+from sweep.scenario.expression import Expression, Name, operands_of
+
+
+def infection_terms(terms: Terms) -> dict[str, list[Term]]:
+    """For each infected compartment that has any, the terms by which the uninfected enter it."""
+    found = contact_terms(terms) or _unmatched_gains(terms)
+    return {name: [*gains, *_reductions(terms, name, gains)] for name, gains in found.items()}
+
+
+def contact_terms(terms: Terms) -> dict[str, list[Term]]:
+    """Gains that need both infected and susceptible people, and do not just move the infected on."""
+    lost_by = losses_by_shape(terms)
+    found: dict[str, list[Term]] = {}
+    for name in terms.scenario.infected:
+        for term in terms.by_compartment[name]:
+            if term.gain and _is_contact(terms, term):
+                losers = lost_by.get(terms.shape(term), set()) - {name}
+                moved = any(_leaves(terms, loser, term) for loser in losers & terms.infected)
+                if not moved or losers & terms.uninfected:
+                    found.setdefault(name, []).append(term)
+    return found
+
+
+def losses_by_shape(terms: Terms) -> dict[object, set[str]]:
+    lost_by: dict[object, set[str]] = {}
+    for name, listed in terms.by_compartment.items():
+        for term in listed:
+            if not term.gain:
+                lost_by.setdefault(terms.shape(term), set()).add(name)
+    return lost_by
+
+
+def _leaves(terms: Terms, compartment: str, term: Term) -> bool:
+    """Whether the term can be an outflow of that compartment: it stops when the compartment is empty."""
+    return is_zero(terms.emptied([compartment])(term.expression))
+
+
+def _is_contact(terms: Terms, term: Term) -> bool:
+    return terms.needs_infection(term.expression) and any(_is_susceptible(terms, f) for f in term.factors)
+
+
+def _is_susceptible(terms: Terms, factor: Expression) -> bool:
+    if factor in terms.remainders:
+        return True
+    involved = terms.compartments(factor) & terms.uninfected
+    return bool(involved) and not operands_of(factor, "inv") and is_zero(terms.emptied(involved)(factor))
+
+
+def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
+    """Losses that cut the incidence, as the second term of beta*S*I - u*beta*S*I does."""
+    return [
+        term
+        for term in terms.by_compartment[name]
+        if not term.gain
+        and (any(map(term.includes, gains)) or (_is_contact(terms, term) and not _leaves(terms, name, term)))
+    ]
+
+
+def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
+    """Where no term names the susceptible, as in beta*I: the gains whose rate no infected compartment loses."""
+    infected = terms.scenario.infected
+    losses = [term for name in infected for term in terms.by_compartment[name] if not term.gain]
+    exits = {
+        part.factors[0]
+        for term in losses
+        if sum(bool(terms.compartments(factor)) for factor in term.factors) == 1
+        and any(factor in map(Name, infected) for factor in term.factors)
+        for factor in term.factors
+        if not terms.compartments(factor)
+        for part in terms.of(factor)
+    }
+    found: dict[str, list[Term]] = {}
+    for name in infected:
+        for term in terms.by_compartment[name]:
+            if term.gain and terms.needs_infection(term.expression) and not exits.intersection(term.factors):
+                found.setdefault(name, []).append(term)
+    return found

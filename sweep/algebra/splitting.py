@@ -1,0 +1,43 @@
+"""Which terms of the equations are new infections: the F of the next-generation matrix."""
+
+from collections.abc import Mapping
+
+from sweep.algebra.conditions import check_infected_list, check_positivity, check_split
+from sweep.algebra.contacts import infection_terms
+from sweep.algebra.terms import Term, Terms
+from sweep.errors import InputError
+from sweep.scenario.expression import Expression, combine, operands_of
+from sweep.scenario.model import Scenario
+
+
+def new_infections(scenario: Scenario) -> Mapping[str, Expression]:
+    """The scenario's own split, or else the one that the form of its equations implies."""
+    if scenario.new_infections is not None:
+        return scenario.new_infections
+    terms = Terms(scenario)
+    found = infection_terms(terms)
+    if not found:
+        raise InputError(
+            f"{scenario.origin or scenario.name}: [new_infections] is missing, and no term in the equations of "
+            f"{', '.join(scenario.infected)} looks like an infection. Check that 'infected' lists every "
+            'infected compartment, latent ones too, or add the table, as in E = "beta*S*I".'
+        )
+    return {name: _as_typed(scenario.equations[name], chosen, terms) for name, chosen in found.items()}
+
+
+def check_model(scenario: Scenario) -> None:
+    """Warn of a term that drives a compartment negative or breaks the next-generation conditions."""
+    terms = Terms(scenario)
+    check_positivity(terms)
+    check_infected_list(terms)
+    check_split(terms, new_infections(scenario))
+
+
+def _as_typed(rate: Expression, chosen: list[Term], terms: Terms) -> Expression:
+    """The sum of the chosen terms, in the user's own grouping wherever a whole summand is chosen."""
+    wanted, summands = set(chosen), []
+    for summand in operands_of(rate, "+") or (rate,):
+        parts = terms.of(summand)
+        kept = [part.expression for part in parts if part in wanted]
+        summands += [summand] if len(kept) == len(parts) else kept
+    return combine("+", summands)
