@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from sweep.algebra.contacts import contact_terms
+from sweep.algebra.contacts import infection_terms
 from sweep.algebra.terms import Term, Terms, is_zero
 from sweep.errors import SweepWarning
 from sweep.scenario.evaluation import Evaluator
-from sweep.scenario.expression import ZERO, Expression, combine, negate
+from sweep.scenario.expression import ZERO, Expression, combine
 from sweep.scenario.printing import to_text
 from sweep.scenario.suggestions import excerpt
 
@@ -29,7 +29,7 @@ def check_positivity(terms: Terms) -> None:
             _warn(
                 terms,
                 f"[equations] {name}",
-                f"the term {_quoted(term.expression)} can drive {name} negative: it goes on when {name} is 0. "
+                f"the term {_quoted(term.expression)} can drive {name} negative: it acts at {name} = 0. "
                 f"Check its sign, and whether a factor {name} is missing.",
             )
 
@@ -44,8 +44,12 @@ def check_infected_list(terms: Terms) -> None:
             continue
         for term in terms.by_compartment[name]:
             expression = term.expression
-            if term.gain and not is_zero(without_infection(expression)) and is_zero(without_either(expression)):
-                missing = ", ".join(sorted(terms.compartments(combine("*", _numerator(term))) & dependent))
+            if (
+                term.gain
+                and not is_zero(without_infection(expression))
+                and is_zero(without_either(expression))
+            ):
+                missing = ", ".join(sorted(terms.compartments(combine("*", term.numerator)) & dependent))
                 _warn(
                     terms,
                     f"[equations] {name}",
@@ -56,76 +60,65 @@ def check_infected_list(terms: Terms) -> None:
 
 
 def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
-    scenario = terms.scenario
     for name, formula in split.items():
         if fault := _fault_in(terms, name, formula):
             _warn(terms, f"[new_infections] {name}", f"{fault} As it stands, r0 may not be a threshold.")
             return
-    rest = {n: combine("+", [scenario.equations[n], negate(split.get(n, ZERO))]) for n in scenario.infected}
-    slopes = {name: _slopes(terms, formula) for name, formula in rest.items()}
-    _check_nothing_left_out(terms, split, slopes)
-    for index, name in enumerate(scenario.infected):
-        scale = abs(_slopes(terms, scenario.equations[name])[index])
-        if abs(slopes[name][index]) <= _ROUNDING * scale:
+    equations, infected = terms.scenario.equations, terms.scenario.infected
+    counted = {name: _slopes(terms, split.get(name, ZERO)) for name in infected}
+    whole = {name: _slopes(terms, equations[name]) for name in infected}
+    _check_nothing_left_out(terms, counted, whole)
+    for index, name in enumerate(infected):
+        if abs(whole[name][index] - counted[name][index]) <= _ROUNDING * abs(whole[name][index]):
             _warn(
                 terms,
                 f"[equations] {name}",
-                f"apart from new infections, nothing in {_quoted(scenario.equations[name])} takes people out of "
-                f"{name} in proportion to {name}, so r0 is undefined. Add its outflow, or take it out of 'infected'.",
+                f"no term of {_quoted(equations[name])} takes people out of {name} in proportion to {name}, "
+                f"so r0 may be undefined. Add its outflow, or take {name} out of 'infected'.",
             )
 
 
 def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
-    parts, own = terms.of(formula), terms.by_compartment[name]
+    parts = terms.of(formula)
     if not is_zero(terms.emptied(terms.infected)(formula)):
-        term = next((part.expression for part in parts if not terms.needs_infection(part.expression)), formula)
-        return f"the term {_quoted(term)} is not 0 when nobody is infected. Keep only transmission terms."
+        stray = [part.expression for part in parts if not terms.needs_infection(part.expression)]
+        term = _quoted(stray[0] if stray else formula)
+        return f"the term {term} is not 0 when nobody is infected. Keep only transmission terms."
     if negative := _driving_negative(terms, parts):
         return f"the term {_quoted(negative.expression)} makes new infections negative. Keep only inflows."
-    value_of = terms.at({})
-    gains = sum(abs(value_of(term.expression)) for term in own if term.gain)
-    rest = [*own, *(Term(part.factors, not part.negated) for part in parts)]
-    claimed = {terms.shape(part) for part in parts}
-    for shape in claimed:
-        offered = [value_of(term.expression) for term in own if terms.shape(term) == shape and term.gain]
-        taken = sum(value_of(part.expression) for part in parts if terms.shape(part) == shape)
-        if offered and taken > sum(map(abs, offered)) * (1 + _ROUNDING):
-            gains = 0
-    excess = _driving_negative(terms, rest, empty=name) and not _driving_negative(terms, own, empty=name)
-    if excess or value_of(formula) > gains * (1 + _ROUNDING):
-        return f"{_quoted(formula)} is more than the equation of {name} gains. Copy the term from the equation."
+    # Only by the compartment itself can an outflow hide part of a gain.
+    available = _slopes(terms, terms.scenario.equations[name]).copy()
+    own = terms.scenario.infected.index(name)
+    available[own] = sum(max(_slopes(terms, term.expression)[own], 0) for term in terms.by_compartment[name])
+    if _exceeds(_slopes(terms, formula), available).any():
+        return f"{_quoted(formula)} is more than the equation of {name} gains. Copy the term from there."
     return ""
 
 
-def _check_nothing_left_out(terms: Terms, split: Mapping[str, Expression], slopes: Mapping[str, Any]) -> None:
-    """A transmission route that is left among the transitions and closes a loop there can grow by itself."""
-    infected = terms.scenario.infected
-    feeders: dict[str, list[str]] = {}
-    left_out: dict[str, Term] = {}
-    contacts = contact_terms(terms)
-    for name in infected:
-        counted = _slopes(terms, split.get(name, ZERO))
-        feeders[name] = [
-            other
-            for index, other in enumerate(infected)
-            if other != name and slopes[name][index] > _ROUNDING * abs(counted[index])
-        ]
-        for term in contacts.get(name, ()):
-            for index in np.flatnonzero((_slopes(terms, term.expression) > 0) & (counted == 0)):
-                feeders[name].append(infected[index])
-                left_out.setdefault(name, term)
-    for name, term in left_out.items():
-        if name in _upstream(name, feeders):
-            _warn(
-                terms,
-                "[new_infections]",
-                f"the term {_quoted(term.expression)} in the equation of {name} looks like an infection but is "
-                "not listed, so r0 may not be a threshold. Add it, or remove the table to have it inferred.",
-            )
-            return
+def _check_nothing_left_out(terms: Terms, counted: Mapping[str, Any], whole: Mapping[str, Any]) -> None:
+    """A route of infection that is left among the transitions, and closes a loop there, can grow unseen."""
+    infected = np.array(terms.scenario.infected)
+    feeders = {name: infected[_exceeds(whole[name], counted[name]) & (infected != name)] for name in counted}
+    for name, found in infection_terms(terms).items():
+        left_out = _exceeds(_slopes(terms, combine("+", [term.expression for term in found])), counted[name])
+        for index in np.flatnonzero(left_out):
+            if name == infected[index] or name in _upstream(infected[index], feeders):
+                term = max(found, key=lambda term: _slopes(terms, term.expression)[index])
+                _warn(
+                    terms,
+                    "[new_infections]",
+                    f"the term {_quoted(term.expression)} in the equation of {name} looks like an infection "
+                    "but is not counted in full, so r0 may not be a threshold. "
+                    "Add it, or remove the table to have it inferred.",
+                )
+                return
 
 
-def _upstream(name: str, feeders: Mapping[str, list[str]]) -> set[str]:
+def _exceeds(first: Any, second: Any) -> Any:
+    return first > second + _ROUNDING * np.abs(second)
+
+
+def _upstream(name: str, feeders: Mapping[str, Any]) -> set[str]:
     found: set[str] = set()
     while new := {feeder for other in (name, *found) for feeder in feeders[other]} - found:
         found |= new
@@ -147,7 +140,8 @@ def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
     def sustains_itself(name: str) -> bool:
         gains = [term for term in terms.by_compartment[name] if term.gain]
         grows = any(
-            not is_zero(without_infection(term.expression)) and is_zero(terms.emptied([name])(term.expression))
+            not is_zero(without_infection(term.expression))
+            and is_zero(terms.emptied([name])(term.expression))
             for term in gains
         )
         return grows or not gains or name in given
@@ -167,7 +161,9 @@ def _driving_negative(terms: Terms, listed: list[Term], empty: str | None = None
     random = np.random.default_rng(0)
     shape = (len(scenario.equations), _STATES)
     sizes = 10 ** (random.uniform(-9, 9, _STATES) + random.uniform(-3, 3, shape))
-    state = dict(zip(scenario.equations, sizes * (random.random(shape) < random.random(_STATES)), strict=True))
+    state = dict(
+        zip(scenario.equations, sizes * (random.random(shape) < random.random(_STATES)), strict=True)
+    )
     state |= {empty: np.zeros(_STATES)} if empty else {}
     value_of = Evaluator({**scenario.values, **state}, scenario.definitions)
     values = np.array([np.broadcast_to(value_of(term.expression), _STATES) for term in listed])
@@ -176,10 +172,6 @@ def _driving_negative(terms: Terms, listed: list[Term], empty: str | None = None
     for remainder in terms.remainders:
         negative &= ~(value_of(remainder) < 0)
     return listed[values[:, negative.argmax()].argmin()] if negative.any() else None
-
-
-def _numerator(term: Term) -> list[Expression]:
-    return [factor for factor in term.factors if getattr(factor, "operator", "") != "inv"]
 
 
 def _quoted(expression: Expression) -> str:

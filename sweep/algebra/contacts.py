@@ -1,18 +1,18 @@
 """Recognising infection terms by their form, whatever the parameters' values."""
 
 from sweep.algebra.terms import Term, Terms, is_zero
-from sweep.scenario.expression import Expression, Name, operands_of
+from sweep.scenario.expression import Expression, Name
 
 
 def infection_terms(terms: Terms) -> dict[str, list[Term]]:
     """For each infected compartment that has any, the terms by which the uninfected enter it."""
-    found = contact_terms(terms) or _unmatched_gains(terms)
+    found = _contacts(terms) or _unmatched_gains(terms)
     return {name: [*gains, *_reductions(terms, name, gains)] for name, gains in found.items()}
 
 
-def contact_terms(terms: Terms) -> dict[str, list[Term]]:
+def _contacts(terms: Terms) -> dict[str, list[Term]]:
     """Gains that need both infected and susceptible people, and do not just move the infected on."""
-    lost_by = losses_by_shape(terms)
+    lost_by = _losses_by_shape(terms)
     found: dict[str, list[Term]] = {}
     for name in terms.scenario.infected:
         for term in terms.by_compartment[name]:
@@ -24,7 +24,7 @@ def contact_terms(terms: Terms) -> dict[str, list[Term]]:
     return found
 
 
-def losses_by_shape(terms: Terms) -> dict[object, set[str]]:
+def _losses_by_shape(terms: Terms) -> dict[object, set[str]]:
     lost_by: dict[object, set[str]] = {}
     for name, listed in terms.by_compartment.items():
         for term in listed:
@@ -39,14 +39,14 @@ def _leaves(terms: Terms, compartment: str, term: Term) -> bool:
 
 
 def _is_contact(terms: Terms, term: Term) -> bool:
-    return terms.needs_infection(term.expression) and any(_is_susceptible(terms, f) for f in term.factors)
+    return terms.needs_infection(term.expression) and any(_is_susceptible(terms, f) for f in term.numerator)
 
 
 def _is_susceptible(terms: Terms, factor: Expression) -> bool:
     if factor in terms.remainders:
         return True
     involved = terms.compartments(factor) & terms.uninfected
-    return bool(involved) and not operands_of(factor, "inv") and is_zero(terms.emptied(involved)(factor))
+    return bool(involved) and is_zero(terms.emptied(involved)(factor))
 
 
 def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
@@ -60,21 +60,19 @@ def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
 
 
 def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
-    """Where no term names the susceptible, as in beta*I: the gains whose rate no infected compartment loses."""
-    infected = terms.scenario.infected
-    losses = [term for name in infected for term in terms.by_compartment[name] if not term.gain]
-    exits = {
-        part.factors[0]
-        for term in losses
-        if sum(bool(terms.compartments(factor)) for factor in term.factors) == 1
-        and any(factor in map(Name, infected) for factor in term.factors)
-        for factor in term.factors
-        if not terms.compartments(factor)
-        for part in terms.of(factor)
-    }
+    """Where no term names the susceptible, as in beta*I: the gains at a rate that nothing is lost at."""
+    exits = {rate for name in terms.scenario.infected for rate in _exit_rates(terms, name)}
     found: dict[str, list[Term]] = {}
-    for name in infected:
+    for name in terms.scenario.infected:
         for term in terms.by_compartment[name]:
-            if term.gain and terms.needs_infection(term.expression) and not exits.intersection(term.factors):
+            if term.gain and terms.needs_infection(term.expression) and exits.isdisjoint(term.factors):
                 found.setdefault(name, []).append(term)
     return found
+
+
+def _exit_rates(terms: Terms, name: str) -> list[Expression]:
+    """The constants in a compartment's linear losses: mu and sigma, in -(mu + sigma)*E."""
+    linear = terms.shape(Term((Name(name),)))
+    losses = [term for term in terms.by_compartment[name] if not term.gain and terms.shape(term) == linear]
+    constants = [factor for term in losses for factor in term.factors if factor != Name(name)]
+    return [rate for constant in constants for part in terms.of(constant) for rate in part.factors]

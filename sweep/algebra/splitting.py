@@ -18,7 +18,7 @@ def new_infections(scenario: Scenario) -> Mapping[str, Expression]:
     found = infection_terms(terms)
     if not found:
         raise InputError(
-            f"{scenario.origin or scenario.name}: [new_infections] is missing, and no term in the equations of "
+            f"{scenario.origin or scenario.name}: [new_infections] is missing, and no term in the rates of "
             f"{', '.join(scenario.infected)} looks like an infection. Check that 'infected' lists every "
             'infected compartment, latent ones too, or add the table, as in E = "beta*S*I".'
         )

@@ -32,10 +32,13 @@ class Term:
     negated: bool = False
 
     @property
+    def numerator(self) -> list[Expression]:
+        return [factor for factor in self.factors if not operands_of(factor, "inv")]
+
+    @property
     def expression(self) -> Expression:
-        above = [factor for factor in self.factors if not operands_of(factor, "inv")]
         below = [factor for factor in self.factors if operands_of(factor, "inv")]
-        product = combine("*", [*(above or [ONE]), *below])
+        product = combine("*", [*(self.numerator or [ONE]), *below])
         return negate(product) if self.negated else product
 
     @property
@@ -61,8 +64,10 @@ class Terms:
         self.uninfected = frozenset(scenario.equations) - self.infected
         self.remainders: dict[Expression, None] = {}  # brackets such as (1 - I - R), met so far
         # Arbitrary values, at which a formula is zero only if it always is.
-        names = sorted({*scenario.parameters, *scenario.equations})
-        self._generic = dict(zip(names, np.random.default_rng(0).uniform(0.05, 0.2, len(names)), strict=True))
+        # Compartments are the smaller, to keep brackets such as (N - I - R) positive.
+        random = np.random.default_rng(0)
+        self._generic = {name: random.uniform(0.05, 0.2) for name in scenario.parameters}
+        self._generic |= {name: random.uniform(1e-5, 1e-4) for name in scenario.equations}
         self._compartments: dict[Expression, frozenset[str]] = {}
         self._expanded: dict[Expression, list[Term]] = {}
 
@@ -82,7 +87,9 @@ class Terms:
 
     def needs_infection(self, expression: Expression) -> bool:
         """Whether it is zero when nobody is infected."""
-        return bool(self.compartments(expression) & self.infected) and is_zero(self._without_infection(expression))
+        return bool(self.compartments(expression) & self.infected) and is_zero(
+            self._without_infection(expression)
+        )
 
     def compartments(self, expression: Expression) -> frozenset[str]:
         if expression not in self._compartments:

@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from sweep.cli import scenarios
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -33,6 +34,10 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+app.command("list")(scenarios.list_scenarios)
+app.command()(scenarios.new)
 
 
 def _show_notices() -> None:

@@ -44,7 +44,13 @@ def axis_length(num: object) -> int:
 
 def spaced_values(start: float, stop: float, num: int, scale: Scale) -> NDArray[np.float64]:
     with np.errstate(all="ignore"):
-        return np.geomspace(start, stop, num) if scale == "log" else np.linspace(start, stop, num)
+        if scale == "log":
+            return np.geomspace(start, stop, num)
+        values = np.linspace(start, stop, num)
+    # An axis that passes through 0 should hold 0, not the 3e-21 that rounding leaves there.
+    inner = values[1:-1]
+    inner[np.abs(inner) < 1e-15 * max(abs(start), abs(stop))] = 0
+    return values
 
 
 def listed_axis(values: Iterable[object], scale: Scale | None = None) -> Axis:

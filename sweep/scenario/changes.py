@@ -22,7 +22,7 @@ def with_changes(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
             if name in scenario.equations:
                 if isinstance(value, Axis):
                     raise InputError(
-                        "a compartment cannot be swept. Give its [initial] value by a parameter, and sweep that."
+                        "a compartment cannot be swept. Use a parameter in [initial], and sweep that."
                     )
                 initial[name] = to_formula(value, {})
             elif isinstance(value, Axis):
@@ -55,6 +55,6 @@ def _number_or_axis(change: object) -> float | Axis:
     if isinstance(change, Axis):
         return change
     unordered = isinstance(change, str | bytes | Mapping | Set)
-    if isinstance(change, Iterable) and not unordered and getattr(change, "ndim", 1):
+    if isinstance(change, Iterable) and not unordered and getattr(change, "ndim", None) != 0:
         return listed_axis(change)
     return to_number(change)

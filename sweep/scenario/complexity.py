@@ -54,7 +54,8 @@ class Complexity:
         if formula.operator == "^" and exponent is not None:
             if abs(exponent) > limits.EXPONENT and value is None:
                 raise InputError(
-                    f"the exponent in {excerpt(to_text(formula))} passes the limit of {limits.EXPONENT}. Lower it."
+                    f"the exponent in {excerpt(to_text(formula))} "
+                    f"passes the limit of {limits.EXPONENT}. Lower it."
                 )
             power *= max(1, abs(exponent))
         operations = 1 + sum(part.operations for part in parts)

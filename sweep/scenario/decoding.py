@@ -16,15 +16,21 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING = (
-    r'''"""(?:[^\\]|\\[\s\S])*?(?:"{3,5}|\Z)|\'\'\'[\s\S]*?(?:'{3,5}|\Z)|"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?'''
+_STRING = "|".join(
+    (
+        r'"""(?:[^\\]|\\[\s\S]?)*?(?:"{3,5}|\Z)',
+        r"'''[\s\S]*?(?:'{3,5}|\Z)",
+        r'"(?:[^"\\\n]|\\.)*+"?',
+        r"'[^'\n]*+'?",
+    )
 )
 _COMMENT = r"\#[^\n]*"
 _BLANK = r"[^\S\n]"
+_DECORATED_KEY = r"[d∂]\ ?[\w()]{1,100}\ ?/\ ?[d∂]\ ?t|\w{1,100}+(?:['′’´](?:\(t\))?|\(0\))"
 _PIECE = re.compile(
-    rf"""(?P<derivative>(?<![\w/])(?:[d∂]\ ?[\w()]{{1,100}}\ ?/\ ?[d∂]\ ?t|\w{{1,100}}['′’´](?:\(t\))?)(?={_BLANK}*+=))
+    rf"""(?P<decorated>(?:{_DECORATED_KEY})(?={_BLANK}*+=))
     |(?P<kept>{_STRING}|{_COMMENT})
-    |[“”„‘](?P<curly>[^“”‘’\n]*+)[“”’]
+    |[“”„‘](?P<curly>[^“”„‘’\n]*+)[“”’]
     |(?P<equals>={_BLANK}*+)(?=[^\s"'“”„‘\[{{\#])
     |(?P<word>[\w\u0300-\u036f-]++)
     |(?P<other>[\s\S])""",
@@ -85,8 +91,8 @@ def _with_quotes(text: str) -> str:
     while match := _PIECE.match(text, position):
         piece, position = match[0], match.end()
         match match.lastgroup:
-            case "derivative" | "curly":
-                piece = _quoted(match[match.lastgroup])
+            case "decorated" | "curly":
+                piece = _quoted(match["decorated"] or match["curly"])
             case "word" if not piece.isascii():
                 piece = _quoted(piece)
             case "equals" if value := (_BARE_INNER_VALUE if depth else _BARE_VALUE).match(text, position):

@@ -1,4 +1,4 @@
-"""Bounds on the input, far above real use, so that no scenario can exhaust time or memory while it is read."""
+"""Bounds on the input, far above real use, so that no scenario can exhaust time or memory as it is read."""
 
 FILE_BYTES = 1_000_000
 STORE_HEADER_BYTES = 256_000_000

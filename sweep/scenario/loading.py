@@ -30,7 +30,7 @@ Source = Scenario | str | os.PathLike[str] | HasAttributes
 
 
 def load(source: Source) -> Scenario:
-    """The scenario of a bundled name, a scenario file, a store, or a dataset that `run` or `open` returned."""
+    """The scenario of a bundled name, a scenario file, a store, or a dataset from `run` or `open`."""
     if isinstance(source, Scenario):
         return source
     if not isinstance(source, str | os.PathLike):

@@ -22,7 +22,9 @@ COLUMN_NAMES = (
 )
 
 _DERIVATIVE = re.compile(
-    rf"[d∂] ?(?P<leibniz>{NAME})(?:\(t\))? ?/ ?[d∂] ?t|d/dt ?\(?(?P<operator>{NAME})\)?|(?P<prime>{NAME}) ?['′’´](?:\(t\))?"
+    rf"[d∂] ?(?P<leibniz>{NAME})(?:\(t\))? ?/ ?[d∂] ?t"
+    rf"|d/dt ?\(?(?P<operator>{NAME})\)?"
+    rf"|(?P<prime>{NAME}) ?['′’´](?:\(t\))?"
 )
 
 

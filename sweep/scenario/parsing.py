@@ -40,7 +40,7 @@ def parse(text: str, spellings: Mapping[str, str] | None = None) -> Expression:
             "Move parts of it to [definitions]."
         )
     parser = _Parser(text, spellings or {})
-    if parser.ahead.kind == "end":
+    if len(parser.tokens) == 1:
         raise InputError("it is empty. Write a number or a formula.")
     expression = parser.sum()
     if parser.ahead.kind != "end":

@@ -22,7 +22,7 @@ def to_number(value: object) -> float:
         number = _from_text(value)
     elif isinstance(value, Real | Decimal) and not isinstance(value, bool):
         number = _rounded(value)
-    elif np.ndim(value) == 0 and np.asarray(value).dtype.kind in "iuf":
+    elif getattr(value, "ndim", None) == 0 and np.asarray(value).dtype.kind in "iuf":
         number = float(np.asarray(value))
     else:
         raise InputError(f'{excerpt(value)} is not a number. Write one such as 0.3, "1/14" or "70%".')

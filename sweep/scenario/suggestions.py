@@ -1,5 +1,6 @@
 """The parts that messages about bad input are made of."""
 
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
@@ -28,9 +29,7 @@ def did_you_mean(name: str, choices: Iterable[str]) -> str:
 
 def printable(text: str) -> str:
     """The text with control characters spelled out, so that it cannot steer a terminal."""
-    return "".join(
-        c if c.isprintable() or (c.isspace() and c > "\x9f") or c in "\n\t" else ascii(c)[1:-1] for c in text
-    )
+    return re.sub("[\0-\b\v-\x1f\x7f-\x9f\ud800-\udfff]", lambda found: ascii(found[0])[1:-1], text)
 
 
 def excerpt(value: object) -> str:

@@ -86,9 +86,7 @@ def number_value(text: str) -> Fraction:
             f"Write {text.replace(',', '')} or {text.replace(',', '.')}."
         )
     if digits.count(",") + digits.count(".") > 1:
-        raise InputError(
-            f"{excerpt(text)} has more than one separator. Leave out those that mark thousands, as in 1234567.5."
-        )
+        raise InputError(f"{excerpt(text)} has more than one separator. Leave out those that mark thousands.")
     # The cap only keeps the power of ten affordable; anything near it is refused below.
     power = max(-1000, min(1000, int(exponent or 0))) - 2 * text.endswith("%")
     value = Fraction(digits.replace(",", ".")) * Fraction(10) ** power

@@ -98,7 +98,7 @@ def _check_compartment_keys(scenario: Scenario) -> None:
     for name, formula in (scenario.new_infections or {}).items():
         if name not in scenario.infected:
             raise InputError(
-                f"[new_infections] {name}: {excerpt(to_text(formula))} enters a compartment that is not infected. "
+                f"[new_infections] {name}: {excerpt(to_text(formula))} enters an uninfected compartment. "
                 f"Add '{name}' to infected, or remove the entry."
             )
 

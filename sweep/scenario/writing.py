@@ -23,7 +23,7 @@ def scenario_text(scenario: Scenario) -> str:
 
 
 def _inline_table(heading: str, entries: dict[str, Any]) -> str:
-    """One entry a line. tomli_w would move the tables among them to the end, and the order carries meaning."""
+    """One entry a line. tomli_w would move the tables among them to the end, and the order matters."""
     lines = [f"\n[{heading}]\n"] if entries else []
     for name, entry in entries.items():
         if isinstance(entry, dict):
