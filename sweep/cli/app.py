@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import scenarios
+from sweep.cli import scenarios, sweeping
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -38,6 +38,8 @@ def _options(
 
 app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.new)
+app.command()(sweeping.run)
+app.command()(sweeping.info)
 
 
 def _show_notices() -> None:

@@ -1,0 +1,122 @@
+"""What a worker is given, and how it solves one chunk of the grid."""
+
+import functools
+import math
+import threading
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.layout import Block, Layout, place, shape_of
+from sweep.engine.plan import Plan
+from sweep.engine.variables import BY_BRANCH, SUMMARY, Variable
+from sweep.errors import SweepError
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.loading import from_text
+from sweep.scenario.model import Scenario
+from sweep.version import __version__
+
+
+@dataclass(frozen=True)
+class Model:
+    solver: Solver
+    axes: tuple[NDArray[np.float64], ...]
+
+    @classmethod
+    def of(cls, scenario: Scenario, method: str | None = None) -> Self:
+        axes = tuple(np.array(axis.values, np.float64) for axis in scenario.grid.values())
+        return cls(Solver(scenario, method=method), axes)
+
+
+@dataclass(frozen=True)
+class Job:
+    """Threads share the driver's model. Other processes get the plan's text and build their own."""
+
+    plan: Plan
+    model: Model | None = field(repr=False)
+    version: str = __version__
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Job, (self.plan, None, self.version)
+
+    def solve(self, block: Block) -> Solutions:
+        """The results live in this thread's buffers, until its next call."""
+        layout, model = self.plan.layout, self._model()
+        shape = shape_of(block)
+        inputs, out = _workspace(layout).fitted(math.prod(shape))
+        for position, (row, axis, part) in enumerate(zip(inputs, model.axes, block, strict=True)):
+            row.reshape(shape)[...] = axis[part].reshape(-1, *[1] * (len(shape) - position - 1))
+        values = dict(zip(layout.axes, inputs, strict=True))
+        return model.solver.solve(values, branches=layout.branches, out=out)
+
+    def _model(self) -> Model:
+        if self.model is not None:
+            return self.model
+        # Workers that join late have missed the check before the run.
+        if self.version != __version__:
+            raise SweepError(f"A worker runs episweep {__version__}, but this run uses {self.version}.")
+        with _BUILDING:
+            return _build(self.plan.scenario, self.plan.name, self.plan.method)
+
+
+_BUILDING = threading.Lock()
+
+
+@functools.lru_cache(maxsize=4)
+def _build(text: str, name: str, method: str) -> Model:
+    return Model.of(from_text(text, name=name), method)
+
+
+class _Workspace:
+    def __init__(self, layout: Layout) -> None:
+        self.layout = layout
+        points = math.prod(layout.chunk)
+        self._inputs = np.empty((len(layout.axes), points))
+        self._results = Solutions.empty(points, layout.branches, layout.states, layout.modes)
+
+    def fitted(self, points: int) -> tuple[NDArray[np.float64], Solutions]:
+        """Contiguous views for a chunk, which at the grid's edge may be short."""
+        arrays: dict[str, Any] = {
+            name: _front(array, points) for name, array in self._results.arrays().items()
+        }
+        return _front(self._inputs, points), replace(self._results, **arrays)
+
+
+def _front(array: NDArray[Any], points: int) -> NDArray[Any]:
+    shape = (*array.shape[:-1], points)
+    return array.reshape(-1)[: math.prod(shape)].reshape(shape)
+
+
+_thread = threading.local()
+
+
+def _workspace(layout: Layout) -> _Workspace:
+    """Fresh memory costs more in page faults than the kernel takes to fill it."""
+    workspace: _Workspace | None = getattr(_thread, "workspace", None)
+    if workspace is None or workspace.layout != layout:
+        workspace = _thread.workspace = _Workspace(layout)
+    return workspace
+
+
+def stored_chunks(
+    solutions: Solutions, block: Block, layout: Layout
+) -> Iterator[tuple[Variable, int, NDArray[Any]]]:
+    """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
+    pieces = [(variable, 0, getattr(solutions, variable.name)) for variable in SUMMARY]
+    for branch, states in enumerate(solutions.equilibrium):
+        if not np.isnan(states[0]).all():
+            pieces += [
+                (variable, branch, getattr(solutions, variable.name)[branch]) for variable in BY_BRANCH
+            ]
+    shape = shape_of(block)
+    for variable, branch, values in pieces:
+        if shape == layout.chunk:
+            yield variable, branch, values
+        else:
+            padded = np.full(values.shape[:-1] + layout.chunk, variable.fill, values.dtype)
+            place(values, padded, tuple(slice(0, edge) for edge in shape))
+            yield variable, branch, padded

@@ -1,0 +1,124 @@
+"""Who may write to a store, and what they may delete.
+
+A lock keeps a second run out. Tasks may outlive their run, though, and some file systems ignore locks. So
+each run also has a staging folder that all its files pass through, and begins by taking away every other.
+"""
+
+import shutil
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from sweep.engine.metadata import PLAN, RECORDS, ROOT, read_plan, refuse_other_format
+from sweep.engine.plan import Plan
+from sweep.engine.variables import BY_BRANCH, SUMMARY
+from sweep.errors import InputError
+
+LOCK = f"{RECORDS}/lock"
+
+
+def existing_plan(store: Path) -> Plan | None:
+    """The plan of the store at this path, or None if one may be made there."""
+    if not store.exists():
+        return None
+    refuse_other_format(store)
+    if plan := read_plan(store):
+        return plan
+    if store.is_dir() and all(entry.name == RECORDS for entry in store.iterdir()):
+        return None
+    if (store / RECORDS).is_dir():
+        raise InputError(
+            f"{store}: its {PLAN} is missing or damaged. Delete the store or choose another path."
+        )
+    raise InputError(
+        f"{store} exists and is not a store written by `sweep run`, so it is left alone, even with "
+        "--overwrite. Choose another path."
+    )
+
+
+@contextmanager
+def claimed(store: Path) -> Iterator[Path]:
+    """Be the store's only writer. Yields the staging folder."""
+    lock = FileLock(store / LOCK)
+    try:
+        (store / RECORDS).mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0.5)  # `is_being_written` holds it for an instant
+    except Timeout:
+        raise busy(store) from None
+    except OSError as error:
+        raise unwritable(store, error) from None
+    staging = store / RECORDS / f"staging-{uuid.uuid4().hex}"
+    try:
+        for stale in _staging_folders(store):
+            _revoke(stale)
+        staging.mkdir()
+        yield staging
+    finally:
+        with suppress(OSError):
+            _revoke(staging)
+        lock.release()
+
+
+def busy(store: Path) -> InputError:
+    return InputError(f"{store}: another run is writing to this store. Wait for it, or choose another path.")
+
+
+def unwritable(store: Path, error: OSError) -> InputError:
+    return InputError(f"{store} cannot be written: {error.strerror}. Choose another path.")
+
+
+def is_being_written(store: Path) -> bool:
+    if not _staging_folders(store):
+        return False
+    try:
+        with FileLock(store / LOCK, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
+
+
+def put(store: Path, staging: Path, files: Mapping[str, bytes]) -> None:
+    for name, data in files.items():
+        (store / name).parent.mkdir(exist_ok=True)
+        staged = staging / "file"
+        staged.write_bytes(data)
+        staged.replace(store / name)
+
+
+def clear(store: Path, plan: Plan) -> None:
+    """Delete what runs have written, and nothing else. If cut short, it leaves a store that is still ours."""
+    (store / ROOT).unlink(missing_ok=True)
+    for record in (store / RECORDS).glob("c*.json"):
+        record.unlink()
+    ours = {
+        "branch",
+        "state",
+        "mode",
+        *plan.layout.axes,
+        *(variable.name for variable in SUMMARY + BY_BRANCH),
+    }
+    for entry in store.iterdir():
+        if entry.name in ours:
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()
+
+
+def nearest_folder(store: Path) -> Path:
+    """The store, or the closest folder above it that exists already."""
+    resolved = store.resolve()
+    return next(folder for folder in (resolved, *resolved.parents) if folder.is_dir())
+
+
+def _staging_folders(store: Path) -> list[Path]:
+    return list((store / RECORDS).glob("staging-*"))
+
+
+def _revoke(staging: Path) -> None:
+    # Renamed first: that is one step, whereas deleting races with the tasks that still write there.
+    with suppress(FileNotFoundError):
+        shutil.rmtree(staging.rename(staging.with_name(f"staging-{uuid.uuid4().hex}")), ignore_errors=True)

@@ -1,0 +1,65 @@
+"""Everything that is settled before a sweep starts. A store keeps it, and a resumed run follows it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.layout import Layout
+from sweep.errors import InputError
+from sweep.scenario.loading import FORMAT_VERSION
+from sweep.scenario.model import Scenario
+
+MOST_BRANCHES = 256
+
+
+@dataclass(frozen=True)
+class Request:
+    scenario: Scenario
+    keep: str = "all"
+    max_branches: int | None = None
+
+    def __post_init__(self) -> None:
+        if self.keep not in ("all", "summary"):
+            raise InputError(f"--keep must be 'all' or 'summary', not {self.keep!r}.")
+        if self.max_branches is not None and self.max_branches not in range(1, MOST_BRANCHES + 1):
+            raise InputError(
+                f"--max-branches must be a whole number from 1 to {MOST_BRANCHES}, not {self.max_branches!r}."
+            )
+
+
+@dataclass(frozen=True)
+class Plan:
+    name: str
+    scenario: str  # the whole resolved text
+    package_version: str
+    method: str
+    guarantee: str
+    inferred_infections: dict[str, str]  # empty where the scenario gives [new_infections]
+    layout: Layout
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        return {
+            "format_version": FORMAT_VERSION,
+            "package_version": self.package_version,
+            "method": self.method,
+            "guarantee": self.guarantee,
+            "scenario": self.scenario,
+        }
+
+
+def coordinates(scenario: Scenario, layout: Layout) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
+    """The labels and attributes of each dimension."""
+    found: dict[str, tuple[NDArray[Any], dict[str, str]]] = {}
+    for name, axis in scenario.grid.items():
+        parameter = scenario.parameters[name]
+        # Not `units`: xarray would decode an axis in "days" as a time.
+        attributes = {"long_name": parameter.label, "unit": parameter.unit, "scale": axis.scale}
+        found[name] = np.array(axis.values, "<f8"), {key: text for key, text in attributes.items() if text}
+    if layout.branches:
+        found["branch"] = np.arange(layout.branches, dtype="<i8"), {}
+        found["state"] = np.array(scenario.compartments, object), {}
+        found["mode"] = np.arange(layout.modes, dtype="<i8"), {}
+    return found

@@ -1,0 +1,169 @@
+"""What a store holds, and whether it is sound."""
+
+import os
+import tomllib
+import uuid
+import warnings
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+
+from sweep.engine.layout import Layout, Shape
+from sweep.engine.metadata import PLAN, check_format, faults_in_frame, frame, read_plan
+from sweep.engine.ownership import is_being_written
+from sweep.engine.plan import Plan
+from sweep.engine.records import Record, Survey, Tally, record_of, survey
+from sweep.engine.shards import file_of, is_intact
+from sweep.engine.store import store_path
+from sweep.engine.tasks import map_tasks
+from sweep.engine.wording import count, labelled, share, size
+from sweep.errors import InputError, SweepWarning
+from sweep.kernels.solutions import Regime
+from sweep.scenario.loading import from_text
+
+MOST_FAULTS_SHOWN = 10
+
+
+@dataclass(frozen=True, repr=False)
+class StoreInfo:
+    """`regimes` counts points by name. `faults` says of a file that it is missing, empty or damaged."""
+
+    path: Path
+    points: int
+    computed: int
+    size: int
+    regimes: dict[str, int]
+    faults: dict[str, str]
+    running: bool
+    _plan: Plan
+    _tally: Tally
+
+    @property
+    def complete(self) -> bool:
+        return self.computed == self.points and not self.faults
+
+    def __repr__(self) -> str:
+        plan, layout = self._plan, self._plan.layout
+        title = tomllib.loads(plan.scenario).get("title")
+        axes = " x ".join(
+            f"{name} ({length})" for name, length in zip(layout.axes, layout.shape, strict=True)
+        )
+        kept = f"everything, for {count(layout.branches, 'branch')}" if layout.branches else "the summary"
+        splits = [f"{name}: {term}" for name, term in plan.inferred_infections.items()]
+        faults = [f"{name} is {fault}" for name, fault in list(self.faults.items())[:MOST_FAULTS_SHOWN]]
+        if len(self.faults) > MOST_FAULTS_SHOWN:
+            faults.append(f"and {len(self.faults) - MOST_FAULTS_SHOWN:,} more")
+        sections = {
+            "Scenario": [f"{plan.name}: {title}" if title else plan.name],
+            "Grid": [f"{count(self.points, 'point')}: {axes or 'no axes'}"],
+            "Method": [f"{plan.method}. {plan.guarantee}"],
+            "New infections": ["inferred as follows, and r0 depends on it", *splits] if splits else [],
+            "Store": [f"{self.path}, {size(self.size)}, keeping {kept}"],
+            "Progress": [self._progress()],
+            "Regimes": self._shares(),
+            "Faults": faults,
+            "Note": doubts(self._tally, layout),
+        }
+        return labelled(
+            ("" if number else label, line)
+            for label, lines in sections.items()
+            for number, line in enumerate(lines)
+        )
+
+    def _progress(self) -> str:
+        if self.complete:
+            return "100%, complete"
+        state = "running now" if self.running else f"unfinished: `sweep run {self.path}` completes it"
+        return f"{share(self.computed, self.points)} ({self.computed:,} of {self.points:,} points), {state}"
+
+    def _shares(self) -> list[str]:
+        width = len(f"{self.points:,}")
+        return [
+            f"{name:<15}{share(number, self.points):>7}  {number:>{width},}"
+            for name, number in self.regimes.items()
+            if number or name in ("marginal", "failed")
+        ]
+
+
+def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
+    """A store's scenario, progress, size and share of each regime, also while a run goes on.
+
+    With `verify`, every chunk is read and checked, and damaged ones are marked for the next run to recompute.
+    """
+    path = store_path(store)
+    check_format(path)
+    if (plan := read_plan(path)) is None:
+        raise InputError(
+            f"{path}: its {PLAN} is missing or damaged, as in a copy made by another program, so its "
+            "progress is unknown. Its results can still be opened and plotted."
+        )
+    running = is_being_written(path)
+    found = survey(path, plan.layout)
+    if running:  # a shard may be halfway through its renames
+        found.faults.clear()
+    if verify:
+        _verify(path, plan, found)
+    tally = found.tally
+    regimes = {regime.name.lower(): tally.regimes[regime] for regime in Regime}
+    regimes["not_computed"] = plan.layout.points - tally.points
+    return StoreInfo(
+        path, plan.layout.points, tally.points, found.size, regimes, found.faults, running, plan, tally
+    )
+
+
+def doubts(tally: Tally, layout: Layout) -> list[str]:
+    """What nobody should miss about a result. Marginal points are normal on a boundary, but not in bulk."""
+    found = []
+    if failed := tally.regimes[Regime.FAILED]:
+        found.append(
+            f"The solver could not vouch for {count(failed, 'point')} of {tally.points:,}, marked `failed`. "
+            "`sweep point` shows any one of them."
+        )
+    if (marginal := tally.regimes[Regime.MARGINAL]) > tally.points / 20:
+        found.append(
+            f"Stability is undecided at {count(marginal, 'point')} of {tally.points:,}, marked `marginal`: "
+            "a leading eigenvalue has zero real part, or the equilibria are not isolated."
+        )
+    if tally.overflowing:
+        found.append(
+            f"More equilibria exist than fit in the {count(layout.branches, 'branch')} stored "
+            f"at {count(tally.overflowing, 'point')}. Stable ones were kept first, and n_equilibria counts "
+            "them all. Raise --max-branches to store the rest."
+        )
+    return found
+
+
+def _verify(store: Path, plan: Plan, found: Survey) -> None:
+    for name in faults_in_frame(store, frame(plan, from_text(plan.scenario, name=plan.name))):
+        found.faults[name] = "damaged" if (store / name).exists() else "missing"
+    records = list(found.finished.items())
+    checks = map_tasks(partial(_damaged_variables, store, plan.layout), records)
+    for (shard, record), damaged in zip(records, checks, strict=True):
+        if damaged:
+            _mark(store, shard, replace(record, damaged=tuple(damaged)))
+            del found.finished[shard]
+            found.faults |= dict.fromkeys(damaged.values(), "damaged")
+
+
+def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Record]) -> dict[str, str]:
+    shard, record = finished
+    return {
+        variable.name: file_of(variable, shard)
+        for variable in layout.variables
+        if not is_intact(store / file_of(variable, shard), variable, layout, record.files[variable.name])
+    }
+
+
+def _mark(store: Path, shard: Shape, record: Record) -> None:
+    path = store / record_of(shard)
+    staged = path.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        staged.write_bytes(record.encode())
+        staged.replace(path)
+    except OSError as error:
+        warnings.warn(
+            f"{path} cannot be marked as damaged ({error.strerror}), so a run will not recompute it. "
+            "Verify again once the store can be written.",
+            SweepWarning,
+            stacklevel=4,
+        )

@@ -1,0 +1,134 @@
+"""Where the tasks run, and the check that remote workers are fit for them."""
+
+import json
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+from sweep.engine.ownership import nearest_folder, unwritable
+from sweep.engine.tasks import check_workers, thread_count
+from sweep.errors import InputError
+from sweep.version import __version__
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+    from sweep.engine.cluster_file import ClusterFile
+
+CONNECT_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class Venue:
+    workers: int | None = None
+    scheduler: str | None = None
+    cluster: "ClusterFile | None" = None
+    client: "Client | None" = None
+
+    @classmethod
+    def choose(
+        cls,
+        *,
+        workers: int | None,
+        scheduler: str | None,
+        cluster: str | os.PathLike[str] | None,
+        client: "Client | None" = None,
+    ) -> Self:
+        choices = {"--workers": workers, "--scheduler": scheduler, "--cluster": cluster, "client": client}
+        given = [name for name, value in choices.items() if value is not None]
+        if len(given) > 1:
+            raise InputError(f"{' and '.join(given)} each say where the sweep runs. Give only one of them.")
+        check_workers(workers)
+        if client is not None and not hasattr(client, "run_on_scheduler"):
+            raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
+        if cluster is None:
+            return cls(workers, scheduler, None, client)
+        from sweep.engine.cluster_file import read_cluster_file
+
+        return cls(cluster=read_cluster_file(Path(cluster)))
+
+    def expected_threads(self) -> int:
+        """Without starting a cluster."""
+        if self.cluster:
+            return self.cluster.threads
+        with self._client() as client:
+            return thread_count(self.workers, client)
+
+    @contextmanager
+    def connected(self, store: Path | None) -> Iterator["Client | None"]:
+        """A client whose workers have been checked, or None for threads."""
+        with self._client() as client:
+            if client is not None:
+                _check(client, store)
+            yield client
+
+    def _client(self) -> AbstractContextManager["Client | None"]:
+        if self.cluster:
+            from sweep.engine.clusters import started
+
+            return started(self.cluster)
+        return nullcontext(self.client) if self.scheduler is None else _connect(self.scheduler)
+
+
+def _connect(scheduler: str) -> "Client":
+    from distributed import Client
+
+    try:
+        if not scheduler.strip():  # Dask would start a cluster of its own
+            raise ValueError("it is empty")
+        is_file = "://" not in scheduler and Path(scheduler).is_file()
+        address = json.loads(Path(scheduler).read_bytes())["address"] if is_file else scheduler
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). Give the address that "
+            "`dask scheduler` prints, such as tcp://127.0.0.1:8786, or its --scheduler-file."
+        ) from None
+
+
+def _check(client: "Client", store: Path | None) -> None:
+    with ExitStack() as stack:
+        try:
+            marker = store and stack.enter_context(
+                tempfile.NamedTemporaryFile(prefix=".sweep-probe-", dir=nearest_folder(store))
+            )
+        except OSError as error:
+            raise unwritable(Path(store or ""), error) from None
+        probe = _probe(marker.name if marker else None)
+        _check_version("The Dask scheduler", client.run_on_scheduler(probe)[0])
+        if not client.nthreads():
+            logging.getLogger("sweep").info("Waiting for the first worker.")
+        # A task, unlike a wait, makes an adaptive cluster start a worker.
+        answers = {"": client.submit(probe, pure=False).result()} | client.run(probe, on_error="ignore")
+    for address, (version, sees_store) in reversed(answers.items()):
+        worker = f"The worker at {address}" if address else "A worker"
+        _check_version(worker, version)
+        if not sees_store:
+            raise InputError(
+                f"{worker} cannot see or cannot write to {store and store.resolve()}. Workers write their "
+                "own chunks, so choose a path on a file system that all of them share."
+            )
+
+
+def _probe(marker: str | None) -> Callable[[], tuple[str | None, bool]]:
+    # Nested, so that it is sent whole and runs even where episweep is missing.
+    def probe() -> Any:
+        sees_store = marker is None or (Path(marker).exists() and os.access(Path(marker).parent, os.W_OK))
+        try:
+            import sweep
+        except ImportError:
+            return None, sees_store
+        return getattr(sweep, "__version__", None), sees_store
+
+    return probe
+
+
+def _check_version(who: str, version: str | None) -> None:
+    if version != __version__:
+        has = f"runs episweep {version}" if version else "does not have episweep"
+        raise InputError(f"{who} {has}, and this run uses {__version__}. Install the same version there.")
