@@ -62,3 +62,17 @@ class Solutions:
 
     def arrays(self) -> dict[str, NDArray[np.generic]]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def require_layout(self, points: int, branches: int, states: int, modes: int) -> None:
+        """Kernels write through bare addresses, so a wrong shape would corrupt memory."""
+        expected = Solutions.empty(0, branches, states, modes).arrays()
+        for name, array in self.arrays().items():
+            like = expected[name]
+            if (
+                array.shape != (*like.shape[:-1], points)
+                or array.dtype != like.dtype
+                or not array.flags.c_contiguous
+            ):
+                raise ValueError(
+                    f"{name} must be contiguous {like.dtype} of shape {(*like.shape[:-1], points)}"
+                )

@@ -1,0 +1,20 @@
+"""Passing equilibria that were found elsewhere on to classification."""
+
+from sweep.kernels.simd.lanes import ones
+from sweep.kernels.simd.memory import Record, load
+from sweep.kernels.workspace import EXISTS, Work, slot_at, states_of
+
+
+class Given(Record):
+    states: int  # the address of an array (slot, state, point), NaN where a slot is empty
+    n_points: int
+
+
+def locate(given: Given, work: Work, start: int, count: int) -> None:
+    n = work.model.n_states
+    for number in range(work.n_slots):
+        slot = slot_at(work, number)
+        states = states_of(work, slot)
+        for index in range(n):
+            states[index] = load(given.states, (number * n + index) * given.n_points + start, count)
+        slot[EXISTS] = ones(states[0] >= 0)

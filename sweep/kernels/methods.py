@@ -1,0 +1,151 @@
+"""The two methods, each with its route for the points that the first pass cannot settle."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property
+from threading import Lock
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.elimination import polynomial_forms
+from sweep.algebra.exact import exact_equilibria
+from sweep.algebra.faces import coefficients_of
+from sweep.algebra.polynomials import PolynomialSystem
+from sweep.algebra.system import System
+from sweep.kernels.assessment import NEEDS_DIGITS, NEEDS_FORMULAS, NEEDS_SIGNS, ON_A_BIFURCATION
+from sweep.kernels.cache import remembered
+from sweep.kernels.formula import Formula, tape_of
+from sweep.kernels.locators import Locator, algebraic_locator, given_locator, numerical_locator
+from sweep.kernels.machine import Column, Machine
+from sweep.kernels.plans import ModelPlan, ReductionPlan, plan_reduction
+from sweep.kernels.solutions import Regime, Solutions
+
+Indices: TypeAlias = NDArray[np.intp]
+Doubts: TypeAlias = NDArray[np.uint8]
+
+_IN_DOUBT = NEEDS_FORMULAS | NEEDS_SIGNS | NEEDS_DIGITS
+
+
+class _Points:
+    """A batch and its results, parts of which can be solved again."""
+
+    def __init__(self, machine: Machine, columns: Sequence[Column], out: Solutions, doubts: Doubts) -> None:
+        self._machine, self._columns, self.out, self.doubts = machine, columns, out, doubts
+
+    def inputs(self, indices: Indices) -> NDArray[np.float64]:
+        table = np.empty((len(self._columns), len(indices)))
+        for row, column in zip(table, self._columns, strict=True):
+            row[:] = column[indices] if isinstance(column, np.ndarray) else column
+        return table
+
+    def solve(self, locator: Locator, indices: Indices) -> None:
+        if len(indices) == len(self.doubts):
+            self.doubts[:] = self._machine.run(locator, self._columns, self.out)
+            return
+        branches, states, _ = self.out.equilibrium.shape
+        part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
+        self.doubts[indices] = self._machine.run(locator, list(self.inputs(indices)), part)
+        for target, source in zip(self.out.arrays().values(), part.arrays().values(), strict=True):
+            target[..., indices] = source
+
+    def by_zeros(self, formula: Formula, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
+        """The points, grouped by which of the formula's outputs are zero."""
+        zero = formula(self.inputs(indices)) == 0
+        while len(indices):
+            alike = (zero == zero[:, :1]).all(axis=0)
+            yield tuple(np.flatnonzero(zero[:, 0]).tolist()), indices[alike]
+            indices, zero = indices[~alike], zero[:, ~alike]
+
+
+class _LocatorsByZeros:
+    def __init__(self, build: Callable[[tuple[int, ...]], Locator | None]) -> None:
+        self._build, self._lock = build, Lock()
+        self._built: dict[tuple[int, ...], Locator | None] = {}
+
+    def __getitem__(self, zeros: tuple[int, ...]) -> Locator | None:
+        with self._lock:
+            if zeros not in self._built:
+                self._built[zeros] = self._build(zeros)
+            return self._built[zeros]
+
+
+class Algebraic:
+    """General formulas first; then formulas derived for the parameters that are zero; then exact arithmetic."""
+
+    def __init__(self, system: System, key: str, model: ModelPlan, reduction: ReductionPlan) -> None:
+        self._system, self._key = system, key
+        self._machine = Machine(system, model, searching=False)
+        self._general = algebraic_locator(reduction, self._machine.hot_tape)
+        self._atoms = Formula(reduction.atoms, system.inputs)
+        self._special = _LocatorsByZeros(self._special_locator)
+        self.n_branches = reduction.n_branches
+
+    def _special_locator(self, zeros: tuple[int, ...]) -> Locator | None:
+        name = "-".join(map(str, ("reduction", self._key, *zeros)))
+        plan = remembered(name, lambda: plan_reduction(self._system, zeros))
+        return plan and algebraic_locator(plan, tape_of)
+
+    def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
+        points = _Points(self._machine, columns, out, self._machine.run(self._general, columns, out))
+        slow = np.flatnonzero((points.doubts & _IN_DOUBT) != 0)
+        out.n_slow = len(slow)
+        if self._system.closed:
+            out.regime[slow] = Regime.FAILED
+        elif len(slow):
+            for zeros, indices in points.by_zeros(self._atoms, slow):
+                if zeros and (locator := self._special[zeros]):
+                    points.solve(locator, indices)
+            doubts = points.doubts[slow]
+            settled = ((doubts & ON_A_BIFURCATION) != 0) & ((doubts & NEEDS_FORMULAS) == 0)
+            if careful and len(remaining := slow[((doubts & _IN_DOUBT) != 0) & ~settled]):
+                self._solve_exactly(points, remaining)
+        return points.doubts
+
+    @cached_property
+    def _forms(self) -> tuple[list[PolynomialSystem], Formula]:
+        forms = list(polynomial_forms(self._system))
+        return forms, Formula(
+            list({atom: None for form in forms for atom in form.atoms}), self._system.inputs
+        )
+
+    def _solve_exactly(self, points: _Points, indices: Indices) -> None:
+        forms, formula = self._forms
+        atoms = list({atom: None for form in forms for atom in form.atoms})
+        results = [
+            exact_equilibria(forms, dict(zip(atoms, values, strict=True)))
+            if np.isfinite(values).all()
+            else None
+            for values in formula(points.inputs(indices)).T
+        ]
+        points.solve(
+            given_locator(self._system, [result.states if result else [] for result in results]), indices
+        )
+        for index, result in zip(indices, results, strict=True):
+            if result is None or result.continuum:
+                points.out.regime[index] = Regime.MARGINAL if result else Regime.FAILED
+
+
+class Numerical:
+    """A search of each face. Coefficients that are zero can split a face, so points are grouped by those."""
+
+    def __init__(self, system: System, model: ModelPlan) -> None:
+        self._system = system
+        self._machine = Machine(system, model, searching=True)
+        coefficients = coefficients_of(system)
+        self._coefficients = Formula(coefficients, system.inputs)
+        self._locators = _LocatorsByZeros(
+            lambda zeros: numerical_locator(system, [coefficients[i] for i in zeros])
+        )
+        general = self._locators[()]
+        self.n_branches = min(general.expected_branches, 8) if general else 1
+
+    def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
+        points = _Points(self._machine, columns, out, np.zeros(len(out.r0), np.uint8))
+        for zeros, indices in points.by_zeros(self._coefficients, np.arange(len(out.r0))):
+            locator = self._locators[zeros]
+            points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
+            if locator is None:
+                out.regime[indices] = Regime.FAILED
+        out.n_slow = 0
+        return points.doubts

@@ -1,0 +1,125 @@
+"""The algebra of a model, turned into programs. Plans are plain data, and are cached on disk."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+
+from sweep.algebra.blocks import at_disease_free, diagonal_blocks, next_generation_matrix
+from sweep.algebra.elimination import ROOT, Component, decompose, mirrored
+from sweep.algebra.graph import ONE, ZERO, Node, choose, substitute, symbol, total
+from sweep.algebra.rounding import rounding_errors
+from sweep.algebra.system import Matrix, System
+from sweep.kernels.program import Program, assemble
+
+_ROOT_BOUND = symbol("rounding bound of the root")
+# A difference of parameters this small, relative to them, is the rounding of equal numbers.
+_EQUAL = 4 * 2.0**-52
+
+
+@dataclass(frozen=True)
+class SpectrumPlan:
+    program: Program
+    block_sizes: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class ModelPlan:
+    steady: Program
+    entries: tuple[tuple[int, int], ...]
+    endemic: SpectrumPlan
+    disease_free: SpectrumPlan
+    uninfected: SpectrumPlan
+    next_generation: SpectrumPlan
+
+
+@dataclass(frozen=True)
+class CasePlan:
+    degree: int
+    coefficients: Program
+    values: Program
+    n_signs: int
+    n_guards: int
+    disease_free: bool
+    family: bool
+
+
+@dataclass(frozen=True)
+class ReductionPlan:
+    guards: Program
+    cases: tuple[CasePlan, ...]
+    atoms: Program  # where one of its outputs is zero, a reduction of its own may be needed
+    n_branches: int
+
+
+def program_for(system: System, outputs: Sequence[Node]) -> Program:
+    return assemble(outputs, [*system.inputs, *system.states, ROOT, _ROOT_BOUND])
+
+
+def plan_model(system: System) -> ModelPlan:
+    slopes = {
+        (i, j): entry
+        for i, row in enumerate(system.steady_jacobian)
+        for j, entry in enumerate(row)
+        if entry is not ZERO
+    }
+    free = at_disease_free(system, system.stability_matrix)
+    healthy = [position for position, index in enumerate(system.modes) if index not in system.infected]
+    return ModelPlan(
+        steady=program_for(system, [*system.steady, *rounding_errors(system.steady), *slopes.values()]),
+        entries=tuple(slopes),
+        endemic=_plan_spectrum(system, system.stability_matrix),
+        disease_free=_plan_spectrum(system, free),
+        uninfected=_plan_spectrum(system, [[free[i][j] for j in healthy] for i in healthy]),
+        next_generation=_plan_spectrum(system, next_generation_matrix(system)),
+    )
+
+
+def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
+    blocks = diagonal_blocks(matrix)
+    outputs: list[Node] = []
+    for block in blocks:
+        outputs += [entry for row in block for entry in row]
+        outputs.append(total(rounding_errors([row[index] for index, row in enumerate(block)])))
+    return SpectrumPlan(program_for(system, outputs), tuple(map(len, blocks)))
+
+
+def plan_reduction(system: System, zeros: Collection[int] = ()) -> ReductionPlan | None:
+    """`zeros` are positions among the general reduction's atoms."""
+    reduction = decompose(system)
+    if reduction and zeros:
+        reduction = decompose(system, [reduction.atoms[position] for position in zeros])
+    if reduction is None:
+        return None
+    differences = [atom for atom in reduction.atoms if atom.op == "sub"]
+    snapped = {
+        atom: choose(abs(atom) - _EQUAL * bound, ZERO, atom)
+        for atom, bound in zip(differences, rounding_errors(differences), strict=True)
+    }
+
+    def with_bounds(formulas: Sequence[Node]) -> Program:
+        values = substitute(formulas, snapped)
+        bounds = rounding_errors(values, exact=set(snapped.values()), given={ROOT: _ROOT_BOUND})
+        return program_for(system, [*values, *bounds])
+
+    def plan_case(part: Component) -> CasePlan:
+        guards = [guard for guard in part.guards if guard is not ROOT and guard is not ONE]
+        has_roots = part.n_roots > 1
+        return CasePlan(
+            degree=part.n_roots if has_roots else 0,
+            coefficients=with_bounds(part.polynomial if has_roots else ()),
+            values=with_bounds([*part.states, *part.conditions, *guards]),
+            n_signs=len(part.states) + len(part.conditions),
+            n_guards=len(guards),
+            disease_free=part.disease_free,
+            family=part.family,
+        )
+
+    components = []
+    for part in reduction.components:
+        components += [part, mirrored(part)] if part.signed and part.n_roots > 1 else [part]
+    isolated = [part for part in reduction.components if not part.family]
+    return ReductionPlan(
+        guards=with_bounds(reduction.guards),
+        cases=tuple(map(plan_case, components)),
+        atoms=program_for(system, substitute(reduction.atoms, snapped)),
+        n_branches=sum(part.n_roots for part in isolated) + (not any(part.disease_free for part in isolated)),
+    )

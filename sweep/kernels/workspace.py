@@ -1,0 +1,87 @@
+"""The records that the stages of a sweep share."""
+
+from sweep.kernels.compiling import routine
+from sweep.kernels.formula import Tape
+from sweep.kernels.simd.lanes import Lanes, Mask, where
+from sweep.kernels.simd.memory import Integers, Record, Rows
+from sweep.kernels.spectrum import Spectrum
+
+# A slot holds one candidate equilibrium in each lane: these rows, a spectrum's report, and the compartments.
+EXISTS = 0
+INFECTION = 1
+POPULATION = 2
+BRANCH = 3
+REPORT = 4
+
+# What the locator could not settle: rows of `Work.flags`, 1 where it applies.
+ON_BOUNDARY = 0  # a root or a compartment has no certain sign; that candidate is left out
+DEGENERATE = 1  # the formulas do not hold
+IMPRECISE = 2  # all equilibria are there, but one has lost digits
+CONTINUUM = 3  # the equilibria are not isolated
+UNSOLVED = 4
+N_FLAGS = 5
+
+
+class Model(Record):
+    n_inputs: int
+    n_states: int
+    n_modes: int
+    n_infected: int
+    infected: Integers
+    steady: Tape  # residuals, their rounding bounds, then the Jacobian's entries that are not always zero
+    n_entries: int
+    entries: Integers  # row and column of each
+    endemic: Spectrum
+    disease_free: Spectrum
+    uninfected: Spectrum  # the block that decides which of several disease-free states r0 is taken at
+    next_generation: Spectrum
+
+
+class Work(Record):
+    """One thread's memory."""
+
+    model: Model
+    inputs: Rows  # what every tape reads: the model's inputs, `states`, then a root and its rounding bound
+    states: Rows
+    flags: Rows
+    slots: Rows
+    slot_size: int
+    n_slots: int
+    n_disease_free: int  # these slots come first
+    occupied: Integers  # room for a list of slots
+    scratch: Rows
+
+
+@routine
+def slot_at(work: Work, number: int) -> Rows:
+    return work.slots + number * work.slot_size
+
+
+@routine
+def states_of(work: Work, slot: Rows) -> Rows:
+    return slot + (work.slot_size - work.model.n_states)
+
+
+@routine
+def copy(source: Rows, target: Rows, count: int) -> None:
+    for index in range(count):
+        target[index] = source[index]
+
+
+@routine
+def copy_where(mask: Mask, source: Rows, target: Rows, count: int) -> None:
+    for index in range(count):
+        target[index] = where(mask, source[index], target[index])
+
+
+@routine
+def raise_flag(work: Work, flag: int, mask: Mask) -> None:
+    work.flags[flag] = where(mask, 1, work.flags[flag])
+
+
+@routine
+def infection_of(model: Model, states: Rows) -> Lanes:
+    infection = states[model.infected[0]]
+    for number in range(1, model.n_infected):
+        infection += states[model.infected[number]]
+    return infection
