@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import scenarios, sweeping
+from sweep.cli import pictures, scenarios, sweeping
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -40,6 +40,8 @@ app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.new)
 app.command()(sweeping.run)
 app.command()(sweeping.info)
+app.command()(pictures.plot)
+app.command()(pictures.explore)
 
 
 def _show_notices() -> None:
