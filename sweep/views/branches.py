@@ -1,0 +1,76 @@
+"""Every equilibrium along one parameter, joined into branches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import linear_sum_assignment
+
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+from sweep.views.sheets import Floats, Ruler
+
+_SAMPLES = 400
+_FEWEST_IN_A_STRETCH = 24
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A run of equilibria of one stability: their samples, and their places among the solver's branches."""
+
+    stable: bool
+    samples: list[int]
+    places: list[int]
+
+
+def all_equilibria(scenario: Scenario, values: dict[str, Floats]) -> Solutions:
+    solver = Solver(scenario)
+    found = solver.solve(values)
+    if found.n_overflowing:
+        return solver.solve(values, branches=int(found.n_equilibria.max()) + 1)
+    return found
+
+
+def sample_between(ruler: Ruler, breaks: Sequence[float]) -> list[Floats]:
+    """Values in each stretch between breaks, crowded at its ends, where a branch may turn as a square root."""
+    stretches = []
+    for start, stop in pairwise(np.unique(np.clip([0, *ruler.position(breaks), 1], 0, 1))):
+        if stop - start > 1e-9:
+            count = max(_FEWEST_IN_A_STRETCH, round(_SAMPLES * (stop - start)))
+            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
+            stretches.append(ruler.value(start + (stop - start) * shares))
+    return stretches
+
+
+def join(found: Solutions) -> list[Branch]:
+    """Pair each sample's equilibria with the nearest at the sample before. Doubtful samples leave a gap."""
+    exists = np.isfinite(found.equilibrium).all(axis=1) & (found.regime != Regime.FAILED)
+    branches: list[Branch] = []
+    growing: dict[int, Branch] = {}
+    for sample in range(exists.shape[1]):
+        places = np.flatnonzero(exists[:, sample]).tolist()
+        before = _predecessors(found.equilibrium, sample, list(growing), places)
+        previous, growing = growing, {}
+        for place in places:
+            stable = bool(found.stable[place, sample])
+            branch = previous.get(before.get(place, -1))
+            if branch is None or branch.stable != stable:
+                tail = (branch.samples[-1:], branch.places[-1:]) if branch else ([], [])
+                branch = Branch(stable, *tail)
+                branches.append(branch)
+            branch.samples.append(sample)
+            branch.places.append(place)
+            growing[place] = branch
+    return branches
+
+
+def _predecessors(states: NDArray[np.float64], sample: int, old: list[int], new: list[int]) -> dict[int, int]:
+    if not old or not new:
+        return {}
+    before, now = states[old, :, sample - 1], states[new, :, sample]
+    size = np.maximum(np.abs(before).max(axis=0), np.abs(now).max(axis=0))
+    distance = np.linalg.norm((now[:, None] - before[None]) / np.where(size > 0, size, 1), axis=2)
+    return {new[row]: old[column] for row, column in zip(*linear_sum_assignment(distance), strict=True)}

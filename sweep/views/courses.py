@@ -1,0 +1,146 @@
+"""Time courses and phase portraits."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.scenario.model import Scenario
+from sweep.views import marks
+from sweep.views.composition import compose, prepare_notebook
+from sweep.views.palette import (
+    INK,
+    LINE_COLOURS,
+    STABLE_STATE,
+    UNSTABLE_STATE,
+    Key,
+    Stroke,
+    Symbol,
+    series_stroke,
+)
+from sweep.views.sheets import Chart, Drawing, Floats, Ruler, Sheet, joined
+from sweep.views.slices import Slice
+from sweep.views.states import Point, with_totals_of
+
+_START = Symbol("start", "square", size=4)
+_OWN_COURSE = Stroke("from the scenario's start", INK, width=1.8)
+_ENDS_FREE = Stroke("infection dies out", LINE_COLOURS[0], width=1)
+_ENDS_ENDEMIC = Stroke("settles with infection", LINE_COLOURS[1], width=1)
+_UNSETTLED = Stroke("not settled by the end", "#8a8a8a", width=1)
+# Where the further starts lie, as shares of the span of each compartment.
+_RING = [
+    (0.1, 0.02),
+    (0.1, 0.4),
+    (0.1, 1),
+    (0.4, 1),
+    (0.7, 1),
+    (1, 1),
+    (1, 0.4),
+    (1, 0.1),
+    (1, 0.02),
+    (0.5, 0.02),
+]
+_SAMPLES = 4000
+
+
+def time_ruler(scenario: Scenario, times: Floats) -> Ruler:
+    label = f"time ({scenario.time_unit})" if scenario.time_unit else "time"
+    return Ruler("time", label, float(times[0]), float(times[-1]))
+
+
+def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
+    """The infected beside the rest, since they are often too few to see on one scale."""
+    time = time_ruler(scenario, frame["time"].to_numpy())
+    others = [name for name in scenario.compartments if name not in scenario.infected]
+    groups = {"infected": list(scenario.infected), "not infected": others}
+    order = [*scenario.infected, *others]
+    charts = []
+    for heading, names in groups.items():
+        if names:
+            y = Ruler.around(heading, ", ".join(names) if len(names) <= 6 else "compartments", frame[names])
+            strokes = [series_stroke(name, order.index(name)) for name in names]
+            layers = [marks.line(frame[["time", key.words]].to_numpy(), key, time, y) for key in strokes]
+            charts.append(Chart(time, y, layers, strokes, heading))
+    start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
+    return _figure(scenario, charts, f"Start: {start}.")
+
+
+def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
+    prepare_notebook()
+    notes = [note, Slice(replace(scenario, grid={})).statement()]
+    return compose(Sheet(scenario.title or scenario.name, charts, notes, shared_y=False))
+
+
+def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
+    """Courses from the scenario's start and from others around it, in the plane of two compartments."""
+    if x == y or not {x, y} <= set(scenario.compartments):
+        raise InputError(
+            f"{scenario.origin}: a phase portrait needs two different compartments, not {x!r} and {y!r}. "
+            f"Choose from {', '.join(scenario.compartments)}."
+        )
+    point = Point.solve(scenario)
+    names = list(scenario.compartments)
+    plane = [names.index(x), names.index(y)]
+    own = point.follow(None, until, _SAMPLES)[names].to_numpy()
+    others = [point.follow(start, until, _SAMPLES)[names].to_numpy() for start in _starts(point, own, plane)]
+    courses: dict[Stroke, list[Floats]] = {}
+    for course in others:
+        courses.setdefault(_ending(point, course), []).append(course[:, plane])
+    courses[_OWN_COURSE] = [own[:, plane]]
+    marked = {_START: [course[0, plane] for course in (own, *others)]}
+    # A closed population has a whole line of equilibria; the given one is only where r0 is taken.
+    for equilibrium in point.equilibria if scenario.disease_free is None else ():
+        marked.setdefault(STABLE_STATE if equilibrium.stable else UNSTABLE_STATE, []).append(
+            equilibrium.state[plane]
+        )
+    note = f"Each course runs to time {until:g}."
+    if len(names) > 2:
+        note += " The other compartments are not shown, so courses may cross."
+    return _figure(scenario, [_phase_chart(x, y, courses, marked)], note)
+
+
+def _phase_chart(
+    x: str, y: str, courses: dict[Stroke, list[Floats]], marked: dict[Symbol, list[Floats]]
+) -> Chart:
+    lines = {stroke: joined(parts) for stroke, parts in courses.items()}
+    everything = np.vstack([*lines.values(), *marked.values()])
+    across, up = Ruler.around(x, x, everything[:, 0]), Ruler.around(y, y, everything[:, 1])
+    layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
+    layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
+    keys: list[Key] = [*lines, *marked]
+    return Chart(across, up, layers, keys)
+
+
+def _starts(point: Point, own: Floats, plane: list[int]) -> list[Floats]:
+    """A ring around the course and the equilibria. The infected that are not shown scale with one that is."""
+    scenario = point.scenario
+    span = np.vstack([own, *(equilibrium.state for equilibrium in point.equilibria)]).max(axis=0)
+    infected = np.isin(scenario.compartments, scenario.infected)
+    starts = []
+    for shares in _RING:
+        start = own[0].copy()
+        for place, share in zip(plane, shares, strict=True):
+            if infected[place]:
+                start[infected] = 1.2 * share * span[infected]
+        start[plane] = 1.2 * np.array(shares) * span[plane]
+        starts.append(with_totals_of(scenario, start, own[0]))
+    return starts
+
+
+def _ending(point: Point, course: Floats) -> Stroke:
+    infection = course[:, np.isin(point.scenario.compartments, point.scenario.infected)].sum(axis=1)
+    for equilibrium in point.equilibria:
+        if (
+            equilibrium.stable
+            and equilibrium.prevalence
+            and np.allclose(course[-1], equilibrium.state, 0.02, 0)
+        ):
+            return _ENDS_ENDEMIC
+    can_end = point.scenario.disease_free or any(e.stable and not e.prevalence for e in point.equilibria)
+    return (
+        _ENDS_FREE
+        if can_end and infection[-1] < min(0.01 * infection.max(), infection[-2] + 1e-9 * infection.max())
+        else _UNSETTLED
+    )

@@ -1,0 +1,5 @@
+"""The interactive explorer, a Panel app."""
+
+from sweep.views.explorer.app import explore
+
+__all__ = ["explore"]

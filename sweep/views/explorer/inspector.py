@@ -1,0 +1,159 @@
+"""What the explorer shows of one point: equilibria, eigenvalues, bifurcation diagram and time courses."""
+
+from dataclasses import dataclass, replace
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+
+from sweep.errors import SweepError
+from sweep.views import marks
+from sweep.views.composition import screen_options
+from sweep.views.courses import time_ruler
+from sweep.views.diagrams import Diagram, vertical_ruler
+from sweep.views.explorer import markup
+from sweep.views.explorer.background import Latest
+from sweep.views.fields import field_label
+from sweep.views.palette import FAINT_INK, LINE_COLOURS, Marker, Stroke, Symbol, regime_patch, series_stroke
+from sweep.views.sheets import Chart, Ruler, Sheet
+from sweep.views.slices import Slice
+from sweep.views.states import Point
+
+_WIDTH, _HEIGHT = 340, 230
+_GUIDE = Stroke("chosen point", FAINT_INK, width=0.8)
+_MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
+
+
+@dataclass(frozen=True)
+class _Findings:
+    summary: str
+    charts: dict[str, Chart | str]  # a sentence where there is nothing to draw
+
+
+class Inspector:
+    def __init__(self) -> None:
+        self.summary = markup.pane("point", width=430)
+        self.charts = pn.FlexBox(css_classes=["point-charts"], sizing_mode="stretch_width")
+        self._background = Latest(self._say)
+        self.clear()
+
+    def clear(self) -> None:
+        self._background.cancel()
+        self._say("Click the map to see the equilibria at a point, and how they are reached.")
+
+    def show(self, line: Slice, chosen: dict[str, float]) -> None:
+        """`line` has one axis left, and `chosen` holds the point's place on it."""
+        self._say("Solving…")
+        self._background.request(lambda: _examine(line, chosen), self._present)
+
+    def _say(self, sentence: str) -> None:
+        self.summary.object = markup.tag("h2", "Point") + markup.notes([sentence])
+        self.charts.visible = False
+
+    def _present(self, findings: _Findings) -> None:
+        self.charts.objects = [_card(title, chart) for title, chart in findings.charts.items()]
+        self.charts.visible = True
+        self.summary.object = findings.summary
+
+
+def _card(title: str, chart: Chart | str) -> pn.Column:
+    heading = markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0))
+    if isinstance(chart, str):
+        return pn.Column(heading, markup.pane("legend", markup.notes([chart]), width=_WIDTH))
+    options = screen_options(Sheet("", [replace(chart, keys=(), remarks=())]), 0)
+    options |= {"frame_width": _WIDTH, "frame_height": _HEIGHT, "shared_axes": False, "toolbar": None}
+    figure = hv.Overlay(list(chart.layers)).opts(backend="bokeh", **options | {"active_tools": []})
+    below = markup.legend(chart.keys) + markup.notes(chart.remarks)
+    return pn.Column(
+        heading,
+        pn.pane.HoloViews(figure, backend="bokeh", linked_axes=False),
+        markup.pane("legend", below, width=_WIDTH + 10, margin=(0, 0, 0, 55)),
+    )
+
+
+def _examine(line: Slice, chosen: dict[str, float]) -> _Findings:
+    (along,) = line.axes
+    point = Point.solve(line.scenario.replace(**chosen))
+    return _Findings(
+        _summary(point, list(chosen)),
+        {
+            f"Bifurcation diagram along {along}": _diagram(line, along, chosen[along]),
+            "Eigenvalues": _spectrum(point),
+            "Time courses": _courses(point),
+        },
+    )
+
+
+def _summary(point: Point, axes: list[str]) -> str:
+    scenario, equilibria = point.scenario, point.equilibria
+    place = ", ".join(f"{name} = {scenario.values[name]:.6g}" for name in axes)
+    regime = markup.legend([regime_patch(point.regime, closed=scenario.disease_free is not None)])
+    r0 = (
+        f"R₀ = {point.r0:.6g}" if np.isfinite(point.r0) else "R₀ is undefined: there is no disease-free state"
+    )
+    text = markup.tag("h2", f"Point: {place}") + f"<p>{regime}</p>" + markup.tag("p", r0)
+    if not equilibria:
+        return text
+    rows = [
+        ["", *("stable" if e.stable else "unstable" for e in equilibria)],
+        *(
+            [name, *(f"{e.state[place]:.6g}" for e in equilibria)]
+            for place, name in enumerate(scenario.compartments)
+        ),
+        *(
+            [f"eigenvalue {mode + 1}", *(_complex(e.eigenvalues[mode]) for e in equilibria)]
+            for mode in range(len(equilibria[0].eigenvalues))
+        ),
+    ]
+    headings = ["", *(f"{number}: {e.kind}" for number, e in enumerate(equilibria, 1))]
+    return (
+        text + markup.table(headings, rows) + markup.notes(["Solved at this point, not read from the store."])
+    )
+
+
+def _complex(value: complex) -> str:
+    return f"{value.real:.4g}{value.imag:+.4g}i" if value.imag else f"{value.real:.5g}"
+
+
+def _diagram(line: Slice, along: str, value: float) -> Chart:
+    diagram = Diagram.compute(line.scenario, line.ruler(along), "prevalence")
+    chart = diagram.chart(vertical_ruler([diagram]))
+    guide = marks.line([[value, chart.y.low], [value, chart.y.high]], _GUIDE, chart.x, chart.y)
+    return replace(chart, layers=[*chart.layers, guide], keys=[*chart.keys, _GUIDE])
+
+
+def _spectrum(point: Point) -> Chart | str:
+    if not point.equilibria:
+        return "There is no equilibrium here."
+    values = np.concatenate([equilibrium.eigenvalues for equilibrium in point.equilibria])
+    x = Ruler.around("real", "real part", values.real)
+    reach = 1.2 * np.abs(values.imag).max() or (x.high - x.low) / 3
+    y = Ruler("imaginary", "imaginary part", -reach, reach)
+    layers = [marks.line([[0, y.low], [0, y.high]], _GUIDE, x, y)]
+    keys = []
+    for index, equilibrium in enumerate(point.equilibria):
+        words = f"{index + 1}: {equilibrium.kind}, {'stable' if equilibrium.stable else 'unstable'}"
+        keys.append(Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)]))
+        places = np.column_stack([equilibrium.eigenvalues.real, equilibrium.eigenvalues.imag])
+        layers.append(marks.symbols(places, keys[-1], x, y))
+    return Chart(x, y, layers, keys)
+
+
+def _courses(point: Point) -> Chart | str:
+    try:
+        courses = point.courses()
+    except SweepError as error:
+        return str(error)
+    if not courses:
+        return "No start was found that settles within the time followed."
+    scenario = point.scenario
+    lines = {
+        series_stroke(words, index): np.column_stack(
+            [frame["time"], frame[list(scenario.infected)].sum(axis=1)]
+        )
+        for index, (words, frame) in enumerate(courses)
+    }
+    everything = np.concatenate(list(lines.values()))
+    x = time_ruler(scenario, everything[:, 0])
+    y = Ruler.around("prevalence", field_label("prevalence", scenario), everything[:, 1])
+    return Chart(x, y, [marks.line(points, stroke, x, y) for stroke, points in lines.items()], list(lines))

@@ -1,0 +1,137 @@
+"""The explorer's map: redrawn at once from the store, then refined and outlined in the background."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+import panel as pn
+
+from sweep.kernels.solutions import Regime
+from sweep.kernels.solver import Solver
+from sweep.views import marks
+from sweep.views.composition import screen_options
+from sweep.views.explorer import markup
+from sweep.views.explorer.background import Latest
+from sweep.views.fields import colour_scale
+from sweep.views.maps import OUTLINE_KEYS, Outline, Plane, trace
+from sweep.views.palette import INK, Symbol
+from sweep.views.sheets import Chart, Drawing, Ruler, Sheet
+from sweep.views.slices import Slice
+
+WIDTH, HEIGHT = 560, 420
+_MOST_CELLS = 512
+_REFINED_CELLS = {"algebraic": 256, "numerical": 96}
+_HOVERED = ("regime", "r0", "prevalence", "max_real_eigenvalue")
+_CHOSEN = Symbol("chosen point", "circle", INK, 7)
+
+
+class LiveMap:
+    """One pair of axes and one field. `on_zoom` and `on_click` tell the owner what the user did."""
+
+    def __init__(
+        self,
+        part: Slice,
+        x: str,
+        y: str,
+        field: str,
+        on_zoom: Callable[[], None],
+        on_click: Callable[[], None],
+    ) -> None:
+        self._field, self._on_zoom, self._on_click = field, on_zoom, on_click
+        self._whole = self.window = (part.ruler(x), part.ruler(y))
+        self.chosen: dict[str, float] = {}
+        self._below = markup.pane("map-notes", width=WIDTH + 40, margin=(0, 0, 0, 55))
+        self._background = Latest(self._describe)
+        self._redraw = hv.streams.Counter()
+        self.show(part)
+        figure = hv.DynamicMap(self._overlay, streams=[self._redraw])
+        self._streams = hv.streams.RangeXY(source=figure), hv.streams.SingleTap(source=figure)
+        self._streams[0].add_subscriber(self.zoom)
+        self._streams[1].add_subscriber(self.click)
+        self.layout = pn.Column(pn.pane.HoloViews(figure, backend="bokeh", css_classes=["map"]), self._below)
+
+    def show(self, part: Slice) -> None:
+        """Curves of another slice would be wrong on this one, so they go until the new ones are traced."""
+        self._part, self._outline = part, Outline()
+        self._read()
+
+    def close(self) -> None:
+        self._background.cancel()
+
+    def _read(self) -> None:
+        x, y = self.window
+        visible = self._part.within(x).within(y)
+        self._plane = Plane.read(visible.thinned(_MOST_CELLS), x, y, [self._field])
+        self._refresh("Tracing the boundaries…")
+        plane = self._plane
+        self._background.request(lambda: self._detail(plane), self._show_detail)
+
+    def _detail(self, plane: Plane) -> tuple[Plane, Outline]:
+        """Add the fields for hovering and the curves. Past the store's own resolution, compute the window."""
+        source, rulers = plane.source, (plane.x, plane.y)
+        if rulers != self._whole and Regime.NOT_COMPUTED not in plane.arrays["regime"]:
+            cells = _REFINED_CELLS[Solver(source.scenario).method]
+            if min(plane.shown.shape) < cells:
+                source = source.resampled(rulers, cells)
+        traced = source if rulers != self._whole else self._part
+        outline = trace(traced.scenario, plane.x.name, plane.y.name)
+        return Plane.read(source, *rulers, [self._field, *_HOVERED]), outline
+
+    def _show_detail(self, detail: tuple[Plane, Outline]) -> None:
+        self._plane, self._outline = detail
+        self._refresh()
+
+    def _refresh(self, status: str = "") -> None:
+        self._redraw.event()
+        self._describe(status)
+
+    def _describe(self, status: str) -> None:
+        plane, outline = self._plane, self._outline
+        rows, columns = plane.shown.shape
+        origin = "computed for this view" if plane.source.stored is None else "read from the store"
+        sentences = [*plane.remarks(), *outline.remarks, self._part.statement()]
+        sentences.append(f"{columns} × {rows} points, {origin}. {status}")
+        self._below.object = markup.legend([*plane.keys(), *outline.pieces]) + markup.notes(sentences)
+
+    def _overlay(self, counter: int) -> Drawing:
+        """Always the same layers, some of them empty, so that the browser only replaces their data."""
+        plane, (x, y) = self._plane, self._whole
+        scale = colour_scale(self._field, self._part.scenario, plane.shown)
+        layers = [] if self._field == "regime" else [plane.gaps()]
+        layers += [plane.cells(scale), *(self._outline.layer(key, x, y) for key in OUTLINE_KEYS)]
+        layers.append(marks.symbols(list(self.chosen.values()), _CHOSEN, x, y))
+        sheet = Sheet("", [Chart(x, y, layers)], colour_scale=None if self._field == "regime" else scale)
+        options = screen_options(sheet, 0) | {"frame_width": WIDTH, "frame_height": HEIGHT}
+        options["active_tools"] = ["pan", "wheel_zoom"]
+        return hv.Overlay(layers).opts(backend="bokeh", **options)
+
+    def zoom(self, x_range: Any, y_range: Any) -> None:
+        window = _clipped(self._whole[0], x_range), _clipped(self._whole[1], y_range)
+        if window != self.window:
+            self.window = window
+            self._read()
+            self._on_zoom()
+
+    def click(self, x: float | None, y: float | None) -> None:
+        if x is None or y is None:
+            return
+        source = self._plane.source
+        self.chosen = {
+            ruler.name: float(source.values(ruler.name)[source.nearest(ruler.name, value)])
+            for ruler, value in zip(self._whole, (x, y), strict=True)
+        }
+        self._redraw.event()
+        self._on_click()
+
+
+def _clipped(whole: Ruler, limits: tuple[float, float] | None) -> Ruler:
+    """The part of the axis in view; all of it if none is, or if the view is too narrow to hold distinct values."""
+    if limits is None:
+        return whole
+    low, high = np.clip(limits, whole.low, whole.high).tolist()
+    start, stop = whole.position([low, high])
+    if stop - start > 1 - 1e-6 or high - low <= 1e-12 * max(abs(low), abs(high)):
+        return whole
+    return replace(whole, low=low, high=high)

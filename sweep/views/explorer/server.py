@@ -1,0 +1,37 @@
+"""Serving the explorer, on loopback only."""
+
+import socket
+from collections.abc import Callable
+
+from panel.io.server import get_server
+
+from sweep.errors import InputError
+from sweep.views.explorer.app import Explorer
+from sweep.views.slices import Slice
+
+_LOOPBACK = "127.0.0.1"
+
+
+def serve(whole: Slice, port: int, announce: Callable[[str], None]) -> None:
+    """Give each browser tab an explorer of its own, until Ctrl-C. Port 0 takes any that is free."""
+    port = _free(port)
+    server = get_server(
+        lambda: Explorer(whole).layout,
+        port=port,
+        address=_LOOPBACK,
+        websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],
+        title="sweep explorer",
+    )
+    server.start()
+    announce(f"http://{_LOOPBACK}:{port}/")
+    server.io_loop.start()
+
+
+def _free(port: int) -> int:
+    try:
+        with socket.create_server((_LOOPBACK, port)) as trial:
+            return int(trial.getsockname()[1])
+    except OSError:
+        raise InputError(
+            f"--port {port}: it is in use or not allowed. Choose another, or leave it out."
+        ) from None

@@ -1,0 +1,93 @@
+"""The stored quantities that a map can show, and the colours they are shown in."""
+
+from typing import Literal
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
+
+from sweep.errors import InputError
+from sweep.scenario.model import Scenario
+from sweep.views.palette import REGIMES
+from sweep.views.sheets import ColourScale, Floats
+
+FIELDS = {
+    "regime": "regime",
+    "r0": "R₀",
+    "prevalence": "prevalence",
+    "max_real_eigenvalue": "leading eigenvalue",
+    "n_equilibria": "equilibria",
+}
+REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in REGIMES.values()), -0.5, len(REGIMES) - 0.5)
+WHY_MISSING = {
+    "r0": "no disease-free state",
+    "prevalence": "no stable equilibrium",
+    "max_real_eigenvalue": "no equilibrium",
+}
+
+
+def check_field(field: str, choices: list[str]) -> None:
+    if field not in choices:
+        raise InputError(f"--field: this figure cannot show {field!r}. Choose from {', '.join(choices)}.")
+
+
+def field_label(field: str, scenario: Scenario) -> str:
+    infected = " + ".join(scenario.infected) if len(scenario.infected) <= 4 else "all infected"
+    rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
+    return {
+        "r0": "basic reproduction number R₀",
+        "prevalence": f"prevalence, {infected}",
+        "max_real_eigenvalue": f"leading eigenvalue, real part{rate}",
+        "n_equilibria": "number of equilibria",
+    }.get(field, field)
+
+
+def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
+    """A scale that suits the finite ones among `values`."""
+    label, values = field_label(field, scenario), values[np.isfinite(values)].astype(float)
+    if field == "regime":
+        return REGIME_SCALE
+    if field == "r0":
+        return _around_one(label, values)
+    if field == "max_real_eigenvalue":
+        reach = float(np.abs(values).max(initial=0)) or 1.0
+        return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), -reach, reach)
+    if field == "n_equilibria":
+        most = int(values.max(initial=1))
+        ticks = tuple(range(0, most + 1, 1 + most // 12))
+        return ColourScale(label, _colours("YlGnBu", 0.03, 0.7, most + 1), -0.5, most + 0.5, ticks=ticks)
+    return _from_zero(label, values)
+
+
+def _colours(name: str, start: float, stop: float, count: int = 255) -> tuple[str, ...]:
+    """Part of a ColorBrewer map, without the dark ends that would hide black curves."""
+    return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(start, stop, count)))
+
+
+def _around_one(label: str, values: Floats) -> ColourScale:
+    """Logarithmic and symmetric, so that white is r0 = 1 and a halving weighs as much as a doubling."""
+    least, most = float(values.min(initial=1)), float(values.max(initial=1))
+    reach = min(max(most, 1 / max(least, 0.25), 1.05), 100)
+    ladders = ([1.02, 1.05, 1.1], [1.1, 1.25, 1.5], [1.25, 2], [2, 4], [2, 5, 10], [10, 100])
+    rungs = next((ladder for ladder in ladders if reach < 1.6 * ladder[-1] - 0.5), ladders[-1])
+    above = [rung for rung in rungs if rung <= reach]
+    ticks = (*(round(1 / rung, 2) for rung in reversed(above)), 1, *above)
+    exceeded = _exceeded(least < (1 - 1e-9) / reach, most > reach)
+    return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), 1 / reach, reach, True, ticks, exceeded)
+
+
+def _from_zero(label: str, values: Floats) -> ColourScale:
+    """Logarithmic only where infection is everywhere and spans decades, as near unbounded growth."""
+    colours, positive = _colours("YlOrBr", 0, 0.8), values[values > 0]
+    if not positive.size:
+        return ColourScale(label, colours, 0, 1)
+    low, high = map(float, np.quantile(positive, [0.01, 0.99]))
+    if positive.size > 0.95 * values.size and high > 100 * low:
+        return ColourScale(label, colours, low, high, log=True, exceeded="both")
+    if positive.max() < 1.5 * high:
+        return ColourScale(label, colours, 0, float(positive.max()))
+    return ColourScale(label, colours, 0, high, exceeded="max")
+
+
+def _exceeded(below: bool, above: bool) -> Literal["neither", "min", "max", "both"]:
+    return ("both" if above else "min") if below else ("max" if above else "neither")

@@ -1,0 +1,144 @@
+"""Maps of a field over two parameters, with the boundary curves on top."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analysis.bifurcations import boundaries
+from sweep.errors import SweepError, SweepWarning
+from sweep.kernels.solutions import Regime
+from sweep.scenario.model import Scenario
+from sweep.views import marks
+from sweep.views.fields import REGIME_SCALE, WHY_MISSING
+from sweep.views.palette import (
+    CURVES,
+    NO_VALUE,
+    POINTS,
+    R0_IS_ONE,
+    UNCONVERGED,
+    Key,
+    Patch,
+    Stroke,
+    Symbol,
+    regime_patch,
+)
+from sweep.views.sheets import Chart, ColourScale, Drawing, Floats, Ruler, joined
+from sweep.views.slices import Slice
+
+_SPECIAL_POINTS = ("backward_onset", "cusp", "bogdanov_takens")
+OUTLINE_KEYS: tuple[Stroke | Symbol, ...] = (
+    R0_IS_ONE,
+    *CURVES.values(),
+    *(POINTS[kind] for kind in _SPECIAL_POINTS),
+    UNCONVERGED,
+)
+_WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED)
+
+
+@dataclass(frozen=True)
+class Outline:
+    """Boundary curves and special points as (x, y) rows, by the style they are drawn in."""
+
+    pieces: Mapping[Stroke | Symbol, Floats] = field(default_factory=dict)
+    remarks: tuple[str, ...] = ()
+
+    def layer(self, key: Stroke | Symbol, x: Ruler, y: Ruler) -> Drawing:
+        points = self.pieces.get(key, np.empty((0, 2)))
+        return marks.line(points, key, x, y) if isinstance(key, Stroke) else marks.symbols(points, key, x, y)
+
+
+def locate(scenario: Scenario, *axes: str) -> tuple[Any, tuple[str, ...]]:
+    """The table of boundaries, or None and the reason: a figure is still worth drawing without them."""
+    try:
+        return boundaries(scenario, *axes), ()
+    except (SweepError, ArithmeticError, np.linalg.LinAlgError) as error:
+        remark = f"The boundaries could not be traced and are not drawn: {error}"
+        warnings.warn(remark, SweepWarning, stacklevel=2)
+        return None, (remark,)
+
+
+def trace(scenario: Scenario, x: str, y: str) -> Outline:
+    table, remarks = locate(scenario, x, y)
+    if table is None:
+        return Outline(remarks=remarks)
+    curves: dict[Stroke, list[Floats]] = {}
+    for (kind, _), rows in table[table["kind"].isin(CURVES)].groupby(["kind", "curve"], sort=False):
+        at_threshold = kind == "transcritical" and np.allclose(rows["r0"], 1, rtol=1e-6)
+        curves.setdefault(R0_IS_ONE if at_threshold else CURVES[kind], []).append(rows[[x, y]].to_numpy())
+    pieces: dict[Stroke | Symbol, Floats] = {stroke: joined(parts) for stroke, parts in curves.items()}
+    for kind, rows in table[~table["kind"].isin(CURVES)].groupby("kind"):
+        pieces[POINTS[kind]] = rows[[x, y]].to_numpy()
+    return Outline(pieces)
+
+
+@dataclass(frozen=True)
+class Plane:
+    """What has been read of a slice: the field to show, first, and the regime."""
+
+    source: Slice
+    x: Ruler
+    y: Ruler
+    arrays: Mapping[str, NDArray[Any]]
+
+    @classmethod
+    def read(cls, source: Slice, x: Ruler, y: Ruler, fields: Sequence[str]) -> "Plane":
+        return cls(source, x, y, source.read(list(dict.fromkeys([*fields, "regime"])), x.name, y.name))
+
+    @property
+    def field(self) -> str:
+        return next(iter(self.arrays))
+
+    @property
+    def answered(self) -> NDArray[np.bool_]:
+        return ~np.isin(self.arrays["regime"], _WITHOUT_ANSWER)
+
+    @property
+    def shown(self) -> NDArray[Any]:
+        values = self.arrays[self.field]
+        return values if self.field == "regime" else np.where(self.answered, values, np.nan)
+
+    def cells(self, scale: ColourScale) -> Drawing:
+        return self._cells({**self.arrays, self.field: self.shown}, scale)
+
+    def gaps(self) -> Drawing:
+        """What lies under the cells that have no value: grey where none exists, the regime where none is known."""
+        regimes = np.where(self.answered, Regime.NO_EQUILIBRIUM, self.arrays["regime"]).astype(np.uint8)
+        return self._cells({"regime": regimes}, REGIME_SCALE)
+
+    def _cells(self, arrays: Mapping[str, NDArray[Any]], scale: ColourScale) -> Drawing:
+        centres = self.source.values(self.x.name), self.source.values(self.y.name)
+        return marks.cells(centres, arrays, scale, self.x, self.y)
+
+    def keys(self) -> list[Key]:
+        closed = self.source.scenario.disease_free is not None
+        present = np.unique(self.arrays["regime"]).tolist()
+        if self.field == "regime":
+            return [regime_patch(regime, closed=closed) for regime in present]
+        keys: list[Key] = [
+            regime_patch(regime, closed=closed) for regime in present if regime in _WITHOUT_ANSWER
+        ]
+        if np.isnan(self.shown[self.answered]).any():
+            keys.append(Patch(WHY_MISSING[self.field], NO_VALUE))
+        return keys
+
+    def remarks(self) -> list[str]:
+        regimes, remarks = self.arrays["regime"], []
+        if missing := np.count_nonzero(regimes == Regime.NOT_COMPUTED):
+            remarks.append(
+                f"Unfinished sweep: {missing:,} of the {regimes.size:,} points shown are not computed."
+            )
+        if failed := np.count_nonzero(regimes == Regime.FAILED):
+            remarks.append(f"The solver failed at {failed:,} of the {regimes.size:,} points shown.")
+        return remarks
+
+
+def map_chart(plane: Plane, scale: ColourScale, outline: Outline) -> Chart:
+    layers = [plane.cells(scale), *(outline.layer(key, plane.x, plane.y) for key in outline.pieces)]
+    if plane.field != "regime" and np.isnan(plane.shown).any():
+        layers.insert(0, plane.gaps())
+    keys = [*plane.keys(), *outline.pieces]
+    return Chart(plane.x, plane.y, layers, keys, remarks=[*plane.remarks(), *outline.remarks])

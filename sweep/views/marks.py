@@ -1,0 +1,62 @@
+"""HoloViews elements that look the same in Bokeh and in Matplotlib."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.views import on_paper, on_screen
+from sweep.views.cells import Cells, edges
+from sweep.views.palette import INK, Patch, Stroke, Symbol
+from sweep.views.sheets import ColourScale, Drawing, Floats, Ruler
+
+
+def styled(drawing: Drawing, *, screen: Mapping[str, Any], paper: Mapping[str, Any]) -> Drawing:
+    return drawing.opts(backend="bokeh", **screen).opts(backend="matplotlib", **paper)
+
+
+def dimensions(x: Ruler, y: Ruler) -> list[Drawing]:
+    return [hv.Dimension(x.name), hv.Dimension(y.name)]
+
+
+def line(points: ArrayLike, stroke: Stroke, x: Ruler, y: Ruler) -> Drawing:
+    """A polyline through (x, y) rows, broken at rows of NaN."""
+    curve = hv.Curve(np.reshape(points, (-1, 2)), *dimensions(x, y))
+    return styled(curve, screen=on_screen.stroke_style(stroke), paper=on_paper.stroke_style(stroke))
+
+
+def symbols(points: ArrayLike, symbol: Symbol, x: Ruler, y: Ruler) -> Drawing:
+    return styled(
+        hv.Points(np.reshape(points, (-1, 2)), dimensions(x, y)),
+        screen=on_screen.symbol_style(symbol),
+        paper=on_paper.symbol_style(symbol),
+    )
+
+
+def areas(outlines: Sequence[Floats], patch: Patch, x: Ruler, y: Ruler) -> Drawing:
+    return styled(
+        hv.Polygons(list(outlines), dimensions(x, y)),
+        screen={"color": patch.colour, "fill_alpha": patch.alpha, "line_alpha": 0},
+        paper={"color": patch.colour, "facecolor": patch.colour, "alpha": patch.alpha, "linewidth": 0},
+    )
+
+
+def caption(place: tuple[float, float], text: str, align: str, x: Ruler, y: Ruler) -> Drawing:
+    return styled(
+        hv.Labels([(*place, text)], dimensions(x, y), hv.Dimension("caption text")),
+        screen={"text_align": align, "text_font_size": "12px", "text_color": INK},
+        paper={"horizontalalignment": align, "size": 8, "color": INK},
+    )
+
+
+def cells(
+    centres: tuple[Floats, Floats], values: Mapping[str, NDArray[Any]], scale: ColourScale, x: Ruler, y: Ruler
+) -> Drawing:
+    """Cells coloured by the first of `values`, each of shape (y, x). The others are there for hovering."""
+    data = {x.name: edges(centres[0], x), y.name: edges(centres[1], y), **values}
+    element = Cells(data, dimensions(x, y), list(values), datatype=["grid"])
+    options = {"cmap": list(scale.colours), "clim": (scale.low, scale.high), "logz": scale.log}
+    options |= {"logx": x.log, "logy": y.log}
+    return styled(element, screen=options, paper=options)

@@ -1,0 +1,125 @@
+"""How a sheet looks in Bokeh: HTML, Jupyter and the explorer."""
+
+import html
+import textwrap
+from typing import Any
+
+from bokeh import models
+from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
+from bokeh.models.text import PlainText
+
+from sweep.views.cells import Cells, image_columns
+from sweep.views.fields import FIELDS
+from sweep.views.palette import FAINT_INK, INK, REGIMES, Key, Patch, Stroke, Symbol
+from sweep.views.sheets import Chart, ColourScale, Sheet
+
+_MARKERS = {"cross": "x"}
+_DASHES = {"solid": [], "dashed": [7, 4], "long": [18, 5], "dotted": [2, 3], "dashdot": [10, 3, 2, 3]}
+_PIXELS_A_POINT = 1.3
+_LETTER_WIDTH = 0.5  # of the type size, on average
+_NUMBER = 'return Number.isNaN(value) ? "none" : String(Number(value.toPrecision(5)))'
+
+
+def stroke_style(stroke: Stroke) -> dict[str, Any]:
+    return {"line_color": stroke.colour, "line_dash": _DASHES[stroke.dash], "line_width": 1.2 * stroke.width}
+
+
+def symbol_style(symbol: Symbol) -> dict[str, Any]:
+    marker = _MARKERS.get(symbol.marker, symbol.marker)
+    size = symbol.size * _PIXELS_A_POINT * (1.5 if marker == "diamond" else 1)
+    return {"marker": marker, "size": size, "fill_color": symbol.colour, "line_color": INK}
+
+
+def escaped(text: str) -> str:
+    """Text for an HTML element, where neither a browser nor Bokeh's TeX reader finds anything to interpret."""
+    return html.escape(text).replace("$", "&#36;").replace("\\", "&#92;")
+
+
+def _plain(text: Any) -> Any:
+    """Text for the canvas, where only TeX delimiters have a meaning."""
+    return PlainText(text=text) if isinstance(text, str) and ("$" in text or "\\" in text) else text
+
+
+def heading_html(sheet: Sheet) -> str:
+    notes = "".join(f"<div>{escaped(note)}</div>" for note in sheet.footnotes)
+    style = f"font-size: 12px; font-weight: normal; color: {FAINT_INK}; max-width: 900px"
+    return f'{escaped(sheet.title)}<div style="{style}">{notes}</div>'
+
+
+def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
+    """A HoloViews hook that finishes one chart. The last of the first row carries the legend."""
+    figure = plot.state
+    if index == sheet.columns - 1 and sheet.colour_scale:
+        _show_colour_bar(figure, sheet.colour_scale)
+    images = [layer for layer in element if isinstance(layer, Cells)]
+    if images:
+        _show_hover(figure, sheet.charts[index], images[-1])
+    if "dressed" in figure.tags:  # hooks run again at each update of a live figure
+        return
+    figure.tags = [*figure.tags, "dressed"]
+    figure.toolbar.logo = None
+    figure.outline_line_color = FAINT_INK
+    figure.title.update(text_font_size="14px", text_font_style="normal", text_color=INK)
+    figure.title.text = _plain(figure.title.text)
+    for axis in (*figure.xaxis, *figure.yaxis):
+        axis.update(axis_label_text_font_style="normal", axis_label=_plain(axis.axis_label))
+    if index == sheet.columns - 1 and sheet.keys:
+        items = [_legend_item(figure, key) for key in sheet.keys]
+        figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
+    if len(sheet.charts) == 1 and sheet.footnotes:
+        letters = int((figure.frame_width or 600) / (11 * _LETTER_WIDTH))
+        text = "\n".join(textwrap.fill(note, letters) for note in sheet.footnotes)
+        style: dict[str, Any] = {
+            "text_font_size": "11px",
+            "text_font_style": "normal",
+            "text_color": FAINT_INK,
+        }
+        figure.add_layout(Title(text=_plain(text), text_line_height=1.2, **style), "below")
+
+
+def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
+    hover = figure.select_one({"name": "readout"})
+    if hover is None:
+        words = [patch.words for patch in REGIMES.values()]
+        number = models.CustomJSHover(code=_NUMBER)
+        formatters: dict[str, Any] = dict.fromkeys(["$x", "$y", *(f"@{name}" for name in FIELDS)], number)
+        formatters["@regime"] = models.CustomJSHover(args={"words": words}, code="return words[value]")
+        formatters["@image"] = formatters[f"@{element.vdims[0].name}"]
+        images = [renderer for renderer in figure.renderers if isinstance(renderer.glyph, models.Image)]
+        hover = models.HoverTool(name="readout", formatters=formatters, renderers=images[-1:])
+        figure.add_tools(hover)
+    columns = zip(image_columns(element), element.vdims, strict=True)
+    readings = [(FIELDS[dimension.name], f"@{column}{{custom}}") for column, dimension in columns]
+    hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
+
+
+def _legend_item(figure: Any, key: Key) -> LegendItem:
+    nowhere = [float("nan")]
+    if isinstance(key, Patch):
+        style = {
+            "fill_color": key.colour,
+            "fill_alpha": key.alpha,
+            "line_color": FAINT_INK,
+            "line_width": 0.5,
+        }
+        sample = figure.patch(nowhere, nowhere, **style)
+    elif isinstance(key, Stroke):
+        sample = figure.line(nowhere, nowhere, **stroke_style(key))
+    else:
+        sample = figure.scatter(nowhere, nowhere, **symbol_style(key))
+    return LegendItem(label={"value": key.words}, renderers=[sample])
+
+
+def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
+    mapper = (models.LogColorMapper if scale.log else models.LinearColorMapper)(palette=list(scale.colours))
+    mapper.update(low=scale.low, high=scale.high)
+    bar = figure.select_one({"type": ColorBar})
+    if bar is None:
+        bar = ColorBar(
+            color_mapper=mapper, title=_plain(scale.label), title_text_font_style="normal", width=14
+        )
+        figure.add_layout(bar, "right")
+    bar.color_mapper = mapper
+    if scale.ticks:
+        bar.ticker = models.FixedTicker(ticks=list(scale.ticks))
+        bar.major_label_overrides = {tick: f"{tick:g}" for tick in scale.ticks}

@@ -1,0 +1,91 @@
+"""One colour for each regime and one style for each kind of boundary, with the words for the legend."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sweep.kernels.solutions import Regime
+
+INK = "#1a1a1a"
+FAINT_INK = "#555555"
+NO_VALUE = "#d4d4d4"
+# Okabe and Ito's colour-blind-safe set, for lines that are not regimes.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1a1a1a")
+
+Dash = Literal["solid", "dashed", "long", "dotted", "dashdot"]
+Marker = Literal["circle", "square", "diamond", "triangle", "star", "cross"]
+
+
+@dataclass(frozen=True)
+class Patch:
+    words: str
+    colour: str
+    alpha: float = 1
+
+
+@dataclass(frozen=True)
+class Stroke:
+    words: str
+    colour: str = INK
+    dash: Dash = "solid"
+    width: float = 1.5
+
+
+@dataclass(frozen=True)
+class Symbol:
+    words: str
+    marker: Marker
+    colour: str = "#ffffff"
+    size: float = 7
+
+
+Key = Patch | Stroke | Symbol
+
+# Light enough to carry black curves, and apart in lightness as well as hue.
+REGIMES = {
+    Regime.NOT_COMPUTED: Patch("not computed yet", "#ffffff"),
+    Regime.DISEASE_FREE: Patch("disease-free", "#92c5e8"),
+    Regime.ENDEMIC: Patch("endemic", "#e07b54"),
+    Regime.BISTABLE: Patch("bistable", "#f7e07a"),
+    Regime.UNSTABLE: Patch("no stable equilibrium", "#8c6bb8"),
+    Regime.NO_EQUILIBRIUM: Patch("no equilibrium", NO_VALUE),
+    Regime.MARGINAL: Patch("marginal", "#2f6b5e"),
+    Regime.FAILED: Patch("solver failed", "#000000"),
+}
+
+CURVES = {
+    "transcritical": Stroke("transcritical", dash="long"),
+    "fold": Stroke("fold (saddle-node)", width=1.8),
+    "hopf": Stroke("Hopf", dash="dashdot"),
+    "switch": Stroke("switch of a min or max", FAINT_INK, width=0.9),
+    "unbounded": Stroke("equilibrium goes to infinity", dash="dotted"),
+}
+R0_IS_ONE = Stroke("R₀ = 1", dash="dashed")
+
+POINTS = {
+    "transcritical": Symbol("transcritical", "square", size=6.5),
+    "fold": Symbol("fold (saddle-node)", "circle"),
+    "hopf": Symbol("Hopf", "diamond", size=6.5),
+    "switch": Symbol("switch of a min or max", "triangle"),
+    "backward_onset": Symbol("onset of backward bifurcation", "circle"),
+    "cusp": Symbol("cusp", "triangle", size=8),
+    "bogdanov_takens": Symbol("Bogdanov–Takens", "star", size=11),
+}
+UNCONVERGED = Symbol("not converged", "cross", INK, 6)
+
+STABLE_BRANCH = Stroke("stable", width=2)
+UNSTABLE_BRANCH = Stroke("unstable", dash="dashed")
+STABLE_STATE = Symbol("stable equilibrium", "circle", INK, 8)
+UNSTABLE_STATE = Symbol("unstable equilibrium", "circle", size=8)
+
+
+def regime_patch(regime: int, *, closed: bool) -> Patch:
+    """In a closed population the disease-free state is the only one, so its instability is an outbreak."""
+    patch = REGIMES[Regime(regime)]
+    return Patch("outbreak", patch.colour) if closed and regime == Regime.UNSTABLE else patch
+
+
+def series_stroke(words: str, index: int) -> Stroke:
+    """The style of one line among many: the dash changes each time the colours run out."""
+    dashes: tuple[Dash, ...] = ("solid", "dashed", "dotted", "dashdot")
+    lap, place = divmod(index, len(LINE_COLOURS))
+    return Stroke(words, LINE_COLOURS[place], dashes[lap % len(dashes)], 1.7)

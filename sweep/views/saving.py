@@ -1,0 +1,44 @@
+"""Figures as files. No format needs a browser, and the HTML needs no network."""
+
+import io
+from pathlib import Path
+
+import holoviews as hv
+import matplotlib
+from bokeh.embed import file_html
+from bokeh.resources import INLINE
+
+from sweep.errors import InputError
+from sweep.views.sheets import Drawing
+from sweep.views.tables import check_writable
+
+FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
+_DOTS_AN_INCH = 300
+
+
+def check_figure_path(path: str | Path) -> None:
+    """Refuse a path that cannot be written before any work is done for it."""
+    path = Path(path)
+    if path.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(f"{path}: a figure's name must end in one of {', '.join(FIGURE_SUFFIXES)}.")
+    check_writable(path)
+
+
+def save_figure(figure: Drawing, path: str | Path) -> None:
+    check_figure_path(path)
+    path = Path(path).expanduser()
+    kind = path.suffix.lower().removeprefix(".")
+    # Rendered in full first, so that a failure leaves an older file as it was.
+    path.write_bytes(_page(figure, path.stem) if kind == "html" else _picture(figure, kind))
+
+
+def _page(figure: Drawing, title: str) -> bytes:
+    return file_html(hv.render(figure, backend="bokeh"), INLINE, title).encode()
+
+
+def _picture(figure: Drawing, kind: str) -> bytes:
+    picture = io.BytesIO()
+    # Publishers refuse Matplotlib's default Type 3 fonts.
+    with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):
+        hv.render(figure, backend="matplotlib").savefig(picture, format=kind, dpi=_DOTS_AN_INCH)
+    return picture.getvalue()

@@ -1,0 +1,217 @@
+"""The part of a grid that a figure shows: read from a store where there is one, and computed otherwise."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep.engine import store
+from sweep.errors import InputError
+from sweep.kernels.solver import Solver
+from sweep.scenario.loading import load
+from sweep.scenario.model import Axis, Scenario
+from sweep.views.sheets import Floats, Ruler
+
+_MOST_PARAMETERS_STATED = 36
+
+
+@dataclass(frozen=True)
+class Slice:
+    """`scenario.grid` holds the axes still free, rising; `stored` is lazy and has the same axes."""
+
+    scenario: Scenario
+    stored: xr.Dataset | None = None
+    asked: Mapping[str, float] = field(default_factory=dict)  # values set by the user, on stored axes
+    fixed: tuple[str, ...] = ()  # axes that have been cut through
+
+    @property
+    def axes(self) -> list[str]:
+        """The parameters that can run along a figure."""
+        return [name for name, axis in self.scenario.grid.items() if len(axis.values) > 1]
+
+    def values(self, name: str) -> Floats:
+        return np.array(self.scenario.grid[name].values)
+
+    def ruler(self, name: str) -> Ruler:
+        axis = self.scenario.grid[name]
+        return Ruler(name, self.scenario.label(name), axis.values[0], axis.values[-1], axis.scale == "log")
+
+    def wanted(self, name: str) -> float:
+        return self.asked.get(name, self.scenario.values[name])
+
+    def nearest(self, name: str, value: float) -> int:
+        values = self.values(name)
+        if self.scenario.grid[name].scale == "log" and value > 0:
+            return int(np.abs(np.log(values / value)).argmin())
+        return int(np.abs(values - value).argmin())
+
+    def cut(self, free: Sequence[str], at: Mapping[str, float] | None = None) -> "Slice":
+        """Fix every other axis: exactly for a scenario, and at the nearest stored value for a store."""
+        wanted = {name: self.wanted(name) for name in self.scenario.grid if name not in free}
+        wanted |= {name: value for name, value in (at or {}).items() if name in wanted}
+        for name in wanted.keys() - self.axes - self.asked.keys():
+            wanted[name] = self.scenario.grid[name].values[0]
+        stored = self.stored
+        if stored is not None:
+            places = {name: self.stored_place(name, value) for name, value in wanted.items()}
+            wanted = {name: self.scenario.grid[name].values[place] for name, place in places.items()}
+            stored = stored.isel(places)
+        return Slice(self.scenario.replace(**wanted), stored, self.asked, (*self.fixed, *wanted))
+
+    def stored_place(self, name: str, value: float) -> int:
+        low, high = self.values(name)[[0, -1]]
+        slack = 1e-9 * min(abs(value), high - low or math.inf)
+        if not low - slack <= value <= high + slack:
+            span = f"{low:.8g}" if low == high else f"{low:.8g} to {high:.8g}"
+            raise InputError(
+                f"{self.scenario.origin}: {name} = {value:.8g} is outside the stored range ({span}). "
+                f"Choose a stored value with --set {name}=VALUE, or run a wider sweep."
+            )
+        return self.nearest(name, value)
+
+    def take(self, name: str, places: slice | list[int]) -> "Slice":
+        axis = replace(self.scenario.grid[name], values=tuple(self.values(name)[places].tolist()))
+        stored = None if self.stored is None else self.stored.isel({name: places})
+        return replace(self, scenario=self.scenario.replace(**{name: axis}), stored=stored)
+
+    def within(self, ruler: Ruler) -> "Slice":
+        """The values that the ruler spans, and one more on each side."""
+        values = self.values(ruler.name)
+        first = int(np.clip(np.searchsorted(values, ruler.low, "right") - 1, 0, len(values) - 2))
+        return self.take(
+            ruler.name, slice(first, max(int(np.searchsorted(values, ruler.high)), first + 1) + 1)
+        )
+
+    def thinned(self, most: int) -> "Slice":
+        """Evenly strided, so that no axis has more values than can be seen."""
+        thinned = self
+        for name, axis in self.scenario.grid.items():
+            step = math.ceil(len(axis.values) / most)
+            if step > 1:
+                thinned = thinned.take(name, slice((len(axis.values) - 1) % step // 2, None, step))
+        return thinned
+
+    def resampled(self, rulers: Sequence[Ruler], count: int) -> "Slice":
+        """A grid of its own over the rulers, to be computed."""
+        axes = {
+            ruler.name: Axis(
+                tuple(ruler.value(np.linspace(0, 1, count)).tolist()), "log" if ruler.log else "linear"
+            )
+            for ruler in rulers
+        }
+        return replace(self, scenario=self.scenario.replace(**axes), stored=None)
+
+    def read(self, fields: Sequence[str], x: str, y: str) -> dict[str, NDArray[Any]]:
+        """Arrays of shape (y, x). These two must be the only axes left."""
+        if self.stored is not None:
+            plane = self.stored[list(fields)].compute()
+            return {name: plane[name].transpose(y, x).to_numpy() for name in fields}
+        across, up = np.meshgrid(self.values(x), self.values(y))
+        arrays = Solver(self.scenario).solve({x: across.ravel(), y: up.ravel()}, branches=0).arrays()
+        return {name: arrays[name].reshape(across.shape) for name in fields}
+
+    def statement(self, *, omit: Sequence[str] = ()) -> str:
+        """The fixed parameters, those that were axes first."""
+        names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
+        names = [name for name in names if name not in self.scenario.grid and name not in omit]
+        stated = [self.setting(name).replace(" ", "\N{NO-BREAK SPACE}") for name in names]
+        if len(stated) > _MOST_PARAMETERS_STATED:
+            stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
+        return f"Fixed: {', '.join(stated)}." if stated else ""
+
+    def setting(self, name: str) -> str:
+        return f"{name} = {self.scenario.values[name]:.6g}"
+
+
+def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
+    """The whole grid of a scenario, a store or a dataset, narrowed by the user's settings."""
+    scenario = load(source)
+    changed = scenario.replace(**(at or {}))
+    if isinstance(source, str | Path) and (Path(source) / "zarr.json").is_file():
+        source = store.open(source)
+    if not isinstance(source, xr.Dataset):
+        return _rising(Slice(changed))
+    whole = _rising(_as_selected(scenario, source))
+    for name in at or {}:
+        whole = _narrowed(whole, scenario.parameter_named(name), changed)
+    return whole
+
+
+def _as_selected(scenario: Scenario, dataset: xr.Dataset) -> Slice:
+    """Follow whatever the user has already selected from the dataset."""
+    missing = [name for name in (*scenario.grid, "regime", "r0") if name not in dataset.variables]
+    if missing:
+        raise InputError(
+            f"The dataset has lost {', '.join(missing)}. Pass it with every variable and coordinate: "
+            "select with `.sel` or `.isel`, without `drop=True`."
+        )
+    fixed = {name: float(dataset[name]) for name in scenario.grid if name not in dataset.dims}
+    axes = {
+        name: replace(axis, values=tuple(dataset[name].to_numpy().tolist()))
+        for name, axis in scenario.grid.items()
+        if name not in fixed
+    }
+    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= set(axes)]
+    return Slice(scenario.replace(**fixed, **axes), dataset[summary], fixed=tuple(fixed))
+
+
+def _rising(whole: Slice) -> Slice:
+    for name, axis in whole.scenario.grid.items():
+        if axis.values[0] > axis.values[-1]:
+            whole = whole.take(name, slice(None, None, -1))
+    return whole
+
+
+def _narrowed(whole: Slice, name: str, changed: Scenario) -> Slice:
+    if name not in whole.scenario.grid:
+        held = whole.scenario.values[name]
+        if name in changed.grid or not math.isclose(changed.values[name], held, rel_tol=1e-9):
+            raise InputError(
+                f"{whole.scenario.origin}: the store holds only {whole.setting(name)}, so --set cannot change "
+                f"{name}. Draw from the scenario instead, or run a sweep over {name}."
+            )
+        return whole
+    if name in changed.grid:
+        places = sorted({whole.stored_place(name, value) for value in changed.grid[name].values})
+        return whole.take(name, places)
+    whole.stored_place(name, changed.values[name])
+    return replace(whole, asked={**whole.asked, name: changed.values[name]})
+
+
+def choose_axes(whole: Slice, named: Mapping[str, str | None], needed: Sequence[str]) -> dict[str, str]:
+    """Check the axes that options name, and fill the `needed` options from the first axes left over."""
+    chosen = {option: _parameter(whole, option, name) for option, name in named.items() if name is not None}
+    for option, name in chosen.items():
+        _check_axis(whole, option, name)
+        if list(chosen.values()).count(name) > 1:
+            raise InputError(f"--{option}: {name} is named twice. Each option needs an axis of its own.")
+    spare = [name for name in whole.axes if name not in chosen.values() and name not in whole.asked]
+    return chosen | dict(zip((option for option in needed if option not in chosen), spare, strict=False))
+
+
+def _check_axis(whole: Slice, option: str, name: str) -> None:
+    where = f"{whole.scenario.origin}: --{option} {name}"
+    if name in whole.asked:
+        raise InputError(f"{where}: --set fixes {name}, so it cannot also run along the figure.")
+    if name in whole.axes:
+        return
+    remedy = f"Give it one with --set {name}=START:STOP:NUM"
+    if whole.stored is not None:
+        remedy += " on the scenario, not the store"
+    raise InputError(f"{where}: this parameter has no range. {remedy}. {_choices(whole)}")
+
+
+def _parameter(whole: Slice, option: str, name: str) -> str:
+    try:
+        return whole.scenario.parameter_named(name)
+    except InputError as error:
+        raise InputError(f"--{option}: {error} {_choices(whole)}") from None
+
+
+def _choices(whole: Slice) -> str:
+    return f"The axes are {', '.join(whole.axes)}." if whole.axes else "The grid has no axis."

@@ -1,0 +1,85 @@
+import numpy as np
+import pytest
+
+import sweep
+from sweep.views.courses import phase_portrait, time_course_figure
+from sweep.views.palette import LINE_COLOURS, REGIMES
+from sweep.views.states import Point
+from tests.views.drawn import Printed
+
+FOLD, THRESHOLD = 0.0596302917522369, 0.0802666666666669
+
+
+def heights_at(drawn, x, *, dashed):
+    """Where the lines of one style cross the vertical through x."""
+    crossings = []
+    for line in (line for line in drawn.axes.lines if line.is_dashed() == dashed):
+        across, up = line.get_xydata().T
+        for k in np.flatnonzero((across[:-1] <= x) & (across[1:] > x)):
+            crossings.append(np.interp(x, across[k : k + 2], up[k : k + 2]))
+    return sorted(crossings)
+
+
+def test_a_backward_bifurcation_has_all_its_branches(saturated_store):
+    drawn = Printed(sweep.plot(saturated_store, "beta", field="I"))
+    # Lestari (2019) prints I = 1.0696, stable, and 0.0462, unstable, at beta = 0.07.
+    assert heights_at(drawn, 0.07, dashed=False) == pytest.approx([0, 1.0696], abs=2e-4)
+    assert heights_at(drawn, 0.07, dashed=True) == pytest.approx([0.0462], abs=2e-4)
+    assert heights_at(drawn, 0.1, dashed=True) == [0]
+    assert heights_at(drawn, 0.05, dashed=True) == []
+    stable, unstable = drawn.lines(dashed=False), drawn.lines(dashed=True)
+    upper = stable[stable[:, 1] > 0]
+    np.testing.assert_allclose(upper[upper[:, 0].argmin()], unstable[unstable[:, 0].argmin()], rtol=5e-3)
+    assert unstable[:, 0].min() == pytest.approx(FOLD, rel=1e-5)
+    assert stable[stable[:, 1] == 0, 0].max() == pytest.approx(THRESHOLD, rel=1e-5)
+    assert "fold 0.05963" in drawn.words and "transcritical 0.08027" in drawn.words
+
+
+def test_a_branch_that_goes_to_infinity_does_not_flatten_the_rest():
+    drawn = Printed(sweep.plot("sveir-migration", "rho1"))
+    assert "unbounded 0.4625" in drawn.words  # rho2 + mu
+    assert drawn.axes.get_ylim()[1] < 1e-3 * drawn.lines(dashed=False)[:, 1].max()
+
+
+def test_the_required_control_lies_beyond_r0_of_one():
+    drawn = Printed(sweep.plot("seirs-saturated", "beta", control="p"))
+    assert heights_at(drawn, 0.12, dashed=False) == pytest.approx([1.1136], abs=1e-3)
+    assert heights_at(drawn, 0.12, dashed=True) == pytest.approx([0.5445], abs=1e-3)
+    assert [drawn.colour_at(0.12, p) for p in (0.8, 1.3)] == ["#ffffff", REGIMES[1].colour]
+
+
+def test_an_unreachable_goal_is_said_so():
+    scenario = sweep.load("seirs-saturated").replace(beta=[0.15, 0.2], p=[0, 0.1])
+    assert "No value of p in this range meets the goal" in Printed(sweep.plot(scenario, control="p")).words
+
+
+def test_time_courses_draw_every_compartment():
+    scenario = sweep.load("seirs-saturated")
+    frame = sweep.simulate(scenario, until=20, start={"S": 100, "E": 1, "I": 0.5, "R": 0})
+    drawn = Printed(time_course_figure(frame, scenario))
+    ends = [line.get_ydata()[-1] for axes in drawn.figure.axes for line in axes.lines]
+    assert ends == frame[["E", "I", "S", "R"]].iloc[-1].tolist()
+    assert "Start: S = 100, E = 1, I = 0.5, R = 0." in drawn.words
+
+
+def test_a_phase_portrait_shows_both_outcomes():
+    drawn = Printed(phase_portrait(sweep.load("seirs-saturated"), "S", "I", 60))
+    for colour, level in zip(LINE_COLOURS, (0, 1.06968), strict=False):
+        (line,) = (line for line in drawn.axes.lines if line.get_color() == colour)
+        heights = line.get_ydata()
+        np.testing.assert_allclose(heights[np.flatnonzero(np.isnan(heights)) - 1], level, atol=1e-3)
+    marked = np.concatenate([collection.get_offsets()[:, 1] for collection in drawn.axes.collections])
+    assert all(np.isclose(marked, level, atol=1e-4).any() for level in (0, 0.0462, 1.06968))
+    with pytest.raises(sweep.InputError, match="Choose from S, E, I, R"):
+        phase_portrait(sweep.load("seirs-saturated"), "S", "S", 60)
+
+
+def test_a_bistable_point_has_a_course_into_each_state():
+    courses = Point.solve(sweep.load("seirs-saturated")).courses()
+    assert [frame["I"].iloc[-1] for _, frame in courses] == pytest.approx([0, 1.06968], abs=1e-3)
+    assert all(abs(frame["I"].iloc[0] - frame["I"].iloc[-1]) > 0.01 for _, frame in courses)
+
+
+def test_starts_keep_a_conserved_total():
+    drawn = Printed(phase_portrait(sweep.load("seir-head-counts"), "S", "R", 1e3))
+    assert drawn.lines(dashed=False).sum(axis=1).max() <= 10_562_088 * (1 + 1e-9)

@@ -1,0 +1,151 @@
+import holoviews as hv
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+
+import sweep
+from sweep.kernels.solutions import Regime
+from sweep.views import maps
+from sweep.views.palette import NO_VALUE, REGIMES
+from sweep.views.saving import save_figure
+from tests.views.drawn import Printed, browser_tab
+
+FREE, ENDEMIC, BISTABLE = (REGIMES[regime].colour for regime in (1, 2, 3))
+HOSTILE = '<img src=x onerror="window.ran=1"></script><b>bold</b> $\\oops{$ $$x^2$$ {label}'
+
+
+def jakarta_r0(beta, p, mu=3.557e-5, sigma=9.88e-4, gamma=3.87e-3):
+    return beta * sigma * mu / ((mu + p) * (mu + sigma) * (mu + gamma))
+
+
+def jakarta(p):
+    return sweep.load("seir-vaccination").replace(migration=0, p=p)
+
+
+def test_regimes_lie_where_the_published_thresholds_put_them(saturated_store):
+    # At beta = 0.12, r0 reaches 1 at p = 0.5445 and the fold is at p = 1.1136.
+    drawn = Printed(sweep.plot(saturated_store))
+    assert [drawn.colour_at(0.12, p) for p in (0.4, 0.7, 1.0, 1.3)] == [ENDEMIC, BISTABLE, BISTABLE, FREE]
+    assert np.interp(0.12, *sorted_curve(drawn.lines(dashed=True))) == pytest.approx(0.5445, abs=1e-3)
+    assert np.interp(0.12, *sorted_curve(drawn.lines(dashed=False))) == pytest.approx(1.1136, abs=1e-3)
+    for words in ("disease-free", "bistable", "fold (saddle-node)", "R₀ = 1", "migration = 0,", "alpha = 10"):
+        assert words in drawn.words
+
+
+def sorted_curve(points):
+    return points[points[:, 0].argsort()].T
+
+
+# r0 = 1 at p = 4.66e-5 when beta = 0.00935. Drawn as if linear, the edge would be at about 1e-3.
+AXES = {
+    "log": np.geomspace(1e-6, 2e-3, 200),
+    "falling log": np.geomspace(2e-3, 1e-6, 200),
+    "uneven": [0, 1e-5, 4e-5, 5.3e-5, 6e-5, 9e-5],
+}
+PROBES = [(0.00935, 4.2e-5), (0.00935, 5.2e-5), (0.005, 3e-6), (0.002, 3e-6)]
+EXPECTED = [ENDEMIC if jakarta_r0(*probe) > 1 else FREE for probe in PROBES]
+
+
+@pytest.mark.parametrize("axis", AXES)
+def test_points_are_in_the_right_place_in_matplotlib(axis):
+    drawn = Printed(sweep.plot(jakarta(AXES[axis]), "beta", "p", boundaries=False))
+    assert drawn.axes.get_yscale() == ("log" if "log" in axis else "linear")
+    assert [drawn.colour_at(*probe) for probe in PROBES] == EXPECTED
+
+
+def test_points_are_in_the_right_place_in_bokeh_and_the_page_is_offline(tmp_path):
+    with browser_tab() as tab:
+        for name, values in AXES.items():
+            save_figure(sweep.plot(jakarta(values), "beta", "p", boundaries=False), tmp_path / "map.html")
+            tab.open((tmp_path / "map.html").as_uri())
+            assert [tab.colour_at(*probe) for probe in PROBES] == EXPECTED, name
+            low, middle, high = (tab.place(0.005, p)[1] for p in (2e-6, 1e-5, 5e-5))
+            assert (abs((low - middle) - (middle - high)) < 1) == ("log" in name)
+        tab.page.mouse.move(*tab.place(*PROBES[0]))
+        tab.page.get_by_text("endemic", exact=True).wait_for()
+        assert (tab.errors, tab.outside) == ([], [])
+
+
+@pytest.fixture
+def hostile(tmp_path):
+    path = tmp_path / "hostile.toml"
+    path.write_text(
+        f"model = 'seirs-saturated'\ntitle = '{HOSTILE}'\ntime_unit = '{HOSTILE}'\n[parameters]\n"
+        f"beta = {{ value = 0.07, label = '{HOSTILE}' }}\np = {{ value = 0, unit = '$$\\oops$$' }}\n"
+    )
+    return sweep.load(path).replace(beta=np.linspace(0.02, 0.2, 9), p=[0, 1, 2], migration=[0, 0.1])
+
+
+@pytest.mark.parametrize("by", [None, "migration"])
+def test_markup_in_titles_and_labels_is_text_on_paper(hostile, by):
+    words = Printed(sweep.plot(hostile, field="max_real_eigenvalue", by=by, boundaries=False)).words
+    assert words.count(HOSTILE) == 3
+
+
+def test_markup_in_titles_and_labels_is_text_in_a_browser(hostile, tmp_path):
+    with browser_tab() as tab:
+        for by in (None, "migration"):
+            figure = sweep.plot(hostile, field="max_real_eigenvalue", by=by, boundaries=False)
+            save_figure(figure, tmp_path / "map.html")
+            tab.open((tmp_path / "map.html").as_uri())
+            assert tab.page.evaluate("window.ran") is None
+            assert tab.page.locator("img, b").count() == 0
+        assert HOSTILE in tab.page.get_by_text("bold").first.text_content()
+        assert (tab.errors, tab.outside) == ([], [])
+    assert hv.render(sweep.plot(hostile, boundaries=False), backend="bokeh").title.text.text == HOSTILE
+
+
+def test_r0_diverges_at_one_and_zero_is_not_a_hole():
+    scenario = jakarta(np.linspace(0, 1e-4, 50)).replace(beta=np.linspace(0, 0.012, 301))
+    drawn = Printed(sweep.plot(scenario, field="r0", boundaries=False))
+    threshold = 1 / jakarta_r0(1, 2e-5)
+    zero, below, at, above = (
+        to_rgb(drawn.colour_at(beta, 2e-5)) for beta in (1.5e-5, 0.002, threshold, 0.011)
+    )
+    assert min(at) > 0.94
+    assert zero[2] > zero[0] + 0.3 and below[2] > below[0] + 0.2 and above[0] > above[2] + 0.1
+
+
+def test_a_field_that_does_not_exist_is_grey_and_explained():
+    scenario = sweep.load("sveir-migration").replace(theta=np.linspace(0.1, 1, 9))
+    drawn = Printed(sweep.plot(scenario, field="r0", boundaries=False))
+    assert drawn.colour_at(1e-5, 0.5) == NO_VALUE
+    assert "no disease-free state" in drawn.words
+
+
+@pytest.mark.parametrize("field", ["regime", "prevalence", "n_equilibria"])
+def test_unfinished_parts_are_blank_and_counted(saturated_store, field):
+    dataset = sweep.open(saturated_store).load()
+    dataset["regime"] = dataset["regime"].where(dataset["p"] < 1.49, Regime.NOT_COMPUTED)
+    drawn = Printed(sweep.plot(dataset, field=field, boundaries=False))
+    assert drawn.colour_at(0.1, 1.8) == "#ffffff" != drawn.colour_at(0.1, 1.3)
+    assert f"{37 * 11} of the 1,517 points shown are not computed" in drawn.words
+
+
+def test_the_map_survives_boundaries_that_cannot_be_traced(saturated_store, monkeypatch):
+    def refuse(*_):
+        raise sweep.SweepError("no convergence")
+
+    monkeypatch.setattr(maps, "boundaries", refuse)
+    with pytest.warns(sweep.SweepWarning, match="could not be traced"):
+        drawn = Printed(sweep.plot(saturated_store))
+    assert drawn.colour_at(0.12, 0.8) == BISTABLE
+    assert "could not be traced" in drawn.words
+
+
+def test_a_closed_population_has_outbreaks():
+    drawn = Printed(sweep.plot("sir-closed"))
+    assert "outbreak" in drawn.words
+    np.testing.assert_allclose(*drawn.lines(dashed=True).T, rtol=1e-8)  # beta = gamma
+
+
+def test_small_multiples_show_each_slice(saturated_store):
+    drawn = Printed(
+        sweep.plot(saturated_store, by="migration", at={"migration": [-0.2, 0.19]}, boundaries=False)
+    )
+    assert [axes.get_title() for axes in drawn.figure.axes] == ["migration = -0.2", "migration = 0.2"]
+    dataset = sweep.open(saturated_store)
+    for place, migration in enumerate((-0.2, 0.2)):
+        drawn.axes = drawn.figure.axes[place]
+        regime = int(dataset["regime"].sel(beta=0.1, p=0.5, migration=migration, method="nearest"))
+        assert drawn.colour_at(0.1, 0.5) == REGIMES[regime].colour == (FREE if migration < 0 else ENDEMIC)

@@ -1,0 +1,71 @@
+import logging
+
+import numpy as np
+import pytest
+
+import sweep
+from sweep.views.slices import open_slice
+from tests.views.drawn import Printed
+
+
+def test_a_store_shows_and_states_its_nearest_slice(saturated_store, caplog):
+    with caplog.at_level(logging.INFO, "sweep"):
+        figure = sweep.plot(saturated_store, field="r0", at={"migration": 0.13}, boundaries=False)
+    expected = sweep.open(saturated_store)["r0"].sel(migration=0.1).transpose("p", "beta")
+    np.testing.assert_array_equal(figure.get(0).data["r0"], expected)
+    assert "migration = 0.1," in Printed(figure).words
+    assert "migration = 0.1 (nearest to 0.13)" in caplog.text
+
+
+def test_a_scenario_is_computed_exactly_where_asked():
+    figure = sweep.plot("seirs-saturated", field="r0", at={"migration": 0.13}, boundaries=False)
+    corner = sweep.load("seirs-saturated").replace(beta=0.02, p=0, migration=0.13)
+    assert figure.get(0).data["r0"][0, 0] == pytest.approx(sweep.point(corner).r0, rel=1e-12)
+
+
+def test_a_selection_from_a_dataset_is_followed(saturated_store):
+    chosen = sweep.open(saturated_store).sel(beta=0.1, method="nearest").sel(p=slice(0.5, 1.01))
+    drawn = Printed(sweep.plot(chosen, boundaries=False))
+    assert (drawn.axes.get_xlim(), drawn.axes.get_ylim()) == ((0.5, 1), (-0.2, 0.2))
+    assert "Fixed: beta = 0.1," in drawn.words
+    with pytest.raises(sweep.InputError, match="has lost beta"):
+        sweep.plot(chosen.drop_vars("beta"))
+
+
+def test_the_scenarios_own_value_is_refused_outside_the_stored_range(saturated_store):
+    with pytest.raises(sweep.InputError, match=r"migration = 0 is outside the stored range \(0.1 to 0.2\)"):
+        sweep.plot(sweep.open(saturated_store).sel(migration=[0.1, 0.2]))
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"at": {"migration": 0.21}}, r"outside the stored range \(-0.2 to 0.2\)"),
+        ({"at": {"p": [1, 3]}}, "p = 3 is outside the stored range"),
+        ({"at": {"alpha": 5}}, "holds only alpha = 10"),
+        ({"x": "alpha"}, "no range.*The axes are beta, p, migration"),
+        ({"x": "betta"}, "no parameter.*The axes are beta, p, migration"),
+        ({"x": "p", "y": "p"}, "named twice"),
+        ({"x": "p", "at": {"p": 1}}, "--set fixes p"),
+        ({"at": {"p": 1, "beta": 0.1, "migration": 0}}, "no axis is left"),
+        ({"field": "R0"}, "Choose from regime, r0"),
+        ({"x": "p", "field": "n_equilibria"}, "Choose from prevalence"),
+        ({"control": "p", "y": "beta"}, "Leave out --y"),
+        ({"max_prevalence": 1}, "--control"),
+    ],
+)
+def test_bad_options_are_refused(saturated_store, options, message):
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.plot(saturated_store, **options)
+
+
+@pytest.mark.parametrize("most", [4, 7, 12, 40])
+def test_thinning_keeps_values_with_their_coordinates_and_reaches_both_ends(saturated_store, most):
+    part = open_slice(saturated_store, None).cut(["beta", "p"]).thinned(most)
+    expected = sweep.open(saturated_store)["r0"].sel(
+        migration=0, beta=part.values("beta"), p=part.values("p")
+    )
+    np.testing.assert_array_equal(part.read(["r0"], "p", "beta")["r0"], expected.transpose("beta", "p"))
+    values = part.values("p")
+    assert len(values) <= most
+    assert max(values[0], 2 - values[-1]) <= (values[1] - values[0]) / 2 + 1e-12
