@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import pictures, scenarios, sweeping
+from sweep.cli import inspecting, pictures, scenarios, sweeping, thresholds
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -40,6 +40,10 @@ app.command("list")(scenarios.list_scenarios)
 app.command()(scenarios.new)
 app.command()(sweeping.run)
 app.command()(sweeping.info)
+app.command()(inspecting.point)
+app.command()(inspecting.derive)
+app.command()(inspecting.simulate)
+app.command()(thresholds.threshold)
 app.command()(pictures.plot)
 app.command()(pictures.explore)
 

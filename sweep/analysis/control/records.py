@@ -1,0 +1,27 @@
+"""Equally long arrays that are selected from and joined together."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+States = NDArray[np.uint32]
+
+
+@dataclass
+class Records:
+    line: Indices
+
+    def __len__(self) -> int:
+        return len(self.line)
+
+    def __getitem__(self, chosen: NDArray[Any]) -> Self:
+        return type(self)(*(column[chosen] for column in vars(self).values()))
+
+    def joined(self, *others: Self) -> Self:
+        columns = zip(*(vars(part).values() for part in (self, *others)), strict=True)
+        return type(self)(*map(np.concatenate, columns))

@@ -1,0 +1,84 @@
+"""The table's rows for a batch of lines."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analysis.control.intervals import Findings, nearest_crossing, read_intervals
+from sweep.analysis.control.limits import limited_by
+from sweep.analysis.control.lines import Lines, scan_nodes
+from sweep.analysis.control.records import Floats, Indices
+from sweep.analysis.control.scan import narrow, scan
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Axis, Scenario
+
+Columns = dict[str, NDArray[Any]]
+
+
+def other_axes(scenario: Scenario, control: str) -> dict[str, Axis]:
+    return {name: axis for name, axis in scenario.grid.items() if name != control}
+
+
+def count_lines(axes: Mapping[str, Axis]) -> int:
+    return math.prod(len(axis.values) for axis in axes.values())
+
+
+def axis_values(axes: Mapping[str, Axis], line: Indices) -> dict[str, Floats]:
+    """Lines are numbered through the other axes, the last of which varies fastest."""
+    places = np.unravel_index(line, [len(axis.values) for axis in axes.values()]) if axes else ()
+    return {name: np.array(axes[name].values)[place] for name, place in zip(axes, places, strict=True)}
+
+
+def rows_of(
+    numbers: range, *, scenario: Scenario, control: str, max_prevalence: float | None, method: Any
+) -> Columns:
+    """One row for each interval, and one for each line that has none."""
+    others = axis_values(other_axes(scenario, control), np.arange(numbers.start, numbers.stop))
+    nodes = scan_nodes(scenario.grid[control])
+    solver = Solver(scenario, method=method)
+    lines = Lines(scenario, solver, control, nodes, len(numbers), others, max_prevalence)
+    columns = _columns(lines, _findings(lines))
+    return columns | {"line": columns["line"] + numbers.start}
+
+
+def _findings(lines: Lines) -> Findings:
+    scanned = scan(lines)
+    changes, noisy = narrow(lines, scanned.brackets, careful=False)
+    findings = read_intervals(lines, scanned, changes)
+    again = findings.undecided | noisy
+    if again.any():
+        # Exact arithmetic is slow, so only the lines that need it get it.
+        exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], careful=True)
+        findings = read_intervals(lines, scanned, changes[~again[changes.line]].joined(exact))
+        trusted = ~noisy[findings.lower.line]
+        findings.lower, findings.upper = findings.lower[trusted], findings.upper[trusted]
+        findings.undecided |= noisy
+    return findings
+
+
+def _columns(lines: Lines, findings: Findings) -> Columns:
+    lower, upper = findings.lower, findings.upper
+    bare = np.flatnonzero(np.bincount(lower.line, minlength=lines.count) == 0)
+    line = np.concatenate([lower.line, bare])
+    order = np.argsort(line, kind="stable")
+    line = line[order]
+
+    def padded(column: NDArray[Any], filler: object) -> NDArray[Any]:
+        return np.concatenate([column, np.full(len(bare), filler, column.dtype)])[order]
+
+    low, high = padded(lower.inside, np.nan), padded(upper.inside, np.nan)
+    whole = padded(np.isnan(lower.outside) & np.isnan(upper.outside), False)
+    conditions = {"failed": findings.undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
+    return {
+        "line": line,
+        "r0_misleads": findings.r0_misleads[line],
+        "r0_threshold": nearest_crossing(findings.crossings, line, low, high),
+        "required_min": low,
+        "required_max": high,
+        "min_limited_by": padded(limited_by(lines, lower, -1), None),
+        "max_limited_by": padded(limited_by(lines, upper, 1), None),
+        "status": np.select(list(conditions.values()), list(conditions), "ok"),
+    }

@@ -1,0 +1,66 @@
+"""What a store or dataset adds to its scenario: the part that was selected, and how far the sweep got."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from sweep.analysis.control.records import Flags, Floats
+from sweep.engine import store
+from sweep.engine.metadata import read_plan
+from sweep.engine.records import survey
+from sweep.errors import SweepWarning
+from sweep.kernels.solutions import Regime
+from sweep.scenario.catalogue import bundled_files
+from sweep.scenario.loading import Source
+from sweep.scenario.model import Scenario
+
+_READ_AT_ONCE = 2**26
+
+
+def restricted_to(source: Source, scenario: Scenario) -> Scenario:
+    """The scenario on the part of its grid that a dataset was cut down to."""
+    coordinates = getattr(source, "coords", {})
+    selected = {name: coordinates[name].values for name in scenario.grid if name in coordinates}
+    changes = {
+        name: values
+        for name, values in selected.items()
+        if not np.array_equal(values, scenario.grid[name].values)
+    }
+    return scenario.replace(**changes) if changes else scenario
+
+
+def unfinished_rows(
+    source: Source, scenario: Scenario, control: str, rows: Mapping[str, Floats]
+) -> Flags | None:
+    """Whether the stored line nearest to each row has points still to compute. None if no line has."""
+    regime = _regime_if_partial(source)
+    if regime is None:
+        return None
+    if regime.size > _READ_AT_ONCE:
+        regime = regime.chunk("auto")
+    missing = (regime.min(control) if control in regime.dims else regime).compute() == Regime.NOT_COMPUTED
+    if not missing.any():
+        return None
+    wanted = {**scenario.values, **rows}
+    places = [
+        missing.indexes[name].get_indexer(np.atleast_1d(wanted[name]), method="nearest")
+        for name in missing.dims
+    ]
+    return np.asarray(missing.values[tuple(places)], bool)
+
+
+def _regime_if_partial(source: Source) -> Any:
+    if not isinstance(source, str | os.PathLike):
+        return getattr(source, "data_vars", {}).get("regime")
+    path = Path(source).expanduser()
+    if source in bundled_files() or not path.is_dir():
+        return None
+    plan = read_plan(path)
+    if plan is not None and not survey(path, plan.layout).remaining:
+        return None
+    with warnings.catch_warnings(action="ignore", category=SweepWarning):  # the table says so itself
+        return store.open(path)["regime"]

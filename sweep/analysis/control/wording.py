@@ -1,0 +1,53 @@
+"""The sentences that go with a threshold table."""
+
+from sweep.analysis.control.rows import count_lines, other_axes
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+
+
+def explanations(
+    scenario: Scenario, solver: Solver, control: str, target: float | None, misleading: int
+) -> list[str]:
+    values = scenario.grid[control].values
+    span = f"{min(values):.12g} to {max(values):.12g} {scenario.parameters[control].unit}".strip()
+    goal = (
+        "elimination, that is a stable disease-free equilibrium and no endemic one"
+        if target is None
+        else f"a stable equilibrium, and none with {' + '.join(scenario.infected)} above {target:.12g}"
+    )
+    sentences = [f"Goal: {goal}. Control: {control}, from {span}."]
+    if misleading:
+        sentences.append(
+            f"Warning: r0 < 1 is not enough{_among(misleading, scenario, control)}: some values of {control} "
+            "have r0 < 1 and still miss the goal. Aim at the required range, not at r0 = 1."
+        )
+    if not solver.complete:
+        sentences.append(f"Method: {solver.method}. {solver.guarantee}")
+    return sentences
+
+
+def doubts(
+    scenario: Scenario, control: str, target: float | None, failed: int, *, partial_store: bool
+) -> list[str]:
+    sentences = []
+    if failed:
+        sentences.append(
+            f"The solver could not decide part of the range of {control}{_among(failed, scenario, control)} "
+            "(status 'failed'). An interval given there meets the goal, but may not be all that does."
+        )
+    if partial_store:
+        sentences.append(
+            "The store is partial. Rows that the sweep has not finished have status 'incomplete'; their "
+            "figures come from the model, like the rest. Run the sweep again to finish it."
+        )
+    if target is not None and scenario.disease_free is not None:
+        sentences.append(
+            "A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. "
+            "It does not limit the peak of an outbreak; simulate shows that."
+        )
+    return sentences
+
+
+def _among(count: int, scenario: Scenario, control: str) -> str:
+    total = count_lines(other_axes(scenario, control))
+    return f" in {count:,} of {total:,} cases" if total > 1 else ""

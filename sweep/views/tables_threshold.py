@@ -1,0 +1,103 @@
+"""A threshold table in the terminal: a few of its rows, and what they mean."""
+
+from itertools import cycle, islice
+from math import prod
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis.control.records import Indices
+from sweep.analysis.control.rows import other_axes
+from sweep.analysis.requirements import Requirements
+from sweep.scenario.model import Scenario
+from sweep.views.tables_markup import one_line
+from sweep.views.tables_terminal import print_table, spread
+from sweep.views.tables_text import cells
+
+_SHOWN = 15
+_ALL_SHOWN_UP_TO = 30
+_TALLIES = {
+    "ok": "{count:,} need {control} within the required range",
+    "not_needed": "{count:,} meet the goal at every {control}",
+    "unreachable": "{count:,} cannot meet it within the range",
+    "failed": "{count:,} could not be decided",
+    "incomplete": "{count:,} are unfinished in the store",
+}
+
+
+def print_requirements(found: Requirements, scenario: Scenario) -> None:
+    table = found.table.copy()
+    control = table.attrs["control"]
+    lengths = [len(axis.values) for axis in other_axes(scenario, control).values()]
+    rows = np.flatnonzero(np.isin(found.line, _chosen_lines(found, lengths)))
+    meaning = [_tally(found, control)] if prod(lengths) > 1 else []
+    meaning.append(_example(found, rows, scenario))
+    goal, *other_notes = table.attrs["notes"]
+    table.attrs["notes"] = (goal, *meaning, *other_notes)
+    if found.r0_misleads.any():
+        table["r0 < 1 suffices"] = np.where(found.r0_misleads, "NO", "")
+    print_table(table, scenario, rows=rows.tolist())
+
+
+def _chosen_lines(found: Requirements, lengths: list[int]) -> Indices:
+    """A small, even grid of the other axes, and an example of each kind of trouble that it would miss."""
+    if prod(lengths) <= _ALL_SHOWN_UP_TO:
+        return np.arange(prod(lengths))
+    counts = [1] * len(lengths)
+    for axis in islice(cycle(range(len(lengths))), _SHOWN * len(lengths)):
+        more = min(counts[axis] + 2, lengths[axis])  # odd, to show the middle
+        if prod(counts) // counts[axis] * more <= _SHOWN:
+            counts[axis] = more
+    places = [
+        spread(length, count) if count > 1 else [length // 2]
+        for length, count in zip(lengths, counts, strict=True)
+    ]
+    chosen = np.ravel_multi_index(np.ix_(*places), lengths).ravel()
+    for trouble in (found.r0_misleads, found.table["status"].to_numpy() == "failed"):
+        if not np.isin(found.line[trouble], chosen).any():
+            chosen = np.append(chosen, found.line[trouble][:1])
+    return chosen
+
+
+def _tally(found: Requirements, control: str) -> str:
+    statuses = found.table["status"].groupby(found.line).first()
+    counts = statuses.value_counts()
+    parts = [
+        text.format(count=counts[status], control=control)
+        for status, text in _TALLIES.items()
+        if status in counts
+    ]
+    return f"Of {len(statuses):,} cases, {', '.join(parts)}."
+
+
+def _example(found: Requirements, rows: Indices, scenario: Scenario) -> str:
+    """One case in words: if possible, one from the middle that needs the control."""
+    limited = rows[found.table["status"].to_numpy()[rows] == "ok"]
+    candidates = limited if len(limited) else rows
+    case = found.table[found.line == found.line[candidates[len(candidates) // 2]]]
+    texts = [dict(zip(case.columns, row, strict=True)) for row in cells(case, scenario)]
+    where = ", ".join(f"{name} = {texts[0][name]}" for name in case.columns if name in scenario.grid)
+    verdict = _verdict(case, texts, scenario)
+    return one_line(f"At {where}, {verdict}." if where else f"At these values, {verdict}.")
+
+
+def _verdict(case: pd.DataFrame, texts: list[dict[str, str]], scenario: Scenario) -> str:
+    control, status = case.attrs["control"], texts[0]["status"]
+    unit = scenario.parameters[control].unit
+    if not texts[0]["required_min"]:
+        return f"no range of {control} {'is known to meet' if status == 'failed' else 'meets'} the goal"
+    spans = " or ".join(map(_span, texts)) + (f" {unit}" if unit else "")
+    if status == "failed":
+        return f"the goal is known to be met only with {control} {spans}"
+    if not any(row["min_limited_by"] or row["max_limited_by"] for row in texts):
+        return f"the goal is met whatever {control} is, {spans}"
+    return f"{control} must be {spans}"
+
+
+def _span(row: dict[str, str]) -> str:
+    known = row["status"] != "failed"
+    if known and row["min_limited_by"] and not row["max_limited_by"]:
+        return f"at least {row['required_min']}"
+    if known and row["max_limited_by"] and not row["min_limited_by"]:
+        return f"at most {row['required_max']}"
+    return f"from {row['required_min']} to {row['required_max']}"
