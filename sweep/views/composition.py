@@ -4,10 +4,23 @@ from functools import partial
 from typing import Any
 
 import holoviews as hv
+from holoviews.plotting import bokeh, mpl
 
 from sweep.views import on_paper, on_screen
 from sweep.views.marks import styled
 from sweep.views.sheets import Drawing, Sheet
+
+
+class Charts(hv.Layout):  # type: ignore[misc]
+    """A layout whose charts place themselves on the page."""
+
+
+class _PagePlot(mpl.LayoutPlot):  # type: ignore[misc]
+    v17_layout_format = False  # or HoloViews would resize the finished page
+
+
+hv.Store.register({Charts: bokeh.LayoutPlot}, "bokeh")
+hv.Store.register({Charts: _PagePlot}, "matplotlib")
 
 
 def compose(sheet: Sheet) -> Drawing:
@@ -26,10 +39,9 @@ def compose(sheet: Sheet) -> Drawing:
     if len(overlays) == 1:
         return overlays[0]
     return styled(
-        hv.Layout(overlays).cols(sheet.columns),
+        Charts(overlays).cols(sheet.columns),
         screen={"title": _literal(on_screen.heading_html(sheet)), "shared_axes": sheet.shared_y},
-        # A size given as a tuple stops HoloViews from rearranging the page.
-        paper={"fig_inches": (6.5, 4), "sublabel_format": "", "show_title": False, "shared_axes": False},
+        paper={"sublabel_format": "", "show_title": False, "shared_axes": False},
     )
 
 

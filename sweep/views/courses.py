@@ -31,18 +31,14 @@ _ENDS_ENDEMIC = Stroke("settles with infection", LINE_COLOURS[1], width=1)
 _UNSETTLED = Stroke("not settled by the end", "#8a8a8a", width=1)
 # Where the further starts lie, as shares of the span of each compartment.
 _RING = [
-    (0.1, 0.02),
-    (0.1, 0.4),
-    (0.1, 1),
+    *((0.1, up) for up in (0.02, 0.4, 1)),
     (0.4, 1),
     (0.7, 1),
-    (1, 1),
-    (1, 0.4),
-    (1, 0.1),
-    (1, 0.02),
+    *((1, up) for up in (1, 0.4, 0.02)),
     (0.5, 0.02),
 ]
 _SAMPLES = 4000
+_SETTLED = 0.02  # of the most that a compartment held on the way
 
 
 def time_ruler(scenario: Scenario, times: Floats) -> Ruler:
@@ -59,10 +55,10 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
     charts = []
     for heading, names in groups.items():
         if names:
-            y = Ruler.around(heading, ", ".join(names) if len(names) <= 6 else "compartments", frame[names])
+            y = Ruler.around(heading, heading, frame[names])
             strokes = [series_stroke(name, order.index(name)) for name in names]
             layers = [marks.line(frame[["time", key.words]].to_numpy(), key, time, y) for key in strokes]
-            charts.append(Chart(time, y, layers, strokes, heading))
+            charts.append(Chart(time, y, layers, strokes))
     start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
     return _figure(scenario, charts, f"Start: {start}.")
 
@@ -95,7 +91,7 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
         marked.setdefault(STABLE_STATE if equilibrium.stable else UNSTABLE_STATE, []).append(
             equilibrium.state[plane]
         )
-    note = f"Each course runs to time {until:g}."
+    note = f"Each course runs to time {until:,.10g}."
     if len(names) > 2:
         note += " The other compartments are not shown, so courses may cross."
     return _figure(scenario, [_phase_chart(x, y, courses, marked)], note)
@@ -106,7 +102,8 @@ def _phase_chart(
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
-    across, up = Ruler.around(x, x, everything[:, 0]), Ruler.around(y, y, everything[:, 1])
+    across = Ruler.around(x, f"compartment {x}", everything[:, 0])
+    up = Ruler.around(y, f"compartment {y}", everything[:, 1])
     layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
     layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
     keys: list[Key] = [*lines, *marked]
@@ -114,33 +111,31 @@ def _phase_chart(
 
 
 def _starts(point: Point, own: Floats, plane: list[int]) -> list[Floats]:
-    """A ring around the course and the equilibria. The infected that are not shown scale with one that is."""
+    """A ring around the course and the equilibria, with no more people than they hold."""
     scenario = point.scenario
-    span = np.vstack([own, *(equilibrium.state for equilibrium in point.equilibria)]).max(axis=0)
+    known = np.vstack([own, *(equilibrium.state for equilibrium in point.equilibria)])
     infected = np.isin(scenario.compartments, scenario.infected)
+    span = known.max(axis=0) * np.where(infected, 1.3, 1)
     starts = []
     for shares in _RING:
         start = own[0].copy()
         for place, share in zip(plane, shares, strict=True):
-            if infected[place]:
-                start[infected] = 1.2 * share * span[infected]
-        start[plane] = 1.2 * np.array(shares) * span[plane]
+            if infected[place]:  # the infected that are not shown go with the one that is
+                start[infected] = share * span[infected]
+        start[plane] = shares * span[plane]
+        if start.sum() > (most := known.sum(axis=1).max()):
+            start *= most / start.sum()
         starts.append(with_totals_of(scenario, start, own[0]))
     return starts
 
 
 def _ending(point: Point, course: Floats) -> Stroke:
-    infection = course[:, np.isin(point.scenario.compartments, point.scenario.infected)].sum(axis=1)
-    for equilibrium in point.equilibria:
-        if (
-            equilibrium.stable
-            and equilibrium.prevalence
-            and np.allclose(course[-1], equilibrium.state, 0.02, 0)
-        ):
-            return _ENDS_ENDEMIC
-    can_end = point.scenario.disease_free or any(e.stable and not e.prevalence for e in point.equilibria)
-    return (
-        _ENDS_FREE
-        if can_end and infection[-1] < min(0.01 * infection.max(), infection[-2] + 1e-9 * infection.max())
-        else _UNSETTLED
-    )
+    scenario = point.scenario
+    if scenario.disease_free is not None:
+        infection = course[:, np.isin(scenario.compartments, scenario.infected)].sum(axis=1)
+        return _ENDS_FREE if infection[-1] <= _SETTLED * infection.max() else _UNSETTLED
+    size = np.abs(course).max(axis=0)
+    gaps = [np.abs((course[-1] - e.state) / np.where(size > 0, size, 1)).max() for e in point.equilibria]
+    if not gaps or min(gaps) > _SETTLED or not (nearest := point.equilibria[np.argmin(gaps)]).stable:
+        return _UNSETTLED
+    return _ENDS_ENDEMIC if nearest.prevalence > 0 else _ENDS_FREE

@@ -30,7 +30,7 @@ _DASHES = {
 
 # Lengths are in inches and type sizes in points, for a figure as wide as the text of an A4 page.
 _WIDTH = 6.5
-_LEFT = 0.8
+_LEFT = 0.92
 _TITLE_SIZE, _LABEL_SIZE, _SMALL_SIZE, _NOTE_SIZE = 10.5, 9.5, 8.5, 7.5
 _LETTER_WIDTH = 0.56 / 72  # of the type size, on average
 _LINE_HEIGHT = 1.35 / 72
@@ -82,8 +82,8 @@ class _Page:
         title = _wrapped(title, text_width, _TITLE_SIZE)
         notes = "\n".join(_wrapped(note, text_width, _NOTE_SIZE) for note in sheet.footnotes)
         heading = 0.22 if any(chart.heading for chart in sheet.charts) else 0.0
-        gap = 0.3 if sheet.shared_y else 0.8
-        right = 1.05 if sheet.colour_scale else 0.25
+        gap = 0.3 if sheet.shared_y else 0.9
+        right = 1.05 if sheet.colour_scale else 0.3
         width = (_WIDTH - _LEFT - right + gap) / sheet.columns - gap
         height = width * (0.68 if len(sheet.charts) == 1 else 0.95)
         step = (width + gap, height + heading + 0.18)
@@ -139,18 +139,27 @@ def _finish_axes(axes: Axes, x: Ruler, y: Ruler, *, crowded: bool) -> None:
 def _number(axis: Axis, ruler: Ruler, most: int) -> None:
     if not ruler.log:
         axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10]))
-        axis.set_major_formatter(lambda value, _: _tick_text(value, ruler))
+        axis.set_major_formatter(_TickText())
 
 
-def _tick_text(value: float, ruler: Ruler) -> str:
+class _TickText(ticker.Formatter):
     """Each tick carries its own power of ten: a shared one in a corner is too easily missed."""
-    size = max(abs(ruler.low), abs(ruler.high))
-    if abs(value) < 1e-9 * (ruler.high - ruler.low):
-        return "0"
-    if 2e-3 <= size < 1e7:
-        return f"{value:,.10g}".replace("-", "−") if size >= 1e4 else f"{value:.10g}".replace("-", "−")
-    mantissa, exponent = f"{value:.9e}".split("e")
-    return rf"${float(mantissa):.10g}{{\times}}10^{{{int(exponent)}}}$"
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        values = list(values)  # the first and last may lie beyond the axis
+        step, size = abs(values[1] - values[0]), max(map(abs, values[1:-1] or values))
+        power = 0 if 2e-3 <= size < 1e7 else math.floor(math.log10(size))
+        scaled = step / 10.0**power
+        decimals = next((n for n in range(15) if math.isclose(round(scaled, n), scaled, rel_tol=1e-4)), 15)
+        style = f"{',' if size >= 1e4 else ''}.{decimals}f"
+        factor = rf"${{\times}}10^{{{power}}}$" if power else ""
+        return [
+            "0" if abs(value) < step / 1e3 else self.fix_minus(f"{value / 10.0**power:{style}}") + factor
+            for value in values
+        ]
 
 
 def _label_axes(axes: Axes, sheet: Sheet, index: int, page: _Page) -> None:
