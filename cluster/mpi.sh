@@ -1,0 +1,38 @@
+#!/usr/bin/env bash
+#SBATCH --job-name=sweep
+#SBATCH --ntasks=9
+#SBATCH --cpus-per-task=8
+#SBATCH --mem-per-cpu=256M
+#SBATCH --time=01:00:00
+#
+# A whole sweep inside one allocation, for sites that allow no more. Rank 0 is Dask's scheduler and the other
+# ranks are workers. Activate an environment with the `mpi` extra, then pass the arguments of `sweep run`:
+#
+#     INTERFACE=ib0 sbatch cluster/mpi.sh seirs-saturated -o /shared/scratch/out.zarr
+#
+# If the wall time ends it, submit the same command again to resume. Under another batch system, replace the
+# #SBATCH lines and set RANKS and THREADS.
+set -euo pipefail
+
+# Whoever can reach this network can run code as you while the job lasts. See docs/cluster.md.
+: "${INTERFACE:?name the internal network interface of the compute nodes, as in INTERFACE=ib0}"
+: "${RANKS:=${SLURM_NTASKS:?set RANKS to the number of MPI ranks, 2 or more}}"
+: "${THREADS:=${SLURM_CPUS_PER_TASK:-1}}"
+: "${LAUNCHER:=mpiexec -n $RANKS}"  # some sites want LAUNCHER=srun
+
+# In the working folder, because every rank must see it.
+meeting=$(mktemp -d "$PWD/.sweep-mpi-XXXXXX")
+address=$meeting/scheduler.json
+
+# Dask serves status pages even without a dashboard; they stay on loopback.
+$LAUNCHER python -m dask_mpi.cli --scheduler-file "$address" --interface "$INTERFACE" --nthreads "$THREADS" \
+    --no-dashboard --dashboard-address 127.0.0.1:0 \
+    --worker-class distributed.Worker --worker-options '{"dashboard_address": "127.0.0.1:0"}' &
+ranks=$!
+trap 'kill $ranks 2>/dev/null || true; wait; rm -rf "$meeting"' EXIT
+
+until [[ -s $address ]]; do
+    kill -0 $ranks 2>/dev/null || { echo "The MPI ranks ended before Dask had started." >&2; exit 1; }
+    sleep 1
+done
+sweep run --scheduler "$address" "$@"
