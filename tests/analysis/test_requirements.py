@@ -142,15 +142,15 @@ def test_a_model_with_exp():
     scenario = only("sirs-sigmoid", beta=[1, 8])
     mu, sigma, nu, eta, g = (scenario.values[name] for name in ("mu", "sigma", "nu", "eta", "g"))
 
-    def beta_at(infected):
+    def beta_at(infected, nu):
         treated = eta * g * np.tanh(infected / g)
         return (mu + sigma + treated / infected) / (1 - infected - (mu * infected + treated) / (nu + sigma))
 
-    least = minimize_scalar(beta_at, bounds=(0.035, 0.06), options={"xatol": 1e-10}).fun
     expect(sweep.threshold(scenario, "beta"), (1, mu + sigma + eta, None, "transcritical", "ok"))
-    expect(sweep.threshold(scenario, "beta", max_prevalence=0.005), (1, beta_at(0.005), None, "target", "ok"))
-    jump = sweep.threshold(only("sirs-sigmoid", beta=[4.05, 4.5]), "beta", max_prevalence=0.03)
-    expect(jump, (4.05, least, None, "fold", "ok"))
+    capped = sweep.threshold(scenario, "beta", max_prevalence=0.005)
+    expect(capped, (1, beta_at(0.005, nu), None, "target", "ok"))
+    fold = minimize_scalar(beta_at, bounds=(0.02, 0.5), args=(5,), options={"xatol": 1e-10}).fun
+    expect(sweep.threshold(scenario.replace(nu=5), "beta"), (1, fold, None, "fold", "ok"))
 
 
 def test_conserved_totals():

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.control.lines import DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT, Lines
+from sweep.analysis.control.lines import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT, Lines
 from sweep.analysis.control.records import Flags, Floats, Indices, Records, States
 from sweep.analysis.control.scan import RESOLUTION, Brackets, Points, Scan
 
@@ -52,7 +52,7 @@ def read_intervals(lines: Lines, scanned: Scan, changes: Brackets) -> Findings:
     lower, upper = (_edges(lines, runs, crossings, outwards) for outwards in (-1, 1))
 
     undecided = np.zeros(lines.count, bool)
-    undecided[runs.line[runs.state == DOUBTFUL]] = True
+    undecided[runs.line[np.isin(runs.state, (DOUBTFUL, BLURRED))]] = True
     for edges in (lower, upper):
         allowed = ACCURACY * np.maximum(abs(edges.inside), lines.cell_width(edges.inside))
         undecided[edges.line[~edges.on_r0 & (abs(edges.outside - edges.inside) > allowed)]] = True
@@ -84,7 +84,7 @@ def _negligible(lines: Lines, runs: Stretches) -> Flags:
     single = np.minimum(
         RESOLUTION * np.maximum(abs(runs.start), _SMALLEST_SIZE * cell), _SMALLEST_SIZE * cell
     )
-    blurred = np.where(runs.state == DOUBTFUL, _LONGEST_IGNORED_DOUBT * cell, 0.0)
+    blurred = cell * np.select([runs.state == DOUBTFUL, runs.state == BLURRED], [_LONGEST_IGNORED_DOUBT, 1])
     return np.less_equal(runs.stop - runs.start, np.maximum(single, blurred))
 
 

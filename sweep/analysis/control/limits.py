@@ -49,13 +49,14 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
         _kink_gaps(lines, edges.line, *probe) for probe in ((near_at, near), (far_at, far))
     )
     leading = inner[0].eigenvalues[stable, 0, np.arange(len(edges))]
-    gained = outer[0].n_equilibria.astype(int) - inner[0].n_equilibria
+    persists = outer[0].n_equilibria == inner[0].n_equilibria
+    present = far > _ROUNDING**2 * far.sum(axis=0)
     conditions = {
         "target": infected & _on_target(lines, *outer),
-        "unbounded": ((near > _DIVERGING * far) & (far > _ROUNDING * far.sum(axis=0))).any(axis=0),
+        "unbounded": ((near > _DIVERGING * far) & present).any(axis=0),
         "switch": (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
-        "hopf": ~infected & (gained == 0) & (abs(leading.imag) > abs(leading.real)),
-        "fold": (gained != 0) & (gained % 2 == 0),
+        "hopf": ~infected & persists & (abs(leading.imag) > abs(leading.real)),
+        "fold": ~persists & ~((near < _VANISHING * far) & present).any(axis=0),
     }
     return np.select(list(conditions.values()), list(conditions), "transcritical")
 

@@ -13,11 +13,15 @@ from sweep.scenario.model import Axis, Scenario
 FEWEST_CELLS = 200
 R0_ROUNDING = 1e-15
 _END_NODE_OFFSET = 1e-3
+_NEAR_R0 = 1e-5
 
-# A point's state packs its verdict, its side of r0 = 1 and its counts of equilibria, so that one comparison
-# shows whether anything happens between two points.
-MET, UNMET, DOUBTFUL, VERDICT = 0, 1, 2, 3
-R0_BELOW, R0_REACHED, R0_SIDE = 4, 8, 12
+# A point's state packs its verdict, its side of r0 = 1 and its reasons for missing the goal, so that one
+# comparison shows whether anything happens between two points. BLURRED is doubt right beside r0 = 1.
+MET, UNMET, DOUBTFUL, BLURRED = 0, 1, 2, 3
+VERDICT = 3
+R0_BELOW, R0_REACHED = 4, 8
+R0_SIDE = R0_BELOW | R0_REACHED
+_TOO_INFECTED, _NOT_STABLE = 16, 32
 
 
 def scan_nodes(axis: Axis) -> Floats:
@@ -66,25 +70,27 @@ class Lines:
         return found.most_infection > self.max_prevalence
 
     def states(self, found: Solutions) -> States:
-        too_infected = self.too_infected(found)
-        unmet = too_infected | (found.n_stable == 0)
+        too_infected, not_stable = self.too_infected(found), found.n_stable == 0
+        doubtful = found.regime >= np.uint8(Regime.MARGINAL)
         reached = found.r0 >= 1 - R0_ROUNDING
         if self.max_prevalence is None:
-            unmet |= ~(found.disease_free_growth < 0)
-        states = found.n_equilibria.astype(np.uint32)
-        for shift, part in ((8, found.n_endemic), (8, found.n_stable), (1, too_infected), (4, unmet)):
-            states <<= shift
-            states |= part
-        doubtful = np.flatnonzero(found.regime >= Regime.MARGINAL)
-        states[doubtful] = DOUBTFUL
-        if self.max_prevalence is None:
             # Whatever else is in doubt, r0 >= 1 rules elimination out.
-            states[doubtful[reached[doubtful]]] = UNMET
-        states |= reached * np.uint8(R0_REACHED) | (found.r0 < 1 - R0_ROUNDING) * np.uint8(R0_BELOW)
-        return states
+            not_stable = ~(found.disease_free_growth < 0) | (doubtful & reached)
+            doubtful &= ~reached
+            too_infected &= ~(not_stable & reached)
+        elif not self.solver.complete:
+            # A search can overlook the stable equilibrium that has only just left the disease-free one.
+            doubtful |= not_stable & ~too_infected & (abs(found.r0 - 1) < _NEAR_R0)
+        states = _bit(too_infected, _TOO_INFECTED | UNMET) | _bit(not_stable, _NOT_STABLE | UNMET)
+        states[doubtful] = np.where(abs(found.r0[doubtful] - 1) < _NEAR_R0, BLURRED, DOUBTFUL)
+        return states | _bit(reached, R0_REACHED) | _bit(found.r0 < 1 - R0_ROUNDING, R0_BELOW)
 
     def margins(self, found: Solutions) -> tuple[Floats, Floats, Floats]:
         """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
         if self.max_prevalence is None:
             return found.r0 - 1, found.disease_free_growth, found.most_infection
         return found.r0 - 1, found.max_real_eigenvalue, found.most_infection - self.max_prevalence
+
+
+def _bit(flags: Flags, value: int) -> States:
+    return flags.view(np.uint8) * np.uint8(value)

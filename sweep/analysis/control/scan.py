@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.control.lines import MET, R0_BELOW, R0_REACHED, R0_ROUNDING, R0_SIDE, VERDICT, Lines
+from sweep.analysis.control.lines import MET, R0_BELOW, R0_ROUNDING, R0_SIDE, VERDICT, Lines
 from sweep.analysis.control.records import Flags, Floats, Indices, Records, States
 
 RESOLUTION = 1e-9  # to which a change is located unless it is an edge or r0 = 1
@@ -31,7 +31,7 @@ class Brackets(Records):
     high_state: States
 
     def crosses_r0(self) -> Flags:
-        return np.equal((self.low_state ^ self.high_state) & R0_SIDE, R0_BELOW | R0_REACHED)
+        return np.equal((self.low_state ^ self.high_state) & R0_SIDE, R0_SIDE)
 
     def is_edge(self) -> Flags:
         return np.not_equal((self.low_state & VERDICT) == MET, (self.high_state & VERDICT) == MET)
