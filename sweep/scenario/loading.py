@@ -46,8 +46,9 @@ def load(source: Source) -> Scenario:
     with located(origin):
         scenario = _checked(_from_file(path, ()), name=path.stem, origin=origin)
     for name in unused_parameters(scenario):
-        table = "grid" if scenario.parameters[name].assumed else "parameters"
-        message = f"{origin}: [{table}] {name}: this parameter is unused. Remove it, or check the equations."
+        message = (
+            f"{origin}: [parameters] {name}: this parameter is unused. Remove it, or check the equations."
+        )
         warnings.warn(message, SweepWarning, stacklevel=2)
     return scenario
 

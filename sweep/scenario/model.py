@@ -95,3 +95,12 @@ class Scenario:
         formulas = {**dict.fromkeys(self.equations, ZERO), **(self.initial or {}), **self.definitions}
         value_of = Evaluator({**self.values, **(values or {})}, formulas)
         return {name: value_of(Name(name)) for name in self.equations}
+
+    def __repr__(self) -> str:
+        grid = " x ".join(f"{name} ({len(axis.values)})" for name, axis in self.grid.items())
+        return f"<Scenario {self.name}: compartments {', '.join(self.equations)}; grid {grid or 'none'}>"
+
+    def _repr_html_(self) -> str:
+        from sweep.scenario.display import scenario_html
+
+        return scenario_html(self)

@@ -26,6 +26,7 @@ def validate(scenario: Scenario) -> None:
     _check_roles(scenario)
     _check_compartment_keys(scenario)
     _check_names(scenario)
+    _check_axes_are_parameters(scenario)
     _check_complexity(scenario)
     check_values(scenario)
 
@@ -118,6 +119,14 @@ def _check_names(scenario: Scenario) -> None:
                 f"[disease_free] {key}: {excerpt(to_text(formula))} depends on the compartment '{used[0]}'. "
                 "Give a number, or a formula in the parameters."
             )
+
+
+def _check_axes_are_parameters(scenario: Scenario) -> None:
+    """An axis may stand in for a value, but one that no formula uses is a slip that would sweep nothing."""
+    for name in unused_parameters(scenario):
+        if scenario.parameters[name].assumed:
+            choices = [other for other in scenario.parameters if other != name]
+            raise InputError(f"[grid] {name}: there is no such parameter. {did_you_mean(name, choices)}")
 
 
 def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:

@@ -1,0 +1,44 @@
+"""The characteristic polynomial and the Routh-Hurwitz test, which judge stability without eigenvalues."""
+
+import math
+import sys
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from numpy.typing import NDArray
+
+MOST_MODES = 32
+
+
+class Hurwitz(NamedTuple):
+    coefficients: tuple[float, ...]  # 1, a1, ..., an, by falling power
+    determinants: tuple[float, ...]
+    verdict: str | None
+
+
+def routh_hurwitz(matrix: NDArray[np.float64]) -> Hurwitz:
+    """Exact for the matrix as given: in floating point, the determinants cancel away from a few modes on."""
+    size = len(matrix)
+    if size > MOST_MODES or not np.isfinite(matrix).all():
+        return Hurwitz((), (), None)
+    exact = fmpq_mat(size, size, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
+    coefficients = exact.charpoly().coeffs()[::-1]
+    by_index = dict(enumerate(coefficients))
+    determinants = [
+        fmpq_mat([[by_index.get(2 * j - i + 1, 0) for j in range(order)] for i in range(order)]).det()
+        for order in range(1, size + 1)
+    ]
+    # Any negative coefficient or determinant means a root on the right, even where others are zero.
+    lowest = min([*coefficients, *determinants])
+    verdict = "stable" if lowest > 0 else "unstable" if lowest < 0 else "marginal"
+    return Hurwitz(tuple(map(_rounded, coefficients)), tuple(map(_rounded, determinants)), verdict)
+
+
+def _rounded(value: Any) -> float:
+    """NaN where a float cannot hold it, so that a tiny determinant never reads as zero."""
+    try:
+        number = int(value.p) / int(value.q)
+    except OverflowError:
+        return math.nan
+    return math.nan if value and abs(number) < sys.float_info.min else number

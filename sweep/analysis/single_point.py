@@ -1,0 +1,71 @@
+"""Everything about a model at one set of values."""
+
+import numpy as np
+
+from sweep.algebra.splitting import new_infections
+from sweep.algebra.system import System
+from sweep.analysis.inspection.elasticities import elasticities
+from sweep.analysis.inspection.hurwitz import routh_hurwitz
+from sweep.analysis.inspection.results import Equilibrium, PointResult
+from sweep.analysis.inspection.values import matrix, warn_of_assumed_values
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.loading import Source, load
+from sweep.scenario.model import Scenario
+from sweep.scenario.printing import to_text
+
+_ROUNDING = 1e-12
+
+
+def point(scenario: Source) -> PointResult:
+    """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values."""
+    scenario = load(scenario)
+    warn_of_assumed_values(scenario)
+    solver = Solver(scenario)
+    solutions = solver.solve({})
+    if solutions.n_overflowing:
+        solutions = solver.solve({}, branches=int(solutions.n_equilibria[0]) + 1)
+    r0 = float(solutions.r0[0])
+    present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0]))
+    equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
+    return PointResult(
+        scenario=scenario,
+        parameters=scenario.values,
+        r0=r0,
+        regime=Regime(solutions.regime[0]).name.lower(),
+        n_equilibria=int(solutions.n_equilibria[0]),
+        prevalence=float(solutions.prevalence[0]),
+        max_real_eigenvalue=float(solutions.max_real_eigenvalue[0]),
+        equilibria=equilibria,
+        elasticities=elasticities(solver.system, scenario, _state(scenario, solutions, 0), r0),
+        new_infections={name: to_text(formula) for name, formula in new_infections(scenario).items()},
+        new_infections_inferred=scenario.new_infections is None,
+        method=solver.method,
+        guarantee=solver.guarantee,
+        complete=solver.complete,
+    )
+
+
+def _state(scenario: Scenario, solutions: Solutions, branch: int) -> dict[str, float]:
+    return dict(zip(scenario.compartments, (solutions.equilibrium[branch, :, 0] + 0.0).tolist(), strict=True))
+
+
+def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branch: int) -> Equilibrium:
+    state = _state(scenario, solutions, branch)
+    eigenvalues = solutions.eigenvalues[branch, :, 0]
+    test = routh_hurwitz(matrix(system.stability_matrix, {**scenario.values, **state}))
+    stable = bool(solutions.stable[branch, 0])
+    # The test is exact for a Jacobian that is itself rounded, so on a boundary its sign means nothing.
+    on_boundary = abs(eigenvalues[0].real) <= _ROUNDING * np.abs(eigenvalues).max()
+    undecided = (solutions.regime[0] == Regime.MARGINAL and on_boundary) or (
+        test.verdict == "stable"
+    ) != stable
+    return Equilibrium(
+        state=state,
+        disease_free=not any(state[name] for name in scenario.infected),
+        stable=stable,
+        eigenvalues=tuple(eigenvalues.tolist()),
+        characteristic_polynomial=test.coefficients,
+        hurwitz_determinants=test.determinants,
+        routh_hurwitz="marginal" if test.verdict and undecided else test.verdict,
+    )

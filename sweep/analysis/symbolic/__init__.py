@@ -1,0 +1,1 @@
+"""The steps of `derive`. SymPy is imported here and nowhere else."""

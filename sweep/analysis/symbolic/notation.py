@@ -1,0 +1,67 @@
+"""Formulas as a scenario file has them, and as LaTeX."""
+
+import re
+import unicodedata
+from typing import Any
+
+from sympy.printing.latex import LatexPrinter, greek_letters_set, translate
+from sympy.printing.str import StrPrinter
+
+from sweep.analysis.symbolic.formulas import Expr
+from sweep.scenario.names import folded
+
+
+def _gains_first(expression: Expr) -> list[Expr]:
+    """mu - migration, where SymPy would print -migration + mu."""
+    return sorted(
+        expression.as_ordered_terms(), key=lambda term: (term.could_extract_minus_sign(), not term.is_Number)
+    )
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+        return _gains_first(expr)
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        (first, condition), (second, _) = expr.args
+        return f"({self._print(first)} if {self._print(condition)}, else {self._print(second)})"
+
+
+class _Latex(LatexPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+        return _gains_first(expr)
+
+    def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        return latex_name(expr.name)
+
+
+def as_text(expression: Expr) -> str:
+    return re.sub(r"\b(Min|Max)\(", lambda call: call[0].lower(), _Text().doprint(expression)).replace(
+        "**", "^"
+    )
+
+
+def as_latex(expression: Expr) -> str:
+    return str(_Latex({"mat_str": "pmatrix", "mat_delim": ""}).doprint(expression))
+
+
+def latex_name(name: str) -> str:
+    """SymPy's own reading takes the end of "alarm" or "vertical" for a font."""
+    stem, *rest = re.split(r"_+|(?<=\D)(?=\d+(?:_|$))", folded(name))
+    below = ",".join(_word(part) for part in rest if part)
+    return f"{_word(stem)}_{{{below}}}" if below else _word(stem)
+
+
+def _word(word: str) -> str:
+    if word.lower() in greek_letters_set and word[1:].islower():
+        return str(translate(word))
+    letters = "".join(map(_letter, word))
+    return rf"\mathit{{{letters}}}" if len(word) > 1 and not word.isdigit() else letters
+
+
+def _letter(letter: str) -> str:
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(letter, ""))
+    if not greek:
+        return letter
+    name = greek[2].lower().replace("lamda", "lambda")
+    return f"{{{translate(name if greek[1] == 'SMALL' else name.title())}}}"

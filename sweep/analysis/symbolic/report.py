@@ -1,0 +1,135 @@
+"""A derivation laid out as text, LaTeX or Markdown."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+from sweep.analysis.symbolic.formulas import Expr
+from sweep.analysis.symbolic.notation import as_latex, as_text, latex_name
+from sweep.analysis.symbolic.results import Derivation, EndemicPolynomial
+
+_LARGEST_TYPESET_MATRIX = 8
+
+
+class _Line(NamedTuple):
+    text: str
+    latex: str
+
+
+class _Section(NamedTuple):
+    heading: str
+    note: str
+    lines: list[_Line]
+
+
+def derivation_text(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        body = "\n".join(filter(None, [note, *(line.text for line in lines)]))
+        blocks.append(f"{heading}\n  " + body.replace("\n", "\n  "))
+    return "\n\n".join(blocks)
+
+
+def derivation_latex(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        opening = rf"\paragraph{{{_latex_words(heading)}}} {_latex_words(note)}".strip()
+        blocks.append("\n".join([opening, *(rf"\[ {line.latex} \]" for line in lines)]))
+    return "\n\n".join(blocks)
+
+
+def _latex_words(words: str) -> str:
+    """Our own sentences, in which only the names are the user's."""
+    words = re.sub(r"\w*(?:_|[^\0-\x7f])\w*", lambda name: f"${latex_name(name[0])}$", words)
+    return words.replace("F V^-1", "$F V^{-1}$")
+
+
+def derivation_markdown(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        blocks.append(re.sub(r"([_\[\]])", r"\\\1", f"**{heading}** {note}"))
+        blocks += [f"$${line.latex}$$" for line in lines]
+    return "\n\n".join(blocks)
+
+
+def _sections(derivation: Derivation) -> Iterator[_Section]:
+    scenario, notes = derivation.scenario, derivation.notes
+    infected = [name for name in scenario.compartments if name in scenario.infected]
+    r0 = derivation.r0
+    for key, heading, lines in (
+        ("totals", "Conserved totals", _equations(derivation.totals)),
+        ("disease_free", "Disease-free state", _equations(derivation.disease_free)),
+        ("new_infections", "New infections", _inflows(derivation.new_infections)),
+        ("F", "Transmissions F", _matrix("F", derivation.F, infected)),
+        ("V", "Transitions V", _matrix("V", derivation.V, infected)),
+        ("r0", "Basic reproduction number", [] if r0 is None else [_line("R0", "R_0", r0)]),
+        ("jacobian", "Jacobian", _matrix("J", derivation.jacobian, scenario.compartments)),
+        ("endemic", "Endemic polynomial", []),
+    ):
+        if lines or key in notes:
+            yield _Section(heading, notes.get(key, ""), lines)
+    for polynomial in derivation.endemic or ():
+        yield _endemic(polynomial, scenario.compartments)
+
+
+def _line(text: str, latex: str, value: Expr) -> _Line:
+    return _Line(f"{text} = {as_text(value)}", f"{latex} = {as_latex(value)}")
+
+
+def _equations(values: Mapping[str, Expr] | None) -> list[_Line]:
+    return [_line(name, latex_name(name), value) for name, value in (values or {}).items()]
+
+
+def _inflows(values: Mapping[str, Expr]) -> list[_Line]:
+    return [
+        _Line(f"into {name}: {as_text(value)}", rf"\mathcal{{F}}_{{{latex_name(name)}}} = {as_latex(value)}")
+        for name, value in values.items()
+    ]
+
+
+def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Line]:
+    """Its entries other than 0, by row and column. A small matrix is typeset whole."""
+    if matrix is None:
+        return []
+    entries = [
+        _line(
+            f"{letter}[{row}, {column}]",
+            f"{letter}_{{{latex_name(row)}, {latex_name(column)}}}",
+            matrix[i, j],
+        )
+        for i, row in enumerate(names)
+        for j, column in enumerate(names)
+        if matrix[i, j] != 0
+    ]
+    if entries and len(names) > _LARGEST_TYPESET_MATRIX:
+        return entries
+    text = "\n".join(entry.text for entry in entries) or f"{letter} = 0"
+    order = ", ".join(map(latex_name, names))
+    return [_Line(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
+
+
+def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str]) -> _Section:
+    unknown, degree = polynomial.unknown, polynomial.degree
+    heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
+    role = (
+        "" if unknown.name in compartments else ", an auxiliary unknown such as a scaled force of infection"
+    )
+    note = f"It has degree {degree} in {unknown.name}{role}. A root counts if no compartment is negative."
+    if polynomial.coefficients is None:
+        return _Section(heading, f"{note} Its coefficients are too long to read.", [])
+    used = {part.name for coefficient in polynomial.coefficients for part in coefficient.free_symbols}
+    names = [f"a{power}" for power in range(degree, -1, -1)]
+    while used.intersection(names) or unknown.name in names:
+        names = [f"a{name}" for name in names]
+    powers = [unknown**power for power in range(degree, 0, -1)]
+    text = [f"{name}*{as_text(power)}" for name, power in zip(names, powers, strict=False)]
+    latex = [f"{latex_name(name)} {as_latex(power)}" for name, power in zip(names, powers, strict=False)]
+    lines = [
+        _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
+        *_equations(dict(zip(names, polynomial.coefficients, strict=True))),
+        *_equations(
+            {name: value for name, value in (polynomial.state or {}).items() if name != unknown.name}
+        ),
+        *(_Line(f"where {as_text(c)} >= 0", rf"{as_latex(c)} \geq 0") for c in polynomial.conditions),
+    ]
+    return _Section(heading, note, lines)

@@ -1,0 +1,46 @@
+"""How a scenario shows in a notebook. Everything a user wrote is escaped."""
+
+from collections.abc import Iterable, Sequence
+from html import escape
+
+from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.printing import to_text
+
+
+def html_text(tag: str, text: str) -> str:
+    # Jupyter typesets whatever lies between two dollar signs in one run of text.
+    return f"<{tag}>{escape(text).replace('$', '<span>$</span>')}</{tag}>" if text else ""
+
+
+def html_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    def line(tag: str, cells: Sequence[str]) -> str:
+        opening = f'<{tag} style="text-align: left">'
+        return "<tr>" + "".join(f"{opening}{html_text('span', cell)}</{tag}>" for cell in cells) + "</tr>"
+
+    return f"<table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
+
+
+def scenario_html(scenario: Scenario) -> str:
+    formulas = [f"d{name}/dt = {to_text(rate)}" for name, rate in scenario.equations.items()]
+    formulas += [f"{name} = {to_text(formula)}" for name, formula in scenario.definitions.items()]
+    parameters = (
+        (name, "" if p.assumed else f"{p.value:.10g}", p.unit, p.label, _axis(scenario.grid.get(name)))
+        for name, p in scenario.parameters.items()
+    )
+    parts = [
+        html_text("h4", scenario.title or scenario.name),
+        html_text("p", scenario.description),
+        html_text("pre", "\n".join(formulas)),
+        html_text("p", f"Infected: {', '.join(scenario.infected)}"),
+        html_table(("parameter", "value", "unit", "meaning", "swept over"), parameters),
+        *(html_text("p", f"Assumption: {assumption}") for assumption in scenario.assumptions),
+        html_text("p", scenario.source and f"Source: {scenario.source}"),
+    ]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _axis(axis: Axis | None) -> str:
+    if axis is None:
+        return ""
+    scale = ", log scale" if axis.scale == "log" else ""
+    return f"{axis.values[0]:g} to {axis.values[-1]:g} ({len(axis.values):,} values{scale})"

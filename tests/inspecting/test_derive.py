@@ -1,0 +1,117 @@
+import numpy as np
+import pytest
+import sympy
+
+import sweep
+from sweep.analysis.symbolic.notation import latex_name
+from sweep.scenario.loading import from_text
+from tests.support import reference_rows, run_command
+
+ROWS = {row["model"]: row for row in reference_rows("points") if not row["at"]}
+
+
+def formula(text, scenario):
+    return sympy.parse_expr(text, {name: sympy.Symbol(name) for name in scenario.parameters})
+
+
+def number(expression, values):
+    return float(expression.subs({sympy.Symbol(name): value for name, value in values.items()}))
+
+
+@pytest.mark.parametrize(
+    ("name", "additions", "expected"),
+    [
+        ("seir-vaccination", ["migration"], "beta*sigma*mu/((mu + p)*(mu + sigma)*(mu + gamma))"),
+        (
+            "seirs-saturated",
+            ["p", "migration"],
+            "beta*Lambda*delta/(mu*(mu + delta)*(mu + gamma + theta + phi))",
+        ),
+        (
+            "seir-masks",
+            [],
+            "beta*(1 - v)*(mu + u2)/(mu + u1 + u2) * alpha/(alpha + mu)"
+            " * (gamma + mu + u2)/((gamma + mu)*(gamma + mu + u1 + u2))",
+        ),
+        (
+            "sveis-nonmonotone",
+            [],
+            "beta*sigma*theta*Lambda/(mu*(mu + omega + theta)*(mu + xi + sigma)*(mu + gamma))",
+        ),
+    ],
+)
+def test_r0_of_the_sources_in_factors(name, additions, expected):
+    scenario = sweep.load(name)
+    r0 = sweep.derive(scenario).r0
+    assert r0.is_Mul
+    assert (
+        sympy.cancel(r0.subs(dict.fromkeys(map(sympy.Symbol, additions), 0)) - formula(expected, scenario))
+        == 0
+    )
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["seirs-saturated", "seir-head-counts", "tb-reinfection", "two-patch", "vector-host", "sirs-quadratic"],
+)
+def test_the_formulas_give_the_reference_values(name):
+    scenario, row = sweep.load(name), ROWS[name]
+    found = sweep.derive(scenario)
+    values = scenario.values | {key: number(total, scenario.start()) for key, total in found.totals.items()}
+    assert number(found.r0, values) == pytest.approx(row["r0"], rel=1e-10)
+    generation = np.array((found.F.subs(values) * found.V.subs(values).inv()).tolist(), float)
+    assert max(abs(np.linalg.eigvals(generation))) == pytest.approx(row["r0"], rel=1e-10)
+    free, *endemic = row["equilibria"]
+    assert {key: number(x, values) for key, x in found.disease_free.items()} == pytest.approx(free["state"])
+    states = [
+        {key: number(x, values | {case.unknown.name: root.real}) for key, x in case.state.items()}
+        for case in found.endemic
+        for root in np.roots([number(coefficient, values) for coefficient in case.coefficients])
+        if not root.imag
+    ]
+    assert sum(min(state.values()) >= 0 for state in states) == len(endemic)
+    for equilibrium in endemic:
+        assert pytest.approx(equilibrium["state"], rel=1e-7) in states
+        trace = number(found.jacobian.trace(), values | equilibrium["state"])
+        assert trace == pytest.approx(sum(real for real, _ in equilibrium["eigenvalues"]))
+
+
+@pytest.mark.parametrize(
+    ("name", "r0"), [("two-strain", 1.5), ("hospital-capacity", 3.1286618233), ("sir-closed", 2)]
+)
+def test_r0_with_strains_kinks_or_a_closed_population(name, r0):
+    assert number(sweep.derive(name).r0, sweep.load(name).values) == pytest.approx(r0, rel=1e-10)
+
+
+def test_it_says_why_there_is_no_r0_and_finds_it_once_the_leak_is_shut():
+    found = sweep.derive("sveir-migration")
+    assert found.r0 is None
+    assert "E is fed from V" in str(found)
+    shut = sweep.load("sveir-migration").replace(gamma=0)
+    assert number(sweep.derive(shut).r0, shut.values) == pytest.approx(0.0558788588322232)
+
+
+def test_logistic_growth_takes_r0_at_the_carrying_capacity():
+    scenario = from_text(
+        'infected = ["I"]\n[equations]\nS = "r*S*(1 - S/K) - b*S*I"\nI = "b*S*I - g*I"\n'
+        "[parameters]\nr = 1\nK = 50\nb = 0.1\ng = 2"
+    )
+    assert sweep.derive(scenario).r0 == formula("b*K/g", scenario)
+
+
+def test_a_large_model_gets_notes_in_place_of_endless_formulas():
+    found = sweep.derive("ten-patch")
+    assert (found.r0, found.endemic, found.jacobian.shape) == (None, None, (30, 30))
+    assert "spectral radius" in found.notes["r0"]
+
+
+def test_latex_is_balanced_and_displayed():
+    latex = run_command("derive", "seir-disease-deaths", "--latex").stdout
+    assert r"\[ R_0 = \frac{\alpha \beta \mu}" in latex
+    assert (latex.count("{"), latex.count(r"\left")) == (latex.count("}"), latex.count(r"\right"))
+
+
+def test_names_are_typeset_without_guessing_at_fonts():
+    names = ["lambda", "β₁", "mu_i", "alarm", "a_b_c", "Lambda"]
+    expected = [r"\lambda", r"{\beta}_{1}", r"\mu_{i}", r"\mathit{alarm}", "a_{b,c}", r"\Lambda"]
+    assert list(map(latex_name, names)) == expected
