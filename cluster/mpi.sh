@@ -20,6 +20,8 @@ set -euo pipefail
 : "${THREADS:=${SLURM_CPUS_PER_TASK:-1}}"
 : "${LAUNCHER:=mpiexec -n $RANKS}"  # some sites want LAUNCHER=srun
 
+export DASK_LOGGING__DISTRIBUTED=${DASK_LOGGING__DISTRIBUTED:-warning}
+
 # In the working folder, because every rank must see it.
 meeting=$(mktemp -d "$PWD/.sweep-mpi-XXXXXX")
 address=$meeting/scheduler.json
@@ -35,4 +37,8 @@ until [[ -s $address ]]; do
     kill -0 $ranks 2>/dev/null || { echo "The MPI ranks ended before Dask had started." >&2; exit 1; }
     sleep 1
 done
-sweep run --scheduler "$address" "$@"
+status=0
+sweep run --scheduler "$address" "$@" || status=$?
+python -c 'import sys, distributed; distributed.Client(scheduler_file=sys.argv[1]).shutdown()' "$address"
+wait $ranks
+exit $status

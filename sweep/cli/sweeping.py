@@ -4,6 +4,7 @@ import os
 import shlex
 import signal
 import sys
+import threading
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -103,7 +104,11 @@ def info(
 def _stop(interruption: KeyboardInterrupt) -> NoReturn:
     notes = getattr(interruption, "__notes__", ["Run the same command again to go on."])
     print("Stopped.", *notes, file=sys.stderr, flush=True)
-    os._exit(1)  # a normal exit would wait for the chunks in hand, which can no longer be stored
+    # A normal exit waits for the chunks in hand, though they can no longer be stored.
+    deadline = threading.Timer(1, os._exit, [1])
+    deadline.daemon = True
+    deadline.start()
+    raise typer.Exit(1)
 
 
 def _closing_lines(effort: "Effort", store: Path) -> str:

@@ -3,6 +3,7 @@
 import logging
 import shlex
 import shutil
+import signal
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster, Security
+from distributed.core import Status
 
 from sweep.engine.cluster_file import ClusterFile
 from sweep.engine.wording import count
@@ -50,11 +52,17 @@ def _local(file: ClusterFile, stack: ExitStack) -> Any:
         "dashboard_address": STATUS_PAGES,
         "scheduler_kwargs": {"dashboard": "dashboard_address" in file.options},
         "silence_logs": logging.ERROR,
+        "preload": [__name__],
         **place,
         **_security(file),
         **file.options,
     }
     return stack.enter_context(LocalCluster(n_workers=file.jobs, threads_per_worker=file.cores, **options))
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C reaches them too, but it is for the driver to stop them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _batch(file: ClusterFile, stack: ExitStack) -> Any:
@@ -88,10 +96,17 @@ async def _submit(cluster: Any, jobs: int) -> None:
     """Awaited, so that a job the queue rejects is an error here and not an endless wait."""
     for _ in range(jobs):
         cluster.worker_spec.update(cluster.new_worker_spec())
-    await cluster
+    try:
+        await cluster
+    except RuntimeError:
+        for job in cluster.workers.values():
+            if job.job_id is None:
+                job.status = Status.failed  # or closing the cluster trips over it
+        raise
 
 
 def _jobqueue_class(file: ClusterFile) -> Any:
+    on_interrupt = signal.getsignal(signal.SIGINT)
     try:
         import dask_jobqueue
     except ImportError:
@@ -99,6 +114,9 @@ def _jobqueue_class(file: ClusterFile) -> Any:
             f"{file.origin}: a {file.kind} cluster needs dask-jobqueue, which episweep's `jobqueue` extra "
             "brings. Install it with `pip install dask-jobqueue`."
         ) from None
+    # The import makes Ctrl-C exit silently with status 0, which would pass for a finished sweep.
+    if signal.getsignal(signal.SIGINT) is not on_interrupt:
+        signal.signal(signal.SIGINT, on_interrupt)
     kind = getattr(dask_jobqueue, JOBQUEUE_CLASSES[file.kind])
     command = shlex.split(kind.job_cls.submit_command)[0]
     if not shutil.which(command):

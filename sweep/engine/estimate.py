@@ -13,6 +13,7 @@ from sweep.engine.job import Job, stored_chunks
 from sweep.engine.layout import Layout
 from sweep.engine.ownership import nearest_folder
 from sweep.engine.shards import COMPRESSOR
+from sweep.engine.tasks import map_tasks
 from sweep.engine.wording import box, count, duration, labelled, size
 from sweep.errors import InputError
 
@@ -78,7 +79,12 @@ def estimate(job: Job, remaining: int, threads: int, *, free: int | None) -> Est
 
 
 def _sample(job: Job) -> tuple[float, float]:
-    """Compressed bytes and seconds a point, over a Latin hypercube of chunks."""
+    """Compressed bytes and seconds a point. As a task, because Blosc takes more cores from the main thread."""
+    return next(map_tasks(_measure, [job], workers=1))
+
+
+def _measure(job: Job) -> tuple[float, float]:
+    """Over a Latin hypercube of chunks."""
     layout = job.plan.layout
     generator = random.Random(0)
     strata = [generator.sample(range(SAMPLES), SAMPLES) for _ in layout.axes]

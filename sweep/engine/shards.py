@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from sweep.engine.layout import Layout, Shape
 from sweep.engine.variables import Variable
 
-COMPRESSOR = Blosc("lz4", clevel=5, shuffle=Blosc.SHUFFLE)
+# Small blocks that are no power of two keep the shuffle's streams from evicting each other from the cache.
+COMPRESSOR = Blosc("lz4", clevel=1, shuffle=Blosc.SHUFFLE, blocksize=20_000)
 RAW = {"name": "bytes", "configuration": {"endian": "little"}}
 CHECKSUM = {"name": "crc32c"}
 CHECKSUM_BYTES = 4
@@ -47,7 +48,7 @@ def codecs(variable: Variable, layout: Layout) -> list[dict[str, Any]]:
         "cname": COMPRESSOR.cname,
         "clevel": COMPRESSOR.clevel,
         "shuffle": "shuffle",
-        "blocksize": 0,
+        "blocksize": COMPRESSOR.blocksize,
     }
     steps: list[dict[str, Any]] = [RAW, {"name": "blosc", "configuration": blosc}, CHECKSUM]
     if not _slots(variable, layout):

@@ -20,6 +20,7 @@ from sweep.engine.wording import count, labelled, share, size
 from sweep.errors import InputError, SweepWarning
 from sweep.kernels.solutions import Regime
 from sweep.scenario.loading import from_text
+from sweep.scenario.suggestions import printable
 
 MOST_FAULTS_SHOWN = 10
 
@@ -65,7 +66,7 @@ class StoreInfo:
             "Note": doubts(self._tally, layout),
         }
         return labelled(
-            ("" if number else label, line)
+            ("" if number else label, printable(line))
             for label, lines in sections.items()
             for number, line in enumerate(lines)
         )

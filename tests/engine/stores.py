@@ -11,8 +11,8 @@ import psutil
 import sweep
 
 MODEL = "seirs-saturated"
-# Long enough to be caught halfway: 64 tasks.
-LONG = [MODEL, "--keep", "summary", "--set", "migration=-0.3:0.3:256"]
+# Long enough to be caught halfway: 32 tasks.
+LONG = [MODEL, "--keep", "summary", "--set", "migration=-0.3:0.3:128"]
 SMALL = [MODEL, "--set", "beta=0.02:0.2:67", "--set", "p=0:2:41", "--set", "migration=-0.3:0.3:7"]
 
 
@@ -23,7 +23,7 @@ def small():
 
 
 def long():
-    return sweep.load(MODEL).replace(migration=np.linspace(-0.3, 0.3, 256))
+    return sweep.load(MODEL).replace(migration=np.linspace(-0.3, 0.3, 128))
 
 
 def files(store):

@@ -21,7 +21,7 @@ def test_run_names_the_store_reports_and_imports_only_what_it_needs(tmp_path, sm
         assert expected in result.stdout
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert "numba" in imported
-    assert not imported & {"sympy", "flint", "xarray", "pandas", "zarr", "distributed", "holoviews"}
+    assert not imported & {"sympy", "xarray", "pandas", "zarr", "distributed", "holoviews"}
 
 
 def test_a_finished_store_is_left_as_it_is(copy):

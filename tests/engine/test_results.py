@@ -103,7 +103,7 @@ def test_the_number_of_workers_changes_no_byte(workers, small_store, store):
 
 
 def test_the_shape_of_chunks_changes_no_value(small_store, store, monkeypatch):
-    monkeypatch.setattr(layout, "CHUNK_POINTS", 90)
+    monkeypatch.setattr(layout, "CHUNK_POINTS", 700)
     finer = sweep.run(small(), store)
     assert zarr.open_array(store / "r0").chunks != zarr.open_array(small_store / "r0").chunks
     xr.testing.assert_identical(finer, sweep.open(small_store))

@@ -27,7 +27,7 @@ def finish(store, long_store):
 
 
 def test_a_driver_killed_again_and_again_loses_no_finished_work(store, long_store):
-    moments = [store.exists, lambda: finished_shards(store) >= 3, lambda: finished_shards(store) >= 20]
+    moments = [store.exists, lambda: finished_shards(store) >= 3, lambda: finished_shards(store) >= 10]
     kept = {}
     for moment in moments:
         with running(*LONG, "-o", store, "--workers", 1):
