@@ -26,7 +26,7 @@ def point(scenario: Source) -> PointResult:
     if solutions.n_overflowing:
         solutions = solver.solve({}, branches=int(solutions.n_equilibria[0]) + 1)
     r0 = float(solutions.r0[0])
-    present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0]))
+    present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0])).tolist()
     equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
     return PointResult(
         scenario=scenario,

@@ -1,5 +1,6 @@
 """The `sweep` command: its subcommands, and how failures and warnings reach the terminal."""
 
+import io
 import logging
 import sys
 import warnings
@@ -66,6 +67,8 @@ def _show_notices() -> None:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that cannot show β must not end the command
+        sys.stdout.reconfigure(errors="backslashreplace")
     _show_notices()
     try:
         app(prog_name="sweep")

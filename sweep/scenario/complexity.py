@@ -14,7 +14,7 @@ from sweep.scenario.suggestions import excerpt
 class _Size(NamedTuple):
     operations: int = 0
     depth: int = 0
-    power: float = 1  # the product of nested exponents
+    degree: float = 1
     value: float | None = None  # where it is a constant
 
 
@@ -33,7 +33,7 @@ class Complexity:
         for amount, most, what in (
             (size.operations, limits.EXPANDED_OPERATIONS, "operations"),
             (size.depth, limits.EXPANDED_NESTING, "levels of nesting"),
-            (size.power, limits.EXPANDED_POWER, "for the product of nested exponents"),
+            (size.degree, limits.EXPANDED_DEGREE, "factors in a product or power"),
         ):
             if amount > most:
                 raise InputError(
@@ -44,12 +44,12 @@ class Complexity:
 
     def _measure(self, formula: Expression) -> _Size:
         if isinstance(formula, Number):
-            return _Size(value=float(formula.value))
+            return _Size(degree=0, value=float(formula.value))
         if isinstance(formula, Name):
             return self._defined.get(formula.name, _Size())
         parts = [self._measure(operand) for operand in formula.operands]
         value = _constant_value(formula, parts)
-        power = max(part.power for part in parts)
+        degree = (sum if formula.operator == "*" else max)([part.degree for part in parts])
         exponent = parts[-1].value
         if formula.operator == "^" and exponent is not None:
             if abs(exponent) > limits.EXPONENT and value is None:
@@ -57,9 +57,9 @@ class Complexity:
                     f"the exponent in {excerpt(to_text(formula))} "
                     f"passes the limit of {limits.EXPONENT}. Lower it."
                 )
-            power *= max(1, abs(exponent))
+            degree *= max(1, abs(exponent))
         operations = 1 + sum(part.operations for part in parts)
-        return _Size(operations, 1 + max(part.depth for part in parts), power, value)
+        return _Size(operations, 1 + max(part.depth for part in parts), degree, value)
 
 
 def _constant_value(formula: Operation, parts: list[_Size]) -> float | None:

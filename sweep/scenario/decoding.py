@@ -38,6 +38,8 @@ _PIECE = re.compile(
 )
 _BARE_VALUE = re.compile(r"[^\n#]*")
 _BARE_INNER_VALUE = re.compile(r"(?:[^\n#,}]|(?<=[0-9]),(?=[0-9]))*")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_CODE_FENCE = re.compile(r"\s*+```\w*+(\n.*\n)```\s*+", re.DOTALL)
 _ENDLESS_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
 
 
@@ -55,22 +57,36 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def decode(data: bytes) -> str:
-    encodings = [encoding for mark, encoding in _MARKS if data.startswith(mark)][:1]
-    if not encodings and 0 in data[:64]:
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be", "utf-8"]
-    for encoding in encodings or ["utf-8", "cp1252"]:
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-        if "\0" not in text and (not text.strip() or "=" in text or text.isascii()):
-            return text
-    raise InputError("this is not a scenario in plain text. Save it as TOML, encoded in UTF-8.")
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    if encoding is None and 0 in data[:64]:
+        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
+    try:
+        text = data.decode(encoding) if encoding else _utf8_or_western(data)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text or ("=" not in text and not text.lstrip("\ufeff").isascii()):
+        raise InputError("this is not a scenario in plain text. Save it as TOML, encoded in UTF-8.")
+    return text
+
+
+def _utf8_or_western(data: bytes) -> str:
+    """UTF-8, Windows-1252, or UTF-8 with a few Windows-1252 characters pasted in."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(text))
+    if not stray or 2 * stray < len(re.findall(r"[^\0-\x7f]", text)):
+        return _STRAY_BYTE.sub(lambda byte: byte[0].encode("utf-8", "surrogateescape").decode("cp1252"), text)
+    # Western text has its accents one or two at a time; other alphabets use such bytes for whole words.
+    if word := re.search(rb"[\x80-\x9f\xa1-\xff]{4}", data):
+        line = data.count(b"\n", 0, word.start()) + 1
+        raise InputError(f"line {line} is not plain text in UTF-8 or Windows-1252. Save the file as UTF-8.")
+    return data.decode("cp1252")
 
 
 def to_tables(text: str) -> dict[str, Any]:
     """Valid TOML is read as it is. Otherwise the quotes that people leave out are put in."""
-    text = re.sub("\r+\n?", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub("\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    if fenced := _CODE_FENCE.fullmatch(text):
+        text = fenced[1]
     if _ENDLESS_KEY.search(re.sub(f"{_STRING}|{_COMMENT}", "x", text)):
         raise InputError("a key has too many dotted parts. A scenario's keys have at most three.")
     try:

@@ -16,7 +16,7 @@ FIRST_ROWS = {row["model"]: row for row in reference_rows("points")[::-1]}
 def test_the_result_reads_like_the_reference(name):
     row = FIRST_ROWS[name]
     result = sweep.point(sweep.load(name).replace(**row["at"]))
-    assert result["r0"] == pytest.approx(row["r0"], rel=1e-10)
+    assert result["r0"] == (row["r0"] and pytest.approx(row["r0"], rel=1e-10))
     assert result["regime"] == result.regime == row["regime"]
     for found, expected in zip(result["equilibria"], row["equilibria"], strict=True):
         assert found["state"] == pytest.approx(expected["state"], rel=1e-8)
@@ -125,6 +125,12 @@ def test_the_notebook_display_shows_markup_as_text():
     html = sweep.point(from_text('title = "<script>"\nmodel = "sir-closed"'))._repr_html_()
     assert "&lt;script&gt;" in html
     assert "<script>" not in html
+
+
+def test_a_terminal_without_greek_still_gets_the_result(tmp_path):
+    (tmp_path / "a.toml").write_text('title = "β"\nmodel = "sir-closed"', "utf-8")
+    done = run_command("point", tmp_path / "a.toml", env={"PYTHONIOENCODING": "ascii"})
+    assert (done.returncode, done.stdout.splitlines()[0]) == (0, r"\u03b2")
 
 
 def test_bad_input_exits_with_one_message():

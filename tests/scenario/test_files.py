@@ -14,6 +14,8 @@ SAME = {
         name: SIR.encode(name)
         for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252")
     },
+    "code fence": f"```toml\n{SIR}```\n",
+    "stray byte": (SIR + "# β ").encode() + b"\xe9",
     "crlf": SIR.replace("\n", "\r\n"),
     "cr": SIR.replace("\n", "\r"),
     "leibniz": edited("\nS =", "\ndS/dt ="),
@@ -113,6 +115,7 @@ FAULTS = [
     ('model = "model.toml"', "model", "circular"),
     ('model = "sir-closd"', "model", "Did you mean 'sir-closed'"),
     ("", "[equations]", "missing"),
+    (edited("Café", "Модель").encode("cp1251"), "line 1", "as UTF-8"),
     (b"PK\x03\x04\x00\x00\x81\xff\x00", "plain text", "UTF-8"),
 ]
 
