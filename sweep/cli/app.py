@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import inspecting, pictures, scenarios, sweeping, thresholds
+from sweep.cli import bifurcating, inspecting, pictures, scenarios, sweeping, thresholds
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -44,6 +44,7 @@ app.command()(sweeping.info)
 app.command()(inspecting.point)
 app.command()(inspecting.derive)
 app.command()(inspecting.simulate)
+app.command()(bifurcating.boundaries)
 app.command()(thresholds.threshold)
 app.command()(pictures.plot)
 app.command()(pictures.explore)

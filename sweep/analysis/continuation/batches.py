@@ -1,0 +1,50 @@
+"""Linear algebra on stacks of matrices, in which one bad matrix does not spoil the others."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Numbers = NDArray[np.inexact]
+
+
+def solve(matrices: Numbers, right_sides: Numbers) -> Numbers:
+    """NaN for a singular matrix. Rows are equilibrated, since compartments may differ by many decades."""
+    sizes = np.abs(matrices).max(axis=-1, keepdims=True)
+    matrices, right_sides = matrices / sizes, right_sides / sizes
+    try:
+        return np.linalg.solve(matrices, right_sides)
+    except np.linalg.LinAlgError:
+        regular = (np.abs(np.linalg.slogdet(matrices).sign) > 0)[:, None, None]
+        stand_ins = np.where(regular, matrices, np.eye(matrices.shape[-1]))
+        return np.where(regular, np.linalg.solve(stand_ins, right_sides), np.nan)
+
+
+def inverse(matrices: Numbers) -> Numbers:
+    """An exactly singular matrix is moved by a rounding error, so that its null vectors dominate."""
+    identity = np.eye(matrices.shape[-1])
+    inverses = solve(matrices, identity)
+    singular = ~np.isfinite(inverses).all(axis=(1, 2))
+    if singular.any():
+        nudges = 4 * np.finfo(float).eps * np.abs(matrices[singular]).max(axis=-1, keepdims=True) + 1e-100
+        inverses[singular] = solve(matrices[singular] + nudges * identity, identity)
+    return inverses
+
+
+def finite(matrices: Array) -> Array:
+    """LAPACK's eigenvalue routines refuse a whole stack for one NaN."""
+    return np.where(np.isfinite(matrices), matrices, 0.0)
+
+
+def block(matrices: Array, members: Indices) -> Array:
+    return matrices[:, members[:, None], members]
+
+
+def groups(keys: NDArray[np.generic]) -> Iterator[Indices]:
+    """The positions of each set of equal rows."""
+    distinct, labels = np.unique(keys, axis=0, return_inverse=True)
+    for label in range(len(distinct)):
+        yield np.flatnonzero(labels.ravel() == label)

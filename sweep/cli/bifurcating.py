@@ -1,0 +1,45 @@
+"""The `boundaries` command."""
+
+import logging
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep.cli.options import Settings, Source
+
+
+def boundaries(
+    source: Source,
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="NAME", help="The parameter to vary. Its axis is the range searched."),
+    ] = None,
+    y: Annotated[
+        str | None, typer.Option("--y", metavar="NAME", help="A second parameter, for curves in a plane.")
+    ] = None,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="The whole table: .csv .xlsx .md .tex or .json."),
+    ] = None,
+) -> None:
+    """Locate bifurcation points along a parameter, or their curves in a plane."""
+    from sweep.analysis import bifurcations
+    from sweep.errors import InputError
+    from sweep.scenario.settings import load_with
+    from sweep.views.tables import check_table_path, write_table
+    from sweep.views.tables_boundaries import print_boundaries
+
+    if output is not None:
+        check_table_path(output)
+    scenario = load_with(source, settings)
+    if x is None:
+        choices = ", ".join(scenario.grid) or "none yet; make one with --set NAME=START:STOP:NUM"
+        raise InputError(f"--x is missing: name the parameter to vary. Those with a range are: {choices}.")
+    table = bifurcations.boundaries(scenario, x, y)
+    if output is not None:
+        write_table(table, output, scenario)
+    print_boundaries(table, scenario)
+    if output is not None:
+        logging.getLogger("sweep").info("Wrote %s", output)
