@@ -21,6 +21,7 @@ from sweep.scenario.suggestions import excerpt
 _STATES = 512
 _ROUNDING = 1e-9
 _STEP = 1e-30
+_STEEPEST = 1e8  # beyond it a slope is really infinite, as that of sqrt(I) is, and hides the other terms
 
 
 def check_positivity(terms: Terms) -> None:
@@ -69,7 +70,8 @@ def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
     whole = {name: _slopes(terms, equations[name]) for name in infected}
     _check_nothing_left_out(terms, counted, whole)
     for index, name in enumerate(infected):
-        if abs(whole[name][index] - counted[name][index]) <= _ROUNDING * abs(whole[name][index]):
+        slope = whole[name][index]
+        if abs(slope - counted[name][index]) <= _ROUNDING * abs(slope) < _ROUNDING * _STEEPEST:
             _warn(
                 terms,
                 f"[equations] {name}",

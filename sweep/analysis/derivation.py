@@ -53,7 +53,6 @@ class _Steps:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, self.system = scenario, System.of(scenario)
         self.notes: dict[str, str] = {}
-        self.states = disease_free_states(self.system, scenario)
         self.totals = {
             law.total: self._total_name(law.weighted_sum(self.system.states)) for law in self.system.laws
         }
@@ -61,6 +60,7 @@ class _Steps:
         inputs = self.system.input_values(scenario, {})
         self.values = dict.fromkeys(scenario.equations, 1.0) | inputs
         self.values |= {name.name: inputs[total.name] for total, name in self.totals.items()}
+        self.states = disease_free_states(self.system, scenario, self.values)
 
     def note(self, key: str, sentence: str) -> None:
         self.notes[key] = f"{self.notes.get(key, '')} {sentence}".strip()

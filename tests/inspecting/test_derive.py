@@ -99,6 +99,20 @@ def test_logistic_growth_takes_r0_at_the_carrying_capacity():
     assert sweep.derive(scenario).r0 == formula("b*K/g", scenario)
 
 
+@pytest.mark.parametrize(
+    ("gain", "loss", "expected"),
+    [("b*S*I", "min(g*I, K)", "b/g"), ("b*S*I + S*I^K", "g*I", "b/g"), ("b*S*sqrt(I)", "g*I", None)],
+)
+def test_kinks_and_powers_at_zero_infection(gain, loss, expected):
+    scenario = from_text(
+        f'infected = ["I"]\n[equations]\nS = "1 - S - ({gain})"\nI = "{gain} - {loss}"\n'
+        "[parameters]\nK = 2.5\nb = 0.1\ng = 2"
+    )
+    found = sweep.derive(scenario)
+    assert found.disease_free == {"S": 1, "I": 0}
+    assert found.r0 == (expected and formula(expected, scenario))
+
+
 def test_a_large_model_gets_notes_in_place_of_endless_formulas():
     found = sweep.derive("ten-patch")
     assert (found.r0, found.endemic, found.jacobian.shape) == (None, None, (30, 30))

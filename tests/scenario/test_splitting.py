@@ -86,7 +86,7 @@ KINDS = {
         model("I", "S: L - S*(1 - exp(-b*I)) - m*S; I: S*(1 - exp(-b*I)) - g*I"),
         "I: S*(1 - exp(-b*I))",
     ),
-    "powers": (model("I", "S: L - b*S^p*I - m*S; I: b*S^p*I - g*I"), "I: b*S^p*I"),
+    "powers": (model("I", "S: L - b*S^p*I^q - m*S; I: b*S^p*I^q - g*I"), "I: b*S^p*I^q"),
     "virus": (model("I V", "T: L - d*T - b*T*V; I: b*T*V - a*I; V: p*I - c*V - b*T*V"), "I: b*T*V"),
     "no susceptibles": (model("E I", "E: b*I - (k + m)*E; I: k*E - g*I"), "E: b*I"),
     "logistic, multiplied out": (model("I", "I: b*I - b*I^2 - g*I"), "I: b*I"),

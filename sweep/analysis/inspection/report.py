@@ -74,7 +74,7 @@ def _summary(result: PointResult) -> Rows:
         rows.append(("caution", "an endemic equilibrium exists although r0 < 1"))
     if closed:
         rows.append(("note", "the eigenvalues are those of the infected compartments at [disease_free]"))
-    if result.r0 > 0 and not any(map(math.isfinite, result.elasticities.values())):
+    if 0 < result.r0 < math.inf and not any(map(math.isfinite, result.elasticities.values())):
         rows.append(("note", "r0 has no derivative here, as when two strains tie, so it has no elasticities"))
     return rows
 

@@ -8,6 +8,7 @@ from sweep.algebra.elimination import ROOT, Component, decompose
 from sweep.algebra.graph import ZERO, Node, build, dependents, jacobian, substitute
 from sweep.algebra.system import System
 from sweep.analysis.inspection.values import numbers, stated_state
+from sweep.analysis.symbolic.formulas import decided
 from sweep.analysis.symbolic.linear import solve, vanishing
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
@@ -15,13 +16,15 @@ from sweep.scenario.model import Scenario
 MOST_UNKNOWNS = 40
 
 
-def disease_free_states(system: System, scenario: Scenario) -> list[list[Node]] | None:
+def disease_free_states(
+    system: System, scenario: Scenario, values: Mapping[str, float]
+) -> list[list[Node]] | None:
     """Every equilibrium without infection, for general values. None if they cannot be written down."""
     if system.closed:
         return [stated_state(scenario)]
     if state := _linear_solution(system):
         residuals = substitute(system.rates, dict(zip(system.states, state, strict=True)))
-        return [state] if all(vanishing(residuals)) else []
+        return [decided(state, values)] if all(vanishing(decided(residuals, values))) else []
     reduction = decompose(system, disease_free_only=True)
     if reduction is None or any(len(part.polynomial) > 3 or part.family for part in reduction.components):
         return None

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 
-from sweep.algebra.graph import Node, ordered, substitute
+from sweep.algebra.graph import ONE, ZERO, Node, ordered, substitute
 from sweep.algebra.polynomials import NoReduction, Polynomial, Ratio, _arithmetic
 from sweep.analysis.inspection.values import numbers
 from sweep.scenario import limits
@@ -81,16 +81,18 @@ def _choice(node: Node, args: list[Expr]) -> Expr:
 
 
 def decided(formulas: Sequence[Node], values: Mapping[str, float]) -> list[Node]:
-    """The formulas with each min and max replaced by the side that it takes at the values."""
-    gaps = list({node.args[0]: None for node in ordered(formulas) if node.op == "choose"})
-    if not gaps:
+    """The formulas with each min, max and power of 0 replaced by what it is at the values."""
+    open_steps = [n for n in ordered(formulas) if n.op == "choose" or (n.op == "pow" and n.args[0] is ZERO)]
+    if not open_steps:
         return list(formulas)
-    above = dict(zip(gaps, numbers(gaps, values) > 0, strict=True))
-    sides: dict[Node, Node] = {}
-    for node in ordered(formulas):
+    tests = numbers([node.args[node.op == "pow"] for node in open_steps], values)
+    settled: dict[Node, Node] = {}
+    for node, test in zip(open_steps, tests, strict=True):
         if node.op == "choose":
-            sides[node] = substitute([node.args[2 if above[node.args[0]] else 1]], sides)[0]
-    return substitute(formulas, sides)
+            settled[node] = substitute([node.args[2 if test > 0 else 1]], settled)[0]
+        elif test >= 0:
+            settled[node] = ZERO if test > 0 else ONE
+    return substitute(formulas, settled)
 
 
 class Factoring:

@@ -6,7 +6,7 @@ import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from sweep.algebra.graph import symbol
+from sweep.algebra.graph import ZERO, ordered, symbol
 from sweep.algebra.polynomials import NoReduction, Polynomial
 from sweep.algebra.system import Matrix
 from sweep.algebra.triangular import coefficients
@@ -23,6 +23,9 @@ class NoFormula(Exception):
 
 
 def reproduction_number(transmissions: Matrix, transitions: Matrix, values: Mapping[str, float]) -> Expr:
+    steps = ordered(entry for row in (*transmissions, *transitions) for entry in row)
+    if any(step.op in ("pow", "div") and step.args[step.op == "div"] is ZERO for step in steps):
+        raise NoFormula("There is no R0: a rate has no finite slope at the disease-free state.")
     # The eigenvalues other than 0 belong to the compartments that new infections enter.
     entered = [index for index, row in enumerate(transmissions) if not all(vanishing(row))]
     if not entered:
