@@ -1,5 +1,7 @@
 """The `sweep` command: its subcommands, and how failures and warnings reach the terminal."""
 
+import atexit
+import gc
 import io
 import logging
 import sys
@@ -68,6 +70,9 @@ def _show_notices() -> None:
 
 
 def main() -> None:
+    # The collector's passes over Numba's objects, at import and at exit, would take much of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that cannot show β must not end the command
         sys.stdout.reconfigure(errors="backslashreplace")
     _show_notices()
