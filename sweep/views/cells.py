@@ -29,7 +29,8 @@ class _ImagePlot(RasterPlot):  # type: ignore[misc]
         data = {"x": [x[0]], "y": [y[0]], "dw": [x[-1] - x[0]], "dh": [y[-1] - y[0]]}
         mapping = {name: name for name in (*data, "image")}
         for column, dimension in zip(image_columns(element), element.vdims, strict=True):
-            data[column] = [element.data[dimension.name][pixels]]
+            values = element.data[dimension.name][pixels]
+            data[column] = [values.astype(np.float32) if values.dtype.kind == "f" else values]
         return data, mapping, style
 
 

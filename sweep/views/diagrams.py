@@ -18,6 +18,7 @@ from sweep.views.palette import (
     POINTS,
     R0_IS_ONE,
     STABLE_BRANCH,
+    UNCONVERGED,
     UNSTABLE_BRANCH,
     Key,
     Stroke,
@@ -65,7 +66,8 @@ class Diagram:
         if self.points is not None:
             poles = self.x.position(self.points.loc[self.points["kind"] == "unbounded", self.x.name])
             near = np.abs(self.x.position(drawn[:, 0])[:, None] - poles) < 0.03
-            drawn = drawn[~near.any(axis=1)]
+            sizes = np.nan_to_num(np.abs(drawn[:, 1]))
+            drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 
     def chart(self, y: Ruler) -> Chart:
@@ -94,11 +96,13 @@ class Diagram:
                 keys.append(CURVES[kind])
                 layers.append(marks.line([[value, y.low], [value, y.high]], CURVES[kind], self.x, y))
             elif y.low <= height <= y.high:
-                keys.append(POINTS[kind])
-                layers.append(marks.symbols([value, height], POINTS[kind], self.x, y))
+                symbol = POINTS[kind] if row["status"] == "ok" else UNCONVERGED
+                keys.append(symbol)
+                layers.append(marks.symbols([value, height], symbol, self.x, y))
             else:
                 continue
             text = f"{'Hopf' if kind == 'hopf' else kind} {value:.4g}"
+            text += "" if row["status"] == "ok" else "?"
             layers.append(self._caption(text, (value, height), y, taken))
 
     def _height(self, row: Any) -> float:

@@ -1,5 +1,6 @@
 """The stored quantities that a map can show, and the colours they are shown in."""
 
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -59,6 +60,7 @@ def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
     return _from_zero(label, values)
 
 
+@cache
 def _colours(name: str, start: float, stop: float, count: int = 255) -> tuple[str, ...]:
     """Part of a ColorBrewer map, without the dark ends that would hide black curves."""
     return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(start, stop, count)))

@@ -122,7 +122,8 @@ def _maps(
     check_field(field, list(FIELDS))
     most = _MOST_CELLS // min(len(parts), 3)
     planes = [Plane.read(part.thinned(most), part.ruler(x), part.ruler(y), [field]) for part in parts]
-    scale = colour_scale(field, parts[0].scenario, np.stack([plane.shown for plane in planes]))
+    shown = np.stack([plane.shown for plane in planes])
+    scale = colour_scale(field, parts[0].scenario, shown)
     outlines = [trace(part.scenario, x, y) if boundaries else Outline() for part in parts]
     charts = [map_chart(plane, scale, outline) for plane, outline in zip(planes, outlines, strict=True)]
-    return charts, None if field == "regime" else scale
+    return charts, None if field == "regime" or np.isnan(shown).all() else scale

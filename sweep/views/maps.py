@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analysis.bifurcations import boundaries
-from sweep.errors import SweepError, SweepWarning
+from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
 from sweep.views import marks
@@ -46,16 +46,12 @@ class Outline:
     pieces: Mapping[Stroke | Symbol, Floats] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
 
-    def layer(self, key: Stroke | Symbol, x: Ruler, y: Ruler) -> Drawing:
-        points = self.pieces.get(key, np.empty((0, 2)))
-        return marks.line(points, key, x, y) if isinstance(key, Stroke) else marks.symbols(points, key, x, y)
-
 
 def locate(scenario: Scenario, *axes: str) -> tuple[Any, tuple[str, ...]]:
     """The table of boundaries, or None and the reason: a figure is still worth drawing without them."""
     try:
         return boundaries(scenario, *axes), ()
-    except (SweepError, ArithmeticError, np.linalg.LinAlgError) as error:
+    except Exception as error:  # whatever the cause, it is reported, on the figure too
         remark = f"The boundaries could not be traced and are not drawn: {error}"
         warnings.warn(remark, SweepWarning, stacklevel=2)
         return None, (remark,)
@@ -66,12 +62,15 @@ def trace(scenario: Scenario, x: str, y: str) -> Outline:
     if table is None:
         return Outline(remarks=remarks)
     curves: dict[Stroke, list[Floats]] = {}
-    for (kind, _), rows in table[table["kind"].isin(CURVES)].groupby(["kind", "curve"], sort=False):
+    on_curve, converged = table["kind"].isin(CURVES), table["status"] == "ok"
+    for (kind, _), rows in table[on_curve & converged].groupby(["kind", "curve"], sort=False):
         at_threshold = kind == "transcritical" and np.allclose(rows["r0"], 1, rtol=1e-6)
         curves.setdefault(R0_IS_ONE if at_threshold else CURVES[kind], []).append(rows[[x, y]].to_numpy())
     pieces: dict[Stroke | Symbol, Floats] = {stroke: joined(parts) for stroke, parts in curves.items()}
-    for kind, rows in table[~table["kind"].isin(CURVES)].groupby("kind"):
+    for kind, rows in table[~on_curve & converged].groupby("kind"):
         pieces[POINTS[kind]] = rows[[x, y]].to_numpy()
+    if not converged.all():
+        pieces[UNCONVERGED] = table.loc[~converged, [x, y]].to_numpy()
     return Outline(pieces)
 
 
@@ -93,6 +92,10 @@ class Plane:
         return next(iter(self.arrays))
 
     @property
+    def centres(self) -> tuple[Floats, Floats]:
+        return self.source.values(self.x.name), self.source.values(self.y.name)
+
+    @property
     def answered(self) -> NDArray[np.bool_]:
         return ~np.isin(self.arrays["regime"], _WITHOUT_ANSWER)
 
@@ -110,8 +113,7 @@ class Plane:
         return self._cells({"regime": regimes}, REGIME_SCALE)
 
     def _cells(self, arrays: Mapping[str, NDArray[Any]], scale: ColourScale) -> Drawing:
-        centres = self.source.values(self.x.name), self.source.values(self.y.name)
-        return marks.cells(centres, arrays, scale, self.x, self.y)
+        return marks.cells(self.centres, arrays, scale, self.x, self.y)
 
     def keys(self) -> list[Key]:
         closed = self.source.scenario.disease_free is not None
@@ -137,8 +139,11 @@ class Plane:
 
 
 def map_chart(plane: Plane, scale: ColourScale, outline: Outline) -> Chart:
-    layers = [plane.cells(scale), *(outline.layer(key, plane.x, plane.y) for key in outline.pieces)]
-    if plane.field != "regime" and np.isnan(plane.shown).any():
-        layers.insert(0, plane.gaps())
+    missing = np.isnan(plane.shown)
+    layers = [plane.gaps()] if missing.any() else []
+    layers += [] if missing.all() else [plane.cells(scale)]
+    layers += [marks.mark(points, key, plane.x, plane.y) for key, points in outline.pieces.items()]
     keys = [*plane.keys(), *outline.pieces]
-    return Chart(plane.x, plane.y, layers, keys, remarks=[*plane.remarks(), *outline.remarks])
+    return Chart(
+        plane.x, plane.y, layers, keys, remarks=[*plane.remarks(), *outline.remarks], centres=plane.centres
+    )

@@ -35,6 +35,10 @@ def symbols(points: ArrayLike, symbol: Symbol, x: Ruler, y: Ruler) -> Drawing:
     )
 
 
+def mark(points: ArrayLike, key: Stroke | Symbol, x: Ruler, y: Ruler) -> Drawing:
+    return line(points, key, x, y) if isinstance(key, Stroke) else symbols(points, key, x, y)
+
+
 def areas(outlines: Sequence[Floats], patch: Patch, x: Ruler, y: Ruler) -> Drawing:
     return styled(
         hv.Polygons(list(outlines), dimensions(x, y)),
@@ -56,7 +60,9 @@ def cells(
 ) -> Drawing:
     """Cells coloured by the first of `values`, each of shape (y, x). The others are there for hovering."""
     data = {x.name: edges(centres[0], x), y.name: edges(centres[1], y), **values}
-    element = Cells(data, dimensions(x, y), list(values), datatype=["grid"])
+    # A stated range spares HoloViews a search through the values, and its warning where all are NaN.
+    quantities = [hv.Dimension(name, range=(scale.low, scale.high)) for name in values]
+    element = Cells(data, dimensions(x, y), quantities, datatype=["grid"])
     options = {"cmap": list(scale.colours), "clim": (scale.low, scale.high), "logz": scale.log}
     options |= {"logx": x.log, "logy": y.log}
     return styled(element, screen=options, paper=options)

@@ -19,6 +19,12 @@ _PIXELS_A_POINT = 1.3
 _LETTER_WIDTH = 0.5  # of the type size, on average
 _NUMBER = 'return Number.isNaN(value) ? "none" : String(Number(value.toPrecision(5)))'
 
+# The values shown belong to the cell's centre, not to the pointer's own position.
+_CELL_CENTRE = """
+const cell = edges.findIndex((edge) => edge > value) - 1
+return String(Number(centres.at(cell < 0 ? -1 : cell).toPrecision(6)))
+"""
+
 
 def stroke_style(stroke: Stroke) -> dict[str, Any]:
     return {"line_color": stroke.colour, "line_dash": _DASHES[stroke.dash], "line_width": 1.2 * stroke.width}
@@ -49,6 +55,7 @@ def heading_html(sheet: Sheet) -> str:
 def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
     """A HoloViews hook that finishes one chart. The last of the first row carries the legend."""
     figure = plot.state
+    figure.sizing_mode = None  # the frame's size decides; Bokeh complains of "fixed" without an outer size
     if index == sheet.columns - 1 and sheet.colour_scale:
         _show_colour_bar(figure, sheet.colour_scale)
     images = [layer for layer in element if isinstance(layer, Cells)]
@@ -58,6 +65,7 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
         return
     figure.tags = [*figure.tags, "dressed"]
     figure.toolbar.logo = None
+    figure.output_backend = "canvas"  # WebGL frays dense lines
     figure.outline_line_color = FAINT_INK
     figure.title.update(text_font_size="14px", text_font_style="normal", text_color=INK)
     figure.title.text = _plain(figure.title.text)
@@ -78,16 +86,19 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
 
 
 def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
-    hover = figure.select_one({"name": "readout"})
+    hover: Any = next((tool for tool in figure.tools if tool.name == "readout"), None)
     if hover is None:
         words = [patch.words for patch in REGIMES.values()]
         number = models.CustomJSHover(code=_NUMBER)
-        formatters: dict[str, Any] = dict.fromkeys(["$x", "$y", *(f"@{name}" for name in FIELDS)], number)
+        formatters: dict[str, Any] = {f"@{name}": number for name in FIELDS}
+        formatters |= {axis: models.CustomJSHover(code=_CELL_CENTRE) for axis in ("$x", "$y")}
         formatters["@regime"] = models.CustomJSHover(args={"words": words}, code="return words[value]")
         formatters["@image"] = formatters[f"@{element.vdims[0].name}"]
         images = [renderer for renderer in figure.renderers if isinstance(renderer.glyph, models.Image)]
         hover = models.HoverTool(name="readout", formatters=formatters, renderers=images[-1:])
         figure.add_tools(hover)
+    for axis, ruler, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
+        hover.formatters[axis].args = {"centres": centres, "edges": element.data[ruler.name]}
     columns = zip(image_columns(element), element.vdims, strict=True)
     readings = [(FIELDS[dimension.name], f"@{column}{{custom}}") for column, dimension in columns]
     hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
@@ -111,15 +122,16 @@ def _legend_item(figure: Any, key: Key) -> LegendItem:
 
 
 def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
-    mapper = (models.LogColorMapper if scale.log else models.LinearColorMapper)(palette=list(scale.colours))
-    mapper.update(low=scale.low, high=scale.high)
-    bar = figure.select_one({"type": ColorBar})
+    kind = models.LogColorMapper if scale.log else models.LinearColorMapper
+    bar = next((part for part in figure.right if isinstance(part, ColorBar)), None)
     if bar is None:
         bar = ColorBar(
-            color_mapper=mapper, title=_plain(scale.label), title_text_font_style="normal", width=14
+            color_mapper=kind(), title=_plain(scale.label), title_text_font_style="normal", width=14
         )
         figure.add_layout(bar, "right")
-    bar.color_mapper = mapper
+    if not isinstance(bar.color_mapper, kind):
+        bar.color_mapper = kind()
+    bar.color_mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
     if scale.ticks:
         bar.ticker = models.FixedTicker(ticks=list(scale.ticks))
         bar.major_label_overrides = {tick: f"{tick:g}" for tick in scale.ticks}

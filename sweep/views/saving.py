@@ -6,7 +6,7 @@ from pathlib import Path
 import holoviews as hv
 import matplotlib
 from bokeh.embed import file_html
-from bokeh.resources import INLINE
+from bokeh.resources import Resources
 
 from sweep.errors import InputError
 from sweep.views.sheets import Drawing
@@ -14,6 +14,10 @@ from sweep.views.tables import check_writable
 
 FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _DOTS_AN_INCH = 300
+# Bokeh's own inline resources also link to the scripts of every extension imported, Panel among them.
+_TEMPLATE = """
+{% block resources %}{% for script in scripts %}<script>{{ script | safe }}</script>{% endfor %}{% endblock %}
+"""
 
 
 def check_figure_path(path: str | Path) -> None:
@@ -33,7 +37,9 @@ def save_figure(figure: Drawing, path: str | Path) -> None:
 
 
 def _page(figure: Drawing, title: str) -> bytes:
-    return file_html(hv.render(figure, backend="bokeh"), INLINE, title).encode()
+    page = hv.render(figure, backend="bokeh")
+    scripts = Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw
+    return file_html(page, title=title, template=_TEMPLATE, template_variables={"scripts": scripts}).encode()
 
 
 def _picture(figure: Drawing, kind: str) -> bytes:

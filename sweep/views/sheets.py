@@ -65,6 +65,7 @@ class Chart:
     keys: Sequence[Key] = ()
     heading: str = ""
     remarks: Sequence[str] = ()  # what the reader must know, such as curves that are missing
+    centres: tuple[Floats, Floats] | None = None  # of a map's cells, for hovering
 
 
 @dataclass(frozen=True)

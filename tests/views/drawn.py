@@ -65,7 +65,7 @@ class Tab:
 
     def __init__(self, page):
         self.page, self.errors, self.outside = page, [], []
-        page.set_default_timeout(120_000)
+        page.set_default_timeout(60_000)
         page.on("console", lambda message: message.type == "error" and self.errors.append(message.text))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
         page.on("websocket", lambda socket: self._is_outside(socket.url) and self.outside.append(socket.url))

@@ -17,7 +17,7 @@ def heights_at(drawn, x, *, dashed):
         across, up = line.get_xydata().T
         for k in np.flatnonzero((across[:-1] <= x) & (across[1:] > x)):
             crossings.append(np.interp(x, across[k : k + 2], up[k : k + 2]))
-    return sorted(crossings)
+    return sorted(height for height in crossings if np.isfinite(height))
 
 
 def test_a_backward_bifurcation_has_all_its_branches(saturated_store):
@@ -36,7 +36,7 @@ def test_a_backward_bifurcation_has_all_its_branches(saturated_store):
 
 
 def test_a_branch_that_goes_to_infinity_does_not_flatten_the_rest():
-    drawn = Printed(sweep.plot("sveir-migration", "rho1"))
+    drawn = Printed(sweep.plot("sveir-migration", "rho1", field="R"))
     assert "unbounded 0.4625" in drawn.words  # rho2 + mu
     assert drawn.axes.get_ylim()[1] < 1e-3 * drawn.lines(dashed=False)[:, 1].max()
 

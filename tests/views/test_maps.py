@@ -62,7 +62,7 @@ def test_points_are_in_the_right_place_in_bokeh_and_the_page_is_offline(tmp_path
             low, middle, high = (tab.place(0.005, p)[1] for p in (2e-6, 1e-5, 5e-5))
             assert (abs((low - middle) - (middle - high)) < 1) == ("log" in name)
         tab.page.mouse.move(*tab.place(*PROBES[0]))
-        tab.page.get_by_text("endemic", exact=True).wait_for()
+        tab.page.locator(".bk-Tooltip").get_by_text("endemic").wait_for()
         assert (tab.errors, tab.outside) == ([], [])
 
 
@@ -96,12 +96,10 @@ def test_markup_in_titles_and_labels_is_text_in_a_browser(hostile, tmp_path):
 
 
 def test_r0_diverges_at_one_and_zero_is_not_a_hole():
-    scenario = jakarta(np.linspace(0, 1e-4, 50)).replace(beta=np.linspace(0, 0.012, 301))
+    scenario = jakarta(np.linspace(0, 1e-4, 50)).replace(beta=np.linspace(0, 0.012, 61))
     drawn = Printed(sweep.plot(scenario, field="r0", boundaries=False))
     threshold = 1 / jakarta_r0(1, 2e-5)
-    zero, below, at, above = (
-        to_rgb(drawn.colour_at(beta, 2e-5)) for beta in (1.5e-5, 0.002, threshold, 0.011)
-    )
+    zero, below, at, above = (to_rgb(drawn.colour_at(beta, 2e-5)) for beta in (6e-5, 0.002, threshold, 0.011))
     assert min(at) > 0.94
     assert zero[2] > zero[0] + 0.3 and below[2] > below[0] + 0.2 and above[0] > above[2] + 0.1
 

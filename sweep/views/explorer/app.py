@@ -51,7 +51,7 @@ class Explorer:
         self._map_holder = pn.Column()
         self._sliders = {name: self._slider(name) for name in whole.axes}
         self._captions = {
-            name: markup.pane("slider-caption", margin=(8, 10, 0), width=_CONTROL_WIDTH)
+            name: markup.pane("slider-caption", margin=(8, 10, 0, 10), width=_CONTROL_WIDTH)
             for name in whole.axes
         }
         first = _first_axes(whole)
@@ -73,7 +73,7 @@ class Explorer:
             show_value=False,
             tooltips=False,
             width=_CONTROL_WIDTH,
-            margin=(0, 10, 5),
+            margin=(0, 10, 5, 10),
             css_classes=[f"slider-{self._whole.axes.index(name)}"],
         )
         slider.param.watch(lambda _: self._slid(), "value")
@@ -131,9 +131,7 @@ class Explorer:
         for name, value in self._values().items():
             shown = self._map is None or name not in self._free
             self._sliders[name].visible = shown
-            text = (
-                f"{markup.tag('span', self._whole.scenario.label(name))}: {markup.tag('b', f'{value:.6g}')}"
-            )
+            text = markup.notes([self._whole.scenario.label(name)]) + markup.tag("b", f"{value:.6g}")
             self._captions[name].param.update(object=text, visible=shown)
         self._inspect()
         self._tabulate()

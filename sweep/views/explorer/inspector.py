@@ -57,7 +57,7 @@ class Inspector:
 
 
 def _card(title: str, chart: Chart | str) -> pn.Column:
-    heading = markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0))
+    heading = markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0, 10))
     if isinstance(chart, str):
         return pn.Column(heading, markup.pane("legend", markup.notes([chart]), width=_WIDTH))
     options = screen_options(Sheet("", [replace(chart, keys=(), remarks=())]), 0)

@@ -16,7 +16,8 @@ from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.fields import colour_scale
 from sweep.views.maps import OUTLINE_KEYS, Outline, Plane, trace
-from sweep.views.palette import INK, Symbol
+from sweep.views.on_screen import dress
+from sweep.views.palette import INK, Stroke, Symbol
 from sweep.views.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.slices import Slice
 
@@ -44,13 +45,48 @@ class LiveMap:
         self.chosen: dict[str, float] = {}
         self._below = markup.pane("map-notes", width=WIDTH + 40, margin=(0, 0, 0, 55))
         self._background = Latest(self._describe)
+        self._blanks = {key: marks.mark([], key, *self._whole) for key in (*OUTLINE_KEYS, _CHOSEN)}
         self._redraw = hv.streams.Counter()
         self.show(part)
-        figure = hv.DynamicMap(self._overlay, streams=[self._redraw])
-        self._streams = hv.streams.RangeXY(source=figure), hv.streams.SingleTap(source=figure)
+        self.layout = pn.Column(
+            pn.pane.HoloViews(self._figure(), backend="bokeh", css_classes=["map"]), self._below
+        )
+
+    def _figure(self) -> Drawing:
+        """Always the same layers, some of them empty, so that the browser only replaces their data."""
+        cells = hv.DynamicMap(lambda counter: self._plane.cells(self._scale), streams=[self._redraw])
+        self._streams = hv.streams.RangeXY(source=cells), hv.streams.SingleTap(source=cells)
         self._streams[0].add_subscriber(self.zoom)
         self._streams[1].add_subscriber(self.click)
-        self.layout = pn.Column(pn.pane.HoloViews(figure, backend="bokeh", css_classes=["map"]), self._below)
+        figure = cells * hv.DynamicMap(lambda counter: self._marks(), streams=[self._redraw])
+        if self._field != "regime":
+            figure = hv.DynamicMap(lambda counter: self._plane.gaps(), streams=[self._redraw]) * figure
+        options = screen_options(self._sheet(), 0) | {
+            "frame_width": WIDTH,
+            "frame_height": HEIGHT,
+            "active_tools": ["pan", "wheel_zoom"],
+            "hooks": [lambda plot, element: dress(self._sheet(), 0, plot, element)],
+        }
+        return figure.opts(backend="bokeh", **options)
+
+    def _sheet(self) -> Sheet:
+        return Sheet(
+            "",
+            [Chart(*self._whole, [], centres=self._plane.centres)],
+            colour_scale=None if self._field == "regime" else self._scale,
+        )
+
+    def _marks(self) -> Drawing:
+        pieces: dict[Stroke | Symbol, Any] = {
+            **self._outline.pieces,
+            **({_CHOSEN: list(self.chosen.values())} if self.chosen else {}),
+        }
+        return hv.Overlay(
+            [
+                marks.mark(pieces[key], key, *self._whole) if key in pieces else blank
+                for key, blank in self._blanks.items()
+            ]
+        )
 
     def show(self, part: Slice) -> None:
         """Curves of another slice would be wrong on this one, so they go until the new ones are traced."""
@@ -84,6 +120,7 @@ class LiveMap:
         self._refresh()
 
     def _refresh(self, status: str = "") -> None:
+        self._scale = colour_scale(self._field, self._part.scenario, self._plane.shown)
         self._redraw.event()
         self._describe(status)
 
@@ -94,18 +131,6 @@ class LiveMap:
         sentences = [*plane.remarks(), *outline.remarks, self._part.statement()]
         sentences.append(f"{columns} × {rows} points, {origin}. {status}")
         self._below.object = markup.legend([*plane.keys(), *outline.pieces]) + markup.notes(sentences)
-
-    def _overlay(self, counter: int) -> Drawing:
-        """Always the same layers, some of them empty, so that the browser only replaces their data."""
-        plane, (x, y) = self._plane, self._whole
-        scale = colour_scale(self._field, self._part.scenario, plane.shown)
-        layers = [] if self._field == "regime" else [plane.gaps()]
-        layers += [plane.cells(scale), *(self._outline.layer(key, x, y) for key in OUTLINE_KEYS)]
-        layers.append(marks.symbols(list(self.chosen.values()), _CHOSEN, x, y))
-        sheet = Sheet("", [Chart(x, y, layers)], colour_scale=None if self._field == "regime" else scale)
-        options = screen_options(sheet, 0) | {"frame_width": WIDTH, "frame_height": HEIGHT}
-        options["active_tools"] = ["pan", "wheel_zoom"]
-        return hv.Overlay(layers).opts(backend="bokeh", **options)
 
     def zoom(self, x_range: Any, y_range: Any) -> None:
         window = _clipped(self._whole[0], x_range), _clipped(self._whole[1], y_range)

@@ -38,7 +38,7 @@ class Thresholds:
             widget.param.watch(self._update, "value")
         self._format.param.watch(lambda _: self._rename(), "value")
         self.layout = pn.Column(
-            markup.pane("heading", markup.tag("h2", "Thresholds for this view"), margin=(15, 10, 0)),
+            markup.pane("heading", markup.tag("h2", "Thresholds for this view"), margin=(15, 10, 0, 10)),
             pn.Row(self._control, self._target, self._format, self._download),
             self._table,
             sizing_mode="stretch_width",
