@@ -18,7 +18,7 @@ CHUNK_POINTS = 2**16
 CHUNK_BYTES = 12 * 2**20
 # The numerical solver's time a point grows about as the square of the compartments. This much of it takes
 # a fraction of a second, which bounds the wait after Ctrl-C.
-NUMERICAL_WORK = 2**15
+NUMERICAL_WORK = 2**17
 # A small grid is still cut into this many chunks, so that several cores share it.
 FEW_CHUNKS = 16
 

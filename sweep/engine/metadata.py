@@ -58,7 +58,10 @@ def faults_in_frame(store: Path, files: dict[str, bytes]) -> list[str]:
         path = store / name
         if path.name == ROOT:
             return _read_json(path) is not None
-        return path.is_file() and path.read_bytes() == files[name]
+        data = path.read_bytes() if path.is_file() else b""
+        return len(data) == len(files[name]) and data.endswith(
+            shards.checksum(data[: -shards.CHECKSUM_BYTES])
+        )
 
     return [name for name in files if not is_sound(name)]
 

@@ -120,7 +120,9 @@ def _run_on_cluster(
                 future.release()
     except KilledWorker:
         raise SweepError("Several workers in turn died on one task; their logs should say why.") from None
-    except (CancelledError, CommClosedError):
+    except Exception as error:
+        if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
+            raise
         raise SweepError("The Dask scheduler was lost, or it cancelled the tasks.") from None
     finally:
         for future in pending:

@@ -1,5 +1,6 @@
 """Where the tasks run, and the check that remote workers are fit for them."""
 
+import importlib
 import json
 import logging
 import os
@@ -8,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
 from sweep.engine.ownership import nearest_folder, unwritable
 from sweep.engine.tasks import check_workers, thread_count
@@ -46,6 +47,8 @@ class Venue:
         check_workers(workers)
         if client is not None and not hasattr(client, "run_on_scheduler"):
             raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
+        if client is not None and (client.status != "running" or client.asynchronous):
+            raise InputError("client is closed or asynchronous. Give an ordinary, connected one.")
         if cluster is None:
             return cls(workers, scheduler, None, client)
         from sweep.engine.cluster_file import read_cluster_file
@@ -75,20 +78,28 @@ class Venue:
         return nullcontext(self.client) if self.scheduler is None else _connect(self.scheduler)
 
 
-def _connect(scheduler: str) -> "Client":
+@contextmanager
+def _connect(scheduler: str) -> Iterator["Client"]:
     from distributed import Client
+    from distributed.utils import silence_logging_cmgr
 
     try:
         if not scheduler.strip():  # Dask would start a cluster of its own
             raise ValueError("it is empty")
         is_file = "://" not in scheduler and Path(scheduler).is_file()
         address = json.loads(Path(scheduler).read_bytes())["address"] if is_file else scheduler
-        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, KeyError, TypeError, RuntimeError) as error:
         raise InputError(
             f"--scheduler {scheduler}: no Dask scheduler answers there ({error}). Give the address that "
             "`dask scheduler` prints, such as tcp://127.0.0.1:8786, or its --scheduler-file."
         ) from None
+    try:
+        yield client
+    finally:
+        # If the scheduler is lost, closing logs a page of tracebacks above our own message.
+        with silence_logging_cmgr(logging.CRITICAL):
+            client.close()
 
 
 def _check(client: "Client", store: Path | None) -> None:
@@ -117,13 +128,13 @@ def _check(client: "Client", store: Path | None) -> None:
 
 def _probe(marker: str | None) -> Callable[[], tuple[str | None, bool]]:
     # Nested, so that it is sent whole and runs even where episweep is missing.
-    def probe() -> Any:
+    def probe() -> tuple[str | None, bool]:
         sees_store = marker is None or (Path(marker).exists() and os.access(Path(marker).parent, os.W_OK))
         try:
-            import sweep
+            package = importlib.import_module("sweep")
         except ImportError:
             return None, sees_store
-        return getattr(sweep, "__version__", None), sees_store
+        return getattr(package, "__version__", None), sees_store
 
     return probe
 

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 import subprocess
 import sys
 
@@ -80,9 +81,13 @@ def test_the_pbs_file_yields_a_job_and_a_rejection_is_reported(tmp_path, store, 
     qsub.chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     monkeypatch.chdir(tmp_path)
+    for module in ("dask_jobqueue", "dask_jobqueue.runner"):  # importing these takes over Ctrl-C
+        monkeypatch.delitem(sys.modules, module, raising=False)
+    on_interrupt = signal.getsignal(signal.SIGINT)
     with pytest.raises(sweep.InputError, match="Unknown queue"):
         sweep.run(small(), store, cluster=adapted("pbs", tmp_path, interface=LOOPBACK, jobs=1))
     job = (tmp_path / "job.sh").read_text()
     for expected in ("#PBS -l walltime=01:00:00", "ncpus=8", "--nthreads 8", f"--interface {LOOPBACK}"):
         assert expected in job
+    assert signal.getsignal(signal.SIGINT) is on_interrupt
     assert not store.exists()

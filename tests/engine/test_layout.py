@@ -37,4 +37,4 @@ def test_every_plane_is_a_small_part_of_a_large_store():
 
 def test_a_slow_model_gets_small_chunks_so_that_a_small_grid_is_shared():
     assert layout_of(40, 40, numerical=True).n_shards >= 4
-    assert math.prod(layout_of(500, 500, states=30, numerical=True).chunk) < 100
+    assert math.prod(layout_of(500, 500, states=30, numerical=True).chunk) < 200
