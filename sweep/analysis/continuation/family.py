@@ -4,11 +4,11 @@ from itertools import product
 
 import numpy as np
 
-from sweep.analysis.continuation.batches import Array, Indices, Numbers, block, solve
+from sweep.analysis.continuation.batches import Array, Indices, Mask, Numbers, block, solve
 from sweep.analysis.continuation.derivatives import derivatives_of
 from sweep.analysis.continuation.ranges import Range
 from sweep.kernels.formula import Formula
-from sweep.kernels.solutions import Solutions
+from sweep.kernels.solutions import Regime, Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
 
@@ -32,7 +32,7 @@ class Family:
         self.n_kinks = self._formulas.n_kinks
         self._fixed = np.array([scenario.values[parameter.name] for parameter in self._formulas.fixed])
         self._weights, self._totals = self._held_sums()
-        self.pace = self._typical_rate()
+        self.pace, self.largest = self._scales()
 
     def _held_sums(self) -> tuple[Array, list[str]]:
         system = self.system
@@ -41,19 +41,27 @@ class Family:
             return np.eye(self.n_states)[held], [system.given[index].name for index in held]
         return np.array([law.weights for law in system.laws], float), [law.total.name for law in system.laws]
 
-    def _typical_rate(self) -> float:
+    def _scales(self) -> tuple[float, Array]:
+        """A typical rate, and the largest ordinary size of each compartment."""
         diagonal = np.column_stack([axis.from_unit(np.linspace(0.03, 0.97, 8)) for axis in self.ranges])
-        sizes = np.abs(self.solve(diagonal).eigenvalues)
-        return float(np.median(sizes[sizes > 0])) if (sizes > 0).any() else 1.0
+        found = self.solve(diagonal)
+        rates = np.abs(found.eigenvalues)
+        pace = float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
+        return pace, np.nan_to_num(found.equilibrium).max(axis=(0, 2))
 
     def _named(self, values: Array) -> dict[str, float | Array]:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
 
-    def solve(self, values: Array) -> Solutions:
-        """Every equilibrium, for rows of parameter values."""
-        found = self.solver.solve(self._named(values))
+    def solve(self, values: Array, careful: Mask | None = None) -> Solutions:
+        """Every equilibrium, for rows of parameter values. Only those marked `careful` may take long."""
+        found = self.solver.solve(self._named(values), careful=careful is None)
         if found.n_overflowing:
-            return self.solver.solve(self._named(values), branches=int(found.n_equilibria.max()) + 1)
+            branches = int(found.n_equilibria.max()) + 1
+            found = self.solver.solve(self._named(values), branches=branches, careful=careful is None)
+        if careful is not None and (again := careful & (found.regime >= Regime.MARGINAL)).any():
+            exact = self.solver.solve(self._named(values[again]), branches=len(found.stable)).arrays()
+            for name, array in found.arrays().items():
+                array[..., again] = exact[name]
         return found
 
     def r0(self, values: Array) -> Array:

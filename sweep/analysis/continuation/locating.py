@@ -72,7 +72,8 @@ def locate(family: Family, brackets: Brackets) -> Located:
 
 def _witnesses(family: Family, brackets: Brackets) -> _Witnesses:
     ends = brackets.ends
-    states = family.solve(ends.reshape(-1, ends.shape[-1])).equilibrium.transpose(2, 0, 1)
+    found = family.solve(ends.reshape(-1, ends.shape[-1]), np.ones(2 * len(ends), bool))
+    states = found.equilibrium.transpose(2, 0, 1)
     states = states.reshape(len(ends), 2, *states.shape[1:]).copy()
     states[brackets.optional, 1] = np.nan
     points = family.points(states, np.repeat(ends[:, :, None], states.shape[2], axis=2))
@@ -159,9 +160,10 @@ def _account_for(family: Family, witnesses: _Witnesses, located: Located) -> lis
         for index in np.unique(fastest[growing]):
             chosen = np.flatnonzero(growing & (fastest == index))
             explained[chosen] = _diverge(Unbounded(family, support, index), witnesses[chosen], located)
-        exploding = changes.max(axis=1) > 0.5
+        huge = witnesses.points[:, support] > family.largest[support]
+        exploding = ((changes > 0.5) & huge).any(axis=1)
         likeliest[exploding] = Unbounded.kind
-        explained |= (changes.min(axis=1) < -0.5) & ~exploding
+        explained |= (np.abs(changes).max(axis=1) > 0.5) & ~exploding  # a compartment is passing through 0
     unexplained = ~explained & ~witnesses.optional
     for index in np.flatnonzero(unexplained & (likeliest != "")):
         point = witnesses.points[[index]]

@@ -13,6 +13,7 @@ from sweep.kernels.solutions import Regime
 
 _WIDTH = 1e-7  # relative, of a finished bracket
 _SUBDIVISION = np.linspace(0, 1, 7)
+_CAREFUL_SPACING = 1e-4
 _DIP = 1.2
 _JUMP = 3.0
 _MOST_STRETCHES = 20_000
@@ -69,7 +70,10 @@ def kink_sides(gaps: Array) -> NDArray[np.int64]:
 
 def _survey(family: Family, stretches: Array) -> _Survey:
     values = stretches.reshape(-1, stretches.shape[-1])
-    found = family.solve(values)
+    # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
+    spacing = np.abs(np.gradient(stretches, axis=1)) / family.magnitudes(stretches)
+    careful = (spacing.max(axis=-1) > _CAREFUL_SPACING) & _clear_of_zero(family, stretches)
+    found = family.solve(values, careful.ravel())
     used = np.flatnonzero(np.isfinite(found.equilibrium[:, 0]).any(axis=1))
     states, eigenvalues = (
         found.equilibrium[used].transpose(2, 0, 1),
@@ -132,6 +136,10 @@ def _slivers(family: Family, line: Array, usable: Mask) -> Array:
     return np.asarray(ends[ends[:, 1, 0] != 0])
 
 
+def _clear_of_zero(family: Family, values: Array) -> Mask:
+    return np.asarray((family.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
+
+
 def _warn_of_blind_spots(family: Family, lines: list[Array], surveys: list[_Survey]) -> None:
     """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
     blind = np.concatenate(
@@ -141,7 +149,7 @@ def _warn_of_blind_spots(family: Family, lines: list[Array], surveys: list[_Surv
         ]
     )
     # Rates that all but vanish make a model marginal next to 0, which is no news.
-    blind = blind[(family.magnitudes(blind) < 1.1 * np.abs(blind)).all(axis=1)]
+    blind = blind[_clear_of_zero(family, blind)]
     if len(blind):
         extent = " and ".join(
             f"{axis.name} from {values.min():.6g} to {values.max():.6g}"
