@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_LINES = 20_000_000
-_POINTS_IN_A_TASK = {"algebraic": 2**19, "numerical": 2**13}
+_POINTS_IN_A_TASK = {"algebraic": 2**20, "numerical": 2**13}
 
 
 @dataclass(frozen=True)

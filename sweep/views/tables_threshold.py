@@ -17,11 +17,11 @@ from sweep.views.tables_text import cells
 _SHOWN = 15
 _ALL_SHOWN_UP_TO = 30
 _TALLIES = {
-    "ok": "{count:,} need {control} within the required range",
-    "not_needed": "{count:,} meet the goal at every {control}",
-    "unreachable": "{count:,} cannot meet it within the range",
-    "failed": "{count:,} could not be decided",
-    "incomplete": "{count:,} are unfinished in the store",
+    "ok": "{control} must be within the required range in {count:,}",
+    "not_needed": "any {control} in its range will do in {count:,}",
+    "unreachable": "the goal is out of reach in {count:,}",
+    "failed": "the solver could not decide in {count:,}",
+    "incomplete": "the sweep is unfinished in {count:,}",
 }
 
 
@@ -35,8 +35,9 @@ def print_requirements(found: Requirements, scenario: Scenario) -> None:
     goal, *other_notes = table.attrs["notes"]
     table.attrs["notes"] = (goal, *meaning, *other_notes)
     if found.r0_misleads.any():
-        table["r0 < 1 suffices"] = np.where(found.r0_misleads, "NO", "")
-    print_table(table, scenario, rows=rows.tolist())
+        table["r0 < 1 enough"] = np.where(found.r0_misleads, "NO", "")
+    empty = [name for name in ("min_limited_by", "max_limited_by") if table[name].iloc[rows].isna().all()]
+    print_table(table.drop(columns=empty), scenario, rows=rows.tolist())
 
 
 def _chosen_lines(found: Requirements, lengths: list[int]) -> Indices:
@@ -67,7 +68,7 @@ def _tally(found: Requirements, control: str) -> str:
         for status, text in _TALLIES.items()
         if status in counts
     ]
-    return f"Of {len(statuses):,} cases, {', '.join(parts)}."
+    return f"Of {len(statuses):,} cases, {'; '.join(parts)}."
 
 
 def _example(found: Requirements, rows: Indices, scenario: Scenario) -> str:
@@ -86,7 +87,7 @@ def _verdict(case: pd.DataFrame, texts: list[dict[str, str]], scenario: Scenario
     unit = scenario.parameters[control].unit
     if not texts[0]["required_min"]:
         return f"no range of {control} {'is known to meet' if status == 'failed' else 'meets'} the goal"
-    spans = " or ".join(map(_span, texts)) + (f" {unit}" if unit else "")
+    spans = " or ".join(map(_span, texts)) + (f" ({unit})" if unit else "")
     if status == "failed":
         return f"the goal is known to be met only with {control} {spans}"
     if not any(row["min_limited_by"] or row["max_limited_by"] for row in texts):

@@ -38,7 +38,7 @@ def test_a_long_table_is_shown_on_an_even_grid():
 
 def test_no_warning_where_r0_is_enough():
     text = shown("seir-vaccination", "--control", "p", "--set", "beta=9.35e-3", "--set", "migration=0")
-    assert "at least 4.6626e-05 1/day" in text
+    assert "at least 4.6626e-05 (1/day)" in text
     assert "r0 < 1" not in text
 
 

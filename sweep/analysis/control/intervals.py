@@ -9,7 +9,9 @@ from sweep.analysis.control.records import Flags, Floats, Indices, Records, Stat
 from sweep.analysis.control.scan import RESOLUTION, Brackets, Points, Scan
 
 ACCURACY = 1e-8  # an edge that is known less well than this fails its line
-_LONGEST_IGNORED_DOUBT = 1e-4  # of a cell: rounding blurs every bifurcation a little
+# Rounding blurs every bifurcation a little. Doubt up to these shares of a cell is overlooked.
+_DOUBT_BESIDE_AN_INTERVAL = 1e-4
+_DOUBT_ELSEWHERE = 1e-2
 _SMALLEST_SIZE = 1e-3  # of a cell
 _LARGEST_R0_JUMP = 1e-6
 
@@ -84,7 +86,12 @@ def _negligible(lines: Lines, runs: Stretches) -> Flags:
     single = np.minimum(
         RESOLUTION * np.maximum(abs(runs.start), _SMALLEST_SIZE * cell), _SMALLEST_SIZE * cell
     )
-    blurred = cell * np.select([runs.state == DOUBTFUL, runs.state == BLURRED], [_LONGEST_IGNORED_DOUBT, 1])
+    met, neighbours = runs.state == MET, runs.line[1:] == runs.line[:-1]
+    beside_met = np.zeros(len(runs), bool)
+    beside_met[1:] |= met[:-1] & neighbours
+    beside_met[:-1] |= met[1:] & neighbours
+    doubt = np.where(beside_met, _DOUBT_BESIDE_AN_INTERVAL, _DOUBT_ELSEWHERE)
+    blurred = cell * np.select([runs.state == DOUBTFUL, runs.state == BLURRED], [doubt, 1])
     return np.less_equal(runs.stop - runs.start, np.maximum(single, blurred))
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from sweep.analysis.control.lines import MET, R0_BELOW, R0_ROUNDING, R0_SIDE, VERDICT, Lines
 from sweep.analysis.control.records import Flags, Floats, Indices, Records, States
 
-RESOLUTION = 1e-9  # to which a change is located unless it is an edge or r0 = 1
-_FULL_PRECISION = 1e-15
+# The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
+RESOLUTION = 1e-9
+_EDGE_PRECISION = 1e-12
+_R0_PRECISION = 1e-15
 _NEAR_ZERO = 1e-6  # of a cell: below this size, precision is absolute
 _SHALLOWEST_DIP = 1e-9
 _MOST_DIP_STEPS = 60
@@ -110,7 +112,8 @@ def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets
     noisy = np.zeros(lines.count, bool)
     floor = _NEAR_ZERO * lines.cell_width(np.zeros(1))[0] if lines.nodes[0] * lines.nodes[-1] <= 0 else 0.0
     while len(brackets):
-        precision = np.where(brackets.is_edge() | brackets.crosses_r0(), _FULL_PRECISION, RESOLUTION)
+        precision = np.where(brackets.is_edge(), _EDGE_PRECISION, RESOLUTION)
+        precision[brackets.crosses_r0()] = _R0_PRECISION
         width = brackets.high - brackets.low
         finished = width <= precision * np.maximum(abs(brackets.low), floor)
         if finished.any():

@@ -9,13 +9,13 @@ def explanations(
     scenario: Scenario, solver: Solver, control: str, target: float | None, misleading: int
 ) -> list[str]:
     values = scenario.grid[control].values
-    span = f"{min(values):.12g} to {max(values):.12g} {scenario.parameters[control].unit}".strip()
+    span = f"{min(values):.12g} to {max(values):.12g}"
     goal = (
         "elimination, that is a stable disease-free equilibrium and no endemic one"
         if target is None
         else f"a stable equilibrium, and none with {' + '.join(scenario.infected)} above {target:.12g}"
     )
-    sentences = [f"Goal: {goal}. Control: {control}, from {span}."]
+    sentences = [f"Goal: {goal}. Control: {scenario.label(control)}, from {span}."]
     if misleading:
         sentences.append(
             f"Warning: r0 < 1 is not enough{_among(misleading, scenario, control)}: some values of {control} "
