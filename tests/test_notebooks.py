@@ -1,0 +1,39 @@
+"""The notebooks run from top to bottom, and are kept without their outputs."""
+
+import os
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+
+from tests.support import ROOT
+
+# What each notebook's text claims of its results, checked in its kernel after the last cell.
+CLAIMS = {
+    "1-vaccination-in-jakarta": """
+assert np.isclose(mass_action.required_min[3], 4.66259550428882e-05, rtol=1e-8, atol=0)
+assert np.isclose(fixed_contacts.required_min[3], 4.66259550428882e-05, rtol=1e-8, atol=0)
+assert mass_action.required_min.is_monotonic_increasing and fixed_contacts.required_min.is_monotonic_decreasing
+""",
+    "2-why-r0-below-one-is-not-enough": """
+assert result.r0 < 1 and result.regime == "bistable"
+assert course(0.05)["I"][-1] < 1e-3 and course(2)["I"][-1] > 0.5
+""",
+    "3-your-own-model": "assert np.allclose(table.required_min, 1 - 1 / (7 * table.beta))",
+    "4-a-large-sweep-on-a-cluster": "assert 0 < bistable.min() < bistable.max() < 1",
+}
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs(path, tmp_path, monkeypatch):
+    notebook = nbformat.read(path, as_version=4)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    notebook.cells.append(nbformat.v4.new_code_cell(CLAIMS[path.stem]))
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    NotebookClient(notebook, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)
+    assert not any("SweepWarning" in output.get("text", "") for output in outputs)
+    assert list(tmp_path.iterdir()) == []
