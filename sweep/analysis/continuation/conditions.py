@@ -12,7 +12,7 @@ _E_FOLD = 0.08  # the length of a change of all compartments by a factor e, wher
 
 
 class Condition(ABC):
-    """An equilibrium whose compartments outside `support` are exactly 0, and a test that vanishes there.
+    """An equilibrium of some special kind, whose compartments outside `support` are exactly 0.
 
     Leaving those compartments out keeps the equations regular where another branch crosses.
     """
@@ -28,8 +28,8 @@ class Condition(ABC):
         self.e_fold = _E_FOLD / np.sqrt(max(1, len(self.positive)))
 
     @abstractmethod
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
-        """The values (point, test) and gradients (point, test, entry), up to a common factor."""
+    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+        """The equations' gradients by the unknowns in those units, and their values."""
 
     def holds(self, points: Array) -> Mask:
         """Whether solutions of the equations are what they are meant to be."""
@@ -57,6 +57,20 @@ class Condition(ABC):
             result[:, self.unknowns[count + i]] = axis.from_unit(positions[:, i])
         return result
 
+
+class _Tested(Condition):
+    """The rates vanish, and so does a test."""
+
+    @abstractmethod
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        """The values (point, test) and gradients (point, test, entry), up to a common factor."""
+
+    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+        rates, slopes = self.family.linearised(points)
+        values, gradients = self.test(points, slopes)
+        rows = np.concatenate([slopes[:, self.support], gradients], axis=1)
+        return rows[:, :, self.unknowns] * units[:, None], np.concatenate([rates[:, self.support], values], 1)
+
     def _determinant_test(self, points: Array, slopes: Array, shift: Numbers) -> tuple[Numbers, Numbers]:
         """det(J - shift) and its gradient by Jacobi's formula, with the slope by `shift` in the frequency's place.
 
@@ -76,7 +90,7 @@ class Condition(ABC):
         return values, gradients
 
 
-class Fold(Condition):
+class Fold(_Tested):
     """The Jacobian is singular."""
 
     kind = "fold"
@@ -86,7 +100,7 @@ class Fold(Condition):
         return values.real[:, None], gradients.real[:, None]
 
 
-class Hopf(Condition):
+class Hopf(_Tested):
     """i times the frequency is an eigenvalue. A neutral saddle does not satisfy this."""
 
     kind = "hopf"
@@ -98,7 +112,7 @@ class Hopf(Condition):
         return np.stack([values.real, values.imag], 1), np.stack([gradients.real, gradients.imag], 1)
 
 
-class Transcritical(Condition):
+class Transcritical(_Tested):
     """Absent compartments that feed one another, the invaders, neither grow nor die out."""
 
     kind = "transcritical"
@@ -117,7 +131,7 @@ class Transcritical(Condition):
         return eigenvalues[0].real.max(axis=-1, keepdims=True), gradients[:, None]
 
 
-class Switch(Condition):
+class Switch(_Tested):
     """The two arguments of a min or max are equal."""
 
     kind = "switch"
@@ -134,7 +148,7 @@ class Switch(Condition):
         return super().holds(points) & np.isfinite(self.family.active_gaps(points)[:, self.kink])
 
 
-class Unbounded(Condition):
+class Unbounded(_Tested):
     """A diverging compartment stays at the huge value it has. `infinity.limit` goes the rest of the way."""
 
     kind = "unbounded"

@@ -25,15 +25,11 @@ def equations(
     condition: Condition, points: Array, units: Array, normals: Array | None
 ) -> tuple[Array, Array]:
     """The matrices and right-hand sides of a Newton step at right angles to `normals`."""
-    rates, slopes = condition.family.linearised(points)
-    values, gradients = condition.test(points, slopes)
-    rows = np.concatenate([slopes[:, condition.support], gradients], axis=1)
-    matrices = rows[:, :, condition.unknowns] * units[:, None]
-    residuals = [rates[:, condition.support], values]
+    matrices, values = condition.linear_system(points, units)
     if normals is not None:
         matrices = np.concatenate([matrices, normals[:, None]], axis=1)
-        residuals.append(np.zeros((len(points), 1)))
-    return matrices, -np.concatenate(residuals, axis=1)
+        values = np.concatenate([values, np.zeros((len(points), 1))], axis=1)
+    return matrices, -values
 
 
 def tangents(matrices: Array) -> Array:

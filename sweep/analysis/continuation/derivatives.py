@@ -55,8 +55,9 @@ class Derivatives:
 
     @cached_property
     def jacobian_gradient(self) -> Formula:
-        """The gradient of left . J . right, from the vectors right and left."""
-        right, left = self._vector("right"), self._vector("left")
+        """The gradient of left . J . right, from the vectors right, as long as a point, and left."""
+        right = {entry: symbol(f"right vector {entry.name}") for entry in self._point}
+        left = self._vector("left")
         projection = total(weight * rate for weight, rate in zip(left.values(), self._rates, strict=True))
         return self._formula(jacobian(derivative([projection], right), self._point)[0], right, left)
 

@@ -32,6 +32,7 @@ class Family:
         self.n_kinks = self._formulas.n_kinks
         self._fixed = np.array([scenario.values[parameter.name] for parameter in self._formulas.fixed])
         self._weights, self._totals = self._held_sums()
+        self._branches = self.solver.n_branches
         self.pace, self.largest = self._scales()
 
     def _held_sums(self) -> tuple[Array, list[str]]:
@@ -52,16 +53,18 @@ class Family:
     def _named(self, values: Array) -> dict[str, float | Array]:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
 
-    def solve(self, values: Array, careful: Mask | None = None) -> Solutions:
+    def solve(self, values: Array, careful: Mask | bool = True) -> Solutions:
         """Every equilibrium, for rows of parameter values. Only those marked `careful` may take long."""
-        found = self.solver.solve(self._named(values), careful=careful is None)
-        if found.n_overflowing:
-            branches = int(found.n_equilibria.max()) + 1
-            found = self.solver.solve(self._named(values), branches=branches, careful=careful is None)
-        if careful is not None and (again := careful & (found.regime >= Regime.MARGINAL)).any():
-            exact = self.solver.solve(self._named(values[again]), branches=len(found.stable)).arrays()
-            for name, array in found.arrays().items():
-                array[..., again] = exact[name]
+        found = self.solver.solve(self._named(values), branches=self._branches, careful=False)
+        overflowing = found.n_overflowing
+        if self.solver.complete and (again := careful & (found.regime >= Regime.MARGINAL)).any():
+            exact = self.solver.solve(self._named(values[again]), branches=self._branches)
+            overflowing += exact.n_overflowing
+            for array, part in zip(found.arrays().values(), exact.arrays().values(), strict=True):
+                array[..., again] = part
+        if overflowing and (needed := int(found.n_equilibria.max()) + 1) > self._branches:
+            self._branches = needed
+            return self.solve(values, careful)
         return found
 
     def r0(self, values: Array) -> Array:
@@ -130,8 +133,10 @@ class Family:
         return np.where(effects > 0, gaps, np.nan)
 
     def jacobian_gradient(self, points: Array, right: Array, left: Array) -> Array:
-        """The gradient of left . J . right with both vectors held fixed."""
-        return self._evaluate(self._formulas.jacobian_gradient, points, right, left)
+        """The gradient of left . J . right with both vectors held fixed. `right` may go on to the parameters."""
+        whole = np.zeros((*right.shape[:-1], points.shape[-1]))
+        whole[..., : right.shape[-1]] = right
+        return self._evaluate(self._formulas.jacobian_gradient, points, whole, left)
 
     def multilinear(self, points: Array, *vectors: Numbers) -> Numbers:
         """The second or third derivative of the rates, applied to as many complex vectors."""

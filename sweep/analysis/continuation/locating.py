@@ -13,6 +13,7 @@ import numpy as np
 from sweep.analysis.continuation.batches import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.continuation.conditions import Condition, Fold, Hopf, Switch, Transcritical, Unbounded
 from sweep.analysis.continuation.correction import TOLERANCE, correct, holding
+from sweep.analysis.continuation.crossing import Crossing
 from sweep.analysis.continuation.family import Family
 from sweep.analysis.continuation.infinity import limit
 from sweep.analysis.continuation.pieces import Piece
@@ -72,7 +73,7 @@ def locate(family: Family, brackets: Brackets) -> Located:
 
 def _witnesses(family: Family, brackets: Brackets) -> _Witnesses:
     ends = brackets.ends
-    found = family.solve(ends.reshape(-1, ends.shape[-1]), np.ones(2 * len(ends), bool))
+    found = family.solve(ends.reshape(-1, ends.shape[-1]))
     states = found.equilibrium.transpose(2, 0, 1)
     states = states.reshape(len(ends), 2, *states.shape[1:]).copy()
     states[brackets.optional, 1] = np.nan
@@ -127,6 +128,7 @@ def _attempts(family: Family, support: Indices, points: Array) -> Iterator[tuple
     for kink in range(family.n_kinks):
         yield Switch(family, support, kink), points
     if len(support):
+        yield Crossing(family, support), points
         yield Fold(family, support), points
         eigenvalues = np.linalg.eigvals(finite(block(slopes, support)))
         damping = np.where(eigenvalues.imag > 0, np.abs(eigenvalues.real / eigenvalues.imag), np.inf)
@@ -141,13 +143,17 @@ def _account_for(family: Family, witnesses: _Witnesses, located: Located) -> lis
     support = np.flatnonzero(witnesses.points[0, : family.n_states] > 0)
     explained = np.zeros(len(witnesses.points), bool)
     nearest, likeliest = witnesses.reach, np.full(len(explained), "", object)
+    crossing = witnesses.persists
     for condition, guesses in _attempts(family, support, witnesses.points):
         found = correct(condition, guesses, holding(condition, 1 - witnesses.moving), reach=witnesses.reach)
         kinds = np.full(len(explained), condition.kind, object)
+        if isinstance(condition, Crossing):
+            crossing = crossing | found.converged
+            found.first_step[~crossing] = np.inf
         if isinstance(condition, Fold):
-            # A singular point that the branch passes through is a crossing of branches, and not regular.
-            found.converged &= ~witnesses.persists
-            kinds[witnesses.persists] = Transcritical.kind
+            # The Jacobian is singular where branches cross, too.
+            found.converged &= ~crossing
+            kinds[crossing] = Crossing.kind
         explained |= found.converged
         _keep(located, condition, found.points[found.converged], found.last_step[found.converged])
         closer = found.first_step < nearest

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.analysis.continuation.batches import Array, Mask
+from sweep.analysis.continuation.batches import Array, Mask, groups
 from sweep.analysis.continuation.conditions import Condition, Fold, Unbounded
 from sweep.analysis.continuation.correction import TOLERANCE
 from sweep.analysis.continuation.infinity import limit
@@ -29,7 +29,7 @@ def connect(seeds: list[tuple[Condition, Array]]) -> list[Piece]:
 
 
 def _lie_on(curve: Curve, condition: Condition, points: Array) -> Mask:
-    same = condition.kind == curve.condition.kind and np.array_equal(
+    same = type(condition) is type(curve.condition) and np.array_equal(
         condition.support, curve.condition.support
     )
     if not same or len(curve.points) < 2:
@@ -86,7 +86,12 @@ def _at_infinity(condition: Unbounded, points: Array) -> Piece:
     positions = family.plotted(points)
     along = np.gradient(positions, axis=0) if len(points) > 1 else positions
     on_edge = np.abs(positions - 0.5) >= 0.5 - 1e-14
-    limits, errors = limit(condition, points, np.where(on_edge, np.inf, np.abs(along)).argmin(axis=1))
+    moving = np.where(on_edge, np.inf, np.abs(along)).argmin(axis=1)
+    limits, errors = points.copy(), np.empty(len(points))
+    present = points[:, : family.n_states] > 0
+    for members in groups(present):  # a compartment may vanish on the edge
+        part = Unbounded(family, np.flatnonzero(present[members[0]]), condition.diverging)
+        limits[members], errors[members] = limit(part, points[members], moving[members])
     values = family.within_ranges(limits[:, family.parameters])
     outside = np.isnan(values).any(axis=1)
     limits[:, family.parameters] = np.where(outside[:, None], points[:, family.parameters], values)

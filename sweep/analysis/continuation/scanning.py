@@ -13,7 +13,9 @@ from sweep.kernels.solutions import Regime
 
 _WIDTH = 1e-7  # relative, of a finished bracket
 _SUBDIVISION = np.linspace(0, 1, 7)
-_CAREFUL_SPACING = 1e-4
+_CAREFUL_WIDTH = 5e-4
+_CAREFUL_STRIDE = 16  # in a plane; a line has so few samples that all get exact arithmetic if they need it
+_TOUCH = 1e-4  # relative: a dip that is still there this close up may be two branches trading stability
 _DIP = 1.2
 _JUMP = 3.0
 _MOST_STRETCHES = 20_000
@@ -24,7 +26,17 @@ class Brackets:
     """Pairs of parameter values between which something happens."""
 
     ends: Array  # bracket, end, parameter
-    optional: Mask  # the sliver at the end of a range, where nothing need happen
+    optional: Mask  # nothing need happen: a dip, or the sliver at the end of a range
+
+
+@dataclass
+class _Round:
+    """The ends of stretches, by what is to become of them."""
+
+    finished: Array
+    touching: Array
+    pending: Array
+    signatures: NDArray[np.uint64]  # at the ends of the pending ones
 
 
 @dataclass
@@ -32,6 +44,7 @@ class _Survey:
     """The equilibria at the samples (stretch, sample) of stretches of lines."""
 
     usable: Mask
+    blind: Mask  # not usable although no effort was spared
     signatures: NDArray[np.uint64]  # equal where the equilibria are of the same kinds
     tests: Array  # ..., test: the sizes of the quantities that vanish at a boundary
     states: Array  # ..., every compartment of every branch
@@ -39,18 +52,23 @@ class _Survey:
 
 def scan(family: Family, lines: list[Array]) -> Brackets:
     """Each item of `lines` holds parameter values as (line, sample, parameter)."""
-    surveys = [_survey(family, stretches) for stretches in lines]
+    surveys = [_survey(family, stretches, _staggered(family, stretches)) for stretches in lines]
     _warn_of_blind_spots(family, lines, surveys)
     slivers = _slivers(family, lines[0][0], surveys[0].usable[0])
     rounds = [_narrow(family, stretches, survey) for stretches, survey in zip(lines, surveys, strict=True)]
-    finished, pending = (np.concatenate(part) for part in zip(*rounds, strict=True))
+    pending = np.concatenate([part.pending for part in rounds])
+    signatures = np.concatenate([part.signatures for part in rounds])
     while 0 < len(pending) <= _MOST_STRETCHES:
         stretches = pending[:, :1] + _SUBDIVISION[:, None] * (pending[:, 1:] - pending[:, :1])
         stretches[:, -1] = pending[:, 1]
-        done, pending = _narrow(family, stretches, _survey(family, stretches))
-        finished = np.concatenate([finished, done])
-    ends = np.concatenate([finished, pending, slivers])
-    return Brackets(ends, np.arange(len(ends)) >= len(ends) - len(slivers))
+        survey = _survey(family, stretches, np.isclose(_SUBDIVISION, 0.5))
+        # What is known of the ends stays known, or a change could vanish on a second look.
+        survey.usable[:, [0, -1]], survey.signatures[:, [0, -1]] = True, signatures
+        rounds.append(_narrow(family, stretches, survey))
+        pending, signatures = rounds[-1].pending, rounds[-1].signatures
+    required = np.concatenate([*(part.finished for part in rounds), pending])
+    ends = np.concatenate([required, *(part.touching for part in rounds), slivers])
+    return Brackets(ends, np.arange(len(ends)) >= len(required))
 
 
 def relative_widths(family: Family, ends: Array) -> Array:
@@ -68,11 +86,17 @@ def kink_sides(gaps: Array) -> NDArray[np.int64]:
     return np.asarray((gaps > 0) + 2 * (gaps <= 0))
 
 
-def _survey(family: Family, stretches: Array) -> _Survey:
+def _staggered(family: Family, lines: Array) -> Mask:
+    line, sample = np.indices(lines.shape[:2])
+    return np.asarray((sample + 7 * line) % (_CAREFUL_STRIDE if len(family.ranges) > 1 else 1) == 0)
+
+
+def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
+    """Only the `favoured` samples get exact arithmetic, where they need it."""
     values = stretches.reshape(-1, stretches.shape[-1])
     # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
-    spacing = np.abs(np.gradient(stretches, axis=1)) / family.magnitudes(stretches)
-    careful = (spacing.max(axis=-1) > _CAREFUL_SPACING) & _clear_of_zero(family, stretches)
+    wide = relative_widths(family, stretches[:, [0, -1]]) > _CAREFUL_WIDTH
+    careful = favoured & wide[:, None] & _clear_of_zero(family, stretches)
     found = family.solve(values, careful.ravel())
     used = np.flatnonzero(np.isfinite(found.equilibrium[:, 0]).any(axis=1))
     states, eigenvalues = (
@@ -85,16 +109,17 @@ def _survey(family: Family, stretches: Array) -> _Survey:
     codes = fingerprints(np.concatenate([states > 0, unstable, kink_sides(gaps)], axis=-1))
     tests = np.concatenate([np.abs(eigenvalues.real) + 100 * noise, np.abs(gaps)], axis=-1)
     shape = stretches.shape[:2]
+    usable = (found.regime < Regime.MARGINAL).reshape(shape)
     return _Survey(
-        usable=(found.regime < Regime.MARGINAL).reshape(shape),
+        usable=usable,
+        blind=~usable & careful,
         signatures=(codes * np.isfinite(states[:, :, 0])).sum(axis=1).reshape(shape),
         tests=tests.reshape(*shape, tests[0].size),
         states=states.reshape(*shape, states[0].size),
     )
 
 
-def _narrow(family: Family, stretches: Array, survey: _Survey) -> tuple[Array, Array]:
-    """The finished brackets, and the ends of the stretches to look at more closely."""
+def _narrow(family: Family, stretches: Array, survey: _Survey) -> _Round:
     line, sample = np.nonzero(survey.usable)
     signatures = survey.signatures[line, sample]
     changed = np.flatnonzero((line[1:] == line[:-1]) & (signatures[1:] != signatures[:-1]))
@@ -103,8 +128,14 @@ def _narrow(family: Family, stretches: Array, survey: _Survey) -> tuple[Array, A
     done = (relative_widths(family, brackets) <= _WIDTH) | (last - first == stretches.shape[1] - 1)
     line, before = np.nonzero(_suspicious(stretches, survey))
     windows = _ends(stretches, line, before, before + 2)
-    return brackets[done], np.concatenate(
-        [brackets[~done], windows[relative_widths(family, windows) > _WIDTH]]
+    widths = relative_widths(family, windows)
+    sides = np.column_stack([signatures[changed], signatures[changed + 1]])
+    alike = np.repeat(survey.signatures[line, before][:, None], 2, axis=1)
+    return _Round(
+        finished=brackets[done],
+        touching=windows[(widths <= _TOUCH) & (widths > _TOUCH / 10)],
+        pending=np.concatenate([brackets[~done], windows[widths > _WIDTH]]),
+        signatures=np.concatenate([sides[~done], alike[widths > _WIDTH]]),
     )
 
 
@@ -144,12 +175,10 @@ def _warn_of_blind_spots(family: Family, lines: list[Array], surveys: list[_Surv
     """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
     blind = np.concatenate(
         [
-            stretches[:, 1:][~survey.usable[:, 1:] & ~survey.usable[:, :-1]]
+            stretches[:, 1:][survey.blind[:, 1:] & ~survey.usable[:, :-1]]
             for stretches, survey in zip(lines, surveys, strict=True)
         ]
     )
-    # Rates that all but vanish make a model marginal next to 0, which is no news.
-    blind = blind[_clear_of_zero(family, blind)]
     if len(blind):
         extent = " and ".join(
             f"{axis.name} from {values.min():.6g} to {values.max():.6g}"

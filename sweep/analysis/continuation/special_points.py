@@ -70,6 +70,15 @@ def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Piece | None]:
     ]
 
 
+def _shrinks(value: Callable[[float], float]) -> bool:
+    """Whether a function that changes sign between 0 and 1 does so by less and less as that place nears."""
+    low, high = 0.0, 1.0
+    for _ in range(5):
+        middle = low + 0.4817 * (high - low)  # off the round numbers
+        low, high = (middle, high) if value(middle) * value(0.0) > 0 else (low, middle)
+    return abs(value(low) - value(high)) < abs(value(0.0) - value(1.0))
+
+
 class _OffCurveError(Exception):
     pass
 
@@ -90,6 +99,9 @@ def _zero(condition: Condition, kind: str, start: Array, end: Array, monitor: Mo
         return result
 
     try:
+        # At a pole the equations are singular, so it is told from a zero before the search gets close.
+        if not _shrinks(value):
+            return None
         share = brentq(value, 0, 1, xtol=1e-12, disp=False)
     except _OffCurveError:
         if (np.sign(np.nan_to_num(family.active_gaps(start))) * family.active_gaps(end) < 0).any():
