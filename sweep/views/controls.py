@@ -1,5 +1,6 @@
 """The range of a control that meets the goal, beside the curve r0 = 1."""
 
+from dataclasses import replace
 from itertools import groupby
 from typing import Any
 
@@ -13,6 +14,8 @@ from sweep.views.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Key, Patch, Str
 from sweep.views.sheets import Chart, Drawing, Floats, Ruler, joined
 
 _TARGET_COLOUR = "#b5dcc8"
+# Coloured, to stay visible where it lies on the required curve.
+_R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 
 
 def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: float | None) -> Chart:
@@ -20,21 +23,27 @@ def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: 
     met = Patch("disease eliminated", REGIMES[Regime.DISEASE_FREE].colour)
     if max_prevalence is not None:
         met = Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
-    required = Stroke(f"required {control.name}", width=2)
+    least, most = (
+        Stroke(f"least {control.name} required", width=2.4),
+        Stroke(f"most {control.name} allowed", width=1.5),
+    )
     bands = _bands(table, x.name)
-    layers: list[Drawing] = []
+    # Something is always drawn, even where nothing meets the goal: an empty chart has no log axis.
+    layers: list[Drawing] = [marks.areas([_frame(x, control)], Patch("", "#ffffff"), x, control)]
     keys: list[Key] = []
     remarks = [] if bands else [f"No value of {control.name} in this range meets the goal."]
     if bands:
         layers.append(marks.areas([_outline(band, x.name) for band in bands], met, x, control))
         keys.append(met)
     lines = {
-        required: joined(_edge(band, x.name, side) for band in bands for side in ("min", "max")),
-        R0_IS_ONE: table.drop_duplicates(x.name)[[x.name, "r0_threshold"]].to_numpy(float),
+        least: joined(_edge(band, x.name, "min") for band in bands),
+        most: joined(_edge(band, x.name, "max") for band in bands),
+        _R0_IS_ONE: table.drop_duplicates(x.name)[[x.name, "r0_threshold"]].to_numpy(float),
     }
     for stroke, points in lines.items():
-        layers.append(marks.line(points, stroke, x, control))
-        keys += [stroke] if np.isfinite(points).all(axis=1).any() else []
+        if np.isfinite(points).all(axis=1).any():
+            layers.append(marks.line(points, stroke, x, control))
+            keys.append(stroke)
     doubtful = table.loc[table["status"].isin(["failed", "incomplete"]), x.name].to_numpy()
     if doubtful.size:
         places = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
@@ -42,6 +51,10 @@ def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: 
         keys.append(UNCONVERGED)
         remarks.append(f"The range is not known at the values of {x.name} marked with a cross.")
     return Chart(x, control, layers, keys, remarks=remarks)
+
+
+def _frame(x: Ruler, y: Ruler) -> Floats:
+    return np.array([[x.low, y.low], [x.high, y.low], [x.high, y.high], [x.low, y.high]])
 
 
 def _bands(table: Any, x: str) -> list[Any]:

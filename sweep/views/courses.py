@@ -26,6 +26,7 @@ from sweep.views.states import Point, with_totals_of
 
 _START = Symbol("start", "square", size=4)
 _OWN_COURSE = Stroke("from the scenario's start", INK, width=1.8)
+_INTRODUCTION = replace(_OWN_COURSE, words="from beside the disease-free state")
 _ENDS_FREE = Stroke("infection dies out", LINE_COLOURS[0], width=1)
 _ENDS_ENDEMIC = Stroke("settles with infection", LINE_COLOURS[1], width=1)
 _UNSETTLED = Stroke("not settled by the end", "#8a8a8a", width=1)
@@ -60,7 +61,14 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
             layers = [marks.line(frame[["time", key.words]].to_numpy(), key, time, y) for key in strokes]
             charts.append(Chart(time, y, layers, strokes))
     start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
-    return _figure(scenario, charts, f"Start: {start}.")
+    return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
+
+
+def _start_words(scenario: Scenario, frame: Any) -> str:
+    assumed = scenario.initial is None and any(
+        "disease-free" in note for note in frame.attrs.get("notes", ())
+    )
+    return "Start, beside the disease-free state" if assumed else "Start"
 
 
 def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
@@ -84,7 +92,7 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
     courses: dict[Stroke, list[Floats]] = {}
     for course in others:
         courses.setdefault(_ending(point, course), []).append(course[:, plane])
-    courses[_OWN_COURSE] = [own[:, plane]]
+    courses[_OWN_COURSE if scenario.initial else _INTRODUCTION] = [own[:, plane]]
     marked = {_START: [course[0, plane] for course in (own, *others)]}
     # A closed population has a whole line of equilibria; the given one is only where r0 is taken.
     for equilibrium in point.equilibria if scenario.disease_free is None else ():

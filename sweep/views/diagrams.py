@@ -28,10 +28,16 @@ from sweep.views.sheets import Chart, Drawing, Floats, Ruler, joined
 
 _R0_CURVE = Stroke("R₀", width=2)
 _TINT = 0.45
+LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to itself
 
 
 def diagram_fields(scenario: Scenario) -> list[str]:
     return ["prevalence", "r0", "max_real_eigenvalue", *scenario.compartments]
+
+
+def usual_field(scenario: Scenario) -> str:
+    """A closed population's one equilibrium has no infection to draw."""
+    return "prevalence" if scenario.disease_free is None else "r0"
 
 
 @dataclass(frozen=True)
@@ -49,12 +55,16 @@ class Diagram:
         points, remarks = locate(scenario, x.name) if located else (None, ())
         pieces: dict[Stroke, list[Floats]] = {}
         samples, regimes = [], []
-        for values in sample_between(x, [] if points is None else points[x.name].tolist()):
+        breaks = [] if points is None else points[x.name].tolist()
+        for values in sample_between(x, breaks):
             found = all_equilibria(scenario, {x.name: values})
             for stroke, piece in _pieces(scenario, field, values, found):
                 pieces.setdefault(stroke, []).append(piece)
             samples += values.tolist()
-            regimes += found.regime.tolist()
+            # The outermost samples lie on a located bifurcation, to within what can be drawn.
+            on_break = (np.abs(x.position(values)[:, None] - x.position(breaks)) < 2e-6).any(axis=1)
+            excused = on_break & (found.regime == Regime.FAILED)
+            regimes += np.where(excused, Regime.MARGINAL, found.regime).tolist()
         if Regime.FAILED in regimes:
             remarks += ("Branches are left out where the solver failed.",)
         lines = {stroke: joined(parts) for stroke, parts in pieces.items()}
@@ -70,7 +80,8 @@ class Diagram:
             drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 
-    def chart(self, y: Ruler) -> Chart:
+    def chart(self, y: Ruler, letters: float = LETTERS_ACROSS) -> Chart:
+        """`letters` is how many letters of a caption would span the chart."""
         layers: list[Drawing] = []
         keys: list[Key] = []
         for regime, start, stop in self.bands:
@@ -84,10 +95,10 @@ class Diagram:
         layers += [marks.line(points, stroke, self.x, y) for stroke, points in lines.items()]
         keys += lines
         if self.points is not None:
-            self._mark_points(y, layers, keys)
+            self._mark_points(y, layers, keys, letters)
         return Chart(self.x, y, layers, keys, remarks=self.remarks)
 
-    def _mark_points(self, y: Ruler, layers: list[Drawing], keys: list[Key]) -> None:
+    def _mark_points(self, y: Ruler, layers: list[Drawing], keys: list[Key], letters: float) -> None:
         taken: list[tuple[float, float]] = []
         for _, row in self.points.sort_values(self.x.name).iterrows():
             kind, value = row["kind"], row[self.x.name]
@@ -101,9 +112,11 @@ class Diagram:
                 layers.append(marks.symbols([value, height], symbol, self.x, y))
             else:
                 continue
-            text = f"{'Hopf' if kind == 'hopf' else kind} {value:.4g}"
+            text = f"{value:.4g}"
+            if letters > LETTERS_ACROSS / 2:  # on a narrower chart the legend alone names the kind
+                text = f"{'Hopf' if kind == 'hopf' else kind} {text}"
             text += "" if row["status"] == "ok" else "?"
-            layers.append(self._caption(text, (value, height), y, taken))
+            layers.append(self._caption(text, (value, height), y, taken, letters))
 
     def _height(self, row: Any) -> float:
         if self.field == "max_real_eigenvalue":
@@ -112,14 +125,14 @@ class Diagram:
         return float(row[columns].sum(skipna=False))
 
     def _caption(
-        self, text: str, point: tuple[float, float], y: Ruler, taken: list[tuple[float, float]]
+        self, text: str, point: tuple[float, float], y: Ruler, taken: list[tuple[float, float]], letters: float
     ) -> Drawing:
         """Beside the point, in the corner that is clearest of branches and earlier captions."""
         across, up = float(self.x.position(point[0])), float(y.position(point[1]))
         drawn = joined(self.lines.values())
         obstacles = np.column_stack([self.x.position(drawn[:, 0]), y.position(drawn[:, 1])])
         obstacles = np.concatenate([obstacles, np.reshape(taken * 20, (-1, 2))])
-        width = 0.0125 * len(text)
+        width = len(text) / letters
 
         def crowding(corner: tuple[int, float]) -> float:
             middle = np.array([across + corner[0] * (0.015 + width / 2), up + corner[1]])
@@ -127,7 +140,7 @@ class Diagram:
             outside = (np.abs(middle - 0.5) + half > 0.5).any()
             return float(1e6 * outside + (np.abs(obstacles - middle) < half).all(axis=1).sum())
 
-        side, lift = min(((side, lift) for lift in (0.04, -0.045, 0, 0.09) for side in (-1, 1)), key=crowding)
+        side, lift = min(((side, lift) for lift in (0.04, -0.042, 0, 0.09) for side in (-1, 1)), key=crowding)
         taken += [(across + side * share * width, up + lift) for share in (0.1, 0.5, 1)]
         place = self.x.value(across + side * 0.015).item(), y.value(up + lift).item()
         return marks.caption(place, text, "left" if side > 0 else "right", self.x, y)
@@ -137,7 +150,7 @@ def vertical_ruler(diagrams: Sequence[Diagram]) -> Ruler:
     field, scenario = diagrams[0].field, diagrams[0].scenario
     heights = np.concatenate([diagram.heights() for diagram in diagrams])
     label = f"{field} at equilibrium" if field in scenario.compartments else field_label(field, scenario)
-    return Ruler.around(field, label, heights)
+    return Ruler.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
 
 
 def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) -> list[tuple[Stroke, Floats]]:

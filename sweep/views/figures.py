@@ -10,11 +10,12 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.views.composition import compose, prepare_notebook
 from sweep.views.controls import control_chart
-from sweep.views.diagrams import Diagram, diagram_fields, vertical_ruler
+from sweep.views.diagrams import LETTERS_ACROSS, Diagram, diagram_fields, usual_field, vertical_ruler
 from sweep.views.fields import FIELDS, check_field, colour_scale
 from sweep.views.maps import Outline, Plane, map_chart, trace
 from sweep.views.sheets import Chart, ColourScale, Drawing, Sheet
 from sweep.views.slices import Slice, choose_axes, open_slice
+from sweep.views.tables_text import assumptions
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
 _MOST_CHARTS = 12
@@ -61,8 +62,9 @@ def plot(
     charts, scale = _charts(parts, axes, field, max_prevalence, boundaries=boundaries)
     if by:
         charts = [replace(chart, heading=part.setting(by)) for chart, part in zip(charts, parts, strict=True)]
+    notes = [*(assumptions(block.scenario) if control else []), *block.caveats(), block.statement()]
     prepare_notebook()
-    return compose(Sheet(block.scenario.title or block.scenario.name, charts, [block.statement()], scale))
+    return compose(Sheet(block.scenario.title or block.scenario.name, charts, notes, scale))
 
 
 def _check_options(
@@ -109,11 +111,12 @@ def _charts(
         scenarios = [part.resampled([x], _CONTROL_SAMPLES).scenario for part in parts]
         return [control_chart(scenario, x, control, max_prevalence) for scenario in scenarios], None
     # The regime is the diagram's background, whatever its vertical axis.
-    field = "prevalence" if field in (None, "regime") else str(field)
+    field = usual_field(parts[0].scenario) if field in (None, "regime") else str(field)
     check_field(field, diagram_fields(parts[0].scenario))
     diagrams = [Diagram.compute(part.scenario, x, field, located=boundaries) for part in parts]
     y = vertical_ruler(diagrams)
-    return [diagram.chart(y) for diagram in diagrams], None
+    letters = LETTERS_ACROSS / min(len(diagrams), 3)
+    return [diagram.chart(y, letters) for diagram in diagrams], None
 
 
 def _maps(

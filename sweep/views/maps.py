@@ -1,8 +1,9 @@
 """Maps of a field over two parameters, with the boundary curves on top."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -37,6 +38,7 @@ OUTLINE_KEYS: tuple[Stroke | Symbol, ...] = (
     UNCONVERGED,
 )
 _WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED)
+_FEWEST_CELLS_TOO_THIN = 100
 
 
 @dataclass(frozen=True)
@@ -64,14 +66,24 @@ def trace(scenario: Scenario, x: str, y: str) -> Outline:
     curves: dict[Stroke, list[Floats]] = {}
     on_curve, converged = table["kind"].isin(CURVES), table["status"] == "ok"
     for (kind, _), rows in table[on_curve & converged].groupby(["kind", "curve"], sort=False):
-        at_threshold = kind == "transcritical" and np.allclose(rows["r0"], 1, rtol=1e-6)
-        curves.setdefault(R0_IS_ONE if at_threshold else CURVES[kind], []).append(rows[[x, y]].to_numpy())
+        for stroke, points in _stretches(kind, rows[[x, y]].to_numpy(), rows["r0"].to_numpy(float)):
+            curves.setdefault(stroke, []).append(points)
     pieces: dict[Stroke | Symbol, Floats] = {stroke: joined(parts) for stroke, parts in curves.items()}
     for kind, rows in table[~on_curve & converged].groupby("kind"):
         pieces[POINTS[kind]] = rows[[x, y]].to_numpy()
     if not converged.all():
         pieces[UNCONVERGED] = table.loc[~converged, [x, y]].to_numpy()
     return Outline(pieces)
+
+
+def _stretches(kind: str, points: Floats, r0: Floats) -> Iterator[tuple[Stroke, Floats]]:
+    """A strain's transcritical curve is r0 = 1 only for as long as that strain leads."""
+    at_one = (kind == "transcritical") & np.isclose(r0, 1, rtol=1e-6)
+    first = 0
+    for at_threshold, segments in groupby(at_one[1:] & at_one[:-1]):
+        last = first + len(list(segments))
+        yield R0_IS_ONE if at_threshold else CURVES[kind], points[first : last + 1]
+        first = last
 
 
 @dataclass(frozen=True)
@@ -135,6 +147,24 @@ class Plane:
             )
         if failed := np.count_nonzero(regimes == Regime.FAILED):
             remarks.append(f"The solver failed at {failed:,} of the {regimes.size:,} points shown.")
+        return remarks + self._slivers()
+
+    def _slivers(self) -> list[str]:
+        """Where to find the regimes that the legend names, but that are too thin to see."""
+        regimes, remarks = self.arrays["regime"], []
+        if self.field != "regime" or min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
+            return []
+        closed = self.source.scenario.disease_free is not None
+        for regime in set(np.unique(regimes).tolist()).difference(_WITHOUT_ANSWER):
+            up, across = np.nonzero(regimes == regime)
+            places = [
+                f"{ruler.name}\xa0=\xa0{centres[cells[0]]:.6g}"
+                for ruler, centres, cells in zip((self.x, self.y), self.centres, (across, up), strict=True)
+                if np.ptp(cells) == 0
+            ]
+            if places:
+                words = regime_patch(regime, closed=closed).words
+                remarks.append(f"Too thin to see: {words}, at {', '.join(places)}.")
         return remarks
 
 

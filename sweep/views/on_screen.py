@@ -19,6 +19,15 @@ _PIXELS_A_POINT = 1.3
 _LETTER_WIDTH = 0.5  # of the type size, on average
 _NUMBER = 'return Number.isNaN(value) ? "none" : String(Number(value.toPrecision(5)))'
 
+# Bokeh's own numbers, such as 5.000e-3, run into each other.
+_TICK = """
+const size = Math.max(...ticks.map(Math.abs)), rounded = Number(tick.toPrecision(14))
+if (Math.abs(tick) <= 1e-12 * size) return "0"
+const plain = size >= 2e-3 && size < 1e7
+const text = plain ? rounded.toLocaleString("en", {maximumFractionDigits: 16}) : rounded.toExponential()
+return text.replace("e+", "e").replaceAll("-", "−")
+"""
+
 # The values shown belong to the cell's centre, not to the pointer's own position.
 _CELL_CENTRE = """
 const cell = edges.findIndex((edge) => edge > value) - 1
@@ -71,6 +80,9 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
     figure.title.text = _plain(figure.title.text)
     for axis in (*figure.xaxis, *figure.yaxis):
         axis.update(axis_label_text_font_style="normal", axis_label=_plain(axis.axis_label))
+        if not isinstance(axis, models.LogAxis):
+            axis.formatter = models.CustomJSTickFormatter(code=_TICK)
+            axis.ticker = models.BasicTicker(desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0)
     if index == sheet.columns - 1 and sheet.keys:
         items = [_legend_item(figure, key) for key in sheet.keys]
         figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
@@ -128,6 +140,8 @@ def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
         bar = ColorBar(
             color_mapper=kind(), title=_plain(scale.label), title_text_font_style="normal", width=14
         )
+        if not scale.log:
+            bar.formatter = models.CustomJSTickFormatter(code=_TICK)
         figure.add_layout(bar, "right")
     if not isinstance(bar.color_mapper, kind):
         bar.color_mapper = kind()

@@ -25,13 +25,18 @@ class Ruler:
     log: bool = False
 
     @classmethod
-    def around(cls, name: str, label: str, values: ArrayLike) -> "Ruler":
+    def around(cls, name: str, label: str, values: ArrayLike, below: float = 0.04) -> "Ruler":
         """A linear axis that holds zero and every finite value, with a margin."""
         finite = np.asarray(values, dtype=float)
         finite = finite[np.isfinite(finite)]
         low, high = finite.min(initial=0.0), finite.max(initial=0.0)
         span = high - low or 1.0
-        return cls(name, label, low - 0.04 * span, low + 1.08 * span)
+        return cls(name, label, low - below * span, low + 1.08 * span)
+
+    @property
+    def in_decades(self) -> bool:
+        """Whether powers of ten number the axis. A short log axis might hold only one of them, or none."""
+        return self.log and self.high >= 10 * self.low
 
     def position(self, values: ArrayLike) -> Floats:
         """How far along the axis each value is drawn, from 0 to 1."""

@@ -11,6 +11,8 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.engine import store
+from sweep.engine.metadata import read_plan
+from sweep.engine.records import survey
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.loading import load
@@ -18,6 +20,7 @@ from sweep.scenario.model import Axis, Scenario
 from sweep.views.sheets import Floats, Ruler
 
 _MOST_PARAMETERS_STATED = 36
+_MOST_CHUNKS_READ = 400
 
 
 @dataclass(frozen=True)
@@ -87,6 +90,22 @@ class Slice:
             ruler.name, slice(first, max(int(np.searchsorted(values, ruler.high)), first + 1) + 1)
         )
 
+    def quick_to_show(self, most: int) -> "Slice":
+        """Thinned, and computed at the stored values where that spares reading a great many chunks.
+
+        Only a finished store is spared, since no gap in it could be hidden.
+        """
+        thinned = self.thinned(most)
+        if self.stored is None or self.caveats():
+            return thinned
+        edges = self.stored["regime"].encoding.get("preferred_chunks", {})
+        chunks = math.prod(
+            math.ceil(len(self.values(name)) / edges.get(name, math.inf)) for name in self.axes
+        )
+        if chunks > _MOST_CHUNKS_READ and _is_finished(self.stored.encoding.get("source")):
+            return replace(thinned, stored=None)
+        return thinned
+
     def thinned(self, most: int) -> "Slice":
         """Evenly strided, so that no axis has more values than can be seen."""
         thinned = self
@@ -124,8 +143,21 @@ class Slice:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
         return f"Fixed: {', '.join(stated)}." if stated else ""
 
+    def caveats(self) -> list[str]:
+        """What a reader must know of the method, where it may miss an equilibrium."""
+        if self.stored is not None:
+            searched = self.stored.attrs.get("method") == "numerical"
+        else:
+            searched = not Solver(self.scenario).complete
+        return ["Equilibria come from a numerical search, which may miss some."] if searched else []
+
     def setting(self, name: str) -> str:
         return f"{name} = {self.scenario.values[name]:.6g}"
+
+
+def _is_finished(source: str | None) -> bool:
+    plan = read_plan(Path(source)) if source else None
+    return plan is not None and not survey(Path(str(source)), plan.layout).remaining
 
 
 def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:

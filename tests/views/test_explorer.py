@@ -45,7 +45,7 @@ def test_a_user_explores_a_store_in_chromium(saturated_store):
         page.mouse.move(*tab.place(0.07, 0.0))
         shows(page.locator(".bk-Tooltip"), "0.87209")
         page.mouse.click(*tab.place(0.07, 0.0))
-        for words in ("Point: beta = 0.07, migration = 0", "bistable", "R₀ = 0.8720", "1.06968", "0.0462"):
+        for words in ("Point: beta = 0.07, migration = 0", "bistable", "R₀ = 0.8720", "1.06968", "0.0461518"):
             shows(page.locator(".point"), words)
         for words in (
             "Bifurcation diagram along beta",

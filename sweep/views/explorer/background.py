@@ -1,6 +1,7 @@
 """Slow work that must not hold up the sliders."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -35,8 +36,11 @@ class Latest:
                     return None
                 try:
                     result = work()
-                except SweepError as error:
+                except Exception as error:  # or the page would say that it is still working, for ever
                     message = str(error)
+                    if not isinstance(error, SweepError):
+                        logging.getLogger("sweep").exception("The explorer met an unexpected error.")
+                        message = f"This could not be computed: {error!r}"
                     return lambda: self._report(message)
                 return lambda: show(result)
 

@@ -10,7 +10,7 @@ from sweep.errors import SweepError
 from sweep.views import marks
 from sweep.views.composition import screen_options
 from sweep.views.courses import time_ruler
-from sweep.views.diagrams import Diagram, vertical_ruler
+from sweep.views.diagrams import Diagram, usual_field, vertical_ruler
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.fields import field_label
@@ -116,8 +116,8 @@ def _complex(value: complex) -> str:
 
 
 def _diagram(line: Slice, along: str, value: float) -> Chart:
-    diagram = Diagram.compute(line.scenario, line.ruler(along), "prevalence")
-    chart = diagram.chart(vertical_ruler([diagram]))
+    diagram = Diagram.compute(line.scenario, line.ruler(along), usual_field(line.scenario))
+    chart = diagram.chart(vertical_ruler([diagram]), letters=_WIDTH / 7)
     guide = marks.line([[value, chart.y.low], [value, chart.y.high]], _GUIDE, chart.x, chart.y)
     return replace(chart, layers=[*chart.layers, guide], keys=[*chart.keys, _GUIDE])
 
@@ -133,7 +133,8 @@ def _spectrum(point: Point) -> Chart | str:
     keys = []
     for index, equilibrium in enumerate(point.equilibria):
         words = f"{index + 1}: {equilibrium.kind}, {'stable' if equilibrium.stable else 'unstable'}"
-        keys.append(Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)]))
+        size = max(12 - 4 * index, 5)  # equilibria often share an eigenvalue, and each should show
+        keys.append(Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)], size))
         places = np.column_stack([equilibrium.eigenvalues.real, equilibrium.eigenvalues.imag])
         layers.append(marks.symbols(places, keys[-1], x, y))
     return Chart(x, y, layers, keys)

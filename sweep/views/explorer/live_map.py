@@ -22,6 +22,7 @@ from sweep.views.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.slices import Slice
 
 WIDTH, HEIGHT = 560, 420
+_COLOUR_BAR_WIDTH = 80
 _MOST_CELLS = 512
 _REFINED_CELLS = {"algebraic": 256, "numerical": 96}
 _HOVERED = ("regime", "r0", "prevalence", "max_real_eigenvalue")
@@ -62,7 +63,7 @@ class LiveMap:
         if self._field != "regime":
             figure = hv.DynamicMap(lambda counter: self._plane.gaps(), streams=[self._redraw]) * figure
         options = screen_options(self._sheet(), 0) | {
-            "frame_width": WIDTH,
+            "frame_width": WIDTH if self._field == "regime" else WIDTH - _COLOUR_BAR_WIDTH,
             "frame_height": HEIGHT,
             "active_tools": ["pan", "wheel_zoom"],
             "hooks": [lambda plot, element: dress(self._sheet(), 0, plot, element)],
@@ -99,7 +100,7 @@ class LiveMap:
     def _read(self) -> None:
         x, y = self.window
         visible = self._part.within(x).within(y)
-        self._plane = Plane.read(visible.thinned(_MOST_CELLS), x, y, [self._field])
+        self._plane = Plane.read(visible.quick_to_show(_MOST_CELLS), x, y, [self._field])
         self._refresh("Tracing the boundaries…")
         plane = self._plane
         self._background.request(lambda: self._detail(plane), self._show_detail)
@@ -128,7 +129,7 @@ class LiveMap:
         plane, outline = self._plane, self._outline
         rows, columns = plane.shown.shape
         origin = "computed for this view" if plane.source.stored is None else "read from the store"
-        sentences = [*plane.remarks(), *outline.remarks, self._part.statement()]
+        sentences = [*plane.remarks(), *outline.remarks, *self._part.caveats(), self._part.statement()]
         sentences.append(f"{columns} × {rows} points, {origin}. {status}")
         self._below.object = markup.legend([*plane.keys(), *outline.pieces]) + markup.notes(sentences)
 
