@@ -26,9 +26,9 @@ export DASK_LOGGING__DISTRIBUTED=${DASK_LOGGING__DISTRIBUTED:-warning}
 meeting=$(mktemp -d "$PWD/.sweep-mpi-XXXXXX")
 address=$meeting/scheduler.json
 
-# Dask serves status pages even without a dashboard; they stay on loopback.
+# Any free port, since two sweeps may share a node. Dask's status pages stay on loopback.
 $LAUNCHER python -m dask_mpi.cli --scheduler-file "$address" --interface "$INTERFACE" --nthreads "$THREADS" \
-    --no-dashboard --dashboard-address 127.0.0.1:0 \
+    --scheduler-port 0 --no-dashboard --dashboard-address 127.0.0.1:0 \
     --worker-class distributed.Worker --worker-options '{"dashboard_address": "127.0.0.1:0"}' &
 ranks=$!
 trap 'kill $ranks 2>/dev/null || true; wait; rm -rf "$meeting"' EXIT
@@ -39,6 +39,11 @@ until [[ -s $address ]]; do
 done
 status=0
 sweep run --scheduler "$address" "$@" || status=$?
-python -c 'import sys, distributed; distributed.Client(scheduler_file=sys.argv[1]).shutdown()' "$address"
-wait $ranks
+
+# Bounded, because a rank that starts late or loses the scheduler would hold the allocation to its wall time.
+timeout 60 python -c 'import sys, distributed; distributed.Client(scheduler_file=sys.argv[1]).shutdown()' "$address" || true
+for _ in {1..30}; do
+    kill -0 $ranks 2>/dev/null || break
+    sleep 1
+done
 exit $status

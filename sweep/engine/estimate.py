@@ -42,7 +42,7 @@ class Estimate:
         left = f", {self.remaining:,} still to compute" if self.remaining < self.points else ""
         disk = "" if self._free is None else f"; the disk has {size(self._free)} free"
         if self._free is not None and self.size > self._free:
-            disk += f", so the run would be refused. {_remedy(layout)}"
+            disk += f", so the run would be refused. {_remedy(layout, self.remaining)}"
         time_taken = f"{duration(self.seconds)} on {count(self.threads, 'thread')}"
         return labelled(
             [
@@ -119,11 +119,13 @@ def check_disk(job: Job, store: Path, remaining: int, free: int) -> None:
     if needed > free:
         raise InputError(
             f"{store}: {count(remaining, 'point')} need about {size(needed)}, and the disk has {size(free)} "
-            f"free. {_remedy(layout)}"
+            f"free. {_remedy(layout, remaining)}"
         )
 
 
-def _remedy(layout: Layout) -> str:
+def _remedy(layout: Layout, remaining: int) -> str:
+    if remaining < layout.points:
+        return "Finished chunks are kept: free some space, or move the store to another disk, and resume."
     first = "Use --keep summary, a" if layout.branches else "Even with --keep summary it takes a"
     return f"{first} coarser grid or another disk."
 

@@ -83,16 +83,17 @@ def _how_to_resume(*, overwrite: bool) -> str:
 class _Start:
     resumed: Plan | None = None
     done: int = 0  # points
-    reclaimed: int = 0  # bytes that overwriting frees
+    reclaimed: int = 0  # bytes that the run frees before it writes
 
     @classmethod
     def at(cls, store: Path, request: Request, *, overwrite: bool) -> "_Start":
         if (plan := ownership.existing_plan(store)) is None:
             return cls()
+        abandoned = ownership.staged_bytes(store)
         if overwrite:
-            return cls(reclaimed=survey(store, plan.layout).size)
+            return cls(reclaimed=abandoned + survey(store, plan.layout).size)
         refuse_different(store, plan, request)
-        return cls(plan, done=survey(store, plan.layout).tally.points)
+        return cls(plan, done=survey(store, plan.layout).tally.points, reclaimed=abandoned)
 
 
 def _mend_frame(store: Path, files: dict[str, bytes]) -> None:

@@ -21,6 +21,8 @@ CHUNK_BYTES = 12 * 2**20
 NUMERICAL_WORK = 2**17
 # A small grid is still cut into this many chunks, so that several cores share it.
 FEW_CHUNKS = 16
+# A plane at one value of an axis that is never cut would read every chunk.
+FIRST_CUTS = 3
 
 
 @dataclass(frozen=True)
@@ -41,7 +43,7 @@ class Layout:
         most = min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point)
         if numerical:
             most = min(most, NUMERICAL_WORK // states**2)
-        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
+        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)), FIRST_CUTS)
         counts = _cover(shape, chunk)
         # Tasks grow longer and more numerous together, so that neither overwhelms a scheduler or a disk.
         per_shard = _shrink(counts, math.isqrt(math.prod(counts)) // 2)
@@ -121,12 +123,15 @@ def place(values: NDArray[Any], target: NDArray[Any], block: Block) -> None:
     target[(slice(None),) * (values.ndim - 1) + block] = values.reshape(values.shape[:-1] + shape_of(block))
 
 
-def _shrink(shape: Shape, most: int) -> Shape:
-    """Halve the longest edge until the box fits. A near-cube serves slices along any two axes alike."""
-    edges = list(shape)
+def _shrink(shape: Shape, most: int, first_cuts: int = 0) -> Shape:
+    """Halve edges until the box fits: each in turn for `first_cuts` rounds, and then always the longest."""
+    edges, cuts = list(shape), [0] * len(shape)
     while math.prod(edges) > max(most, 1):
-        longest = edges.index(max(edges))
-        edges[longest] = -(-edges[longest] // 2)
+        *_, axis = min(
+            (min(cuts[axis], first_cuts), -edge, axis) for axis, edge in enumerate(edges) if edge > 1
+        )
+        edges[axis] = -(-edges[axis] // 2)
+        cuts[axis] += 1
     return tuple(edges)
 
 

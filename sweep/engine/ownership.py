@@ -114,6 +114,15 @@ def nearest_folder(store: Path) -> Path:
     return next(folder for folder in (resolved, *resolved.parents) if folder.is_dir())
 
 
+def staged_bytes(store: Path) -> int:
+    """What killed runs left half written. The next run deletes it."""
+    total = 0
+    with suppress(OSError):  # a run that is alive moves its files
+        for folder in _staging_folders(store):
+            total += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    return total
+
+
 def _staging_folders(store: Path) -> list[Path]:
     return list((store / RECORDS).glob("staging-*"))
 

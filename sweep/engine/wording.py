@@ -17,7 +17,9 @@ def share(part: int, whole: int) -> str:
 
 
 def size(number: float) -> str:
-    return _scaled(number, [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "bytes")])
+    if number < 1e3:
+        return count(round(number), "byte")
+    return _scaled(number, [(1e12, "TB"), (1e9, "GB"), (1e6, "MB"), (1e3, "kB")])
 
 
 def duration(seconds: float) -> str:

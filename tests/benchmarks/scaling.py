@@ -1,9 +1,10 @@
-"""How whole `sweep run --keep summary` processes scale with points and workers, and what a Dask task costs.
+"""How whole `sweep run --keep summary` processes scale with points and workers, and an estimate for a cluster.
 
 python -m tests.benchmarks.scaling             # 1e7 and 1e8 points
 python -m tests.benchmarks.scaling --billion   # and 1e9, which needs about 15 GB in the temporary folder
 """
 
+import math
 import os
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from typing import NamedTuple
 from distributed import Client, LocalCluster
 
 import sweep
+from sweep.engine.layout import Layout
 from sweep.engine.plan import Request
 from sweep.engine.preparation import prepare
 from sweep.engine.records import Tally
@@ -23,6 +25,7 @@ from sweep.engine.tasks import run_tasks
 
 SHAPES = [(250, 200, 200), (500, 500, 400)]
 BILLION = (1000, 1000, 1000)
+ON_A_CLUSTER = (2500, 2000, 2000)
 RANGES = {"beta": "0.02:0.2", "p": "0:2", "migration": "-0.3:0.3"}
 
 
@@ -40,11 +43,12 @@ def whole_run(shape, *flags):
         store = Path(folder) / "out.zarr"
         command = [sys.executable, "-m", "sweep", "run", "seirs-saturated", "--keep=summary", "-o", store]
         began = time.perf_counter()
-        process = subprocess.Popen(
-            [*command, *settings, *flags], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
-        )
+        log = Path(folder) / "log"
+        with log.open("w") as output:
+            process = subprocess.Popen([*command, *settings, *flags], stdout=output, stderr=output)
         peak = watch_memory(process)
         seconds = time.perf_counter() - began
+        assert process.returncode == 0, log.read_text()
         found = sweep.info(store)
         assert found.complete
         return Cost(seconds, peak, found.points, found.size, sum(path.is_file() for path in store.rglob("*")))
@@ -86,6 +90,7 @@ def by_workers(shape, repeats):
         f"{one.points:,} points: one worker {one.seconds:.1f} s, two {two.seconds:.1f} s, "
         f"{one.seconds / two.seconds:.2f} times as fast"
     )
+    return one
 
 
 def empty_task(job, number):
@@ -93,7 +98,10 @@ def empty_task(job, number):
 
 
 def task_overhead(tasks):
-    """Tasks that carry a real job and result and do no work, so the rate is the most a scheduler allows."""
+    """Tasks that carry a real job and result and do no work, so the rate is the most a scheduler allows.
+
+    Returns the seconds that one takes on `distributed`.
+    """
     task = partial(empty_task, prepare(Request(sweep.load("seirs-saturated"), "summary")))
     options = {
         "host": "127.0.0.1",
@@ -107,16 +115,54 @@ def task_overhead(tasks):
             run_tasks(task, range(tasks), id, client=venue)
             seconds = (time.perf_counter() - began) / tasks
             print(f"a task on {name}: {seconds * 1e3:.2f} ms, or {1 / seconds:,.0f} tasks a second")
+    return seconds
 
 
-def main(shapes=SHAPES, repeats=2, tasks=2000):
+def disk_rate(megabytes):
+    """Bytes a second that reach the temporary folder's disk."""
+    block = os.urandom(10**6)
+    with tempfile.TemporaryFile() as file:
+        began = time.perf_counter()
+        for _ in range(megabytes):
+            file.write(block)
+        file.flush()
+        os.fsync(file.fileno())
+        rate = megabytes * len(block) / (time.perf_counter() - began)
+    print(f"this disk takes {rate / 1e6:,.0f} MB/s")
+    return rate
+
+
+def extrapolate(one_worker, task_seconds, disk):
+    """Cores, scheduler and disk work at once, so the slowest of the three sets the time."""
+    grid = dict(zip(RANGES, ON_A_CLUSTER, strict=True))
+    layout = Layout.choose(grid, branches=0, states=4, modes=4, numerical=False)
+    point_seconds = one_worker.seconds / one_worker.points
+    size = layout.points * one_worker.size / one_worker.points
+    scheduling = layout.n_shards * task_seconds
+    print(
+        f"ESTIMATE for {layout.points:,} points in {layout.n_shards:,} tasks, {size / 1e9:.0f} GB, "
+        f"at {point_seconds * 1e9:.0f} ns a point and core, without queueing or start-up"
+    )
+    print(
+        f"{'cores':>6}{'compute s':>11}{'scheduler s':>13}{'GB/s to keep up':>17}"
+        f"{'s if it does':>14}{'s on this disk':>16}"
+    )
+    for cores in (1, 10, 100, 1000):
+        computing = math.ceil(layout.n_shards / cores) * layout.points / layout.n_shards * point_seconds
+        seconds = max(computing, scheduling)
+        print(
+            f"{cores:>6,}{computing:>11.1f}{scheduling:>13.1f}{size / seconds / 1e9:>17.2f}"
+            f"{seconds:>14.1f}{max(seconds, size / disk):>16.1f}"
+        )
+
+
+def main(shapes=SHAPES, repeats=2, tasks=2000, megabytes=1000):
     print(
         f"seirs-saturated, --keep summary, whole process, {os.cpu_count()} cores; ratios are to the row above"
     )
     whole_run((8, 8, 8))  # compiles, if need be
     by_size(shapes)
-    by_workers(shapes[1], repeats)
-    task_overhead(tasks)
+    extrapolate(by_workers(shapes[1], repeats), task_overhead(tasks), disk_rate(megabytes))
 
 
 if __name__ == "__main__":

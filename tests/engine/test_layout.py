@@ -35,6 +35,12 @@ def test_every_plane_is_a_small_part_of_a_large_store():
     assert max(layout.chunk) / 1000 < 0.07
 
 
+@pytest.mark.parametrize("shape", [(256, 256, 25), (2000, 2000, 25), (3, 1000, 1000), (500, 2, 500, 4)])
+@pytest.mark.parametrize("branches", [0, 3])
+def test_a_short_axis_is_cut_too_so_that_no_plane_reads_every_chunk(shape, branches):
+    assert min(layout_of(*shape, branches=branches).chunk_counts) >= 2
+
+
 def test_a_slow_model_gets_small_chunks_so_that_a_small_grid_is_shared():
     assert layout_of(40, 40, numerical=True).n_shards >= 4
     assert math.prod(layout_of(500, 500, states=30, numerical=True).chunk) < 200

@@ -149,9 +149,11 @@ def test_failed_points_are_always_announced_and_marginal_ones_in_bulk(small_stor
     assert "1 point of 1,000" in doubts(Tally((0, 999, 0, 0, 0, 0, 0, 1)), shape)[0]
 
 
-def test_a_slice_reads_only_its_own_shards(copy, small_store):
+@pytest.mark.parametrize(("position", "axis"), [(1, "beta"), (2, "p"), (3, "migration")])
+def test_a_plane_reads_only_its_own_shards(position, axis, copy, small_store):
     dataset = sweep.open(copy)
-    for path in copy.glob("r0/c.*"):
-        if not path.name.startswith("c.0."):
-            path.write_bytes(b"unreadable")
-    xr.testing.assert_identical(dataset.r0.isel(beta=0), sweep.open(small_store).r0.isel(beta=0))
+    elsewhere = [path for path in copy.glob("r0/c.*") if path.name.split(".")[position] != "0"]
+    assert elsewhere
+    for path in elsewhere:
+        path.write_bytes(b"unreadable")
+    xr.testing.assert_identical(dataset.r0.isel({axis: 0}), sweep.open(small_store).r0.isel({axis: 0}))

@@ -147,6 +147,18 @@ def test_a_sweep_too_large_for_the_disk_is_refused_before_it_starts(store, small
     assert sweep.run(small(), store).nbytes > needed * 1.3
 
 
+def test_resuming_on_a_full_disk_counts_on_what_a_killed_run_left(copy, small_store, monkeypatch):
+    (copy / "run-records" / "c.0.0.0.json").unlink()
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    with pytest.raises(
+        sweep.InputError, match=r"has 0 bytes free\. Finished chunks are kept: free some space"
+    ):
+        sweep.run(small(), copy)
+    shutil.copytree(small_store / "eigenvalues", copy / "run-records" / "staging-of-a-killed-run" / "task")
+    sweep.run(small(), copy)
+    assert_same_store(copy, small_store)
+
+
 def test_a_sweep_too_large_for_memory_asks_for_a_store():
     huge = small().replace(**{name: np.linspace(0.1, 0.2, 10_000) for name in ("beta", "p", "migration")})
     with pytest.raises(sweep.InputError, match="Give a store"):
