@@ -40,6 +40,7 @@ class Findings:
     upper: Edges
     crossings: Points  # where r0 = 1, by line and then rising
     undecided: Flags  # by line
+    imprecise: Flags  # by line: an edge is blurred by more than ACCURACY of its own size
     r0_misleads: Flags  # by line: somewhere r0 < 1 and the goal is not met
 
 
@@ -53,14 +54,16 @@ def read_intervals(lines: Lines, scanned: Scan, changes: Brackets) -> Findings:
     crossings = crossings[np.lexsort((crossings.at, crossings.line))]
     lower, upper = (_edges(lines, runs, crossings, outwards) for outwards in (-1, 1))
 
-    undecided = np.zeros(lines.count, bool)
+    undecided, imprecise = np.zeros((2, lines.count), bool)
     undecided[runs.line[np.isin(runs.state, (DOUBTFUL, BLURRED))]] = True
     for edges in (lower, upper):
-        allowed = ACCURACY * np.maximum(abs(edges.inside), lines.cell_width(edges.inside))
-        undecided[edges.line[~edges.on_r0 & (abs(edges.outside - edges.inside) > allowed)]] = True
+        blur, size = np.where(edges.on_r0, 0, abs(edges.outside - edges.inside)), abs(edges.inside)
+        at_zero = size <= ACCURACY * (cell := lines.cell_width(edges.inside))
+        imprecise[edges.line[(blur > ACCURACY * size) & ~at_zero]] = True
+        undecided[edges.line[blur > ACCURACY * np.maximum(size, cell)]] = True
     r0_misleads = np.zeros(lines.count, bool)
     r0_misleads[misleading.line[~_negligible(lines, misleading)]] = True
-    return Findings(lower, upper, crossings, undecided, r0_misleads)
+    return Findings(lower, upper, crossings, undecided, imprecise, r0_misleads)
 
 
 def _stretches(lines: Lines, first_states: States, changes: Brackets) -> Stretches:

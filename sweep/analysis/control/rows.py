@@ -48,7 +48,7 @@ def _findings(lines: Lines) -> Findings:
     scanned = scan(lines)
     changes, noisy = narrow(lines, scanned.brackets, careful=False)
     findings = read_intervals(lines, scanned, changes)
-    again = findings.undecided | noisy
+    again = findings.undecided | findings.imprecise | noisy
     if again.any():
         # Exact arithmetic is slow, so only the lines that need it get it.
         exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], careful=True)
