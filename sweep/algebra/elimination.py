@@ -1,19 +1,19 @@
 """Formulas for every equilibrium of a model: one polynomial for each case, and the compartments at its roots."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import TypeVar
 
 from sweep.algebra.graph import ONE, ZERO, Node, constant, substitute, symbol, total
+from sweep.algebra.grouping import with_grouped_atoms
+from sweep.algebra.horner import to_node
 from sweep.algebra.polynomials import (
     NoReduction,
     Polynomial,
     PolynomialSystem,
     Ratio,
     polynomial_system,
-    to_node,
-    with_differences,
 )
 from sweep.algebra.system import System
 from sweep.algebra.triangular import Solution, Triangulation, coefficients
@@ -48,29 +48,47 @@ class Reduction:
     components: tuple[Component, ...]  # the disease-free ones first
     guards: tuple[Node, ...] = ()  # in the parameters alone: where one is zero, the components may be wrong
     atoms: tuple[Node, ...] = ()  # the parameters, and differences of them, that all formulas are built on
+    # Linear in the atoms, such as p or 1 - theta. Grids make these exactly zero over whole planes.
+    relations: tuple[Node, ...] = ()
 
 
 def decompose(
-    system: System, zeros: Collection[Node] = (), *, disease_free_only: bool = False
+    system: System, zeros: Collection[int] = (), *, disease_free_only: bool = False
 ) -> Reduction | None:
-    """The reduction for parameters in general position, except that the atoms in `zeros` are 0.
+    """The reduction for parameters in general position, or where the `relations` numbered in `zeros` are 0.
 
     None if the equations are not rational in the state or the elimination exceeds its budget.
     """
     if system.closed:
         return Reduction((Component("", (), system.given, disease_free=True),))
 
-    def reduce(polynomials: PolynomialSystem) -> Reduction:
-        polynomials = with_differences(polynomials)
-        polynomials = polynomials.with_values(
-            {atom: Fraction(0) for atom in polynomials.atoms if atom in zeros}
-        )
-        found = Triangulation(polynomials, disease_free_only=disease_free_only)
-        writer = _Writer(polynomials)
+    def reduce(form: PolynomialSystem) -> Reduction:
+        form = with_grouped_atoms(form)
+        found = Triangulation(form, disease_free_only=disease_free_only)
+        relations = _linear_relations(form, found)
+        if zeros:
+            found = Triangulation(form.where_zero([relations[number] for number in zeros]))
+        writer = _Writer(form)
         components = sorted(map(writer.component, found.solutions), key=lambda part: not part.disease_free)
-        return Reduction(tuple(components), tuple(map(writer.node, found.guards)), polynomials.atoms)
+        guards = tuple(map(writer.node, found.guards))
+        return Reduction(tuple(components), guards, form.atoms, tuple(map(writer.node, relations)))
 
     return first_success(polynomial_forms(system), reduce)
+
+
+def _linear_relations(form: PolynomialSystem, found: Triangulation) -> list[Polynomial]:
+    relations = list(form.ring.gens()[form.n_unknowns :])
+    parts = list(found.guards)
+    for solution in found.solutions:
+        whole = [part for ratio in (*solution.nonzero, *solution.states) for part in ratio]
+        if solution.kept is None:
+            parts += whole
+        else:
+            parts += [term for part in (solution.polynomial, *whole) for term in coefficients(part, solution.kept)]
+    for factor in (factor for part in parts for factor, _ in part.factor()[1]):
+        if factor.total_degree() == 1 and factor not in relations:
+            relations.append(factor)
+    return relations
 
 
 def polynomial_forms(system: System) -> Iterator[PolynomialSystem]:
@@ -98,15 +116,12 @@ def first_success(
 def mirrored(component: Component) -> Component:
     """The same component with ROOT negated, whose positive roots are the negative ones of the original."""
     flip = {ROOT: -ROOT}
-    return Component(
-        component.kept,
-        tuple(-term if power % 2 else term for power, term in enumerate(component.polynomial)),
-        *(
-            tuple(substitute(part, flip))
-            for part in (component.states, component.conditions, component.guards)
-        ),
-        disease_free=component.disease_free,
-        family=component.family,
+    return replace(
+        component,
+        polynomial=tuple(-term if power % 2 else term for power, term in enumerate(component.polynomial)),
+        states=tuple(substitute(component.states, flip)),
+        conditions=tuple(substitute(component.conditions, flip)),
+        guards=tuple(substitute(component.guards, flip)),
     )
 
 

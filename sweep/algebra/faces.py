@@ -42,7 +42,7 @@ def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[
     lineages = {
         closure: group
         for closure, group in groups.items()
-        if closure == imported or _reproduces(system, rates, group, closure)
+        if closure == imported or _reproduces(system, rates, group)
     }
     supports = {imported}
     for closure in lineages:
@@ -85,8 +85,8 @@ def _closure(system: System, rates: list[Node], present: frozenset[int]) -> froz
         present |= fed
 
 
-def _reproduces(system: System, rates: list[Node], group: frozenset[int], closure: frozenset[int]) -> bool:
+def _reproduces(system: System, rates: list[Node], group: frozenset[int]) -> bool:
     """False for a lone compartment that only decays, such as those in hospital."""
     index, *others = group
-    slope = derivative([_on_face(system, rates, closure)[index]], {system.states[index]: ONE})
+    slope = derivative([rates[index]], {system.states[index]: ONE})
     return bool(others) or slope[0] in dependents(slope, system.states)

@@ -6,6 +6,7 @@ derivatives grow only linearly.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
+from functools import reduce
 from threading import Lock
 from typing import Union
 from weakref import WeakValueDictionary
@@ -89,7 +90,7 @@ def choose(gap: Operand, at_or_below: Operand, above: Operand) -> Node:
 
 
 def total(terms: Iterable[Operand]) -> Node:
-    return sum(terms, ZERO)
+    return reduce(Node.__add__, terms, ZERO)
 
 
 def build(op: str, *operands: Operand) -> Node:

@@ -1,14 +1,15 @@
 """The equations of an equilibrium as polynomials, where they are rational in the state."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import combinations, product
+from itertools import product
 from typing import Any, TypeAlias
 
 from flint import fmpq, fmpq_mpoly_ctx
 
-from sweep.algebra.graph import ONE, ZERO, Node, constant, dependents, ordered, substitute, symbol, total
+from sweep.algebra.forces import with_named_forces
+from sweep.algebra.graph import Node, dependents, ordered, symbol
 from sweep.algebra.system import System
 
 Polynomial: TypeAlias = Any  # flint.fmpq_mpoly
@@ -57,6 +58,18 @@ class PolynomialSystem:
         }
         return self.transformed(lambda polynomial: polynomial.subs(numbers))
 
+    def where_zero(self, relations: Sequence[Polynomial]) -> "PolynomialSystem":
+        """Each linear relation among the atoms removes one of them."""
+        images = list(self.ring.gens())
+        for relation in relations:
+            relation = relation.compose(*images)
+            if relation.total_degree() == 1:
+                index = relation.degrees().index(1)
+                solved = list(self.ring.gens())
+                solved[index] -= relation / relation.derivative(index)
+                images = [image.compose(*solved) for image in images]
+        return self.transformed(lambda polynomial: polynomial.compose(*images))
+
     def transformed(self, change: Any) -> "PolynomialSystem":
         pieces = (
             Piece(*(tuple(map(change, part)) for part in vars(piece).values())) for piece in self.pieces
@@ -83,7 +96,7 @@ def polynomial_system(system: System, *, name_forces: bool) -> PolynomialSystem:
     forces: dict[Node, Node] = {}
     formulas = [*system.steady, *system.kinks]
     if name_forces:
-        formulas, forces = _with_named_forces(formulas, system)
+        formulas, forces = with_named_forces(formulas, system)
     n_states = len(system.states)
     gaps = formulas[n_states:]
     equations = [*formulas[:n_states], *(name - force for force, name in forces.items())]
@@ -129,7 +142,7 @@ def _piece(
                 raise NoReduction
             ratios[node] = ratios[node.args[2 if above[node.args[0]] else 1]]
         else:
-            ratios[node] = _arithmetic(node.op, ratios[node.args[0]], ratios[node.args[-1]])
+            ratios[node] = arithmetic(node.op, ratios[node.args[0]], ratios[node.args[-1]])
             if node.op == "div":
                 nonzero.append(ratios[node.args[1]][0])
     signs = {gap: times(*ratios[gap]) for gap in above}
@@ -140,7 +153,7 @@ def _piece(
     )
 
 
-def _arithmetic(op: str, left: Ratio, right: Ratio) -> Ratio:
+def arithmetic(op: str, left: Ratio, right: Ratio) -> Ratio:
     (a, b), (c, d) = left, right
     match op:
         case "neg":
@@ -157,144 +170,3 @@ def lowest_terms(numerator: Polynomial, denominator: Polynomial) -> Ratio:
         raise NoReduction
     common = numerator.gcd(denominator)
     return numerator / common, denominator / common
-
-
-def _with_named_forces(formulas: Sequence[Node], system: System) -> tuple[list[Node], dict[Node, Node]]:
-    """Rewrite `beta * S * (I + q * A) / N` as `beta * S * force`. Returns the names by formula."""
-    varying = dependents(formulas, system.states)
-    states = set(system.states)
-    forces: dict[Node, Node] = {}
-    rewritten: dict[Node, Node] = {}
-
-    def several(node: Node) -> bool:
-        return len(states.intersection(ordered([node]))) > 1
-
-    for node in reversed(ordered(formulas)):
-        if node.op not in ("mul", "div") or node not in varying:
-            continue
-        above, below = _factors(node)
-        moving = [factor for factor in above if factor in varying]
-        pairs = zip(moving, system.without_infection(moving), strict=True)
-        sources = sorted((factor for factor, free in pairs if free is ZERO), key=several)
-        if len(moving) < 2 or not sources or any(part.op == "choose" for part in ordered([node])):
-            continue
-        shared = [factor for factor in below if several(factor)]
-        force = sources[-1] / _product(shared)
-        if several(force):
-            name = forces.setdefault(force, symbol(f"force {len(forces) + 1}"))
-            above.remove(sources[-1])
-            rest = [factor for factor in below if factor not in shared]
-            rewritten[node] = _product([*above, name]) / _product(rest)
-    formulas = substitute(formulas, rewritten)
-    used = set(ordered(formulas))
-    return formulas, {force: name for force, name in forces.items() if name in used}
-
-
-def _factors(node: Node) -> tuple[list[Node], list[Node]]:
-    above: list[Node] = []
-    below: list[Node] = []
-    pending = [(node, above, below)]
-    while pending:
-        factor, same, other = pending.pop()
-        if len(above) + len(below) > 10 * _MOST_DEGREE:
-            raise NoReduction
-        if factor.op == "neg":
-            same.append(constant(-1))
-            pending.append((factor.args[0], same, other))
-        elif factor.op in ("mul", "div"):
-            pending.append(
-                (factor.args[1], same, other) if factor.op == "mul" else (factor.args[1], other, same)
-            )
-            pending.append((factor.args[0], same, other))
-        else:
-            same.append(factor)
-    return above, below
-
-
-def _product(factors: Sequence[Node]) -> Node:
-    result = ONE
-    for factor in factors:
-        result = result * factor
-    return result
-
-
-def with_differences(polynomials: PolynomialSystem) -> PolynomialSystem:
-    """Make atoms of differences such as `mu - migration` wherever that shortens the equations.
-
-    Expanded, their powers would cancel catastrophically just where the difference is small.
-    """
-    while True:
-        trials = list(_differences(polynomials))
-        best = min(trials, key=_size, default=polynomials)
-        if _size(best) >= _size(polynomials):
-            return polynomials
-        polynomials = best
-
-
-def _size(polynomials: PolynomialSystem) -> int:
-    return sum(len(equation) for piece in polynomials.pieces for equation in piece.equations)
-
-
-def _differences(polynomials: PolynomialSystem) -> Iterator[PolynomialSystem]:
-    offset, ring = polynomials.n_unknowns, polynomials.ring
-    for replaced, other in sorted(_opposed_atoms(polynomials)):
-        images, atoms = list(ring.gens()), list(polynomials.atoms)
-        images[replaced] = (ring.gen(other) if other >= 0 else 1) - ring.gen(replaced)
-        atoms[replaced - offset] = (atoms[other - offset] if other >= 0 else ONE) - atoms[replaced - offset]
-        changed = polynomials.transformed(lambda polynomial, images=images: polynomial.compose(*images))
-        yield replace(changed, atoms=tuple(atoms))
-
-
-def _opposed_atoms(polynomials: PolynomialSystem) -> set[tuple[int, int]]:
-    """Pairs of generators a, b for which an equation holds m * (a - b). The index -1 stands for 1."""
-    pairs = set()
-    for equation in polynomials.pieces[0].equations:
-        cofactors: dict[tuple[int, ...], list[tuple[int, Any]]] = {}
-        for powers, coefficient in equation.terms():
-            cofactors.setdefault(tuple(powers), []).append((-1, coefficient))
-            for index in range(polynomials.n_unknowns, len(powers)):
-                if powers[index]:
-                    cofactor = (*powers[:index], powers[index] - 1, *powers[index + 1 :])
-                    cofactors.setdefault(cofactor, []).append((index, coefficient))
-        for terms in cofactors.values():
-            for (a, left), (b, right) in combinations(terms, 2):
-                if left == -right:
-                    pairs |= {(a, b), (b, a)}
-    return {(a, b) for a, b in pairs if a >= 0}
-
-
-def to_node(polynomial: Polynomial, generators: Sequence[Node]) -> Node:
-    """The polynomial in a multivariate Horner form."""
-    terms = [
-        ({index: int(power) for index, power in enumerate(powers) if power}, Fraction(int(c.p), int(c.q)))
-        for powers, c in polynomial.terms()
-    ]
-    return _horner(terms, generators)
-
-
-def _horner(terms: list[tuple[dict[int, int], Fraction]], generators: Sequence[Node]) -> Node:
-    parts = []
-    while terms:
-        counts: dict[int, int] = {}
-        for powers, _ in terms:
-            for index in powers:
-                counts[index] = counts.get(index, 0) + 1
-        if not counts:
-            return total([*parts, constant(terms[0][1])])
-        common = max(counts, key=counts.__getitem__)
-        inner = [
-            (
-                {
-                    index: power - (index == common)
-                    for index, power in powers.items()
-                    if (index, power) != (common, 1)
-                },
-                c,
-            )
-            for powers, c in terms
-            if common in powers
-        ]
-        cofactor = _horner(inner, generators)
-        parts.append(-generators[common] if cofactor is constant(-1) else generators[common] * cofactor)
-        terms = [term for term in terms if common not in term[0]]
-    return total(parts)

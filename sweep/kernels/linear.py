@@ -1,7 +1,7 @@
 """Linear systems, one in each lane."""
 
 from sweep.kernels.compiling import routine
-from sweep.kernels.simd.lanes import Mask, anywhere, where
+from sweep.kernels.simd.lanes import EPSILON, Mask, anywhere, where
 from sweep.kernels.simd.memory import Rows
 
 
@@ -33,8 +33,11 @@ def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
             row = matrix + i * stride
             if anywhere(active & (row[k] != 0)):
                 factor = row[k] * reciprocal
+                before = row[k + 1]
                 for j in range(k + 1, stride):
                     row[j] -= factor * pivot_row[j]
+                # A pivot that is only rounding noise would send a singular system's solution far away.
+                row[k + 1] = where(abs(row[k + 1]) > 4 * EPSILON * abs(before), row[k + 1], 0 * row[k + 1])
     for k in range(size - 1, -1, -1):
         row = matrix + k * stride
         remainder = row[size]

@@ -10,6 +10,7 @@ from sweep.algebra.graph import Node, dependents
 from sweep.algebra.system import System
 from sweep.kernels import algebraic, given, numerical
 from sweep.kernels.compiling import entry
+from sweep.kernels.face import Face
 from sweep.kernels.formula import Tape
 from sweep.kernels.newton import ABSENT, DOWNSTREAM, UNINFECTED
 from sweep.kernels.plans import ReductionPlan
@@ -94,7 +95,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         ]
         capacity = min(len(healthy_starts), 32) if number == 0 else 32 if len(faces) <= 16 else 4
         records.append(
-            numerical.Face(
+            Face(
                 roles=Integers.of(roles),
                 n_lineages=len(face.lineages),
                 first_slot=n_slots,
@@ -106,7 +107,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         n_slots += capacity
     random_starts = _random_starts(system)
     search = numerical.Search(
-        faces=numerical.Face.table(records),
+        faces=Face.table(records),
         n_faces=len(records),
         healthy_starts=Floats.of(healthy_starts),
         n_healthy_starts=len(healthy_starts),

@@ -77,14 +77,14 @@ class Algebraic:
         self._system, self._key = system, key
         self._machine = Machine(system, model, searching=False)
         self._general = algebraic_locator(reduction, self._machine.hot_tape)
-        self._atoms = Formula(reduction.atoms, system.inputs)
+        self._relations = Formula(reduction.relations, system.inputs)
         self._special = _LocatorsByZeros(self._special_locator)
         self.n_branches = reduction.n_branches
 
     def _special_locator(self, zeros: tuple[int, ...]) -> Locator | None:
         name = "-".join(map(str, ("reduction", self._key, *zeros)))
         plan = remembered(name, lambda: plan_reduction(self._system, zeros))
-        return plan and algebraic_locator(plan, tape_of)
+        return None if plan is None else algebraic_locator(plan, tape_of)
 
     def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
         points = _Points(self._machine, columns, out, self._machine.run(self._general, columns, out))
@@ -93,7 +93,7 @@ class Algebraic:
         if self._system.closed:
             out.regime[slow] = Regime.FAILED
         elif len(slow):
-            for zeros, indices in points.by_zeros(self._atoms, slow):
+            for zeros, indices in points.by_zeros(self._relations, slow):
                 if zeros and (locator := self._special[zeros]):
                     points.solve(locator, indices)
             doubts = points.doubts[slow]

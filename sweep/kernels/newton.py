@@ -10,7 +10,7 @@ from sweep.kernels.formula import play
 from sweep.kernels.linear import solve
 from sweep.kernels.linearisation import linearise
 from sweep.kernels.roots import DOUBT
-from sweep.kernels.simd.lanes import INFINITY, Lanes, Mask, anywhere, lanes, larger, nowhere, where
+from sweep.kernels.simd.lanes import INFINITY, NAN, Lanes, Mask, anywhere, lanes, larger, nowhere, ones, where
 from sweep.kernels.simd.memory import Integers, Rows
 from sweep.kernels.workspace import Work
 
@@ -34,46 +34,69 @@ def lineage_sum(rows: Rows, roles: Integers, lineage: int, n: int) -> Lanes:
 
 
 @routine
-def newton(
-    work: Work, roles: Integers, held: int, active: Mask, watched: int, window: Lanes, scratch: Rows
-) -> tuple[Mask, Lanes]:
-    """Iterate on `work.states`. Returns where it converged and, if a lineage is `held`, that one's growth rate.
+def newton(work: Work, roles: Integers, active: Mask, reach: Lanes, scratch: Rows) -> Mask:
+    """Iterate on `work.states` towards an equilibrium, and return where that converged.
 
-    A held lineage keeps its total and is given the death rate that balances its growth. Otherwise a lane gives
-    up when the total of the `watched` lineage moves by more than the factor `window`.
+    A lane gives up once its steps have changed a compartment by more than the factor `reach`.
     """
+    n = work.model.n_states
+    values = scratch + (n + 4) * (n + 4)
+    converged, stalls = nowhere(), lanes(0)
+    for _ in range(60):
+        if not anywhere(active):
+            break
+        change, clipped = _step(work, roles, FREE, lanes(0), scratch, active, scratch)[:2]
+        done = _residuals_within(values, roles, n, 1e-9) & (change < 1e-10)
+        done |= _residuals_within(values, roles, n, DOUBT) & (change < 1e-5)
+        stalls += ones(clipped)
+        reach /= 1 + change
+        converged |= active & done
+        active &= ~done & (reach > 1) & (stalls < 9)
+    return converged
+
+
+@routine
+def balance(
+    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, active: Mask, scratch: Rows
+) -> tuple[Mask, Lanes]:
+    """Iterate towards a state at which lineage `held` grows uniformly and all else is at rest.
+
+    Steps are perpendicular to `direction`, in logarithms. Where the guess `growth` is NaN they keep the
+    lineage's total instead. Returns where that converged, and the growth rate: 0 if lost in rounding.
+    """
+    n = work.model.n_states
+    values = scratch + (n + 4) * (n + 4)
+    converged, fresh, stalls = nowhere(), growth != growth, lanes(0)
+    for iteration in range(90):
+        if not anywhere(active):
+            break
+        change, clipped, rate = _step(work, roles, held, where(fresh, NAN, growth), direction, active, scratch)
+        noise = DOUBT * lineage_sum(values + n, roles, held, n) / lineage_sum(work.states, roles, held, n)
+        done = change < 1e-4
+        growth = where(active, where(done & (abs(rate) < noise + change * abs(rate - growth)), 0, rate), growth)
+        stalls += ones(clipped)
+        converged |= active & done
+        active &= ~done & (change < INFINITY) & ((fresh & (stalls < 12)) | (stalls + iteration < 7))
+    return converged, growth
+
+
+@routine
+def _step(
+    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, active: Mask, scratch: Rows
+) -> tuple[Lanes, Mask, Lanes]:
+    """Returns the step's relative size, where it was cut short, and the held lineage's new growth rate."""
     model = work.model
     n = model.n_states
     size = n if held == FREE else n + 1
-    step, units, matrix = scratch, scratch + n + 1, scratch + 3 * n + 1
-    values = matrix + (n + 1) * (n + 2)
-    origin = lineage_sum(work.states, roles, watched, n)
-    converged, growth, stalls = nowhere(), lanes(0), lanes(0)
-    for _ in range(60 if held == FREE else 25):
-        if not anywhere(active):
-            break
-        play(model.steady, work.inputs, values, values + 2 * n + model.n_entries)
-        largest = linearise(work, values, size, matrix, units)
-        shift = _restrict(work, roles, held, values, size, matrix)
-        solve(matrix, size, step, active)
-        change, clipped = _advance(work, roles, step, units, largest, active)
-        if held == FREE:
-            balanced, at_noise = (
-                _residuals_within(values, roles, n, 1e-9),
-                _residuals_within(values, roles, n, DOUBT),
-            )
-            done = (balanced & (change < 1e-10)) | (at_noise & (change < 1e-5))
-            total = lineage_sum(work.states, roles, watched, n)
-            hopeless = (total > window * origin) | (total * window < origin)
-        else:
-            done, hopeless = change < 1e-4, nowhere()
-            growth = where(active, shift + step[n], growth)
-            noise = DOUBT * lineage_sum(values + n, roles, held, n) / origin
-            growth = where(active & (abs(growth) < noise + change * change * abs(step[n])), 0, growth)
-        stalls += where(clipped, 1, 0)
-        converged |= active & done
-        active &= ~done & ~hopeless & (change < INFINITY) & (stalls < 9)
-    return converged, growth
+    step, units, matrix, values = scratch, scratch + n + 1, scratch + 3 * n + 1, scratch + (n + 4) * (n + 4)
+    play(model.steady, work.inputs, values, values + 2 * n + model.n_entries)
+    largest = linearise(work, values, size, matrix, units)
+    if held != FREE:
+        growth = _add_border(work, roles, held, growth, direction, values, matrix)
+    _restrict(work, roles, held, growth, values, size, matrix)
+    solve(matrix, size, step, active)
+    change, clipped = _advance(work, roles, step, units, largest, active)
+    return change, clipped, growth + step[n]
 
 
 @routine
@@ -86,15 +109,31 @@ def _residuals_within(values: Rows, roles: Integers, n: int, tolerance: float) -
 
 
 @routine
-def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> Lanes:
-    """Adapt the linear system to the face. Returns the held lineage's present death rate."""
-    n, stride, x = work.model.n_states, size + 1, work.states
-    shift = lanes(-INFINITY)
+def _add_border(
+    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, values: Rows, matrix: Rows
+) -> Lanes:
+    """Make the growth rate an unknown, with one more equation. Returns its present value."""
+    n, x = work.model.n_states, work.states
+    stride, fresh, total = n + 2, growth != growth, lineage_sum(x, roles, held, n)
+    # The largest rate per head keeps a first step positive, as in Noda's iteration for a Perron vector.
+    fastest = lanes(-INFINITY)
     for i in range(n):
-        if held != FREE and roles[i] == held:
-            # The largest rate per head keeps the step positive, as in Noda's iteration for a Perron vector.
-            shift = larger(shift, where(x[i] > 0, values[i] / x[i], -INFINITY))
-    lineage, total, rate = ABSENT, lanes(0), lanes(0)
+        if roles[i] == held:
+            fastest = larger(fastest, where(x[i] > 0, values[i] / x[i], -INFINITY))
+    growth = where(fresh, fastest, growth)
+    for i in range(n):
+        matrix[n * stride + i] = where(fresh, x[i] / total if roles[i] == held else lanes(0), direction[i])
+        if roles[i] == held:
+            matrix[i * stride + n] = where(x[i] > 0, -1, 0)
+            matrix[i * stride + n + 1] += where(x[i] > 0, growth, 0)
+    return growth
+
+
+@routine
+def _restrict(work: Work, roles: Integers, held: int, growth: Lanes, values: Rows, size: int, matrix: Rows) -> None:
+    """Keep the absent compartments at zero, and take each lineage's growth rate off its diagonal."""
+    n, stride = work.model.n_states, size + 1
+    lineage, rate = ABSENT, lanes(0)
     for i in range(n):
         row = matrix + i * stride
         if roles[i] == ABSENT:
@@ -106,14 +145,8 @@ def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, m
         elif roles[i] >= 0:
             if roles[i] != lineage:
                 lineage = roles[i]
-                total = lineage_sum(x, roles, lineage, n)
-                rate = shift if lineage == held else lineage_sum(values, roles, lineage, n) / total
-            row[i] -= rate
-            if lineage == held:
-                row[n] = where(x[i] > 0, -1, 0)
-                row[size] += where(x[i] > 0, shift, 0)
-                matrix[n * stride + i] = x[i] / total
-    return shift
+                rate = lineage_sum(values, roles, lineage, n) / lineage_sum(work.states, roles, lineage, n)
+            row[i] -= growth if lineage == held else rate
 
 
 @routine
@@ -131,5 +164,6 @@ def _advance(
         cut = (new < 0) & ~vanishes
         clipped |= cut
         work.states[i] = where(active, where(vanishes, 0, where(cut, 0.05 * old, new)), old)
-        change = larger(where(abs(move) <= floor, 0, abs(move) / (old + floor)), change) + 0 * change
+        relative = abs(move) / where(old > 0, old, abs(move))
+        change = larger(where(abs(move) <= floor, 0, relative), change) + 0 * change
     return change, clipped

@@ -1,40 +1,20 @@
 """Locating equilibria by search, for models with no reduction to one polynomial.
 
-Each lineage of infection is led from almost nothing to more than the population, starting at every equilibrium
-without it. An equilibrium lies wherever its growth rate crosses zero. Fixed random starts add what that misses.
+Each lineage of infection invades every equilibrium that lacks it. Starts between the equilibria found, and
+fixed random ones, add what that misses.
 """
 
 from sweep.kernels.compiling import routine
+from sweep.kernels.face import Face, extent, keep
 from sweep.kernels.formula import play
-from sweep.kernels.newton import ABSENT, FREE, UNINFECTED, lineage_sum, newton
+from sweep.kernels.invasion import lead_invasion
+from sweep.kernels.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.roots import DOUBT
-from sweep.kernels.simd.lanes import (
-    INFINITY,
-    NAN,
-    Lanes,
-    Mask,
-    anywhere,
-    lanes,
-    larger,
-    nowhere,
-    ones,
-    smaller,
-    sqrt,
-    where,
-)
-from sweep.kernels.simd.memory import Floats, Integers, Record, Rows
-from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
+from sweep.kernels.simd.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, where
+from sweep.kernels.simd.memory import Floats, Record, Rows
+from sweep.kernels.workspace import EXISTS, Work, copy, copy_where, slot_at, states_of
 
-_SAME = 1e-6  # relative distance within which two results are one equilibrium
-
-
-class Face(Record):
-    roles: Integers
-    n_lineages: int
-    first_slot: int
-    n_slots: int
-    invasions: Integers  # pairs: the face to start from, and the lineage that enters
-    n_invasions: int
+_BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
 
 
 class Search(Record):
@@ -65,124 +45,30 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                     copy_where(~active, anchor, work.states, n)
                     active = ~nowhere()
                 if anywhere(active):
-                    _lead_invasion(work, face, lineage, active, scratch)
+                    lead_invasion(work, face, lineage, active, scratch)
         _search_at_random(search, work, face, anchor, scratch)
+        _search_between(work, face, scratch)
 
 
 @routine
 def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows) -> None:
     """Also sets `anchor`: the largest state at which the uninfected are at rest, or else ones."""
-    model, face = work.model, search.faces[0]
-    n, largest = model.n_states, lanes(0)
+    n, face, largest = work.model.n_states, search.faces[0], lanes(0)
     for i in range(n):
         anchor[i] = 1 if face.roles[i] == UNINFECTED else 0
     for number in range(search.n_healthy_starts):
         for i in range(n):
             work.states[i] = search.healthy_starts[number * n + i]
-        found = newton(work, face.roles, FREE, ~nowhere(), 0, lanes(INFINITY), scratch)[0]
+        at_rest = _try_start(work, face, ~nowhere(), scratch)[0]
         population = lineage_sum(work.states, face.roles, UNINFECTED, n)
-        copy_where(found & (population > largest), work.states, anchor, n)
-        largest = where(found, larger(largest, population), largest)
-        # Where infection is imported, that state is no equilibrium of the whole model.
-        play(model.steady, work.inputs, scratch, scratch + 2 * n + model.n_entries)
-        for i in range(n):
-            tolerance = DOUBT if face.roles[i] == ABSENT else 1e-6
-            found &= abs(scratch[i]) <= tolerance * scratch[n + i]
-        _keep(work, face, found)
-
-
-@routine
-def _keep(work: Work, face: Face, found: Mask) -> Mask:
-    """Put `work.states` in the face's next free slot. Returns where it was new."""
-    n = work.model.n_states
-    for lineage in range(face.n_lineages):
-        found &= lineage_sum(work.states, face.roles, lineage, n) > 0
-    placed = nowhere()
-    for index in range(face.n_slots):
-        if not anywhere(found):
-            break
-        slot = slot_at(work, face.first_slot + index)
-        states, empty, same = states_of(work, slot), slot[EXISTS] == 0, ~nowhere()
-        for i in range(n):
-            same &= abs(states[i] - work.states[i]) <= _SAME * states[i]
-        copy_where(found & empty, work.states, states, n)
-        slot[EXISTS] = where(found, 1, slot[EXISTS])
-        placed |= found & empty
-        found &= ~empty & ~same
-    raise_flag(work, UNSOLVED, found)
-    return placed
-
-
-@routine
-def _converge(work: Work, face: Face, active: Mask, watched: int, window: Lanes, scratch: Rows) -> Mask:
-    return _keep(work, face, newton(work, face.roles, FREE, active, watched, window, scratch)[0])
-
-
-@routine
-def _extent(states: Rows, n: int) -> tuple[Lanes, Lanes]:
-    """The smallest positive compartment and the population; 1 for an empty state."""
-    least, population = lanes(INFINITY), lanes(0)
-    for i in range(n):
-        least, population = smaller(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]
-    return where(population > 0, least, 1), where(population > 0, population, 1)
-
-
-@routine
-def _lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: Rows) -> None:
-    """Raise the lineage's total step by step from `work.states`, trying for an equilibrium at each step."""
-    n = work.model.n_states
-    settled, current, spare = scratch, scratch + n, scratch + 2 * n
-    least, population = _extent(work.states, n)
-    level = 1e-10 * least
-    for i in range(n):
-        settled[i] = (
-            where(work.states[i] == 0, level, work.states[i])
-            if face.roles[i] > UNINFECTED
-            else work.states[i]
-        )
-    last_level, last_growth = lanes(NAN), lanes(NAN)
-    factor, failures = lanes(30), lanes(0)
-    for _ in range(400):
-        if not anywhere(active):
-            return
-        ratio = level / lineage_sum(settled, face.roles, lineage, n)
-        for i in range(n):
-            work.states[i] = settled[i] * ratio if face.roles[i] == lineage else settled[i]
-        held, growth = newton(work, face.roles, lineage, active, lineage, lanes(INFINITY), spare)
-        copy(work.states, current, n)
-        started, final = last_level > 0, level > 1e4 * population
-        _converge(work, face, held, lineage, where(started & ~final, 1.5 * factor, INFINITY), spare)
-        crossed = held & (growth * last_growth < 0)
-        missed = crossed & ~_found_between(work, face, lineage, last_level, level)
-        # A crossing that hides its equilibrium, or a step that was too long, is tried again at half the length.
-        retry = (missed | (~held & started)) & (factor > where(missed, 1.0001, 1.3))
-        raise_flag(work, UNSOLVED, active & missed & ~retry)
-        accepted = held & ~retry
-        copy_where(accepted, current, settled, n)
-        # Steps shrink where the growth rate nears zero, since equilibria may lie close together there.
-        pace = 0.6 * abs(growth) / abs(growth - last_growth) * (sqrt(sqrt(level / last_level)) - 1)
-        pace = 1 + where(pace >= 0, smaller(larger(pace, 0.07), 1.3), 1.3)
-        factor = where(retry, sqrt(factor), smaller(pace * pace * pace * pace, larger(factor * factor, 1.3)))
-        last_level, last_growth = where(accepted, level, last_level), where(accepted, growth, last_growth)
-        failures += ones(~held & started)
-        active &= (retry | held | ~started) & ~(final & ~retry) & (failures < 6)
-        level = where(retry, last_level, level) * factor
-    raise_flag(work, UNSOLVED, active)
-
-
-@routine
-def _found_between(work: Work, face: Face, lineage: int, low: Lanes, high: Lanes) -> Mask:
-    found = nowhere()
-    for index in range(face.n_slots):
-        slot = slot_at(work, face.first_slot + index)
-        total = lineage_sum(states_of(work, slot), face.roles, lineage, work.model.n_states)
-        found |= (slot[EXISTS] > 0) & (total > 0.999 * low) & (total < 1.001 * high)
-    return found
+        copy_where(at_rest & (population > largest), work.states, anchor, n)
+        largest = where(at_rest, larger(largest, population), largest)
+    _search_between(work, face, scratch)
 
 
 @routine
 def _search_at_random(search: Search, work: Work, face: Face, anchor: Rows, scratch: Rows) -> None:
-    n, population = work.model.n_states, _extent(anchor, work.model.n_states)[1]
+    n, population = work.model.n_states, extent(anchor, work.model.n_states)[1]
     surprised = nowhere()
     for number in range(search.n_random_starts):
         several = surprised | (slot_at(work, face.first_slot + 1)[EXISTS] > 0)
@@ -192,12 +78,32 @@ def _search_at_random(search: Search, work: Work, face: Face, anchor: Rows, scra
         for i in range(n):
             natural = where(anchor[i] > 0, anchor[i], population)
             work.states[i] = 0 if face.roles[i] == ABSENT else natural * search.random_starts[number * n + i]
-        surprised |= _converge(work, face, active, 0, lanes(1e9), scratch)
-    # Between two equilibria often lies a third with a narrow basin.
+        surprised |= _try_start(work, face, active, scratch)[1]
+
+
+@routine
+def _search_between(work: Work, face: Face, scratch: Rows) -> None:
+    """Between two equilibria often lies a third with a narrow basin."""
     for second in range(1, face.n_slots):
+        other = slot_at(work, face.first_slot + second)
+        if not anywhere(other[EXISTS] > 0):
+            return
         for first in range(second):
-            one, other = slot_at(work, face.first_slot + first), slot_at(work, face.first_slot + second)
-            if anywhere(other[EXISTS] > 0):
-                for i in range(n):
-                    work.states[i] = 0.5 * (states_of(work, one)[i] + states_of(work, other)[i])
-                _converge(work, face, other[EXISTS] > 0, 0, lanes(1e3), scratch)
+            one = slot_at(work, face.first_slot + first)
+            for blend in _BLENDS:
+                for i in range(work.model.n_states):
+                    work.states[i] = blend * states_of(work, one)[i] + (1 - blend) * states_of(work, other)[i]
+                _try_start(work, face, other[EXISTS] > 0, scratch)
+
+
+@routine
+def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
+    """Returns where Newton's method from `work.states` converged, and where to a new equilibrium."""
+    converged = found = newton(work, face.roles, active, lanes(1e12 if face.n_lineages else INFINITY), scratch)
+    model = work.model
+    n = model.n_states
+    # Where infection is imported, a state without it is no equilibrium of the whole model.
+    play(model.steady, work.inputs, scratch, scratch + 2 * n + model.n_entries)
+    for i in range(n):
+        found &= abs(scratch[i]) <= (DOUBT if face.roles[i] == ABSENT else 1e-6) * scratch[n + i]
+    return converged, keep(work, face, found)

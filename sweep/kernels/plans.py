@@ -46,7 +46,7 @@ class CasePlan:
 class ReductionPlan:
     guards: Program
     cases: tuple[CasePlan, ...]
-    atoms: Program  # where one of its outputs is zero, a reduction of its own may be needed
+    relations: Program  # where one of its outputs is zero, a reduction of its own may be needed
     n_branches: int
 
 
@@ -82,18 +82,17 @@ def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
     return SpectrumPlan(program_for(system, outputs), tuple(map(len, blocks)))
 
 
+def _snapped(formulas: Sequence[Node], exact: Collection[Node] = ()) -> list[Node]:
+    bounds = rounding_errors(formulas, exact=set(exact))
+    return [choose(abs(value) - _EQUAL * bound, ZERO, value) for value, bound in zip(formulas, bounds, strict=True)]
+
+
 def plan_reduction(system: System, zeros: Collection[int] = ()) -> ReductionPlan | None:
-    """`zeros` are positions among the general reduction's atoms."""
-    reduction = decompose(system)
-    if reduction and zeros:
-        reduction = decompose(system, [reduction.atoms[position] for position in zeros])
+    reduction = decompose(system, zeros)
     if reduction is None:
         return None
-    differences = [atom for atom in reduction.atoms if atom.op == "sub"]
-    snapped = {
-        atom: choose(abs(atom) - _EQUAL * bound, ZERO, atom)
-        for atom, bound in zip(differences, rounding_errors(differences), strict=True)
-    }
+    groups = [atom for atom in reduction.atoms if atom.op in ("add", "sub")]
+    snapped = dict(zip(groups, _snapped(groups), strict=True))
 
     def with_bounds(formulas: Sequence[Node]) -> Program:
         values = substitute(formulas, snapped)
@@ -120,6 +119,6 @@ def plan_reduction(system: System, zeros: Collection[int] = ()) -> ReductionPlan
     return ReductionPlan(
         guards=with_bounds(reduction.guards),
         cases=tuple(map(plan_case, components)),
-        atoms=program_for(system, substitute(reduction.atoms, snapped)),
+        relations=program_for(system, _snapped(substitute(reduction.relations, snapped), snapped.values())),
         n_branches=sum(part.n_roots for part in isolated) + (not any(part.disease_free for part in isolated)),
     )

@@ -1,0 +1,51 @@
+"""The equilibria that the numerical search has found on one face."""
+
+from sweep.kernels.compiling import routine
+from sweep.kernels.newton import lineage_sum
+from sweep.kernels.simd.lanes import INFINITY, Lanes, Mask, anywhere, lanes, nowhere, smaller, where
+from sweep.kernels.simd.memory import Integers, Record, Rows
+from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy_where, raise_flag, slot_at, states_of
+
+_SAME = 1e-6  # relative distance within which two results are one equilibrium
+
+
+class Face(Record):
+    roles: Integers
+    n_lineages: int
+    first_slot: int
+    n_slots: int
+    invasions: Integers  # pairs: the face to start from, and the lineage that enters
+    n_invasions: int
+
+
+@routine
+def keep(work: Work, face: Face, found: Mask) -> Mask:
+    """Put `work.states` in the face's next free slot. Returns where it was new."""
+    n = work.model.n_states
+    for lineage in range(face.n_lineages):
+        found &= lineage_sum(work.states, face.roles, lineage, n) > 0
+    placed = nowhere()
+    for index in range(face.n_slots):
+        if not anywhere(found):
+            break
+        slot = slot_at(work, face.first_slot + index)
+        states, empty, same = states_of(work, slot), slot[EXISTS] == 0, ~nowhere()
+        for i in range(n):
+            same &= abs(states[i] - work.states[i]) <= _SAME * states[i]
+        copy_where(found & empty, work.states, states, n)
+        slot[EXISTS] = where(found, 1, slot[EXISTS])
+        placed |= found & empty
+        found &= ~empty & ~same
+    raise_flag(work, UNSOLVED, found)
+    return placed
+
+
+@routine
+def extent(states: Rows, n: int) -> tuple[Lanes, Lanes]:
+    """The smallest positive compartment and the population; 1 for an empty state."""
+    least, population = lanes(INFINITY), lanes(0)
+    for i in range(n):
+        least, population = smaller(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]
+    return where(population > 0, least, 1), where(population > 0, population, 1)
+
+
