@@ -1,13 +1,13 @@
 """Following one lineage of infection from almost nothing to the edge of the non-negative states.
 
-The states at which the lineage grows uniformly, with all else at rest, form a curve. An equilibrium lies
-wherever the growth rate crosses zero. The curve is followed by arclength in logarithms, so it may turn back and
-its compartments may be of any size.
+With the lineage's transmission scaled by a free factor, the equilibria form a curve: the branch of a bifurcation
+diagram. The model's own lie wherever the factor is 1. The curve is followed by arclength in logarithms, so it
+may turn back and its compartments may be of any size. A point on it is the compartments and then the factor.
 """
 
 from sweep.kernels.compiling import routine
 from sweep.kernels.face import Face, extent, keep
-from sweep.kernels.newton import UNINFECTED, balance, lineage_sum, newton
+from sweep.kernels.newton import UNINFECTED, correct, lineage_sum, newton
 from sweep.kernels.simd.lanes import (
     INFINITY,
     NAN,
@@ -26,76 +26,93 @@ from sweep.kernels.simd.lanes import (
 from sweep.kernels.simd.memory import Rows
 from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
 
-# Step lengths are the largest change in any compartment's logarithm.
+# Step lengths are the largest change in any logarithm.
+_FIRST_STEP = 5.0
 _FINE_STEP = 0.3
 _LONGEST_STEP = 5.0
 _CORNER_STEP = 0.01  # below this, a sharp turn is taken to be the kink of a min or max
+_SHORTEST_STEP = 2e-4
 _MOST_STEPS = 500
+_MOST_CORNERS = 4
+_LAST_FACTOR = 1e4  # times the least so far, or 1: beyond it the curve is not expected back
 
 
 @routine
-def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: Rows) -> None:
-    """Start from `work.states`, in which the lineage is absent, and keep every equilibrium met on the way."""
+def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: Rows) -> Mask:
+    """Start from `work.states`, in which the lineage is absent, and keep every equilibrium met on the way.
+
+    Returns where there was no curve to follow.
+    """
     n = work.model.n_states
-    origin, last, current, direction, spare = scratch, scratch + n, scratch + 2 * n, scratch + 3 * n, scratch + 4 * n
+    size = n + 1
+    origin, last, current = scratch, scratch + size, scratch + 2 * size
+    direction, moves, spare = scratch + 3 * size, scratch + 4 * size, scratch + 5 * size
     copy(work.states, origin, n)
     least, population = extent(origin, n)
     for i in range(n):
         infected = face.roles[i] > UNINFECTED
         last[i] = where(origin[i] == 0, 1e-10 * least, origin[i]) if infected else origin[i]
+    last[n] = 0
     _point_along_lineage(face, lineage, ~nowhere(), direction, n)
-    last_growth, step, corners = lanes(NAN), lanes(0), lanes(0)
+    last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
     for _ in range(_MOST_STEPS):
         if not anywhere(active):
-            return
-        for i in range(n):
+            break
+        started = last[n] > 0
+        for i in range(size):
             work.states[i] = last[i] * exp(step * direction[i])
-        on_curve, growth = balance(work, face.roles, lineage, last_growth, direction, active, spare)
-        copy(work.states, current, n)
-        started = last_growth == last_growth
-        length, bend = _measure(last, current, direction, step, spare, n)
+        on_curve, excess = correct(work, face.roles, lineage, direction, 2 * step, active, spare)
+        copy(work.states, current, size)
+        length, bend = _measure(last, current, direction, step, moves, size)
         on_curve &= ~started | (bend < 0.1 + 0.25 * step) | (step <= _CORNER_STEP)
-        reach = where(started, 2 * exp(length), INFINITY)
-        keep(work, face, newton(work, face.roles, on_curve, reach, spare + n))
-        missed = on_curve & (growth * last_growth < 0) & ~_found_between(work, face, last, current, length)
-        raise_flag(work, UNSOLVED, missed & (step < 1e-4))
-        accepted = on_curve & ~(missed & (step >= 1e-4))
-        stuck = active & started & ~on_curve & (step <= _CORNER_STEP)
-        for i in range(n):
-            direction[i] = where(accepted & started, spare[i] / length, direction[i])
+        near = ~(excess * last_excess > 0) | (abs(excess) < 2 * abs(excess - last_excess) + 1e-3)
+        keep(work, face, newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare))
+        missed = on_curve & (excess * last_excess < 0) & ~_found_between(work, face, last, current, length)
+        raise_flag(work, UNSOLVED, missed & (step <= _SHORTEST_STEP))
+        accepted = on_curve & ~(missed & (step > _SHORTEST_STEP))
+        stuck = active & started & ~on_curve & (step <= _SHORTEST_STEP)
+        for i in range(size):
+            # At first, whatever the lineage has filled grows with it.
+            first = ones((origin[i] == 0) & (current[i] > 0)) if i < n else lanes(0)
+            direction[i] = where(accepted, where(started, moves[i] / length, first), direction[i])
         _point_along_lineage(face, lineage, stuck, direction, n)
         corners += ones(stuck)
-        following = where(started, _next_step(length, growth, last_growth), _FINE_STEP)
+        following = where(started, _next_step(length, excess, last_excess), _FIRST_STEP)
         step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
-        copy_where(accepted, current, last, n)
-        last_growth = where(accepted, growth, last_growth)
+        copy_where(accepted, current, last, size)
+        last_excess = where(accepted, excess, last_excess)
+        lowest = where(accepted, smaller(lowest, last[n]), lowest)
         ended = _at_the_edge(origin, last, population, 1e-10, n) | (~started & (step > 80))
-        lost = active & (corners > 4) & ~_at_the_edge(origin, last, population, 1e-5, n)
-        raise_flag(work, UNSOLVED, lost)
-        active &= ~ended & ~(corners > 4) & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
+        ended |= last[n] > _LAST_FACTOR * larger(lowest, 1)
+        lost = active & (corners > _MOST_CORNERS)
+        raise_flag(work, UNSOLVED, lost & ~_at_the_edge(origin, last, population, 1e-5, n))
+        active &= ~ended & ~lost & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
     raise_flag(work, UNSOLVED, active)
+    return wanted & ~(last[n] > 0)
 
 
 @routine
 def _point_along_lineage(face: Face, lineage: int, mask: Mask, direction: Rows, n: int) -> None:
-    for i in range(n):
-        direction[i] = where(mask, 1.0 if face.roles[i] == lineage else 0.0, direction[i])
+    for i in range(n + 1):
+        direction[i] = where(mask, 1.0 if i < n and face.roles[i] == lineage else 0.0, direction[i])
 
 
 @routine
-def _measure(last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, n: int) -> tuple[Lanes, Lanes]:
+def _measure(last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, size: int) -> tuple[Lanes, Lanes]:
     """Fills `moves` with the changes in logarithms. Returns the largest, and the largest unforeseen one."""
     length, bend = lanes(0), lanes(0)
-    for i in range(n):
-        moves[i] = where((last[i] > 0) & (current[i] > 0), log(current[i] / last[i]), 0)
-        length, bend = larger(length, abs(moves[i])), larger(bend, abs(moves[i] - step * direction[i]))
+    for i in range(size):
+        present = (last[i] > 0) & (current[i] > 0)
+        moves[i] = where(present, log(current[i] / last[i]), 0)
+        length = larger(length, abs(moves[i]))
+        bend = larger(bend, where(present, abs(moves[i] - step * direction[i]), 0))
     return length, bend
 
 
 @routine
-def _next_step(length: Lanes, growth: Lanes, last_growth: Lanes) -> Lanes:
-    """Short enough that the growth rate, were it linear in the infected, would not reach zero."""
-    room = log(1 + 0.7 * abs(growth) * (1 - exp(-length)) / abs(growth - last_growth))
+def _next_step(length: Lanes, excess: Lanes, last_excess: Lanes) -> Lanes:
+    """Short enough that the excess, were it linear in the infected, would not reach zero."""
+    room = log(1 + 0.7 * abs(excess) * (1 - exp(-length)) / abs(excess - last_excess))
     return smaller(smaller(larger(where(room >= 0, room, INFINITY), _FINE_STEP), 3 * length), _LONGEST_STEP)
 
 

@@ -112,7 +112,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         healthy_starts=Floats.of(healthy_starts),
         n_healthy_starts=len(healthy_starts),
         random_starts=Floats.of(random_starts),
-        n_first_starts=4,
+        n_first_starts=6,
         n_random_starts=len(random_starts),
     )
     function = entry(numerical.locate, "Compiling the numerical solver (once on this machine) ...")
@@ -139,6 +139,10 @@ def _random_starts(system: System) -> list[list[float]]:
     starts = []
     for number in range(16 + 12 * min(len(system.infected), 8)):
         factors = draw.uniform(0.05, 1, len(system.states))
+        if number % 3 == 2:  # a population that the disease has thinned out
+            factors *= 10 ** draw.uniform(-3, -1)
+            starts.append(list(factors))
+            continue
         # Alternately alike, as in one outbreak, and far apart, as in patches that are bistable each.
         spread = draw.uniform(-6, -0.5, len(system.infected) if number % 2 else 1)
         factors[list(system.infected)] *= 10**spread

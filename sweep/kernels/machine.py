@@ -52,7 +52,7 @@ class Machine:
         programs = [plan.steady, *(part.program for part in spectra)]
         # Beyond the programs' own rows: two matrices for QR or one for Newton, and a few vectors.
         self._n_scratch = max(program.n_outputs + program.n_registers for program in programs)
-        self._n_scratch += (len(system.states) + 12) ** 2
+        self._n_scratch += (len(system.states) + 14) ** 2
 
     def hot_tape(self, program: Program) -> Tape:
         """A tape that every point runs."""
@@ -94,7 +94,7 @@ class Machine:
         works: dict[str, Work] = vars(self._workspaces)
         if key not in works:
             model = self.model
-            inputs = Rows.zeros(model.n_inputs + model.n_states + 2)
+            inputs = Rows.zeros(model.n_inputs + 2 * model.n_states + 2)
             slot_size = REPORT + EIGENVALUES + 2 * model.n_modes + model.n_states
             works[key] = Work(
                 model=model,

@@ -3,6 +3,9 @@
 Each lineage of infection has a growth rate: its net gain per head. Subtracting that rate from the Jacobian's
 diagonal turns a step on the equations into a step on the growth rate, to which the absence of infection is no
 solution. So the iteration is not drawn to the equilibria on smaller faces.
+
+Here the `steady` tape has transmission scaled by a factor. The factor follows the compartments in `work.states`,
+and the tape ends with each equation's derivative by it.
 """
 
 from sweep.kernels.compiling import routine
@@ -10,7 +13,7 @@ from sweep.kernels.formula import play
 from sweep.kernels.linear import solve
 from sweep.kernels.linearisation import linearise
 from sweep.kernels.roots import DOUBT
-from sweep.kernels.simd.lanes import INFINITY, NAN, Lanes, Mask, anywhere, lanes, larger, nowhere, ones, where
+from sweep.kernels.simd.lanes import INFINITY, NAN, Lanes, Mask, anywhere, lanes, larger, nowhere, ones, smaller, where
 from sweep.kernels.simd.memory import Integers, Rows
 from sweep.kernels.workspace import Work
 
@@ -19,7 +22,7 @@ ABSENT = -3
 UNINFECTED = -2
 DOWNSTREAM = -1
 
-FREE = -1  # for `held`: no lineage's total is held
+FREE = -4  # for `held`: the factor stays 1
 
 _NEGLIGIBLE = 1e-26  # of the largest compartment
 
@@ -41,11 +44,12 @@ def newton(work: Work, roles: Integers, active: Mask, reach: Lanes, scratch: Row
     """
     n = work.model.n_states
     values = scratch + (n + 4) * (n + 4)
+    work.states[n] = 1
     converged, stalls = nowhere(), lanes(0)
     for _ in range(60):
         if not anywhere(active):
             break
-        change, clipped = _step(work, roles, FREE, lanes(0), scratch, active, scratch)[:2]
+        change, clipped = _step(work, roles, FREE, scratch, ~active, lanes(INFINITY), active, scratch)
         done = _residuals_within(values, roles, n, 1e-9) & (change < 1e-10)
         done |= _residuals_within(values, roles, n, DOUBT) & (change < 1e-5)
         stalls += ones(clipped)
@@ -56,47 +60,68 @@ def newton(work: Work, roles: Integers, active: Mask, reach: Lanes, scratch: Row
 
 
 @routine
-def balance(
-    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, active: Mask, scratch: Rows
+def correct(
+    work: Work, roles: Integers, held: int, direction: Rows, reach: Lanes, active: Mask, scratch: Rows
 ) -> tuple[Mask, Lanes]:
-    """Iterate towards a state at which lineage `held` grows uniformly and all else is at rest.
+    """Iterate towards an equilibrium at some factor on the transmission of lineage `held`.
 
-    Steps are perpendicular to `direction`, in logarithms. Where the guess `growth` is NaN they keep the
-    lineage's total instead. Returns where that converged, and the growth rate: 0 if lost in rounding.
+    Steps are perpendicular to `direction`, in logarithms; from a factor of 0 they keep the lineage's total
+    instead. None is longer than `reach`, which shrinks whenever it binds: across a kink, that is bisection.
+
+    Returns where that converged, and the excess 1/factor - 1, which is 0 if lost in rounding.
     """
-    n = work.model.n_states
+    n, x = work.model.n_states, work.states
     values = scratch + (n + 4) * (n + 4)
-    converged, fresh, stalls = nowhere(), growth != growth, lanes(0)
+    for i in range(n):
+        x[n + 2 + i] = 1 if roles[i] == held else 0
+    converged, fresh, stalls, excess = nowhere(), x[n] == 0, lanes(0), lanes(NAN)
+    reach = where(fresh, INFINITY, reach)
+    tolerance, patience = smaller(1e-4, 1e-2 * reach), where(reach < 0.03, 20, 7)
     for iteration in range(90):
         if not anywhere(active):
             break
-        change, clipped, rate = _step(work, roles, held, where(fresh, NAN, growth), direction, active, scratch)
-        noise = DOUBT * lineage_sum(values + n, roles, held, n) / lineage_sum(work.states, roles, held, n)
-        done = change < 1e-4
-        growth = where(active, where(done & (abs(rate) < noise + change * abs(rate - growth)), 0, rate), growth)
-        stalls += ones(clipped)
+        change, clipped = _step(work, roles, held, direction, fresh, reach, active, scratch)
+        transmission = lineage_sum(values + 2 * n + work.model.n_entries, roles, held, n)
+        noise = DOUBT * lineage_sum(values + n, roles, held, n) / abs(transmission) + change * change
+        done = (change < tolerance) & (x[n] > 0)
+        excess = where(active, where(abs(x[n] - 1) < noise, 0, 1 / x[n] - 1), excess)
+        stalls += ones(clipped | (change > reach) | (x[n] == 0))
+        reach = where(change > reach, larger(0.6 * reach, tolerance), reach)
         converged |= active & done
-        active &= ~done & (change < INFINITY) & ((fresh & (stalls < 12)) | (stalls + iteration < 7))
-    return converged, growth
+        active &= ~done & (change < INFINITY) & ((fresh & (stalls < 12)) | (stalls + iteration < patience))
+    return converged, excess
 
 
 @routine
 def _step(
-    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, active: Mask, scratch: Rows
-) -> tuple[Lanes, Mask, Lanes]:
-    """Returns the step's relative size, where it was cut short, and the held lineage's new growth rate."""
-    model = work.model
+    work: Work, roles: Integers, held: int, direction: Rows, fresh: Mask, reach: Lanes, active: Mask, scratch: Rows
+) -> tuple[Lanes, Mask]:
+    """Returns the full step's relative size, and where it was kept from going negative."""
+    model, x = work.model, work.states
     n = model.n_states
     size = n if held == FREE else n + 1
     step, units, matrix, values = scratch, scratch + n + 1, scratch + 3 * n + 1, scratch + (n + 4) * (n + 4)
-    play(model.steady, work.inputs, values, values + 2 * n + model.n_entries)
-    largest = linearise(work, values, size, matrix, units)
+    play(model.steady, work.inputs, values, values + 3 * n + model.n_entries)
+    floor = _NEGLIGIBLE * linearise(work, values, size, matrix, units)
     if held != FREE:
-        growth = _add_border(work, roles, held, growth, direction, values, matrix)
-    _restrict(work, roles, held, growth, values, size, matrix)
+        _add_border(work, roles, held, direction, fresh, values + 2 * n + model.n_entries, units, matrix)
+    _restrict(work, roles, held, values, size, matrix)
     solve(matrix, size, step, active)
-    change, clipped = _advance(work, roles, step, units, largest, active)
-    return change, clipped, growth + step[n]
+    change, steepest = lanes(0), lanes(0)
+    for i in range(n):
+        relative = where(x[i] > 0, abs(step[i]), 1 + 0 * step[i])
+        if roles[i] == held:
+            steepest = larger(steepest, step[i])
+        step[i] *= units[i]
+        change = larger(where(abs(step[i]) <= floor, 0, relative), change) + 0 * change
+    if held == FREE:
+        return change, _advance(work, roles, step, lanes(1), floor, active)
+    change = larger(change, where(x[n] > 0, abs(step[n]), 1 + 0 * step[n]))
+    share = where(change > reach, reach / change, 1)
+    # Staying below the threshold keeps a first step positive, as in Noda's iteration for a Perron vector.
+    move = step[n] * where(x[n] > 0, x[n], 1) * where(fresh, 1 / (1 + steepest), share)
+    x[n] = where(active, larger(x[n] + move, 0.05 * x[n]), x[n])
+    return change, _advance(work, roles, step, share, floor, active)
 
 
 @routine
@@ -110,28 +135,20 @@ def _residuals_within(values: Rows, roles: Integers, n: int, tolerance: float) -
 
 @routine
 def _add_border(
-    work: Work, roles: Integers, held: int, growth: Lanes, direction: Rows, values: Rows, matrix: Rows
-) -> Lanes:
-    """Make the growth rate an unknown, with one more equation. Returns its present value."""
+    work: Work, roles: Integers, held: int, direction: Rows, fresh: Mask, slopes: Rows, units: Rows, matrix: Rows
+) -> None:
+    """Make the factor an unknown, with one more equation."""
     n, x = work.model.n_states, work.states
-    stride, fresh, total = n + 2, growth != growth, lineage_sum(x, roles, held, n)
-    # The largest rate per head keeps a first step positive, as in Noda's iteration for a Perron vector.
-    fastest = lanes(-INFINITY)
-    for i in range(n):
-        if roles[i] == held:
-            fastest = larger(fastest, where(x[i] > 0, values[i] / x[i], -INFINITY))
-    growth = where(fresh, fastest, growth)
+    stride, total, unit = n + 2, lineage_sum(x, roles, held, n), where(x[n] > 0, x[n], 1)
     for i in range(n):
         matrix[n * stride + i] = where(fresh, x[i] / total if roles[i] == held else lanes(0), direction[i])
-        if roles[i] == held:
-            matrix[i * stride + n] = where(x[i] > 0, -1, 0)
-            matrix[i * stride + n + 1] += where(x[i] > 0, growth, 0)
-    return growth
+        matrix[i * stride + n] = slopes[i] * unit / units[i]
+    matrix[n * stride + n] = where(fresh, 0, direction[n])
 
 
 @routine
-def _restrict(work: Work, roles: Integers, held: int, growth: Lanes, values: Rows, size: int, matrix: Rows) -> None:
-    """Keep the absent compartments at zero, and take each lineage's growth rate off its diagonal."""
+def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
+    """Keep the absent compartments at zero, and take each other lineage's growth rate off its diagonal."""
     n, stride = work.model.n_states, size + 1
     lineage, rate = ABSENT, lanes(0)
     for i in range(n):
@@ -142,28 +159,24 @@ def _restrict(work: Work, roles: Integers, held: int, growth: Lanes, values: Row
             for j in range(n):
                 matrix[j * stride + i] = 0
             row[i] = 1
-        elif roles[i] >= 0:
+        elif roles[i] >= 0 and roles[i] != held:
             if roles[i] != lineage:
                 lineage = roles[i]
                 rate = lineage_sum(values, roles, lineage, n) / lineage_sum(work.states, roles, lineage, n)
-            row[i] -= growth if lineage == held else rate
+            row[i] -= rate
 
 
 @routine
-def _advance(
-    work: Work, roles: Integers, step: Rows, units: Rows, largest: Lanes, active: Mask
-) -> tuple[Lanes, Mask]:
-    """Take the step, stopping short of negative values. Returns its relative size, and where it was cut."""
-    change, clipped, floor = lanes(0), nowhere(), _NEGLIGIBLE * largest
+def _advance(work: Work, roles: Integers, step: Rows, share: Lanes, floor: Lanes, active: Mask) -> Mask:
+    """Take a share of the step, stopping short of negative values. Returns where it had to."""
+    clipped = nowhere()
     for i in range(work.model.n_states):
-        old, move = work.states[i], step[i] * units[i]
-        new = old + move
+        old = work.states[i]
+        new = old + share * step[i]
         vanishes = abs(new) <= 1e-13 * old + floor
         if roles[i] == UNINFECTED:
             vanishes |= (new < 0) & (new > -1e-3 * old)
         cut = (new < 0) & ~vanishes
         clipped |= cut
         work.states[i] = where(active, where(vanishes, 0, where(cut, 0.05 * old, new)), old)
-        relative = abs(move) / where(old > 0, old, abs(move))
-        change = larger(where(abs(move) <= floor, 0, relative), change) + 0 * change
-    return change, clipped
+    return clipped

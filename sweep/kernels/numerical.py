@@ -34,7 +34,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
         slot_at(work, number)[EXISTS] = 0
     _search_disease_free(search, work, anchor, scratch)
     for number in range(1, search.n_faces):
-        face = search.faces[number]
+        face, unexplored = search.faces[number], nowhere()
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]
             for index in range(origin.n_slots):
@@ -45,8 +45,8 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                     copy_where(~active, anchor, work.states, n)
                     active = ~nowhere()
                 if anywhere(active):
-                    lead_invasion(work, face, lineage, active, scratch)
-        _search_at_random(search, work, face, anchor, scratch)
+                    unexplored |= lead_invasion(work, face, lineage, active, scratch)
+        _search_at_random(search, work, face, unexplored, anchor, scratch)
         _search_between(work, face, scratch)
 
 
@@ -67,9 +67,8 @@ def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows
 
 
 @routine
-def _search_at_random(search: Search, work: Work, face: Face, anchor: Rows, scratch: Rows) -> None:
+def _search_at_random(search: Search, work: Work, face: Face, surprised: Mask, anchor: Rows, scratch: Rows) -> None:
     n, population = work.model.n_states, extent(anchor, work.model.n_states)[1]
-    surprised = nowhere()
     for number in range(search.n_random_starts):
         several = surprised | (slot_at(work, face.first_slot + 1)[EXISTS] > 0)
         active = ~nowhere() if number < search.n_first_starts else several
@@ -103,7 +102,7 @@ def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mas
     model = work.model
     n = model.n_states
     # Where infection is imported, a state without it is no equilibrium of the whole model.
-    play(model.steady, work.inputs, scratch, scratch + 2 * n + model.n_entries)
+    play(model.steady, work.inputs, scratch, scratch + 3 * n + model.n_entries)
     for i in range(n):
         found &= abs(scratch[i]) <= (DOUBT if face.roles[i] == ABSENT else 1e-6) * scratch[n + i]
     return converged, keep(work, face, found)

@@ -1,14 +1,16 @@
 """The algebra of a model, turned into programs. Plans are plain data, and are cached on disk."""
 
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sweep.algebra.blocks import at_disease_free, diagonal_blocks, next_generation_matrix
 from sweep.algebra.elimination import ROOT, Component, decompose, mirrored
-from sweep.algebra.graph import ONE, ZERO, Node, choose, substitute, symbol, total
+from sweep.algebra.graph import ONE, ZERO, Node, choose, jacobian, substitute, symbol, total
+from sweep.algebra.homotopy import scaled_part, selectors
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import Matrix, System
 from sweep.kernels.program import Program, assemble
+from sweep.scenario.model import Scenario
 
 _ROOT_BOUND = symbol("rounding bound of the root")
 # A difference of parameters this small, relative to them, is the rounding of equal numbers.
@@ -51,16 +53,11 @@ class ReductionPlan:
 
 
 def program_for(system: System, outputs: Sequence[Node]) -> Program:
-    return assemble(outputs, [*system.inputs, *system.states, ROOT, _ROOT_BOUND])
+    return assemble(outputs, [*system.inputs, *system.states, ROOT, _ROOT_BOUND, *selectors(system)])
 
 
 def plan_model(system: System) -> ModelPlan:
-    slopes = {
-        (i, j): entry
-        for i, row in enumerate(system.steady_jacobian)
-        for j, entry in enumerate(row)
-        if entry is not ZERO
-    }
+    slopes = _nonzero(system.steady_jacobian)
     free = at_disease_free(system, system.stability_matrix)
     healthy = [position for position, index in enumerate(system.modes) if index not in system.infected]
     return ModelPlan(
@@ -71,6 +68,19 @@ def plan_model(system: System) -> ModelPlan:
         uninfected=_plan_spectrum(system, [[free[i][j] for j in healthy] for i in healthy]),
         next_generation=_plan_spectrum(system, next_generation_matrix(system)),
     )
+
+
+def plan_search(scenario: Scenario, model: ModelPlan) -> ModelPlan:
+    """The model with its transmission scaled by a factor, which takes the place of ROOT."""
+    system, scaled = System.of(scenario), scaled_part(scenario)
+    equations = [rate + (ROOT - 1) * part for rate, part in zip(system.steady, scaled, strict=True)]
+    slopes = _nonzero(jacobian(equations, system.states))
+    outputs = [*equations, *rounding_errors(system.steady), *slopes.values(), *scaled]
+    return replace(model, steady=program_for(system, outputs), entries=tuple(slopes))
+
+
+def _nonzero(matrix: Matrix) -> dict[tuple[int, int], Node]:
+    return {(i, j): entry for i, row in enumerate(matrix) for j, entry in enumerate(row) if entry is not ZERO}
 
 
 def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:

@@ -14,7 +14,7 @@ from sweep.kernels.assessment import OVERFLOWS
 from sweep.kernels.cache import digest, remembered
 from sweep.kernels.machine import Column
 from sweep.kernels.methods import Algebraic, Numerical
-from sweep.kernels.plans import ModelPlan, plan_model, plan_reduction, program_for
+from sweep.kernels.plans import ModelPlan, plan_model, plan_reduction, plan_search, program_for
 from sweep.kernels.solutions import Solutions
 from sweep.scenario.model import Scenario
 
@@ -69,7 +69,7 @@ class Solver:
                 return Algebraic(system, key, model, reduction)
             if method == "algebraic":
                 raise InputError(f"{self.scenario.name}: these equations do not reduce to polynomials.")
-        return Numerical(system, model)
+        return Numerical(system, remembered(f"search-{key}", lambda: plan_search(self.scenario, model)))
 
     def _plan_model(self) -> ModelPlan:
         logger.info("First use of the model %s: doing its algebra and compiling it ...", self.scenario.name)

@@ -41,7 +41,7 @@ class Work(Record):
     """One thread's memory."""
 
     model: Model
-    inputs: Rows  # what every tape reads: the model's inputs, `states`, then a root and its rounding bound
+    inputs: Rows  # what every tape reads: the model's inputs, `states`, then the rest of `plans.program_for`
     states: Rows
     flags: Rows
     slots: Rows

@@ -13,7 +13,7 @@ import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 
 from sweep.algebra.graph import ONE, ZERO, Node, ordered, substitute
-from sweep.algebra.polynomials import NoReduction, Polynomial, Ratio, _arithmetic
+from sweep.algebra.polynomials import NoReduction, Polynomial, Ratio, arithmetic
 from sweep.analysis.inspection.values import numbers
 from sweep.scenario import limits
 
@@ -108,7 +108,7 @@ class Factoring:
             if step.op == "constant":
                 ratios[step] = one * fmpq(*step.value.as_integer_ratio()), one
             elif step.op in _RATIONAL:
-                ratios[step] = _arithmetic(step.op, ratios[step.args[0]], ratios[step.args[-1]])
+                ratios[step] = arithmetic(step.op, ratios[step.args[0]], ratios[step.args[-1]])
             work += sum(map(len, ratios[step]))
             if work > _MOST_WORK:
                 raise NoReduction

@@ -1,0 +1,58 @@
+"""The equations with transmission scaled by a free factor, along which the numerical search travels.
+
+What an infected compartment gains is scaled together with what the others lose by it, so every member of the
+family is itself an epidemic model: nobody is created, and no compartment goes negative.
+"""
+
+from collections.abc import Iterator
+
+from sweep.algebra.graph import ZERO, Node, symbol, total
+from sweep.algebra.splitting import new_infections
+from sweep.algebra.system import System
+from sweep.algebra.terms import Term, Terms
+from sweep.algebra.translation import to_nodes
+from sweep.scenario.model import Scenario
+
+
+def selectors(system: System) -> list[Node]:
+    """For each compartment: 1 if the transmission into it is scaled, and otherwise 0."""
+    return [symbol(f"scales {state.name}") for state in system.states]
+
+
+def scaled_part(scenario: Scenario) -> list[Node]:
+    """The part of each of the system's `steady` equations that the factor multiplies."""
+    system = System.of(scenario)
+    selector = dict(zip(scenario.compartments, selectors(system), strict=True))
+    parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
+    for index, arrival in zip(system.infected, system.arrivals, strict=True):
+        parts[scenario.compartments[index]][scenario.compartments[index]] = arrival
+    listed = list(_further_terms(scenario))
+    nodes = to_nodes([term.expression for _, _, term in listed], scenario.definitions)
+    for (name, owner, _), node in zip(listed, nodes, strict=True):
+        parts[name][owner] = parts[name].get(owner, ZERO) + node
+    replaced = {law.dropped for law in system.laws}
+    return [
+        ZERO if index in replaced else total(selector[owner] * node for owner, node in by_owner.items())
+        for index, by_owner in enumerate(parts.values())
+    ]
+
+
+def _further_terms(scenario: Scenario) -> Iterator[tuple[str, str, Term]]:
+    """Transmission beyond the new infections: each term's equation, and the compartment that gains by it."""
+    terms = Terms(scenario)
+    arrivals = {name: terms.of(formula) for name, formula in new_infections(scenario).items()}
+    counted = {(name, terms.shape(term)) for name, listed in arrivals.items() for term in listed}
+    owners: dict[object, str] = {}
+    for name in scenario.infected:
+        for term in (*arrivals.get(name, ()), *terms.by_compartment[name]):
+            meeting = sum(bool(terms.compartments(factor)) for factor in term.numerator) > 1
+            if term.gain and meeting:
+                owners.setdefault(terms.shape(term), name)
+            imported = not terms.needs_infection(term.expression)
+            if term.gain and (meeting or imported) and (name, terms.shape(term)) not in counted:
+                yield name, name, term
+    for name, listed in terms.by_compartment.items():
+        for term in listed:
+            shape = terms.shape(term)
+            if not term.gain and shape in owners and (name, shape) not in counted:
+                yield name, owners[shape], term
