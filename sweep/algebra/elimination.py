@@ -84,7 +84,9 @@ def _linear_relations(form: PolynomialSystem, found: Triangulation) -> list[Poly
         if solution.kept is None:
             parts += whole
         else:
-            parts += [term for part in (solution.polynomial, *whole) for term in coefficients(part, solution.kept)]
+            parts += [
+                term for part in (solution.polynomial, *whole) for term in coefficients(part, solution.kept)
+            ]
     for factor in (factor for part in parts for factor, _ in part.factor()[1]):
         if factor.total_degree() == 1 and factor not in relations:
             relations.append(factor)

@@ -47,5 +47,3 @@ def extent(states: Rows, n: int) -> tuple[Lanes, Lanes]:
     for i in range(n):
         least, population = smaller(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]
     return where(population > 0, least, 1), where(population > 0, population, 1)
-
-

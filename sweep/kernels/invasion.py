@@ -55,18 +55,22 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
     last[n] = 0
     _point_along_lineage(face, lineage, ~nowhere(), direction, n)
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
+    guessing, heading = active, lanes(1)  # until two points give the direction
     for _ in range(_MOST_STEPS):
         if not anywhere(active):
             break
         started = last[n] > 0
         for i in range(size):
             work.states[i] = last[i] * exp(step * direction[i])
-        on_curve, excess = correct(work, face.roles, lineage, direction, 2 * step, active, spare)
+        reach = where(guessing & (step <= _CORNER_STEP), 100, 2) * step
+        on_curve, excess = correct(work, face.roles, lineage, direction, reach, active, spare)
         copy(work.states, current, size)
         length, bend = _measure(last, current, direction, step, moves, size)
         on_curve &= ~started | (bend < 0.1 + 0.25 * step) | (step <= _CORNER_STEP)
         near = ~(excess * last_excess > 0) | (abs(excess) < 2 * abs(excess - last_excess) + 1e-3)
-        keep(work, face, newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare))
+        keep(
+            work, face, newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare)
+        )
         missed = on_curve & (excess * last_excess < 0) & ~_found_between(work, face, last, current, length)
         raise_flag(work, UNSOLVED, missed & (step <= _SHORTEST_STEP))
         accepted = on_curve & ~(missed & (step > _SHORTEST_STEP))
@@ -75,8 +79,14 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
             # At first, whatever the lineage has filled grows with it.
             first = ones((origin[i] == 0) & (current[i] > 0)) if i < n else lanes(0)
             direction[i] = where(accepted, where(started, moves[i] / length, first), direction[i])
+        heading = where(accepted & started, where(moves[n] < 0, -1, 1), heading)
+        # Past a corner the curve goes on with more infection or, failing that, with the factor as it was moving.
+        by_factor = stuck & ((corners == 1) | (corners == 3))
         _point_along_lineage(face, lineage, stuck, direction, n)
+        for i in range(size):
+            direction[i] = where(by_factor, heading if i == n else lanes(0), direction[i])
         corners += ones(stuck)
+        guessing = by_factor | (guessing & ~(accepted & started))
         following = where(started, _next_step(length, excess, last_excess), _FIRST_STEP)
         step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
         copy_where(accepted, current, last, size)
@@ -98,7 +108,9 @@ def _point_along_lineage(face: Face, lineage: int, mask: Mask, direction: Rows, 
 
 
 @routine
-def _measure(last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, size: int) -> tuple[Lanes, Lanes]:
+def _measure(
+    last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, size: int
+) -> tuple[Lanes, Lanes]:
     """Fills `moves` with the changes in logarithms. Returns the largest, and the largest unforeseen one."""
     length, bend = lanes(0), lanes(0)
     for i in range(size):

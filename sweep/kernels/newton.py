@@ -13,7 +13,19 @@ from sweep.kernels.formula import play
 from sweep.kernels.linear import solve
 from sweep.kernels.linearisation import linearise
 from sweep.kernels.roots import DOUBT
-from sweep.kernels.simd.lanes import INFINITY, NAN, Lanes, Mask, anywhere, lanes, larger, nowhere, ones, smaller, where
+from sweep.kernels.simd.lanes import (
+    INFINITY,
+    NAN,
+    Lanes,
+    Mask,
+    anywhere,
+    lanes,
+    larger,
+    nowhere,
+    ones,
+    smaller,
+    where,
+)
 from sweep.kernels.simd.memory import Integers, Rows
 from sweep.kernels.workspace import Work
 
@@ -24,7 +36,7 @@ DOWNSTREAM = -1
 
 FREE = -4  # for `held`: the factor stays 1
 
-_NEGLIGIBLE = 1e-26  # of the largest compartment
+_NEGLIGIBLE = 1e-120  # of the largest compartment; the far end of a chain of patches comes close
 
 
 @routine
@@ -94,7 +106,14 @@ def correct(
 
 @routine
 def _step(
-    work: Work, roles: Integers, held: int, direction: Rows, fresh: Mask, reach: Lanes, active: Mask, scratch: Rows
+    work: Work,
+    roles: Integers,
+    held: int,
+    direction: Rows,
+    fresh: Mask,
+    reach: Lanes,
+    active: Mask,
+    scratch: Rows,
 ) -> tuple[Lanes, Mask]:
     """Returns the full step's relative size, and where it was kept from going negative."""
     model, x = work.model, work.states
@@ -135,7 +154,14 @@ def _residuals_within(values: Rows, roles: Integers, n: int, tolerance: float) -
 
 @routine
 def _add_border(
-    work: Work, roles: Integers, held: int, direction: Rows, fresh: Mask, slopes: Rows, units: Rows, matrix: Rows
+    work: Work,
+    roles: Integers,
+    held: int,
+    direction: Rows,
+    fresh: Mask,
+    slopes: Rows,
+    units: Rows,
+    matrix: Rows,
 ) -> None:
     """Make the factor an unknown, with one more equation."""
     n, x = work.model.n_states, work.states
@@ -148,22 +174,23 @@ def _add_border(
 
 @routine
 def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
-    """Keep the absent compartments at zero, and take each other lineage's growth rate off its diagonal."""
+    """Keep idle compartments at exactly zero, and take each other lineage's growth rate off its diagonal."""
     n, stride = work.model.n_states, size + 1
     lineage, rate = ABSENT, lanes(0)
     for i in range(n):
         row = matrix + i * stride
-        if roles[i] == ABSENT:
-            for j in range(stride):
-                row[j] = 0
-            for j in range(n):
-                matrix[j * stride + i] = 0
-            row[i] = 1
-        elif roles[i] >= 0 and roles[i] != held:
+        if roles[i] >= 0 and roles[i] != held:
             if roles[i] != lineage:
                 lineage = roles[i]
                 rate = lineage_sum(values, roles, lineage, n) / lineage_sum(work.states, roles, lineage, n)
             row[i] -= rate
+        idle = ~nowhere() if roles[i] == ABSENT else (work.states[i] == 0) & (values[i] == 0)
+        if anywhere(idle):
+            for j in range(stride):
+                row[j] = where(idle, 0, row[j])
+            for j in range(size):
+                matrix[j * stride + i] = where(idle, 0, matrix[j * stride + i])
+            row[i] = where(idle, 1, row[i])
 
 
 @routine

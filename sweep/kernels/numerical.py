@@ -1,7 +1,7 @@
 """Locating equilibria by search, for models with no reduction to one polynomial.
 
-Each lineage of infection invades every equilibrium that lacks it. Starts between the equilibria found, and
-fixed random ones, add what that misses.
+Each lineage of infection invades every equilibrium that lacks it. Starts beside and between the equilibria
+found, and fixed random ones, add what that misses.
 """
 
 from sweep.kernels.compiling import routine
@@ -47,6 +47,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                 if anywhere(active):
                     unexplored |= lead_invasion(work, face, lineage, active, scratch)
         _search_at_random(search, work, face, unexplored, anchor, scratch)
+        _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
 
 
@@ -67,7 +68,9 @@ def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows
 
 
 @routine
-def _search_at_random(search: Search, work: Work, face: Face, surprised: Mask, anchor: Rows, scratch: Rows) -> None:
+def _search_at_random(
+    search: Search, work: Work, face: Face, surprised: Mask, anchor: Rows, scratch: Rows
+) -> None:
     n, population = work.model.n_states, extent(anchor, work.model.n_states)[1]
     for number in range(search.n_random_starts):
         several = surprised | (slot_at(work, face.first_slot + 1)[EXISTS] > 0)
@@ -78,6 +81,21 @@ def _search_at_random(search: Search, work: Work, face: Face, surprised: Mask, a
             natural = where(anchor[i] > 0, anchor[i], population)
             work.states[i] = 0 if face.roles[i] == ABSENT else natural * search.random_starts[number * n + i]
         surprised |= _try_start(work, face, active, scratch)[1]
+
+
+@routine
+def _search_beside(work: Work, face: Face, scratch: Rows) -> None:
+    """Where patches are bistable each, an equilibrium has neighbours in which one patch is nearly clear."""
+    n, several = work.model.n_states, slot_at(work, face.first_slot + 1)[EXISTS] > 0
+    for index in range(face.n_slots):
+        slot = slot_at(work, face.first_slot + index)
+        if not anywhere(several & (slot[EXISTS] > 0)):
+            return
+        for i in range(n):
+            if face.roles[i] >= 0:
+                copy(states_of(work, slot), work.states, n)
+                work.states[i] *= 1e-4
+                _try_start(work, face, several & (slot[EXISTS] > 0), scratch)
 
 
 @routine
@@ -98,7 +116,9 @@ def _search_between(work: Work, face: Face, scratch: Rows) -> None:
 @routine
 def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
     """Returns where Newton's method from `work.states` converged, and where to a new equilibrium."""
-    converged = found = newton(work, face.roles, active, lanes(1e12 if face.n_lineages else INFINITY), scratch)
+    converged = found = newton(
+        work, face.roles, active, lanes(1e12 if face.n_lineages else INFINITY), scratch
+    )
     model = work.model
     n = model.n_states
     # Where infection is imported, a state without it is no equilibrium of the whole model.

@@ -94,7 +94,10 @@ def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
 
 def _snapped(formulas: Sequence[Node], exact: Collection[Node] = ()) -> list[Node]:
     bounds = rounding_errors(formulas, exact=set(exact))
-    return [choose(abs(value) - _EQUAL * bound, ZERO, value) for value, bound in zip(formulas, bounds, strict=True)]
+    return [
+        choose(abs(value) - _EQUAL * bound, ZERO, value)
+        for value, bound in zip(formulas, bounds, strict=True)
+    ]
 
 
 def plan_reduction(system: System, zeros: Collection[int] = ()) -> ReductionPlan | None:
