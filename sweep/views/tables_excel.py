@@ -1,5 +1,6 @@
 """A table as an Excel workbook: the figures on the first sheet, the notes on the second."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ def write_workbook(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
 def _value(sheet: Any, value: object) -> object:
     if isinstance(value, str):
         return _text(sheet, value)
+    if isinstance(value, float) and math.isinf(value):
+        return _text(sheet, str(value))  # a workbook has no such number, and would show an empty cell
     return None if pd.isna(value) else value
 
 

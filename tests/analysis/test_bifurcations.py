@@ -35,7 +35,7 @@ def test_reference_points(row):
 def test_a_neutral_saddle_is_no_hopf_point():
     beta = NEUTRAL_SADDLE["where"]["beta"]
     found = sweep.run(model("sirs-quadratic").replace(beta=[beta], nu=124))
-    assert np.nanmin(np.abs(found.eigenvalues.values.sum(axis=-1))) < 1e-12
+    assert np.nanmin(np.abs(found.eigenvalues.sum("mode", skipna=False))) < 1e-12
     assert boundaries("sirs-quadratic", "beta", beta=[0.99 * beta, 1.02 * beta]).empty
     assert list(boundaries("sirs-quadratic", "beta").kind) == ["fold", "transcritical", "hopf"]
 

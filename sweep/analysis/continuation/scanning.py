@@ -11,7 +11,7 @@ from sweep.analysis.continuation.family import Family
 from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
 
-_WIDTH = 1e-7  # relative, of a finished bracket
+RESOLUTION = 1e-7  # relative, of a finished bracket
 _SUBDIVISION = np.linspace(0, 1, 7)
 _CAREFUL_WIDTH = 5e-4
 _CAREFUL_STRIDE = 16  # in a plane; a line has so few samples that all get exact arithmetic if they need it
@@ -125,7 +125,7 @@ def _narrow(family: Family, stretches: Array, survey: _Survey) -> _Round:
     changed = np.flatnonzero((line[1:] == line[:-1]) & (signatures[1:] != signatures[:-1]))
     first, last = sample[changed], sample[changed + 1]
     brackets = _ends(stretches, line[changed], first, last)
-    done = (relative_widths(family, brackets) <= _WIDTH) | (last - first == stretches.shape[1] - 1)
+    done = (relative_widths(family, brackets) <= RESOLUTION) | (last - first == stretches.shape[1] - 1)
     line, before = np.nonzero(_suspicious(stretches, survey))
     windows = _ends(stretches, line, before, before + 2)
     widths = relative_widths(family, windows)
@@ -134,8 +134,8 @@ def _narrow(family: Family, stretches: Array, survey: _Survey) -> _Round:
     return _Round(
         finished=brackets[done],
         touching=windows[(widths <= _TOUCH) & (widths > _TOUCH / 10)],
-        pending=np.concatenate([brackets[~done], windows[widths > _WIDTH]]),
-        signatures=np.concatenate([sides[~done], alike[widths > _WIDTH]]),
+        pending=np.concatenate([brackets[~done], windows[widths > RESOLUTION]]),
+        signatures=np.concatenate([sides[~done], alike[widths > RESOLUTION]]),
     )
 
 

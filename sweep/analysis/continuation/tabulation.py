@@ -8,6 +8,7 @@ from sweep.analysis.continuation.conditions import Hopf, Transcritical
 from sweep.analysis.continuation.family import Family
 from sweep.analysis.continuation.normal_forms import branching_coefficient, lyapunov_coefficient
 from sweep.analysis.continuation.pieces import Piece
+from sweep.analysis.continuation.scanning import RESOLUTION
 
 
 def distinct(family: Family, pieces: list[Piece]) -> list[Piece]:
@@ -25,7 +26,7 @@ def _same(family: Family, a: Piece, b: Piece) -> bool:
     apart = np.abs(first - second)[family.parameters] / family.magnitudes(first[family.parameters])
     return bool(
         a.kind == b.kind
-        and apart.max() <= (1e-9 if exact else a.errors[0] + b.errors[0])
+        and apart.max() <= (RESOLUTION if exact else a.errors[0] + b.errors[0])
         and np.allclose(
             *(p[: family.frequency] for p in (first, second)), rtol=1e-5 if exact else 0.1, atol=0
         )
