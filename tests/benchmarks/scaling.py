@@ -22,11 +22,11 @@ from sweep.engine.plan import Request
 from sweep.engine.preparation import prepare
 from sweep.engine.records import Tally
 from sweep.engine.tasks import run_tasks
+from tests.benchmarks.startup import MODEL, compile_bytecode, run_arguments
 
 SHAPES = [(250, 200, 200), (500, 500, 400)]
 BILLION = (1000, 1000, 1000)
 ON_A_CLUSTER = (2500, 2000, 2000)
-RANGES = {"beta": "0.02:0.2", "p": "0:2", "migration": "-0.3:0.3"}
 
 
 class Cost(NamedTuple):
@@ -38,14 +38,13 @@ class Cost(NamedTuple):
 
 
 def whole_run(shape, *flags):
-    settings = [f"--set={name}={span}:{n}" for (name, span), n in zip(RANGES.items(), shape, strict=True)]
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "out.zarr"
-        command = [sys.executable, "-m", "sweep", "run", "seirs-saturated", "--keep=summary", "-o", store]
+        command = [sys.executable, *run_arguments(shape, "summary"), "-o", store, *flags]
         began = time.perf_counter()
         log = Path(folder) / "log"
         with log.open("w") as output:
-            process = subprocess.Popen([*command, *settings, *flags], stdout=output, stderr=output)
+            process = subprocess.Popen(command, stdout=output, stderr=output)
         peak = watch_memory(process)
         seconds = time.perf_counter() - began
         assert process.returncode == 0, log.read_text()
@@ -102,7 +101,7 @@ def task_overhead(tasks):
 
     Returns the seconds that one takes on `distributed`.
     """
-    task = partial(empty_task, prepare(Request(sweep.load("seirs-saturated"), "summary")))
+    task = partial(empty_task, prepare(Request(sweep.load(MODEL), "summary")))
     options = {
         "host": "127.0.0.1",
         "dashboard_address": "127.0.0.1:0",
@@ -134,7 +133,7 @@ def disk_rate(megabytes):
 
 def extrapolate(one_worker, task_seconds, disk):
     """Cores, scheduler and disk work at once, so the slowest of the three sets the time."""
-    grid = dict(zip(RANGES, ON_A_CLUSTER, strict=True))
+    grid = dict(zip(sweep.load(MODEL).grid, ON_A_CLUSTER, strict=True))
     layout = Layout.choose(grid, branches=0, states=4, modes=4, numerical=False)
     point_seconds = one_worker.seconds / one_worker.points
     size = layout.points * one_worker.size / one_worker.points
@@ -157,9 +156,8 @@ def extrapolate(one_worker, task_seconds, disk):
 
 
 def main(shapes=SHAPES, repeats=2, tasks=2000, megabytes=1000):
-    print(
-        f"seirs-saturated, --keep summary, whole process, {os.cpu_count()} cores; ratios are to the row above"
-    )
+    print(f"{MODEL}, --keep summary, whole process, {os.cpu_count()} cores; ratios are to the row above")
+    compile_bytecode()
     whole_run((8, 8, 8))  # compiles, if need be
     by_size(shapes)
     extrapolate(by_workers(shapes[1], repeats), task_overhead(tasks), disk_rate(megabytes))
