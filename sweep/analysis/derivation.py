@@ -12,7 +12,8 @@ from sweep.algebra.splitting import check_model
 from sweep.algebra.system import Matrix, System
 from sweep.algebra.translation import to_nodes
 from sweep.analysis.symbolic.disease_free import MOST_UNKNOWNS, disease_free_states, state_of_r0
-from sweep.analysis.symbolic.formulas import Expr, TooLong, briefest, decided, factored, written
+from sweep.analysis.symbolic.excess import with_excess
+from sweep.analysis.symbolic.formulas import Expr, TooLong, briefest, decided, factored, tidied, written
 from sweep.analysis.symbolic.linear import vanishing
 from sweep.analysis.symbolic.reproduction import NoFormula, reproduction_number
 from sweep.analysis.symbolic.results import Derivation, EndemicPolynomial
@@ -74,13 +75,14 @@ class _Steps:
         inflows = zip(system.infected, system.arrivals, strict=True)
         arrivals = {scenario.compartments[index]: node for index, node in inflows if node is not ZERO}
         totals = {self.totals[law.total].name: law.weighted_sum(system.states) for law in system.laws}
+        generation = self._next_generation()
         return Derivation(
             scenario=scenario,
             new_infections=self._named("new_infections", arrivals) or {},
             totals=self._named("totals", totals) or {},
-            **self._next_generation(),
+            **generation,
             jacobian=self._matrix("jacobian", system.jacobian),
-            endemic=self._endemic(),
+            endemic=self._endemic(generation["r0"]),
             notes=self.notes,
         )
 
@@ -163,7 +165,7 @@ class _Steps:
 
     def _expressions(self, key: str, nodes: Sequence[Node], factor: bool) -> list[Expr] | None:
         try:
-            return [factored(node, self.values) if factor else written(node) for node in nodes]
+            return [factored(node, self.values) if factor else tidied(node, self.values) for node in nodes]
         except TooLong:
             self.note(key, _TOO_LONG)
             return None
@@ -176,7 +178,7 @@ class _Steps:
         entries = self._expressions(key, [entry for row in rows for entry in row], factor)
         return None if entries is None else sympy.ImmutableMatrix(len(rows), len(rows), entries)
 
-    def _endemic(self) -> tuple[EndemicPolynomial, ...] | None:
+    def _endemic(self, r0: Expr | None) -> tuple[EndemicPolynomial, ...] | None:
         reduction = decompose(self.system)
         if reduction is None:
             self.note(
@@ -191,9 +193,9 @@ class _Steps:
         elif not endemic:
             why = "only the stated state is considered" if self.system.closed else "no solution has infection"
             self.note("endemic", f"There is none: {why}.")
-        return tuple(map(self._polynomial, endemic))
+        return tuple(self._polynomial(component, r0) for component in endemic)
 
-    def _polynomial(self, component: Component) -> EndemicPolynomial:
+    def _polynomial(self, component: Component, r0: Expr | None) -> EndemicPolynomial:
         names = self.scenario.compartments
         present = tuple(names[index] for index in self.system.infected if component.states[index] is not ZERO)
         kept, polynomial = component.kept, component.polynomial
@@ -205,11 +207,11 @@ class _Steps:
 
         def shown(nodes: Sequence[Node], longest: float = float("inf")) -> tuple[Expr, ...] | None:
             nodes = substitute(nodes, {ROOT: unknown, **self.totals})
+            if len(ordered(nodes)) > longest:
+                return None
             try:
-                return (
-                    tuple(briefest(node, values) for node in nodes)
-                    if len(ordered(nodes)) <= longest
-                    else None
+                return tuple(
+                    with_excess(factored(node, values), r0) or briefest(node, values) for node in nodes
                 )
             except TooLong:
                 return None

@@ -125,7 +125,12 @@ class Diagram:
         return float(row[columns].sum(skipna=False))
 
     def _caption(
-        self, text: str, point: tuple[float, float], y: Ruler, taken: list[tuple[float, float]], letters: float
+        self,
+        text: str,
+        point: tuple[float, float],
+        y: Ruler,
+        taken: list[tuple[float, float]],
+        letters: float,
     ) -> Drawing:
         """Beside the point, in the corner that is clearest of branches and earlier captions."""
         across, up = float(self.x.position(point[0])), float(y.position(point[1]))

@@ -14,7 +14,7 @@ from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
 from sweep.views import marks
-from sweep.views.fields import REGIME_SCALE, WHY_MISSING
+from sweep.views.fields import FIELDS, REGIME_SCALE, WHY_MISSING
 from sweep.views.palette import (
     CURVES,
     NO_VALUE,
@@ -39,6 +39,7 @@ OUTLINE_KEYS: tuple[Stroke | Symbol, ...] = (
 )
 _WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED)
 _FEWEST_CELLS_TOO_THIN = 100
+_SPECKS = 1e-3  # of the map's area
 
 
 @dataclass(frozen=True)
@@ -150,22 +151,26 @@ class Plane:
         return remarks + self._slivers()
 
     def _slivers(self) -> list[str]:
-        """Where to find the regimes that the legend names, but that are too thin to see."""
-        regimes, remarks = self.arrays["regime"], []
-        if self.field != "regime" or min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
+        """Where to find what the legend or the colour bar names, but is too thin to see."""
+        regimes = self.arrays["regime"]
+        if min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
             return []
-        closed = self.source.scenario.disease_free is not None
-        for regime in set(np.unique(regimes).tolist()).difference(_WITHOUT_ANSWER):
-            up, across = np.nonzero(regimes == regime)
-            places = [
-                f"{ruler.name}\xa0=\xa0{centres[cells[0]]:.6g}"
-                for ruler, centres, cells in zip((self.x, self.y), self.centres, (across, up), strict=True)
-                if np.ptp(cells) == 0
-            ]
-            if places:
-                words = regime_patch(regime, closed=closed).words
-                remarks.append(f"Too thin to see: {words}, at {', '.join(places)}.")
-        return remarks
+        regions = {f"values of {FIELDS[self.field]}": np.isfinite(self.shown)}
+        if self.field == "regime":
+            closed = self.source.scenario.disease_free is not None
+            present = [regime for regime in np.unique(regimes).tolist() if regime not in _WITHOUT_ANSWER]
+            regions = {regime_patch(regime, closed=closed).words: regimes == regime for regime in present}
+        places = {words: self._place_if_thin(region) for words, region in regions.items() if region.any()}
+        return [f"Too thin to see: {words}, at {place}." for words, place in places.items() if place]
+
+    def _place_if_thin(self, region: NDArray[np.bool_]) -> str:
+        up, across = np.nonzero(region)
+        lines = [
+            f"{ruler.name}\xa0=\xa0{centres[cells[0]]:.6g}"
+            for ruler, centres, cells in zip((self.x, self.y), self.centres, (across, up), strict=True)
+            if np.ptp(cells) == 0
+        ]
+        return ", ".join(lines) or (f"{up.size} points" if up.size < _SPECKS * region.size else "")
 
 
 def map_chart(plane: Plane, scale: ColourScale, outline: Outline) -> Chart:

@@ -82,7 +82,9 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
         axis.update(axis_label_text_font_style="normal", axis_label=_plain(axis.axis_label))
         if not isinstance(axis, models.LogAxis):
             axis.formatter = models.CustomJSTickFormatter(code=_TICK)
-            axis.ticker = models.BasicTicker(desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0)
+            axis.ticker = models.BasicTicker(
+                desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0
+            )
     if index == sheet.columns - 1 and sheet.keys:
         items = [_legend_item(figure, key) for key in sheet.keys]
         figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")

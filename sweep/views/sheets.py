@@ -99,7 +99,12 @@ class Sheet:
 
     @property
     def footnotes(self) -> list[str]:
-        remarks = dict.fromkeys(remark for chart in self.charts for remark in chart.remarks)
+        """A remark that holds for only some of the charts names them."""
+        remarks = []
+        for remark in dict.fromkeys(remark for chart in self.charts for remark in chart.remarks):
+            headings = [chart.heading for chart in self.charts if remark in chart.remarks]
+            everywhere = len(headings) == len(self.charts)
+            remarks.append(remark if everywhere else f"{remark.removesuffix('.')} ({'; '.join(headings)}).")
         return [note for note in (*remarks, *self.notes) if note]
 
     def labels_x(self, index: int) -> bool:

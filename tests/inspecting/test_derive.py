@@ -11,7 +11,9 @@ ROWS = {row["model"]: row for row in reference_rows("points") if not row["at"]}
 
 
 def formula(text, scenario):
-    return sympy.parse_expr(text, {name: sympy.Symbol(name) for name in scenario.parameters})
+    return sympy.parse_expr(
+        text, {name: sympy.Symbol(name) for name in (*scenario.values, *scenario.equations)}
+    )
 
 
 def number(expression, values):
@@ -81,6 +83,32 @@ def test_the_formulas_give_the_reference_values(name):
 )
 def test_r0_with_strains_kinks_or_a_closed_population(name, r0):
     assert number(sweep.derive(name).r0, sweep.load(name).values) == pytest.approx(r0, rel=1e-10)
+
+
+def test_the_constant_term_is_shown_in_terms_of_r0():
+    # By hand: i = (mu + p)*(R0 - 1)/beta at the endemic state, so a0/a1 is its negative.
+    scenario = sweep.load("seir-vaccination")
+    found = sweep.derive(scenario)
+    a1, a0 = found.endemic[0].coefficients
+    assert sympy.cancel(a0 / a1 + formula("(mu + p - migration)/beta", scenario) * (found.r0 - 1)) == 0
+    assert "a0 = (1 - R0)*(gamma + mu - migration)*(mu + p - migration)*(mu + sigma - migration)" in str(
+        found
+    )
+    assert "(1 - R0^2)" in str(sweep.derive("vector-host"))
+
+
+def test_a_parameter_called_r0_is_not_confused_with_the_result():
+    scenario = from_text(
+        'infected = ["I"]\n[equations]\nS = "m - m*S - R0*g*S*I"\nI = "R0*g*S*I - (g + m)*I"\n'
+        "[parameters]\nR0 = 3\ng = 1\nm = 0.5"
+    )
+    text = str(sweep.derive(scenario))
+    assert "R0*g/(g + m)" in text.split("Endemic")[1] and "(1 - R0)" not in text
+
+
+def test_the_jacobian_has_no_clutter_from_the_quotient_rule():
+    scenario = sweep.load("seirs-saturated")
+    assert sweep.derive(scenario).jacobian[1, 2] == formula("beta*S/(1 + b*I)**2", scenario)
 
 
 def test_it_says_why_there_is_no_r0_and_finds_it_once_the_leak_is_shut():

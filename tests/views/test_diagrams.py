@@ -2,12 +2,14 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.views import controls
 from sweep.views.courses import phase_portrait, time_course_figure
 from sweep.views.palette import LINE_COLOURS, REGIMES
 from sweep.views.states import Point
 from tests.views.drawn import Printed
 
 FOLD, THRESHOLD = 0.0596302917522369, 0.0802666666666669
+MISSED = "#f3ece2"
 
 
 def heights_at(drawn, x, *, dashed):
@@ -45,7 +47,26 @@ def test_the_required_control_lies_beyond_r0_of_one():
     drawn = Printed(sweep.plot("seirs-saturated", "beta", control="p"))
     assert heights_at(drawn, 0.12, dashed=False) == pytest.approx([1.1136], abs=1e-3)
     assert heights_at(drawn, 0.12, dashed=True) == pytest.approx([0.5445], abs=1e-3)
-    assert [drawn.colour_at(0.12, p) for p in (0.8, 1.3)] == ["#ffffff", REGIMES[1].colour]
+    assert [drawn.colour_at(0.12, p) for p in (0.8, 1.3)] == [MISSED, REGIMES[1].colour]
+
+
+def test_r0_of_one_is_drawn_where_the_control_does_not_move_it():
+    # Reinfection leaves r0 = beta*k/((k + mu)*(mu + r + d)) as it is.
+    drawn = Printed(sweep.plot("tb-reinfection", "beta", control="p"))
+    threshold = (0.005 + 0.016) * (0.016 + 2 + 0.1) / 0.005
+    np.testing.assert_allclose(drawn.lines(dashed=True), [[threshold, 0], [threshold, 1]], rtol=1e-8)
+
+
+def test_an_unknown_range_is_not_shaded_as_missing_the_goal(monkeypatch):
+    def half_failed(*arguments, **options):
+        table = sweep.threshold(*arguments, **options)
+        table.loc[table["beta"] > 0.15, "status"] = "failed"
+        return table
+
+    monkeypatch.setattr(controls, "threshold", half_failed)
+    drawn = Printed(sweep.plot("seirs-saturated", "beta", control="p"))
+    assert [drawn.colour_at(beta, 0.3) for beta in (0.14, 0.18)] == [MISSED, "#ffffff"]
+    assert "not known" in drawn.words
 
 
 def test_an_unreachable_goal_is_said_so():

@@ -62,6 +62,7 @@ def test_a_user_explores_a_store_in_chromium(saturated_store):
         table = pd.read_csv(download.value.path()).set_index("migration")
         assert table.loc[0, "required_max"] == pytest.approx(0.0596302917522369, rel=1e-8)
 
+        page.locator(".title").scroll_into_view_if_needed()
         page.mouse.move(*tab.place(0.07, 0.0))
         page.mouse.wheel(0, -400)
         shows(notes, "256 × 256 points, computed for this view")

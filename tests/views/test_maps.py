@@ -79,7 +79,7 @@ def hostile(tmp_path):
 @pytest.mark.parametrize("by", [None, "migration"])
 def test_markup_in_titles_and_labels_is_text_on_paper(hostile, by):
     words = Printed(sweep.plot(hostile, field="max_real_eigenvalue", by=by, boundaries=False)).words
-    assert words.count(HOSTILE) == 3
+    assert words.replace(" ", "").count(HOSTILE.replace(" ", "")) == 3  # long labels are wrapped
 
 
 def test_markup_in_titles_and_labels_is_text_in_a_browser(hostile, tmp_path):
@@ -147,3 +147,17 @@ def test_small_multiples_show_each_slice(saturated_store):
         drawn.axes = drawn.figure.axes[place]
         regime = int(dataset["regime"].sel(beta=0.1, p=0.5, migration=migration, method="nearest"))
         assert drawn.colour_at(0.1, 0.5) == REGIMES[regime].colour == (FREE if migration < 0 else ENDEMIC)
+
+
+def test_a_remark_on_one_of_several_charts_names_it(saturated_store):
+    dataset = sweep.open(saturated_store).sel(migration=[0, 0.1]).load()
+    dataset["regime"] = dataset["regime"].where(dataset["migration"] == 0, Regime.NOT_COMPUTED)
+    words = Printed(sweep.plot(dataset, by="migration", boundaries=False)).words
+    assert "are not computed (migration = 0.1)." in words
+
+
+@pytest.mark.parametrize(("field", "thin"), [("regime", "disease-free"), ("r0", "values of R₀")])
+def test_what_is_too_thin_to_see_is_pointed_out(field, thin):
+    # Only without vaccination does nobody leak from V into E.
+    words = Printed(sweep.plot("sveir-migration", field=field, boundaries=False)).words
+    assert f"Too thin to see: {thin}, at theta = 0." in words

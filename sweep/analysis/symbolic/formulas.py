@@ -21,6 +21,8 @@ Expr: TypeAlias = Any  # sympy.Expr
 
 _RATIONAL = ("add", "sub", "mul", "div", "neg")
 _LONGEST_FORMULA = 5000
+_SHORT_FORMULA = 15
+_MOST_STEPS_TIDIED = 40
 _MOST_PRINTED_TERMS = 150
 _MOST_WORK = 300_000
 
@@ -148,11 +150,22 @@ def factored(node: Node, values: Mapping[str, float]) -> Expr:
 
 
 def briefest(node: Node, values: Mapping[str, float]) -> Expr:
-    return min(
-        factored(node, values),
-        written(node, values),
-        key=lambda form: sum(1 for _ in sympy.preorder_traversal(form)),
-    )
+    return min(factored(node, values), written(node, values), key=_length)
+
+
+def tidied(node: Node, values: Mapping[str, float]) -> Expr:
+    """A sum with each term in factors where that is shorter, which undoes the clutter of the quotient rule."""
+    if len(ordered([node])) > _MOST_STEPS_TIDIED:
+        return written(node)
+    if node.op in ("add", "sub"):
+        first, second = (tidied(term, values) for term in node.args)
+        return first + second if node.op == "add" else first - second
+    plain = written(node)
+    return min(plain, factored(node, values), key=_length) if _length(plain) > _SHORT_FORMULA else plain
+
+
+def _length(formula: Expr) -> int:
+    return sum(1 for _ in sympy.preorder_traversal(formula))
 
 
 def _rational(value: Any) -> Expr:

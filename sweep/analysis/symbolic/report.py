@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
+from sweep.analysis.symbolic.excess import naming_r0
 from sweep.analysis.symbolic.formulas import Expr
 from sweep.analysis.symbolic.notation import as_latex, as_text, latex_name
 from sweep.analysis.symbolic.results import Derivation, EndemicPolynomial
@@ -69,7 +70,7 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
         if lines or key in notes:
             yield _Section(heading, notes.get(key, ""), lines)
     for polynomial in derivation.endemic or ():
-        yield _endemic(polynomial, scenario.compartments)
+        yield _endemic(polynomial, scenario.compartments, r0)
 
 
 def _line(text: str, latex: str, value: Expr) -> _Line:
@@ -108,7 +109,7 @@ def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Lin
     return [_Line(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
 
 
-def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str]) -> _Section:
+def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str], r0: Expr | None) -> _Section:
     unknown, degree = polynomial.unknown, polynomial.degree
     heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
     role = (
@@ -124,12 +125,11 @@ def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str]) -> _Sec
     powers = [unknown**power for power in range(degree, 0, -1)]
     text = [f"{name}*{as_text(power)}" for name, power in zip(names, powers, strict=False)]
     latex = [f"{latex_name(name)} {as_latex(power)}" for name, power in zip(names, powers, strict=False)]
+    state = [(name, value) for name, value in (polynomial.state or {}).items() if name != unknown.name]
+    formulas = [*zip(names, polynomial.coefficients, strict=True), *state]
     lines = [
         _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
-        *_equations(dict(zip(names, polynomial.coefficients, strict=True))),
-        *_equations(
-            {name: value for name, value in (polynomial.state or {}).items() if name != unknown.name}
-        ),
+        *(_line(name, latex_name(name), naming_r0(value, r0)) for name, value in formulas),
         *(_Line(f"where {as_text(c)} >= 0", rf"{as_latex(c)} \geq 0") for c in polynomial.conditions),
     ]
     return _Section(heading, note, lines)

@@ -134,7 +134,9 @@ def _spectrum(point: Point) -> Chart | str:
     for index, equilibrium in enumerate(point.equilibria):
         words = f"{index + 1}: {equilibrium.kind}, {'stable' if equilibrium.stable else 'unstable'}"
         size = max(12 - 4 * index, 5)  # equilibria often share an eigenvalue, and each should show
-        keys.append(Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)], size))
+        keys.append(
+            Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)], size)
+        )
         places = np.column_stack([equilibrium.eigenvalues.real, equilibrium.eigenvalues.imag])
         layers.append(marks.symbols(places, keys[-1], x, y))
     return Chart(x, y, layers, keys)
