@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from sweep.scenario.model import Scenario
 
 _FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
+_POINTS_IN_A_TABLE = 1001
+_POINTS_IN_A_FIGURE = 100_001  # a short outbreak in a long course must not fall between two of them
 
 
 def point(
@@ -58,7 +60,9 @@ def simulate(
             help="A table (.csv .xlsx .md .tex .json) or a figure (.html .png .svg .pdf).",
         ),
     ] = None,
-    points: Annotated[int, typer.Option("--points", metavar="N", help="How many times to report.")] = 1001,
+    points: Annotated[
+        int | None, typer.Option("--points", metavar="N", help="How many times to report; 1,001 in a table.")
+    ] = None,
     x: Annotated[
         str | None, typer.Option("--x", metavar="A", help="With --y: a phase portrait of two compartments.")
     ] = None,
@@ -67,13 +71,13 @@ def simulate(
     """Follow the model through time. --set also gives starting values."""
     scenario = _at_one_point(source, settings)
     if output is not None and output.suffix.lower() in _FIGURE_SUFFIXES:
-        _draw(scenario, until, points, x, y, output)
+        _draw(scenario, until, _POINTS_IN_A_FIGURE if points is None else points, x, y, output)
     elif x is not None or y is not None:
         raise InputError(
             f"--x and --y draw a phase portrait. Add -o FILE, ending in {', '.join(_FIGURE_SUFFIXES)}."
         )
     else:
-        _tabulate(scenario, until, points, output)
+        _tabulate(scenario, until, _POINTS_IN_A_TABLE if points is None else points, output)
     if output is not None:
         logging.getLogger("sweep").info("Wrote %s", output)
 

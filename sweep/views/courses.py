@@ -39,6 +39,7 @@ _RING = [
     (0.5, 0.02),
 ]
 _SAMPLES = 4000
+_STRETCHES = 800
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
@@ -58,10 +59,25 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
         if names:
             y = Ruler.around(heading, heading, frame[names])
             strokes = [series_stroke(name, order.index(name)) for name in names]
-            layers = [marks.line(frame[["time", key.words]].to_numpy(), key, time, y) for key in strokes]
+            layers = [
+                marks.line(_envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
+            ]
             charts.append(Chart(time, y, layers, strokes))
     start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
     return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
+
+
+def _envelope(points: Floats) -> Floats:
+    """The ends, and the highest and lowest point of each stretch too short to see: no peak is cut off."""
+    step = len(points) // _STRETCHES
+    if step < 3:
+        return points
+    starts = np.arange(0, len(points) - step + 1, step)
+    stretches = points[: starts[-1] + step, 1].reshape(-1, step)
+    rest = np.arange(starts[-1] + step - 1, len(points))
+    return points[
+        np.unique(np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), rest])
+    ]
 
 
 def _start_words(scenario: Scenario, frame: Any) -> str:
@@ -73,7 +89,7 @@ def _start_words(scenario: Scenario, frame: Any) -> str:
 
 def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
     prepare_notebook()
-    notes = [note, Slice(replace(scenario, grid={})).statement()]
+    notes = [note, Slice(replace(scenario, grid={}, initial=None)).statement()]  # the start is in the note
     return compose(Sheet(scenario.title or scenario.name, charts, notes, shared_y=False))
 
 

@@ -86,6 +86,6 @@ def regime_patch(regime: int, *, closed: bool) -> Patch:
 
 def series_stroke(words: str, index: int) -> Stroke:
     """The style of one line among many: the dash changes each time the colours run out."""
-    dashes: tuple[Dash, ...] = ("solid", "dashed", "dotted", "dashdot")
+    dashes: tuple[Dash, ...] = ("solid", "dashed", "dotted", "dashdot", "long")
     lap, place = divmod(index, len(LINE_COLOURS))
     return Stroke(words, LINE_COLOURS[place], dashes[lap % len(dashes)], 1.7)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.algebra.system import System
 from sweep.engine import store
 from sweep.engine.metadata import read_plan
 from sweep.engine.records import survey
@@ -134,14 +135,33 @@ class Slice:
         arrays = Solver(self.scenario).solve({x: across.ravel(), y: up.ravel()}, branches=0).arrays()
         return {name: arrays[name].reshape(across.shape) for name in fields}
 
-    def statement(self, *, omit: Sequence[str] = ()) -> str:
+    def statement(self) -> str:
         """The fixed parameters, those that were axes first."""
         names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
-        names = [name for name in names if name not in self.scenario.grid and name not in omit]
-        stated = [self.setting(name).replace(" ", "\N{NO-BREAK SPACE}") for name in names]
+        names = [name for name in names if name not in self.scenario.grid]
+        stated = [text.replace(" = ", "\xa0=\xa0") for text in (*map(self.setting, names), *self._totals())]
         if len(stated) > _MOST_PARAMETERS_STATED:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
         return f"Fixed: {', '.join(stated)}." if stated else ""
+
+    def _totals(self) -> list[str]:
+        """A conserved total sets the equilibria as a parameter does. One that follows an axis is not fixed."""
+        scenario = self.scenario
+        if scenario.disease_free is not None or scenario.initial is None:
+            return []
+        start, totals = scenario.start(), []
+        moved = [scenario.start({name: self.values(name)}) for name in scenario.grid]
+        for law in System.of(scenario).laws:
+            weights = {
+                name: float(w) for name, w in zip(scenario.compartments, law.weights, strict=True) if w
+            }
+            total, *others = (
+                sum(w * state[name] for name, w in weights.items()) for state in (start, *moved)
+            )
+            if all(np.allclose(other, total, rtol=1e-9, atol=0) for other in others):
+                terms = " + ".join(name if w == 1 else f"{w:g} {name}" for name, w in weights.items())
+                totals.append(f"{terms.replace('+ -', '- ')} = {total:.9g}")
+        return totals
 
     def caveats(self) -> list[str]:
         """What a reader must know of the method, where it may miss an equilibrium."""

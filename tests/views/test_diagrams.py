@@ -83,6 +83,18 @@ def test_time_courses_draw_every_compartment():
     assert "Start: S = 100, E = 1, I = 0.5, R = 0." in drawn.words
 
 
+def test_a_brief_peak_survives_the_thinning_of_a_long_course():
+    scenario = sweep.load("sir-closed")
+    start = {"S": 999, "I": 1, "R": 0}
+    drawn = Printed(
+        time_course_figure(sweep.simulate(scenario, 20_000, start=start, points=100_001), scenario)
+    )
+    (infected,) = (line.get_ydata() for line in drawn.axes.lines)
+    # I + S - (N/r0) log S is constant, and I peaks at S = N/r0 = 500.
+    assert infected.max() == pytest.approx(1000 - 500 + 500 * np.log(500 / 999), rel=1e-4)
+    assert len(infected) < 2000
+
+
 def test_a_phase_portrait_shows_both_outcomes():
     drawn = Printed(phase_portrait(sweep.load("seirs-saturated"), "S", "I", 60))
     for colour, level in zip(LINE_COLOURS, (0, 1.06968), strict=False):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.scenario.loading import from_text
 from sweep.views.slices import open_slice
 from tests.views.drawn import Printed
 
@@ -69,3 +70,13 @@ def test_thinning_keeps_values_with_their_coordinates_and_reaches_both_ends(satu
     values = part.values("p")
     assert len(values) <= most
     assert max(values[0], 2 - values[-1]) <= (values[1] - values[0]) / 2 + 1e-12
+
+
+def test_a_conserved_total_is_stated_unless_it_follows_an_axis():
+    text = (
+        'infected = ["I"]\n[equations]\nS = "g*I - b*S*I"\nI = "b*S*I - g*I"\n[parameters]\nb = 1\ng = 1\nN = 50\n'
+        '[initial]\nS = "N - 1"\nI = 1\n[grid]\nb = [1, 2]\nN = [50, 60]'
+    )
+    whole = open_slice(from_text(text), None)
+    assert "S + I\xa0=\xa050" in whole.cut(["b"]).statement()
+    assert "S + I" not in whole.cut(["N"]).statement()
