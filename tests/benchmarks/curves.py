@@ -22,7 +22,9 @@ def measure(scenario, size, repeats):
 
 def main(size=256, repeats=3, names=None):
     print(f"Boundary curves of a {size} x {size} plane")
-    print(f"{'scenario':<21}{'method':<11}{'plane':<14}{'curves':>7}{'points':>8}{'unconverged':>13}{'seconds':>9}")
+    print(
+        f"{'scenario':<21}{'method':<11}{'plane':<14}{'curves':>7}{'points':>8}{'unconverged':>13}{'seconds':>9}"
+    )
     for name in names or bundled_files():
         measure(sweep.load(name), size, repeats)
 

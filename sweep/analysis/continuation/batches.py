@@ -27,9 +27,13 @@ def inverse(matrices: Numbers) -> Numbers:
     """An exactly singular matrix is moved by a rounding error, so that its null vectors dominate."""
     identity = np.eye(matrices.shape[-1])
     inverses = solve(matrices, identity)
-    singular = ~np.isfinite(inverses).all(axis=(1, 2))
-    if singular.any():
-        nudges = 4 * np.finfo(float).eps * np.abs(matrices[singular]).max(axis=-1, keepdims=True) + 1e-100
+    for roundings in (4, 100, 2500):  # elimination may round the smallest away again
+        singular = ~np.isfinite(inverses).all(axis=(1, 2))
+        if not singular.any():
+            break
+        nudges = (
+            roundings * np.finfo(float).eps * np.abs(matrices[singular]).max(axis=-1, keepdims=True) + 1e-100
+        )
         inverses[singular] = solve(matrices[singular] + nudges * identity, identity)
     return inverses
 

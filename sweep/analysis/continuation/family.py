@@ -84,6 +84,13 @@ class Family:
     def within_ranges(self, values: Array) -> Array:
         return np.stack([axis.holds(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
 
+    def clipped(self, values: Array) -> Array:
+        return np.clip(values, [axis.low for axis in self.ranges], [axis.high for axis in self.ranges])
+
+    def at_origin(self, values: Array) -> bool:
+        pairs = zip(self.ranges, values, strict=True)
+        return all(not axis.log and abs(value) < 1e-9 * axis.span for axis, value in pairs)
+
     def _evaluate(self, formula: Formula, points: Array, *vectors: Array) -> Array:
         """The quantity is the last dimension, going in and coming out; the others are broadcast."""
         parts = (points, self._fixed, *vectors)

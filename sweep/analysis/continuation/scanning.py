@@ -103,7 +103,9 @@ def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
         found.equilibrium[used].transpose(2, 0, 1),
         found.eigenvalues[used].transpose(2, 0, 1),
     )
-    gaps = family.active_gaps(family.points(states, np.repeat(values[:, None], len(used), axis=1)))
+    gaps = states[..., :0]
+    if family.n_kinks:
+        gaps = family.active_gaps(family.points(states, np.repeat(values[:, None], len(used), axis=1)))
     noise = 1e-14 * np.abs(eigenvalues).max(axis=-1, keepdims=True)
     unstable = (eigenvalues.real > noise).sum(axis=-1, keepdims=True)
     codes = fingerprints(np.concatenate([states > 0, unstable, kink_sides(gaps)], axis=-1))

@@ -13,6 +13,7 @@ from sweep.analysis.continuation.correction import between, correct, equations, 
 _LONGEST_STEP = 0.04
 _CORNER_STEP = 1e-5  # a step this short may turn sharply, as a curve does at the kink of a min or max
 _SHORTEST_STEP = 1e-8
+_SHORT_OF_ZERO = 1e-3  # where a rate is 0 the equations are often singular, and a curve may end this early
 _MOST_STEPS = 5000
 _DRAWN_STEP = 1 / 200
 _DRAWN_TURN = 0.05
@@ -72,6 +73,8 @@ class _Walk:
             self._advance()
         if self._plot_length_per_e_fold() < 2e-3:
             return End.FADED
+        if self._nearly_at_zero():
+            return End.EDGE
         return End.KINK if self._at_kink() else End.STALLED
 
     def _plot_speed(self) -> float:
@@ -82,6 +85,17 @@ class _Walk:
 
     def _plot_length_per_e_fold(self) -> float:
         return self._plot_speed() * self._e_fold_step()
+
+    def _nearly_at_zero(self) -> bool:
+        """Whether the curve is about to reach an edge on which a parameter is 0."""
+        family = self.condition.family
+        ahead = (
+            family.plotted(self.points[-1])[0] + _SHORT_OF_ZERO * self.tangent[0, -2:] / self._plot_speed()
+        )
+        return any(
+            (axis.low == 0 and place < 0) or (axis.high == 0 and place > 1)
+            for axis, place in zip(family.ranges, ahead, strict=True)
+        )
 
     def _closes(self) -> bool:
         if len(self.points) < 5 or np.vdot(self.tangent, self.first_tangent) < 0.9:
@@ -106,8 +120,12 @@ class _Walk:
         found = correct(condition, guess, np.eye(self.tangent.shape[1])[[side - 2]], to_zero=True)
         landing = family.plotted(found.points)[0]
         miss = np.abs(landing - family.plotted(guess)[0]).max()
-        if found.converged[0] and miss <= 0.2 * length + 1e-12 and np.abs(landing - 0.5).max() <= 0.5 + 1e-12:
+        inside = np.abs(landing - 0.5).max() <= 0.5 + 1e-12
+        # With two rates 0 almost anything solves the equations, and a leap there would skip the curve's true end.
+        at_origin = family.at_origin(found.points[0, -2:])
+        if found.converged[0] and miss <= 0.2 * length + 1e-12 and inside and not at_origin:
             if distances[side] > 0:
+                found.points[0, -2:] = family.clipped(found.points[0, -2:])
                 self.points.append(found.points)
                 self.errors.append(found.last_step[0])
             return True
