@@ -20,6 +20,14 @@ set -euo pipefail
 : "${THREADS:=${SLURM_CPUS_PER_TASK:-1}}"
 : "${LAUNCHER:=mpiexec -n $RANKS}"  # some sites want LAUNCHER=srun
 
+refuse() { echo "Error: $1" >&2; exit 2; }
+# With one rank the sweep would wait for a worker until the wall time.
+[[ $RANKS =~ ^[0-9]+$ && $RANKS -ge 2 ]] || refuse "RANKS is $RANKS, but a scheduler and a worker need 2 or more."
+for module in dask_mpi mpi4py; do
+    python -c "import importlib.util as u; exit(not u.find_spec('$module'))" ||
+        refuse "this Python lacks $module, which episweep's mpi extra brings: pip install dask-mpi mpi4py"
+done
+
 export DASK_LOGGING__DISTRIBUTED=${DASK_LOGGING__DISTRIBUTED:-warning}
 
 # In the working folder, because every rank must see it.

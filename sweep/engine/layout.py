@@ -43,7 +43,7 @@ class Layout:
         most = min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point)
         if numerical:
             most = min(most, NUMERICAL_WORK // states**2)
-        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)), FIRST_CUTS)
+        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
         counts = _cover(shape, chunk)
         # Tasks grow longer and more numerous together, so that neither overwhelms a scheduler or a disk.
         per_shard = _shrink(counts, math.isqrt(math.prod(counts)) // 2)
@@ -123,12 +123,12 @@ def place(values: NDArray[Any], target: NDArray[Any], block: Block) -> None:
     target[(slice(None),) * (values.ndim - 1) + block] = values.reshape(values.shape[:-1] + shape_of(block))
 
 
-def _shrink(shape: Shape, most: int, first_cuts: int = 0) -> Shape:
-    """Halve edges until the box fits: each in turn for `first_cuts` rounds, and then always the longest."""
+def _shrink(shape: Shape, most: int) -> Shape:
+    """Halve edges until the box fits: each in turn for a few rounds, and then always the longest."""
     edges, cuts = list(shape), [0] * len(shape)
     while math.prod(edges) > max(most, 1):
         *_, axis = min(
-            (min(cuts[axis], first_cuts), -edge, axis) for axis, edge in enumerate(edges) if edge > 1
+            (min(cuts[axis], FIRST_CUTS), -edge, axis) for axis, edge in enumerate(edges) if edge > 1
         )
         edges[axis] = -(-edges[axis] // 2)
         cuts[axis] += 1

@@ -3,6 +3,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import venv
 
 import psutil
 import pytest
@@ -24,7 +25,8 @@ def test_the_local_cluster_listens_on_loopback_and_is_shut_down(store, small_sto
         assert listening_hosts(process.pid) == {"127.0.0.1"}
         _, errors = process.communicate(timeout=120)
     assert process.returncode == 0, errors
-    assert errors.splitlines() == ["Sweeping 19,229 points on 2 threads."]
+    notices = [line for line in errors.splitlines() if not line.endswith(" left")]  # progress, if it is slow
+    assert notices == ["Sweeping 19,229 points on 2 threads."]
     assert_same_store(store, small_store)
     wait_until(lambda: not any(worker.is_running() and worker.status() != "zombie" for worker in workers))
 
@@ -91,3 +93,21 @@ def test_the_pbs_file_yields_a_job_and_a_rejection_is_reported(tmp_path, store, 
         assert expected in job
     assert signal.getsignal(signal.SIGINT) is on_interrupt
     assert not store.exists()
+
+
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"RANKS": "2"}, "INTERFACE"),
+        ({"INTERFACE": LOOPBACK, "RANKS": "1"}, "2 or more"),
+        ({"INTERFACE": LOOPBACK, "RANKS": "2"}, "mpi extra"),
+    ],
+)
+def test_the_mpi_script_names_what_it_lacks_and_starts_nothing(settings, message, tmp_path):
+    venv.create(tmp_path / "bare", symlinks=True)
+    environment = {"PATH": f"{tmp_path / 'bare' / 'bin'}:{os.defpath}", "LAUNCHER": "false"}
+    command = [ROOT / "cluster" / "mpi.sh", *SMALL]
+    result = subprocess.run(command, cwd=tmp_path, env=environment | settings, capture_output=True, text=True)
+    assert result.returncode != 0
+    assert message in result.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["bare"]
