@@ -16,7 +16,6 @@ if TYPE_CHECKING:
 
 _FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _POINTS_IN_A_TABLE = 1001
-_POINTS_IN_A_FIGURE = 100_001  # a short outbreak in a long course must not fall between two of them
 
 
 def point(
@@ -71,7 +70,7 @@ def simulate(
     """Follow the model through time. --set also gives starting values."""
     scenario = _at_one_point(source, settings)
     if output is not None and output.suffix.lower() in _FIGURE_SUFFIXES:
-        _draw(scenario, until, _POINTS_IN_A_FIGURE if points is None else points, x, y, output)
+        _draw(scenario, until, points, x, y, output)
     elif x is not None or y is not None:
         raise InputError(
             f"--x and --y draw a phase portrait. Add -o FILE, ending in {', '.join(_FIGURE_SUFFIXES)}."
@@ -100,14 +99,18 @@ def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None
         write_table(frame, output, scenario)
 
 
-def _draw(scenario: "Scenario", until: str, points: int, x: str | None, y: str | None, output: Path) -> None:
+def _draw(
+    scenario: "Scenario", until: str, points: int | None, x: str | None, y: str | None, output: Path
+) -> None:
     from sweep.analysis import time_course
     from sweep.views.courses import phase_portrait, time_course_figure
     from sweep.views.saving import check_figure_path, save_figure
+    from sweep.views.thinning import FINE
 
     check_figure_path(output)
     if x is None and y is None:
-        figure = time_course_figure(time_course.simulate(scenario, until, points=points), scenario)
+        frame = time_course.simulate(scenario, until, points=FINE if points is None else points)
+        figure = time_course_figure(frame, scenario)
     elif x is None or y is None:
         raise InputError("A phase portrait needs two compartments. Give both --x and --y.")
     else:

@@ -23,6 +23,7 @@ from sweep.views.palette import (
 from sweep.views.sheets import Chart, Drawing, Floats, Ruler, Sheet, joined
 from sweep.views.slices import Slice
 from sweep.views.states import Point, with_totals_of
+from sweep.views.thinning import envelope, evenly_along
 
 _START = Symbol("start", "square", size=4)
 _OWN_COURSE = Stroke("from the scenario's start", INK, width=1.8)
@@ -38,8 +39,6 @@ _RING = [
     *((1, up) for up in (1, 0.4, 0.02)),
     (0.5, 0.02),
 ]
-_SAMPLES = 4000
-_STRETCHES = 800
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
@@ -60,24 +59,11 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
             y = Ruler.around(heading, heading, frame[names])
             strokes = [series_stroke(name, order.index(name)) for name in names]
             layers = [
-                marks.line(_envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
+                marks.line(envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
             ]
             charts.append(Chart(time, y, layers, strokes))
     start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
     return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
-
-
-def _envelope(points: Floats) -> Floats:
-    """The ends, and the highest and lowest point of each stretch too short to see: no peak is cut off."""
-    step = len(points) // _STRETCHES
-    if step < 3:
-        return points
-    starts = np.arange(0, len(points) - step + 1, step)
-    stretches = points[: starts[-1] + step, 1].reshape(-1, step)
-    rest = np.arange(starts[-1] + step - 1, len(points))
-    return points[
-        np.unique(np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), rest])
-    ]
 
 
 def _start_words(scenario: Scenario, frame: Any) -> str:
@@ -103,12 +89,12 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
     point = Point.solve(scenario)
     names = list(scenario.compartments)
     plane = [names.index(x), names.index(y)]
-    own = point.follow(None, until, _SAMPLES)[names].to_numpy()
-    others = [point.follow(start, until, _SAMPLES)[names].to_numpy() for start in _starts(point, own, plane)]
+    own = point.follow(None, until)[names].to_numpy()
+    others = [point.follow(start, until)[names].to_numpy() for start in _starts(point, own, plane)]
     courses: dict[Stroke, list[Floats]] = {}
     for course in others:
-        courses.setdefault(_ending(point, course), []).append(course[:, plane])
-    courses[_OWN_COURSE if scenario.initial else _INTRODUCTION] = [own[:, plane]]
+        courses.setdefault(_ending(point, course), []).append(evenly_along(course[:, plane]))
+    courses[_OWN_COURSE if scenario.initial else _INTRODUCTION] = [evenly_along(own[:, plane])]
     marked = {_START: [course[0, plane] for course in (own, *others)]}
     # A closed population has a whole line of equilibria; the given one is only where r0 is taken.
     for equilibrium in point.equilibria if scenario.disease_free is None else ():

@@ -81,7 +81,7 @@ class Diagram:
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 
     def chart(self, y: Ruler, letters: float = LETTERS_ACROSS) -> Chart:
-        """`letters` is how many letters of a caption would span the chart."""
+        """`letters` is how many letters of a caption would span the chart; with 0 there are no captions."""
         layers: list[Drawing] = []
         keys: list[Key] = []
         for regime, start, stop in self.bands:
@@ -112,11 +112,11 @@ class Diagram:
                 layers.append(marks.symbols([value, height], symbol, self.x, y))
             else:
                 continue
-            text = f"{value:.4g}"
-            if letters > LETTERS_ACROSS / 2:  # on a narrower chart the legend alone names the kind
-                text = f"{'Hopf' if kind == 'hopf' else kind} {text}"
-            text += "" if row["status"] == "ok" else "?"
-            layers.append(self._caption(text, (value, height), y, taken, letters))
+            if letters:
+                text = (
+                    f"{'Hopf' if kind == 'hopf' else kind} {value:.4g}{'' if row['status'] == 'ok' else '?'}"
+                )
+                layers.append(self._caption(text, (value, height), y, taken, letters))
 
     def _height(self, row: Any) -> float:
         if self.field == "max_real_eigenvalue":

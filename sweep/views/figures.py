@@ -115,7 +115,7 @@ def _charts(
     check_field(field, diagram_fields(parts[0].scenario))
     diagrams = [Diagram.compute(part.scenario, x, field, located=boundaries) for part in parts]
     y = vertical_ruler(diagrams)
-    letters = LETTERS_ACROSS / min(len(diagrams), 3)
+    letters = LETTERS_ACROSS if len(diagrams) == 1 else 0  # small charts have no room for captions
     return [diagram.chart(y, letters) for diagram in diagrams], None
 
 

@@ -79,7 +79,10 @@ def _finish_axes(axes: Axes, x: Ruler, y: Ruler, sheet: Sheet) -> None:
     for spine in axes.spines.values():
         spine.set(visible=True, color=FAINT_INK, linewidth=0.7, zorder=0.5)
     for collection in axes.collections:
-        collection.set_clip_on(not isinstance(collection, PathCollection))  # whole symbols on the frame
+        if isinstance(collection, PathCollection):
+            collection.set_clip_on(False)  # whole symbols on the frame
+        else:
+            collection.set_zorder(0)  # areas under the frame
     across, up = most_ticks(sheet)
     _number(axes.xaxis, x, across)
     _number(axes.yaxis, y, up)

@@ -11,6 +11,7 @@ from sweep.analysis.time_course import simulate
 from sweep.scenario.model import Scenario
 from sweep.views.branches import all_equilibria
 from sweep.views.sheets import Floats
+from sweep.views.thinning import FINE
 
 _SEED = 1e-3  # of the population, where an outbreak is started beside the disease-free state
 _ARRIVED = 0.05  # of the distance to the nearest other equilibrium
@@ -50,9 +51,9 @@ class Point:
         ]
         return cls(scenario, float(found.r0[0]), int(found.regime[0]), equilibria)
 
-    def follow(self, start: Floats | None, until: float, points: int = 600) -> Any:
+    def follow(self, start: Floats | None, until: float) -> Any:
         named = None if start is None else dict(zip(self.scenario.compartments, start.tolist(), strict=True))
-        return simulate(self.scenario, until=until, start=named, points=points)
+        return simulate(self.scenario, until=until, start=named, points=FINE)
 
     def courses(self) -> list[tuple[str, Any]]:
         """A time course into each stable equilibrium, checked to arrive; or, with no choice, one outbreak."""

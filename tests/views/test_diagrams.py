@@ -107,6 +107,12 @@ def test_a_phase_portrait_shows_both_outcomes():
         phase_portrait(sweep.load("seirs-saturated"), "S", "S", 60)
 
 
+def test_a_fast_outbreak_is_a_smooth_curve_in_a_portrait():
+    drawn = Printed(phase_portrait(sweep.load("sirs-quadratic"), "S", "I", 300))
+    steps = np.concatenate([np.diff(line.get_xydata(), axis=0) for line in drawn.axes.lines])
+    assert np.nanmax(np.abs(steps)) < 0.03  # on axes that span 0.5
+
+
 def test_a_bistable_point_has_a_course_into_each_state():
     courses = Point.solve(sweep.load("seirs-saturated")).courses()
     assert [frame["I"].iloc[-1] for _, frame in courses] == pytest.approx([0, 1.06968], abs=1e-3)

@@ -18,8 +18,9 @@ from sweep.views.palette import FAINT_INK, LINE_COLOURS, Marker, Stroke, Symbol,
 from sweep.views.sheets import Chart, Ruler, Sheet
 from sweep.views.slices import Slice
 from sweep.views.states import Point
+from sweep.views.thinning import envelope
 
-_WIDTH, _HEIGHT = 340, 230
+_WIDTH, _HEIGHT = 325, 230
 _GUIDE = Stroke("chosen point", FAINT_INK, width=0.8)
 _MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
 
@@ -112,7 +113,9 @@ def _summary(point: Point, axes: list[str]) -> str:
 
 
 def _complex(value: complex) -> str:
-    return f"{value.real:.4g}{value.imag:+.4g}i" if value.imag else f"{value.real:.5g}"
+    if not value.imag:
+        return f"{value.real:.5g}"
+    return f"{value.real:.4g} {'+' if value.imag > 0 else '-'} {abs(value.imag):.4g}i"
 
 
 def _diagram(line: Slice, along: str, value: float) -> Chart:
@@ -151,8 +154,8 @@ def _courses(point: Point) -> Chart | str:
         return "No start was found that settles within the time followed."
     scenario = point.scenario
     lines = {
-        series_stroke(words, index): np.column_stack(
-            [frame["time"], frame[list(scenario.infected)].sum(axis=1)]
+        series_stroke(words, index): envelope(
+            np.column_stack([frame["time"], frame[list(scenario.infected)].sum(axis=1)])
         )
         for index, (words, frame) in enumerate(courses)
     }

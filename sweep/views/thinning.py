@@ -1,0 +1,32 @@
+"""Finely sampled courses, cut down to the points that a picture needs."""
+
+import numpy as np
+
+from sweep.views.sheets import Floats
+
+FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
+_STRETCHES = 800
+_SHORTEST_STEP = 1 / 400  # of the path's own extent
+_MOST_STEPS = 3000
+
+
+def envelope(points: Floats) -> Floats:
+    """The ends, and the highest and lowest point of each stretch too short to see: no peak is cut off."""
+    step = len(points) // _STRETCHES
+    if step < 3:
+        return points
+    starts = np.arange(0, len(points) - step + 1, step)
+    stretches = points[: starts[-1] + step, 1].reshape(-1, step)
+    rest = np.arange(starts[-1] + step - 1, len(points))
+    return points[
+        np.unique(np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), rest])
+    ]
+
+
+def evenly_along(path: Floats) -> Floats:
+    """Points at even distances along a path in the plane, however its speed varies."""
+    extent = np.ptp(path, axis=0)
+    lengths = np.cumsum(np.hypot(*(np.diff(path, axis=0) / np.where(extent > 0, extent, 1)).T))
+    step = max(_SHORTEST_STEP, lengths[-1] / _MOST_STEPS)
+    _, firsts = np.unique(lengths // step, return_index=True)
+    return np.asarray(path[np.unique(np.r_[0, firsts + 1, len(path) - 1])])
