@@ -41,7 +41,8 @@ def test_a_neutral_saddle_is_no_hopf_point():
 
 
 @pytest.mark.parametrize(
-    ("name", "low", "high"), [("seirs-saturated", 0.02, 0.2), ("sirs-quadratic", 0.5, 4.5), ("sirs-sigmoid", 3, 7)]
+    ("name", "low", "high"),
+    [("seirs-saturated", 0.02, 0.2), ("sirs-quadratic", 0.5, 4.5), ("sirs-sigmoid", 3, 7)],
 )
 def test_the_grid_does_not_matter(name, low, high):
     fine, *others = (boundaries(name, "beta", beta=np.linspace(low, high, n)) for n in (300, 30, 2))

@@ -43,7 +43,10 @@ def test_log_axes_are_followed_evenly_through_every_decade():
 
 def test_a_fold_curve_ends_at_the_backward_onset_where_the_direction_changes():
     table = boundaries("dome", "beta", "nu", beta=[0.2, 2], nu=[0, 9])
-    onset, (fold,), (crossing,) = only(table, "backward_onset"), *(curves(table, k) for k in ("fold", "transcritical"))
+    onset, (fold,), (crossing,) = (
+        only(table, "backward_onset"),
+        *(curves(table, k) for k in ("fold", "transcritical")),
+    )
     assert [onset.beta, onset.nu, onset.I] == pytest.approx([1, 1, 0], rel=1e-10)
     assert fold.beta.to_numpy() == pytest.approx((4 * fold.nu / (1 + fold.nu) ** 2).to_numpy(), rel=1e-11)
     assert list(fold.nu.iloc[[0, -1]]) == [9, onset.nu]
@@ -92,6 +95,32 @@ def test_a_curve_that_cannot_be_followed_to_its_end_says_so(monkeypatch):
         table = boundaries("dome", "u", "v", u=[-2, 3], v=[-1.7, 2], nu=0.5)
     for curve in curves(table, "transcritical"):
         assert list(curve.status) == ["not_converged", *["ok"] * (len(curve) - 2), "not_converged"]
+
+
+def test_curves_that_head_for_the_origin_keep_their_true_ends():
+    """The onset and a Bogdanov-Takens point lie within 1/2000 of the plot from it."""
+    wide, close = (
+        boundaries("sirs-saturated", "Lambda", "mu", Lambda=lambdas, mu=mus).query("Lambda < 0.2")
+        for lambdas, mus in (([0, 400], [0, 3.2]), ([0.1, 0.2], [0.001, 0.002]))
+    )
+    for kind in ("backward_onset", "bogdanov_takens"):
+        assert only(wide, kind).mu == pytest.approx(only(close, kind).mu, rel=1e-8)
+    assert wide.query("kind == 'fold'").mu.min() == only(wide, "backward_onset").mu
+    assert wide.query("kind == 'transcritical'").r0.to_numpy() == pytest.approx(1, rel=1e-9)
+
+
+def test_a_curve_may_stop_just_short_of_a_singular_edge():
+    (curve,) = curves(boundaries("seir-masks", "mu", "v", mu=[0, 0.025], v=[0, 0.4]), "transcritical")
+    assert curve.mu.min() < 0.025 / 1000
+    assert curve.r0.to_numpy() == pytest.approx(1, rel=1e-9)
+
+
+def test_a_fold_whose_jacobian_is_singular_to_the_last_bit_converges():
+    table = boundaries("capped-treatment", "d", "r", d=[0, 0.8], r=[0, 6])
+    (fold,) = curves(table, "fold")
+    # Above the capacity, (d + gamma)*I + r*I0 = beta*A*I/(d + beta*I) has a double root.
+    expected = (np.sqrt(80) - np.sqrt(fold.d * (fold.d + 0.1) / 0.004)) ** 2 / 10
+    assert fold.r.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-10)
 
 
 def census(scenario, axes, places):

@@ -48,7 +48,9 @@ class Family:
         found = self.solve(diagonal)
         rates = np.abs(found.eigenvalues)
         pace = float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
-        return pace, np.nan_to_num(found.equilibrium).max(axis=(0, 2))
+        largest = np.nan_to_num(found.equilibrium).max(axis=(0, 2))
+        # These few samples may all be free of infection, which does not make a trace of it huge.
+        return pace, np.where(largest > 0, largest, largest.max())
 
     def _named(self, values: Array) -> dict[str, float | Array]:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}

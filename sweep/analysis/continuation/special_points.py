@@ -6,14 +6,15 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
-from sweep.analysis.continuation.batches import Array, finite
+from sweep.analysis.continuation.batches import Array, Mask, finite
 from sweep.analysis.continuation.conditions import Condition, Fold, Transcritical
 from sweep.analysis.continuation.correction import between, equations, tangents
 from sweep.analysis.continuation.normal_forms import branching_coefficient
 from sweep.analysis.continuation.pieces import Piece
-from sweep.analysis.continuation.tracing import Curve
+from sweep.analysis.continuation.tracing import Curve, End
 
 Monitor = Callable[[Array], Array]
+_AT_REST = 1e-5  # relative, in the parameters
 
 
 def special_points(curve: Curve) -> list[Piece]:
@@ -50,7 +51,7 @@ def _cusps(curve: Curve) -> list[Piece | None]:
         return _plot_velocity(condition, chords[[segment]], points) @ before[segment]
 
     found = []
-    for segment in np.flatnonzero(np.vecdot(before, after) < 0):
+    for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]):
         piece = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
         # A hairpin turns back too, but without coming to rest.
         if piece and piece.converged[0]:
@@ -58,6 +59,14 @@ def _cusps(curve: Curve) -> list[Piece | None]:
             piece = piece if speed < 1e-4 * np.linalg.norm(before[segment] - after[segment]) else None
         found.append(piece)
     return found
+
+
+def _at_rest(curve: Curve) -> Mask:
+    """The points of an end that fades away, where rounding alone decides which way the parameters move."""
+    family = curve.condition.family
+    values = curve.points[:, family.parameters]
+    ends = values[[side for side in (0, -1) if curve.ends[side] is End.FADED], None]
+    return np.asarray((np.abs(values - ends) < _AT_REST * family.magnitudes(values)).all(axis=2).any(axis=0))
 
 
 def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Piece | None]:

@@ -49,13 +49,13 @@ def _findings(lines: Lines) -> Findings:
     changes, noisy = narrow(lines, scanned.brackets, careful=False)
     findings = read_intervals(lines, scanned, changes)
     again = findings.undecided | findings.imprecise | noisy
-    if again.any():
+    if again.any() and lines.solver.complete:
         # Exact arithmetic is slow, so only the lines that need it get it.
         exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], careful=True)
         findings = read_intervals(lines, scanned, changes[~again[changes.line]].joined(exact))
-        trusted = ~noisy[findings.lower.line]
-        findings.lower, findings.upper = findings.lower[trusted], findings.upper[trusted]
-        findings.undecided |= noisy
+    trusted = ~noisy[findings.lower.line]
+    findings.lower, findings.upper = findings.lower[trusted], findings.upper[trusted]
+    findings.undecided |= noisy
     return findings
 
 

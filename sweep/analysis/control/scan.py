@@ -11,6 +11,10 @@ from sweep.analysis.control.records import Flags, Floats, Indices, Records, Stat
 RESOLUTION = 1e-9
 _EDGE_PRECISION = 1e-12
 _R0_PRECISION = 1e-15
+# The numerical search is slow right at r0 = 1, so it stops this far away and r0 is interpolated.
+_SEARCHED_R0_PRECISION = 8e-9
+_INTERPOLATED_R0_PRECISION = 1e-13
+_NEARLY_ONE = 3e-7
 _NEAR_ZERO = 1e-6  # of a cell: below this size, precision is absolute
 _SHALLOWEST_DIP = 1e-9
 _MOST_DIP_STEPS = 60
@@ -112,6 +116,9 @@ def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets
     noisy = np.zeros(lines.count, bool)
     floor = _NEAR_ZERO * lines.cell_width(np.zeros(1))[0] if lines.nodes[0] * lines.nodes[-1] <= 0 else 0.0
     while len(brackets):
+        if not lines.solver.complete:
+            interpolated, brackets = _interpolate_r0(lines, brackets)
+            done.append(interpolated)
         precision = np.where(brackets.is_edge(), _EDGE_PRECISION, RESOLUTION)
         precision[brackets.crosses_r0()] = _R0_PRECISION
         width = brackets.high - brackets.low
@@ -126,6 +133,21 @@ def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets
                 noisy |= np.bincount(brackets.line, minlength=lines.count) > _MOST_CHANGES
                 brackets = brackets[~noisy[brackets.line]]
     return Brackets.joined(*done), noisy
+
+
+def _interpolate_r0(lines: Lines, brackets: Brackets) -> tuple[Brackets, Brackets]:
+    """The brackets across which r0 is as good as straight, closed in on r0 = 1, and the others."""
+    width = brackets.high - brackets.low
+    ready = brackets.crosses_r0() & (width <= _SEARCHED_R0_PRECISION * abs(brackets.low))
+    short = brackets[ready]
+    if not len(short):
+        return short, brackets
+    at_low, at_high = (lines.solve(short.line, at).r0 - 1 for at in (short.low, short.high))
+    crossing = short.low + width[ready] * at_low / (at_low - at_high)
+    slack = _INTERPOLATED_R0_PRECISION * abs(crossing)
+    short.low, short.high = np.maximum(short.low, crossing - slack), np.minimum(short.high, crossing + slack)
+    ready[ready] = straight = abs(at_high - at_low) < _NEARLY_ONE
+    return short[straight], brackets[~ready]
 
 
 def _halve(lines: Lines, brackets: Brackets, careful: bool) -> tuple[Brackets, Brackets]:
