@@ -21,7 +21,6 @@ from sweep.scenario.suggestions import excerpt
 _STATES = 512
 _ROUNDING = 1e-9
 _STEP = 1e-30
-_STEEPEST = 1e8  # beyond it a slope is really infinite, as that of sqrt(I) is, and hides the other terms
 
 
 def check_positivity(terms: Terms) -> None:
@@ -70,8 +69,7 @@ def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
     whole = {name: _slopes(terms, equations[name]) for name in infected}
     _check_nothing_left_out(terms, counted, whole)
     for index, name in enumerate(infected):
-        slope = whole[name][index]
-        if abs(slope - counted[name][index]) <= _ROUNDING * abs(slope) < _ROUNDING * _STEEPEST:
+        if not any(_slopes(terms, term.expression)[index] < 0 for term in terms.by_compartment[name]):
             _warn(
                 terms,
                 f"[equations] {name}",

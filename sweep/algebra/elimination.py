@@ -78,7 +78,7 @@ def decompose(
 
 def _linear_relations(form: PolynomialSystem, found: Triangulation) -> list[Polynomial]:
     relations = list(form.ring.gens()[form.n_unknowns :])
-    parts = list(found.guards)
+    parts = [*found.guards, *form.ungrouped]
     for solution in found.solutions:
         whole = [part for ratio in (*solution.nonzero, *solution.states) for part in ratio]
         if solution.kept is None:

@@ -17,6 +17,7 @@ _UNIT = -1  # stands for the number 1 among the indices of generators
 
 def with_grouped_atoms(form: PolynomialSystem) -> PolynomialSystem:
     """Replace an atom by its sum or difference with another, for as long as that shortens the equations."""
+    form = replace(form, ungrouped=form.ring.gens()[form.n_unknowns :])
     while True:
         best = min(_regroupings(form), key=_size, default=form)
         if _size(best) >= _size(form):

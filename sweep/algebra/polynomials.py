@@ -45,6 +45,7 @@ class PolynomialSystem:
     infected: tuple[int, ...]
     atoms: tuple[Node, ...]  # the formulas of the parameters that the remaining generators stand for
     pieces: tuple[Piece, ...]
+    ungrouped: tuple[Polynomial, ...] = ()  # the atoms as they were before any were grouped
 
     @property
     def n_unknowns(self) -> int:
@@ -74,7 +75,7 @@ class PolynomialSystem:
         pieces = (
             Piece(*(tuple(map(change, part)) for part in vars(piece).values())) for piece in self.pieces
         )
-        return replace(self, pieces=tuple(pieces))
+        return replace(self, pieces=tuple(pieces), ungrouped=tuple(map(change, self.ungrouped)))
 
 
 def checked(polynomial: Polynomial) -> Polynomial:

@@ -24,7 +24,7 @@ from sweep.algebra.polynomials import (
 )
 
 # The budget counts work, so that every machine picks the same method; the clock is only a backstop.
-_MOST_WORK = 600_000
+_MOST_WORK = 150_000
 _WORK_PER_FACTORISATION = 20
 _MOST_SECONDS = 30.0
 # Where an unknown is left free, these values probe whether the family of solutions is anywhere non-negative.

@@ -4,8 +4,9 @@ from sweep.kernels.compiling import routine
 from sweep.kernels.newton import lineage_sum
 from sweep.kernels.simd.lanes import INFINITY, Lanes, Mask, anywhere, lanes, nowhere, smaller, where
 from sweep.kernels.simd.memory import Integers, Record, Rows
-from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy_where, raise_flag, slot_at, states_of
+from sweep.kernels.workspace import BRANCH, EXISTS, UNSOLVED, Work, copy_where, raise_flag, slot_at, states_of
 
+STRAY = BRANCH  # until branches are numbered, this row is 1 if no curve has passed through the equilibrium
 _SAME = 1e-6  # relative distance within which two results are one equilibrium
 
 
@@ -34,6 +35,7 @@ def keep(work: Work, face: Face, found: Mask) -> Mask:
             same &= abs(states[i] - work.states[i]) <= _SAME * states[i]
         copy_where(found & empty, work.states, states, n)
         slot[EXISTS] = where(found, 1, slot[EXISTS])
+        slot[STRAY] = where(found & empty, 1, slot[STRAY])
         placed |= found & empty
         found &= ~empty & ~same
     raise_flag(work, UNSOLVED, found)

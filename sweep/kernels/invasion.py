@@ -6,7 +6,7 @@ may turn back and its compartments may be of any size. A point on it is the comp
 """
 
 from sweep.kernels.compiling import routine
-from sweep.kernels.face import Face, extent, keep
+from sweep.kernels.face import STRAY, Face, extent, keep
 from sweep.kernels.newton import UNINFECTED, correct, lineage_sum, newton
 from sweep.kernels.simd.lanes import (
     INFINITY,
@@ -55,7 +55,7 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
     last[n] = 0
     _point_along_lineage(face, lineage, ~nowhere(), direction, n)
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
-    guessing, heading = active, lanes(1)  # until two points give the direction
+    guessing, heading, winding = active, lanes(0), nowhere()
     for _ in range(_MOST_STEPS):
         if not anywhere(active):
             break
@@ -71,7 +71,9 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         keep(
             work, face, newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare)
         )
-        missed = on_curve & (excess * last_excess < 0) & ~_found_between(work, face, last, current, length)
+        crossed = on_curve & (((excess > 0) & (last_excess <= 0)) | ((excess <= 0) & (last_excess > 0)))
+        missed = crossed & ~_claim_between(work, face, crossed, last, current, length)
+        missed &= excess * last_excess < 0
         raise_flag(work, UNSOLVED, missed & (step <= _SHORTEST_STEP))
         accepted = on_curve & ~(missed & (step > _SHORTEST_STEP))
         stuck = active & started & ~on_curve & (step <= _SHORTEST_STEP)
@@ -79,15 +81,21 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
             # At first, whatever the lineage has filled grows with it.
             first = ones((origin[i] == 0) & (current[i] > 0)) if i < n else lanes(0)
             direction[i] = where(accepted, where(started, moves[i] / length, first), direction[i])
-        heading = where(accepted & started, where(moves[n] < 0, -1, 1), heading)
+        moved = accepted & started
+        _look_behind(work, face, lineage, last, direction, moved & (heading == 0), spare)
+        winding |= moved & (abs(moves[n]) > 1e-2)
+        heading = where(moved, where(moves[n] < 0, -1, 1), heading)
         # Past a corner the curve goes on with more infection or, failing that, with the factor as it was moving.
         by_factor = stuck & ((corners == 1) | (corners == 3))
         _point_along_lineage(face, lineage, stuck, direction, n)
         for i in range(size):
-            direction[i] = where(by_factor, heading if i == n else lanes(0), direction[i])
+            direction[i] = where(by_factor, where(heading < 0, -1, 1) if i == n else lanes(0), direction[i])
         corners += ones(stuck)
-        guessing = by_factor | (guessing & ~(accepted & started))
+        guessing = by_factor | (guessing & ~moved)
         following = where(started, _next_step(length, excess, last_excess), _FIRST_STEP)
+        # Once the factor has begun to move, it may dip across 1 and back within a long step.
+        wary = larger(2 * abs(log(current[n])), _FINE_STEP)
+        following = where(winding, smaller(following, wary), following)
         step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
         copy_where(accepted, current, last, size)
         last_excess = where(accepted, excess, last_excess)
@@ -99,6 +107,38 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         active &= ~ended & ~lost & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
     raise_flag(work, UNSOLVED, active)
     return wanted & ~(last[n] > 0)
+
+
+@routine
+def _look_behind(
+    work: Work, face: Face, lineage: int, first: Rows, direction: Rows, mask: Mask, scratch: Rows
+) -> None:
+    """With incidence such as I^1.05 the factor never settles, and may reach 1 before the curve's first point."""
+    n = work.model.n_states
+    mask &= (abs(direction[n]) > 1e-5) & (log(first[n]) * direction[n] > 0)
+    if not anywhere(mask):
+        return
+    copy(first, work.states, n + 1)
+    slope = lanes(0)
+    for _ in range(2):
+        factor = work.states[n]
+        _move(work.states, direction, lanes(-10), n)
+        mask &= correct(work, face.roles, lineage, direction, lanes(INFINITY), mask, scratch)[0]
+        slope = log(factor / work.states[n]) / 10
+    mask &= abs(slope) > 0.5 * abs(direction[n])
+    _move(work.states, direction, -log(work.states[n]) / slope, n)
+    found = newton(work, face.roles, mask, lanes(1e12), scratch)
+    found &= lineage_sum(work.states, face.roles, lineage, n) > 0
+    keep(work, face, found)
+    _claim_between(work, face, found, work.states, work.states, lanes(0))
+    raise_flag(work, UNSOLVED, mask & ~found)
+
+
+@routine
+def _move(point: Rows, direction: Rows, distance: Lanes, n: int) -> None:
+    """Compartments that hardly move are at their limits, and stay there."""
+    for i in range(n + 1):
+        point[i] *= where((abs(direction[i]) > 1e-2) | (lanes(i) == n), exp(distance * direction[i]), 1)
 
 
 @routine
@@ -138,16 +178,21 @@ def _at_the_edge(origin: Rows, states: Rows, population: Lanes, share: float, n:
 
 
 @routine
-def _found_between(work: Work, face: Face, last: Rows, current: Rows, length: Lanes) -> Mask:
+def _claim_between(work: Work, face: Face, mask: Mask, last: Rows, current: Rows, length: Lanes) -> Mask:
+    """Where a known equilibrium lies on this stretch of the curve.
+
+    That one is then no stray, unless another crossing has claimed it too.
+    """
     found, margin = nowhere(), 1.001 + 0.2 * length
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
-        inside, states = slot[EXISTS] > 0, states_of(work, slot)
+        inside, states = mask & ~found & (slot[EXISTS] > 0), states_of(work, slot)
         if not anywhere(inside):
             break
         for i in range(work.model.n_states):
             inside &= (states[i] * margin >= smaller(last[i], current[i])) & (
                 states[i] <= margin * larger(last[i], current[i])
             )
+        slot[STRAY] = where(inside, 1 - slot[STRAY], slot[STRAY])
         found |= inside
     return found

@@ -93,8 +93,7 @@ def correct(
         if not anywhere(active):
             break
         change, clipped = _step(work, roles, held, direction, fresh, reach, active, scratch)
-        transmission = lineage_sum(values + 2 * n + work.model.n_entries, roles, held, n)
-        noise = DOUBT * lineage_sum(values + n, roles, held, n) / abs(transmission) + change * change
+        noise = _factor_noise(work, roles, held, values) + change * change
         done = (change < tolerance) & (x[n] > 0)
         excess = where(active, where(abs(x[n] - 1) < noise, 0, 1 / x[n] - 1), excess)
         stalls += ones(clipped | (change > reach) | (x[n] == 0))
@@ -102,6 +101,18 @@ def correct(
         converged |= active & done
         active &= ~done & (change < INFINITY) & ((fresh & (stalls < 12)) | (stalls + iteration < patience))
     return converged, excess
+
+
+@routine
+def _factor_noise(work: Work, roles: Integers, held: int, values: Rows) -> Lanes:
+    """The rounding in the equations that the factor acts on, relative to what it multiplies."""
+    n = work.model.n_states
+    bound, transmission = lanes(0), lanes(0)
+    for i in range(n):
+        if roles[i] == held:
+            scaled = abs(values[2 * n + work.model.n_entries + i])
+            bound, transmission = bound + where(scaled > 0, values[n + i], 0), transmission + scaled
+    return DOUBT * bound / transmission
 
 
 @routine

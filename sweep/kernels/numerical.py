@@ -5,16 +5,17 @@ found, and fixed random ones, add what that misses.
 """
 
 from sweep.kernels.compiling import routine
-from sweep.kernels.face import Face, extent, keep
+from sweep.kernels.face import STRAY, Face, extent, keep
 from sweep.kernels.formula import play
 from sweep.kernels.invasion import lead_invasion
 from sweep.kernels.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.roots import DOUBT
-from sweep.kernels.simd.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, where
+from sweep.kernels.simd.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, ones, where
 from sweep.kernels.simd.memory import Floats, Record, Rows
-from sweep.kernels.workspace import EXISTS, Work, copy, copy_where, slot_at, states_of
+from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
+_STRETCHES = (0.99, 1.01, 0.9, 1.1, 0.7, 1.4, 0.4, 0.1, 0.01)
 
 
 class Search(Record):
@@ -34,7 +35,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
         slot_at(work, number)[EXISTS] = 0
     _search_disease_free(search, work, anchor, scratch)
     for number in range(1, search.n_faces):
-        face, unexplored = search.faces[number], nowhere()
+        face, unexplored, n_curves = search.faces[number], nowhere(), lanes(0)
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]
             for index in range(origin.n_slots):
@@ -46,9 +47,12 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                     active = ~nowhere()
                 if anywhere(active):
                     unexplored |= lead_invasion(work, face, lineage, active, scratch)
+                    n_curves += ones(active)
         _search_at_random(search, work, face, unexplored, anchor, scratch)
         _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
+        unpaired = _pair_strays(work, face, anchor, scratch)
+        raise_flag(work, UNSOLVED, unpaired & ~unexplored & (n_curves == 1))
 
 
 @routine
@@ -111,6 +115,27 @@ def _search_between(work: Work, face: Face, scratch: Rows) -> None:
                 for i in range(work.model.n_states):
                     work.states[i] = blend * states_of(work, one)[i] + (1 - blend) * states_of(work, other)[i]
                 _try_start(work, face, other[EXISTS] > 0, scratch)
+
+
+@routine
+def _pair_strays(work: Work, face: Face, anchor: Rows, scratch: Rows) -> Mask:
+    """Equilibria that no curve crossed lie on a loop, or a bend that was stepped over, and so come in pairs.
+
+    Looks for the partners, and returns where one is still missing.
+    """
+    unpaired = nowhere()
+    for index in range(face.n_slots):
+        slot = slot_at(work, face.first_slot + index)
+        if not anywhere(slot[EXISTS] > 0):
+            break
+        stray, states = (slot[EXISTS] > 0) & (slot[STRAY] > 0), states_of(work, slot)
+        unpaired = unpaired ^ stray
+        if anywhere(stray):
+            for stretch in _STRETCHES:
+                for i in range(work.model.n_states):
+                    work.states[i] = larger(anchor[i] + stretch * (states[i] - anchor[i]), 0.01 * states[i])
+                _try_start(work, face, stray, scratch)
+    return unpaired
 
 
 @routine
