@@ -32,6 +32,9 @@ def print_requirements(found: Requirements, scenario: Scenario) -> None:
     rows = np.flatnonzero(np.isin(found.line, _chosen_lines(found, lengths)))
     meaning = [_tally(found, control)] if prod(lengths) > 1 else []
     meaning.append(_example(found, rows, scenario))
+    if (table["status"] == "unreachable").all():
+        remedy = ", or set a target with --max-prevalence X" if table.attrs["max_prevalence"] is None else ""
+        meaning.append(f"Try a wider range with --set {control}=START:STOP:NUM{remedy}.")
     goal, *other_notes = table.attrs["notes"]
     table.attrs["notes"] = (goal, *meaning, *other_notes)
     if found.r0_misleads.any():

@@ -143,6 +143,13 @@ def test_hopf_points_against_a_time_integration(name, rates, criticalities):
         assert growth == pytest.approx(row.frequency * row.lyapunov, rel=0.02)
 
 
+def test_a_fractional_power():
+    """On the endemic branch beta = 1/(4*(1 - 5*I)*sqrt(I)): least at I = 1/15, with trace 0 at I = 0.12."""
+    table, levels = boundaries("power-incidence", "beta", beta=[0, 8]), np.array([1 / 15, 0.12])
+    assert list(table.kind) == ["fold", "hopf"]
+    assert table.beta.to_numpy() == exactly(1 / (4 * (1 - 5 * levels) * np.sqrt(levels)))
+
+
 def test_a_switch_is_where_cases_reach_the_capacity():
     switch = only(boundaries("capped-treatment", "beta", beta=[0, 0.008]), "switch")
     assert [switch.beta, switch.S, switch.I] == exactly([1.8 / 310, 310, 10])

@@ -123,6 +123,18 @@ def test_a_fold_whose_jacobian_is_singular_to_the_last_bit_converges():
     assert fold.r.to_numpy() == pytest.approx(expected.to_numpy(), rel=1e-10)
 
 
+def test_branches_that_trade_places_do_not_multiply_the_search(monkeypatch):
+    sizes, solve = [], Solver.solve
+
+    def counted(solver, values, **options):
+        sizes.append(len(values["b1"]))
+        return solve(solver, values, **options)
+
+    monkeypatch.setattr(Solver, "solve", counted)
+    assert len(curves(boundaries("two-strain", "b1", "b2"), "transcritical")) == 4
+    assert sum(sizes) < 20_000
+
+
 def census(scenario, axes, places):
     """The numbers of equilibria and of stable ones, and that of the growing modes of the positive ones."""
     found = Solver(scenario).solve(dict(zip(axes, places.reshape(-1, 2).T, strict=True)), branches=8)

@@ -173,6 +173,18 @@ def test_the_stronger_strain_decides():
     expect(table, (0, 2 / 3, None, "transcritical", "ok"), (None, None, None, None, "unreachable"))
 
 
+def test_ten_age_groups():
+    scenario = only("ten-age-groups", v=[0, 0.5], beta=[10, 200])
+    contacts = np.array([scenario.values[f"c{band}"] for band in range(1, 11)])
+    mixing = contacts[:, None] * (0.6 * np.eye(10) + 0.4 * contacts / contacts.sum())
+    leaving = (26 + 1 / 8) * np.eye(10) - np.eye(10, k=-1) / 8
+    edges = 1 / np.linalg.eigvals(mixing @ np.linalg.inv(leaving)).real.max() / np.array([1, 0.5])
+    table = sweep.threshold(scenario, "beta")
+    expect(table, *((10, edge, None, "transcritical", "ok") for edge in edges))
+    assert (table.required_max <= edges).all()
+    assert table.r0_threshold.to_numpy() == pytest.approx(edges, rel=1e-12)
+
+
 def test_a_closed_population():
     scenario = only("sir-closed", beta=np.linspace(0, 1, 201), gamma=[0.25, 1, 2])
     expect(

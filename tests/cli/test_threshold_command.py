@@ -46,7 +46,9 @@ def test_a_control_that_must_fall():
     settings = ("--set", "alpha=2e-6", "--set", "rho1=0.3")
     text = shown("sveir-migration", "--control", "theta", "--max-prevalence", "1000", *settings)
     assert "theta must be at most 0.079768" in text
-    assert "no range of theta meets the goal" in shown("sveir-migration", "--control", "theta", *settings)
+    text = shown("sveir-migration", "--control", "theta", *settings)
+    assert "no range of theta meets the goal" in text
+    assert "set a target with --max-prevalence" in text
 
 
 @pytest.mark.parametrize(

@@ -112,12 +112,13 @@ def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
     tests = np.concatenate([np.abs(eigenvalues.real) + 100 * noise, np.abs(gaps)], axis=-1)
     shape = stretches.shape[:2]
     usable = (found.regime < Regime.MARGINAL).reshape(shape)
+    # Branches trade places as one's infection overtakes another's. Sorting keeps that from looking like a jump.
     return _Survey(
         usable=usable,
         blind=~usable & careful,
         signatures=(codes * np.isfinite(states[:, :, 0])).sum(axis=1).reshape(shape),
-        tests=tests.reshape(*shape, tests[0].size),
-        states=states.reshape(*shape, states[0].size),
+        tests=np.sort(tests, axis=1).reshape(*shape, tests[0].size),
+        states=np.sort(states, axis=1).reshape(*shape, states[0].size),
     )
 
 
