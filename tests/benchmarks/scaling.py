@@ -158,9 +158,11 @@ def extrapolate(one_worker, task_seconds, disk):
 def main(shapes=SHAPES, repeats=2, tasks=2000, megabytes=1000):
     print(f"{MODEL}, --keep summary, whole process, {os.cpu_count()} cores; ratios are to the row above")
     compile_bytecode()
-    whole_run((8, 8, 8))  # compiles, if need be
+    # A kernel for special points is compiled when a grid first meets one, so each size is run before it counts.
+    whole_run(shapes[0])
+    one_worker = by_workers(shapes[1], repeats)
     by_size(shapes)
-    extrapolate(by_workers(shapes[1], repeats), task_overhead(tasks), disk_rate(megabytes))
+    extrapolate(one_worker, task_overhead(tasks), disk_rate(megabytes))
 
 
 if __name__ == "__main__":

@@ -101,7 +101,7 @@ COMMANDS = {
     "explore": (1, "--set=... --port= --browser --no-browser"),
 }
 # Every other flag is unset by default.
-FLAG_DEFAULTS = {"--points": 1001, "--port": 0, "--boundaries": True, "--browser": True}
+FLAG_DEFAULTS = {"--port": 0, "--boundaries": True, "--browser": True}
 
 
 def breaks(released, current):
