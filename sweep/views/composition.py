@@ -72,4 +72,4 @@ def _literal(title: str) -> str:
 def prepare_notebook() -> None:
     """In Jupyter, load the scripts that display figures, unless the user already has."""
     if hv.extension is hv.notebook_extension and not hv.extension._loaded:
-        hv.extension("bokeh", logo=False)
+        hv.extension("bokeh", logo=False, inline=True)  # or they would come from the internet

@@ -8,6 +8,7 @@ from sweep.kernels.solutions import Regime
 from sweep.views import maps
 from sweep.views.palette import NO_VALUE, REGIMES
 from sweep.views.saving import save_figure
+from tests.support import reference_rows
 from tests.views.drawn import Printed, browser_tab
 
 FREE, ENDEMIC, BISTABLE = (REGIMES[regime].colour for regime in (1, 2, 3))
@@ -161,3 +162,16 @@ def test_what_is_too_thin_to_see_is_pointed_out(field, thin):
     # Only without vaccination does nobody leak from V into E.
     words = Printed(sweep.plot("sveir-migration", field=field, boundaries=False)).words
     assert f"Too thin to see: {thin}, at theta = 0." in words
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["seir-head-counts", "vector-host", "two-strain", "two-patch", "sirs-sigmoid", "hospital-capacity"],
+)
+def test_every_kind_of_model_is_drawn_in_its_reference_regime(name):
+    row = next(row for row in reference_rows("points") if row["model"] == name and not row["at"])
+    scenario = sweep.load(name)
+    centre = {axis: scenario.values[axis] for axis in scenario.grid}
+    around = scenario.replace(**{axis: [0.9 * value, value, 1.1 * value] for axis, value in centre.items()})
+    drawn = Printed(sweep.plot(around, boundaries=False))
+    assert drawn.colour_at(*centre.values()) == REGIMES[Regime[row["regime"].upper()]].colour

@@ -5,6 +5,7 @@ import pytest
 
 import sweep
 from sweep.scenario.loading import from_text
+from sweep.views import slices
 from sweep.views.slices import open_slice
 from tests.views.drawn import Printed
 
@@ -80,3 +81,13 @@ def test_a_conserved_total_is_stated_unless_it_follows_an_axis():
     whole = open_slice(from_text(text), None)
     assert "S + I\xa0=\xa050" in whole.cut(["b"]).statement()
     assert "S + I" not in whole.cut(["N"]).statement()
+
+
+def test_a_view_across_many_chunks_is_computed_only_if_the_store_is_finished(saturated_store, monkeypatch):
+    monkeypatch.setattr(slices, "_MOST_CHUNKS_READ", 0)
+    part = open_slice(saturated_store, None).cut(["beta", "p"])
+    quick = part.quick_to_show(100)
+    assert quick.stored is None
+    np.testing.assert_allclose(*(view.read(["r0"], "beta", "p")["r0"] for view in (quick, part)), rtol=1e-12)
+    monkeypatch.setattr(slices, "_is_finished", lambda _: False)
+    assert part.quick_to_show(100).stored is not None
