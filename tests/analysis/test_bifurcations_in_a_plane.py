@@ -159,7 +159,7 @@ def test_curves_and_the_map_explain_each_other(name, ranges):
     table = sweep.boundaries(scenario, *ranges)
     drawn, cells = (table[list(ranges)].to_numpy() - low) / (high - low), 40
 
-    mesh = np.stack(np.meshgrid(*(np.arange(cells) + [[0.41], [0.53]]) / cells), axis=-1)
+    mesh = np.stack(np.meshgrid(np.arange(cells) + 0.41, np.arange(cells) + 0.53), axis=-1) / cells
     counts = census(scenario, ranges, low + mesh * (high - low))
     for places, values in ((mesh, counts), (mesh.swapaxes(0, 1), counts.swapaxes(0, 1))):
         changes = (places[1:] + places[:-1])[(values[1:] != values[:-1]).any(axis=-1)] / 2

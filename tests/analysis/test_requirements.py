@@ -7,8 +7,10 @@ from scipy.optimize import brentq, minimize_scalar
 
 import sweep
 from sweep.analysis.requirements import find_requirements
+from sweep.errors import SweepWarning
+from sweep.kernels.solver import Solver
 from sweep.scenario.loading import from_text
-from tests.support import reference_rows
+from tests.support import ROOT, reference_rows
 
 COLUMNS = ["r0_threshold", "required_min", "required_max", "min_limited_by", "max_limited_by", "status"]
 
@@ -246,6 +248,19 @@ def test_a_marginal_stretch_is_not_passed_off():
     with pytest.warns(sweep.SweepWarning, match="could not decide .* 1 of 2"):
         table = sweep.threshold(only("shaped", level=0.5, slope=0.1, c=[0, 1], mu=[0, 1]), "c")
     expect(table, (None, None, None, None, "failed"), (0, 1, None, None, "not_needed"))
+
+
+def test_an_equilibrium_that_the_search_overlooks_makes_no_interval(monkeypatch):
+    solve = Solver.solve
+
+    def overlooking(solver, values, **options):
+        beta = values["beta"]
+        return solve(solver, {"beta": np.where((beta > 2) & (beta < 3), 1, beta)}, **options)
+
+    monkeypatch.setattr(Solver, "solve", overlooking)
+    with pytest.warns(SweepWarning, match="could not decide"):
+        table = sweep.threshold(only(ROOT / "tests/models/power-incidence.toml", beta=[0, 4]), "beta")
+    expect(table, (0, 3 * np.sqrt(15) / 8, None, "fold", "failed"))
 
 
 def test_a_single_marginal_value_is_ignored():

@@ -1,5 +1,7 @@
 """Naming what limits an interval, from how the deciding equilibrium behaves on the way to the edge."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,10 @@ from sweep.kernels.solutions import Solutions
 _FAR = 1000
 _VANISHING = 0.1
 _DIVERGING = 1.3
+_SLOWING = 0.5
 _ROUNDING = 1e-12
+
+UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlooked an equilibrium on one side
 
 
 def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]:
@@ -40,10 +45,15 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
     infected = lines.too_infected(outer[0])
     stable = inner[0].stable.argmax(axis=0)
-    near, far = (
-        np.where(infected, _state(outside, _most_infected(lines, outside)), _state(inside, stable))
-        for inside, outside in zip(inner, outer, strict=True)
-    )
+
+    def deciding(quantity: str) -> Iterator[Floats]:
+        for inside, outside in zip(inner, outer, strict=True):
+            breaking = _on_branch(getattr(outside, quantity), _most_infected(lines, outside))
+            yield np.where(infected, breaking, _on_branch(getattr(inside, quantity), stable)).real
+
+    near, far = deciding("equilibrium")
+    near_growth, far_growth = deciding("eigenvalues")
+    slowing = ~(abs(near_growth / far_growth).prod(axis=0) > _SLOWING)
     near_at, far_at = np.where(infected, outer_at, inner_at)
     near_gaps, far_gaps = (
         _kink_gaps(lines, edges.line, *probe) for probe in ((near_at, near), (far_at, far))
@@ -51,18 +61,20 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     leading = inner[0].eigenvalues[stable, 0, np.arange(len(edges))]
     persists = outer[0].n_equilibria == inner[0].n_equilibria
     present = far > _ROUNDING**2 * far.sum(axis=0)
+    vanishing = ((near < _VANISHING * far) & present).any(axis=0)
     conditions = {
         "target": infected & _on_target(lines, *outer),
         "unbounded": ((near > _DIVERGING * far) & present).any(axis=0),
         "switch": (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
+        UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
         "hopf": ~infected & persists & (abs(leading.imag) > abs(leading.real)),
-        "fold": ~persists & ~((near < _VANISHING * far) & present).any(axis=0),
+        "fold": ~persists & ~vanishing,
     }
     return np.select(list(conditions.values()), list(conditions), "transcritical")
 
 
-def _state(found: Solutions, branch: Indices) -> Floats:
-    return found.equilibrium[branch, :, np.arange(len(branch))].T
+def _on_branch(quantity: Floats, branch: Indices) -> Floats:
+    return quantity[branch, :, np.arange(len(branch))].T
 
 
 def _most_infected(lines: Lines, found: Solutions) -> Indices:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analysis.control.intervals import Findings, nearest_crossing, read_intervals
-from sweep.analysis.control.limits import limited_by
+from sweep.analysis.control.limits import UNEXPLAINED, limited_by
 from sweep.analysis.control.lines import Lines, scan_nodes
 from sweep.analysis.control.records import Floats, Indices
 from sweep.analysis.control.scan import narrow, scan
@@ -60,7 +60,10 @@ def _findings(lines: Lines) -> Findings:
 
 
 def _columns(lines: Lines, findings: Findings) -> Columns:
-    lower, upper = findings.lower, findings.upper
+    limits = np.array([limited_by(lines, findings.lower, -1), limited_by(lines, findings.upper, 1)])
+    trusted, undecided = (limits != UNEXPLAINED).all(axis=0), findings.undecided.copy()
+    undecided[findings.lower.line[~trusted]] = True
+    lower, upper = findings.lower[trusted], findings.upper[trusted]
     bare = np.flatnonzero(np.bincount(lower.line, minlength=lines.count) == 0)
     line = np.concatenate([lower.line, bare])
     order = np.argsort(line, kind="stable")
@@ -71,14 +74,14 @@ def _columns(lines: Lines, findings: Findings) -> Columns:
 
     low, high = padded(lower.inside, np.nan), padded(upper.inside, np.nan)
     whole = padded(np.isnan(lower.outside) & np.isnan(upper.outside), False)
-    conditions = {"failed": findings.undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
+    conditions = {"failed": undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
     return {
         "line": line,
         "r0_misleads": findings.r0_misleads[line],
         "r0_threshold": nearest_crossing(findings.crossings, line, low, high),
         "required_min": low,
         "required_max": high,
-        "min_limited_by": padded(limited_by(lines, lower, -1), None),
-        "max_limited_by": padded(limited_by(lines, upper, 1), None),
+        "min_limited_by": padded(limits[0, trusted], None),
+        "max_limited_by": padded(limits[1, trusted], None),
         "status": np.select(list(conditions.values()), list(conditions), "ok"),
     }

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.control.lines import MET, R0_BELOW, R0_ROUNDING, R0_SIDE, VERDICT, Lines
+from sweep.analysis.control.lines import MET, R0_ROUNDING, R0_SIDE, VERDICT, Lines
 from sweep.analysis.control.records import Flags, Floats, Indices, Records, States
 
 # The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
