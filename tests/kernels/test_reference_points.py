@@ -2,24 +2,18 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import linear_sum_assignment
 
 import sweep
 from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from tests.plain import spectral_distance
 from tests.support import reference_rows
 
 
-def spectral_distance(found, expected):
-    distances = np.abs(np.subtract.outer(found, expected))
-    return distances[linear_sum_assignment(distances)].max() / np.abs(expected).max()
-
-
-@pytest.mark.parametrize("method", [None])
 @pytest.mark.parametrize("row", reference_rows("points"), ids=lambda row: f"{row['model']} {row['at']}")
-def test_reference_point(row, method):
+def test_reference_point(row):
     scenario = sweep.load(row["model"])
-    result = Solver(scenario, method).solve(row["at"], branches=6)
+    result = Solver(scenario).solve(row["at"], branches=6)
 
     assert Regime(result.regime[0]).name.lower() == row["regime"]
     assert result.n_equilibria[0] == len(row["equilibria"])
