@@ -31,7 +31,7 @@ def _heading(name: str, control: str | None, scenario: Scenario, labelled: bool)
     if name == "frequency" and scenario.time_unit:
         return _with_unit(name, f"1/{scenario.time_unit}")
     words = name.replace("_", " ")
-    if name in _LIMITS and control in scenario.parameters:
+    if name in _LIMITS and control is not None and control in scenario.parameters:
         text = f"{control} at r0 = 1" if name == "r0_threshold" else f"{words} {control}"
         return _with_unit(text, scenario.parameters[control].unit)
     return words

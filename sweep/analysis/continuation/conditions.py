@@ -108,7 +108,7 @@ class Hopf(_Tested):
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
         values, gradients = self._determinant_test(points, slopes, 1j * points[:, self.family.frequency])
-        gradients[:, self.family.frequency] *= 1j
+        gradients[:, self.family.frequency] = 1j * gradients[:, self.family.frequency]
         return np.stack([values.real, values.imag], 1), np.stack([gradients.real, gradients.imag], 1)
 
 

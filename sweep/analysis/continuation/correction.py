@@ -42,7 +42,7 @@ def holding(condition: Condition, held: Array) -> Array | None:
     """The normals that keep the parameters with these numbers fixed. With one parameter there are none."""
     if len(condition.family.ranges) == 1:
         return None
-    return np.eye(len(condition.unknowns))[len(condition.positive) + held.astype(int)]
+    return np.asarray(np.eye(len(condition.unknowns))[len(condition.positive) + held.astype(int)])
 
 
 def correct(
@@ -63,8 +63,9 @@ def correct(
     magnitudes = family.magnitudes(guesses[:, family.parameters])
     found = Corrected(
         points,
-        np.zeros(len(points), bool),
-        *np.full((2, len(points)), np.inf),
+        converged=np.zeros(len(points), bool),
+        first_step=np.full(len(points), np.inf),
+        last_step=np.full(len(points), np.inf),
         matrices=np.empty((len(points), size, size)),
     )
     reaches = np.broadcast_to(reach, len(points))

@@ -33,7 +33,7 @@ class Crossing(Condition):
     def holds(self, points: Array) -> Mask:
         rates, matrices, _ = self._balanced(points, self.units(points))
         singular = np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-7
-        return super().holds(points) & singular & (np.abs(rates).max(axis=1) < 1e-13)
+        return np.asarray(super().holds(points) & singular & (np.abs(rates).max(axis=1) < 1e-13))
 
     def _balanced(self, points: Array, units: Array) -> tuple[Array, Array, Array]:
         """The rates, their gradients and the weights on both, taken nearby since a whole row may vanish."""

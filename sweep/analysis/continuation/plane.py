@@ -93,6 +93,6 @@ def _at_infinity(condition: Unbounded, points: Array) -> Piece:
         part = Unbounded(family, np.flatnonzero(present[members[0]]), condition.diverging)
         limits[members], errors[members] = limit(part, points[members], moving[members])
     values = family.within_ranges(limits[:, family.parameters])
-    outside = np.isnan(values).any(axis=1)
+    outside = np.asarray(np.isnan(values).any(axis=1))
     limits[:, family.parameters] = np.where(outside[:, None], points[:, family.parameters], values)
     return Piece(condition.kind, limits, errors, (errors <= TOLERANCE) & ~outside, condition)

@@ -155,7 +155,7 @@ def _suspicious(stretches: Array, survey: _Survey) -> Mask:
     jumps = (slopes[:, 1:-1] > _JUMP * np.maximum(slopes[:, :-2], slopes[:, 2:])) & (
         changes[:, 1:-1] > 1e-3 * survey.states[:, 1:-2]
     )
-    hidden = dips.any(axis=-1)
+    hidden = np.asarray(dips.any(axis=-1))
     hidden[:, 1:] |= jumps.any(axis=-1) & ~hidden[:, :-1]
     alike = (np.diff(survey.signatures, axis=1) == 0) & survey.usable[:, 1:] & survey.usable[:, :-1]
     return np.asarray(hidden & alike[:, 1:] & alike[:, :-1])

@@ -48,10 +48,10 @@ def _cusps(curve: Curve) -> list[Piece | None]:
     before, after = (_plot_velocity(condition, chords, points) for points in (starts, ends))
 
     def forwards(segment: int, points: Array) -> Array:
-        return _plot_velocity(condition, chords[[segment]], points) @ before[segment]
+        return np.asarray(_plot_velocity(condition, chords[[segment]], points) @ before[segment])
 
     found = []
-    for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]):
+    for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]).tolist():
         piece = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
         # A hairpin turns back too, but without coming to rest.
         if piece and piece.converged[0]:

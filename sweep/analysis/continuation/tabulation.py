@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sweep.analysis.continuation.batches import Array
+from sweep.analysis.continuation.batches import Array, Mask
 from sweep.analysis.continuation.conditions import Hopf, Transcritical
 from sweep.analysis.continuation.family import Family
 from sweep.analysis.continuation.normal_forms import branching_coefficient, lyapunov_coefficient
@@ -28,7 +28,7 @@ def _same(family: Family, a: Piece, b: Piece) -> bool:
         a.kind == b.kind
         and apart.max() <= (RESOLUTION if exact else a.errors[0] + b.errors[0])
         and np.allclose(
-            *(p[: family.frequency] for p in (first, second)), rtol=1e-5 if exact else 0.1, atol=0
+            first[: family.n_states], second[: family.n_states], rtol=1e-5 if exact else 0.1, atol=0
         )
     )
 
@@ -69,7 +69,7 @@ def _properties(piece: Piece) -> Array:
     return properties
 
 
-def _r0(family: Family, values: Array, unbounded: Array) -> Array:
+def _r0(family: Family, values: Array, unbounded: Mask) -> Array:
     """NaN where the disease-free state is itself leaving, and rounding would decide on which side."""
     r0 = family.r0(values)
     if unbounded.any():

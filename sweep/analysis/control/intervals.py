@@ -77,7 +77,7 @@ def _stretches(lines: Lines, first_states: States, changes: Brackets) -> Stretch
 
 def _merged(stretches: Stretches) -> Stretches:
     """Runs of one verdict."""
-    line, verdict = stretches.line, stretches.state & VERDICT
+    line, verdict = stretches.line, stretches.state & np.uint8(VERDICT)
     opens = np.ones(len(line), bool)
     opens[1:] = (line[1:] != line[:-1]) | (verdict[1:] != verdict[:-1])
     return Stretches(line[opens], stretches.start[opens], stretches.stop[np.roll(opens, -1)], verdict[opens])
@@ -95,7 +95,7 @@ def _negligible(lines: Lines, runs: Stretches) -> Flags:
     beside_met[:-1] |= met[1:] & neighbours
     doubt = np.where(beside_met, _DOUBT_BESIDE_AN_INTERVAL, _DOUBT_ELSEWHERE)
     blurred = cell * np.select([runs.state == DOUBTFUL, runs.state == BLURRED], [doubt, 1])
-    return np.less_equal(runs.stop - runs.start, np.maximum(single, blurred))
+    return np.asarray(runs.stop - runs.start <= np.maximum(single, blurred))
 
 
 def _crossings(lines: Lines, changes: Brackets) -> Points:

@@ -37,10 +37,10 @@ class Brackets(Records):
     high_state: States
 
     def crosses_r0(self) -> Flags:
-        return np.equal((self.low_state ^ self.high_state) & R0_SIDE, R0_SIDE)
+        return np.asarray((self.low_state ^ self.high_state) & R0_SIDE == R0_SIDE)
 
     def is_edge(self) -> Flags:
-        return np.not_equal((self.low_state & VERDICT) == MET, (self.high_state & VERDICT) == MET)
+        return np.asarray((self.low_state & VERDICT == MET) != (self.high_state & VERDICT == MET))
 
 
 @dataclass

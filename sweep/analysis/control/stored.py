@@ -45,7 +45,7 @@ def unfinished_rows(
     missing = (regime.min(control) if control in regime.dims else regime).compute() == Regime.NOT_COMPUTED
     if not missing.any():
         return None
-    wanted = {**scenario.values, **rows}
+    wanted: dict[str, float | Floats] = {**scenario.values, **rows}
     places = [
         missing.indexes[name].get_indexer(np.atleast_1d(wanted[name]), method="nearest")
         for name in missing.dims
