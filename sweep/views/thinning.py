@@ -18,9 +18,10 @@ def envelope(points: Floats) -> Floats:
     starts = np.arange(0, len(points) - step + 1, step)
     stretches = points[: starts[-1] + step, 1].reshape(-1, step)
     rest = np.arange(starts[-1] + step - 1, len(points))
-    return points[
+    thinned: Floats = points[
         np.unique(np.r_[0, starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1), rest])
     ]
+    return thinned
 
 
 def evenly_along(path: Floats) -> Floats:

@@ -12,10 +12,11 @@ from sweep.views.fields import FIELDS
 from tests.views.drawn import browser_tab, explorer_at
 
 _WATCH = """() => {
-    const models = [...Bokeh.documents[0].all_models]
-    const image = models.findLast((model) => model.type == "GlyphRenderer" && model.glyph.type == "Image")
+    const map = [...Bokeh.index.all_views()].find((view) => view.model.type == "Figure").model
+    const image = map.renderers.findLast((renderer) => renderer.glyph.type == "Image")
     const source = image.data_source, before = source.data.image[0]
-    window.redrawn = new Promise((resolve) => addEventListener("keydown", () => {
+    window.redrawn = new Promise((resolve, reject) => addEventListener("keydown", () => {
+        setTimeout(() => reject(new Error("the map was not redrawn")), 60000)
         const pressed = performance.now()
         const check = () => source.data.image[0] === before
             ? requestAnimationFrame(check)
@@ -58,6 +59,8 @@ def main(side=500, depth=400, moves=7):
             tab.open(address)
             for field in ("regime", "r0"):
                 tab.page.get_by_label("Colour").select_option(label=FIELDS[field])
+                if field != "regime":  # the new map has no regimes in its legend
+                    tab.page.locator(".map-notes").get_by_text("bistable").wait_for(state="detached")
                 settle(tab.page)
                 seconds = [redraw_seconds(tab.page) for _ in range(moves)]
                 median = statistics.median(seconds)

@@ -169,9 +169,9 @@ def test_what_is_too_thin_to_see_is_pointed_out(field, thin):
     ["seir-head-counts", "vector-host", "two-strain", "two-patch", "sirs-sigmoid", "hospital-capacity"],
 )
 def test_every_kind_of_model_is_drawn_in_its_reference_regime(name):
-    row = next(row for row in reference_rows("points") if row["model"] == name and not row["at"])
-    scenario = sweep.load(name)
-    centre = {axis: scenario.values[axis] for axis in scenario.grid}
+    row = next(row for row in reference_rows("points") if row["model"] == name)
+    scenario = sweep.load(name).replace(**row["at"])
+    centre = {axis: scenario.values[axis] for axis in sweep.load(name).grid}
     around = scenario.replace(**{axis: [0.9 * value, value, 1.1 * value] for axis, value in centre.items()})
     drawn = Printed(sweep.plot(around, boundaries=False))
     assert drawn.colour_at(*centre.values()) == REGIMES[Regime[row["regime"].upper()]].colour
