@@ -164,14 +164,22 @@ def test_what_is_too_thin_to_see_is_pointed_out(field, thin):
     assert f"Too thin to see: {thin}, at theta = 0." in words
 
 
-@pytest.mark.parametrize(
-    "name",
-    ["seir-head-counts", "vector-host", "two-strain", "two-patch", "sirs-sigmoid", "hospital-capacity"],
-)
-def test_every_kind_of_model_is_drawn_in_its_reference_regime(name):
-    row = next(row for row in reference_rows("points") if row["model"] == name)
-    scenario = sweep.load(name).replace(**row["at"])
-    centre = {axis: scenario.values[axis] for axis in sweep.load(name).grid}
+KINDS = [
+    *(
+        row
+        for row in reference_rows("points")
+        if row["model"] in ("seir-head-counts", "vector-host", "two-strain", "two-patch") and not row["at"]
+    ),
+    # Inside the published ranges where the only endemic state is unstable.
+    {"model": "sirs-sigmoid", "at": {"beta": 4.6}, "regime": "unstable"},
+    {"model": "hospital-capacity", "at": {"b": 5e-4}, "regime": "unstable"},
+]
+
+
+@pytest.mark.parametrize("row", KINDS, ids=lambda row: row["model"])
+def test_every_kind_of_model_is_drawn_in_its_reference_regime(row):
+    scenario = sweep.load(row["model"])
+    centre = {axis: (scenario.values | row["at"])[axis] for axis in scenario.grid}
     around = scenario.replace(**{axis: [0.9 * value, value, 1.1 * value] for axis, value in centre.items()})
     drawn = Printed(sweep.plot(around, boundaries=False))
     assert drawn.colour_at(*centre.values()) == REGIMES[Regime[row["regime"].upper()]].colour
