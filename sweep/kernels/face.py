@@ -1,13 +1,26 @@
 """The equilibria that the numerical search has found on one face."""
 
 from sweep.kernels.compiling import routine
+from sweep.kernels.formula import play
 from sweep.kernels.newton import lineage_sum
+from sweep.kernels.roots import DOUBT
 from sweep.kernels.simd.lanes import INFINITY, Lanes, Mask, anywhere, lanes, nowhere, smaller, where
 from sweep.kernels.simd.memory import Integers, Record, Rows
-from sweep.kernels.workspace import BRANCH, EXISTS, UNSOLVED, Work, copy_where, raise_flag, slot_at, states_of
+from sweep.kernels.workspace import (
+    BRANCH,
+    EXISTS,
+    UNSOLVED,
+    Work,
+    copy,
+    copy_where,
+    raise_flag,
+    slot_at,
+    states_of,
+)
 
 STRAY = BRANCH  # until branches are numbered, this row is 1 if no curve has passed through the equilibrium
 _SAME = 1e-6  # relative distance within which two results are one equilibrium
+_CLOSE = 0.1  # and within which they may be
 
 
 class Face(Record):
@@ -20,7 +33,7 @@ class Face(Record):
 
 
 @routine
-def keep(work: Work, face: Face, found: Mask) -> Mask:
+def keep(work: Work, face: Face, found: Mask, scratch: Rows) -> Mask:
     """Put `work.states` in the face's next free slot. Returns where it was new."""
     n = work.model.n_states
     for lineage in range(face.n_lineages):
@@ -30,9 +43,8 @@ def keep(work: Work, face: Face, found: Mask) -> Mask:
         if not anywhere(found):
             break
         slot = slot_at(work, face.first_slot + index)
-        states, empty, same = states_of(work, slot), slot[EXISTS] == 0, ~nowhere()
-        for i in range(n):
-            same &= abs(states[i] - work.states[i]) <= _SAME * states[i]
+        states, empty = states_of(work, slot), slot[EXISTS] == 0
+        same = _same_equilibrium(work, states, found & ~empty, scratch)
         copy_where(found & empty, work.states, states, n)
         slot[EXISTS] = where(found, 1, slot[EXISTS])
         slot[STRAY] = where(found & empty, 1, slot[STRAY])
@@ -40,6 +52,28 @@ def keep(work: Work, face: Face, found: Mask) -> Mask:
         found &= ~empty & ~same
     raise_flag(work, UNSOLVED, found)
     return placed
+
+
+@routine
+def _same_equilibrium(work: Work, states: Rows, active: Mask, scratch: Rows) -> Mask:
+    """Where rounding scatters Newton's results, as near r0 = 1, the point between two is an equilibrium too."""
+    model = work.model
+    n, same, close = model.n_states, active, active
+    for i in range(n):
+        distance = abs(states[i] - work.states[i])
+        same &= distance <= _SAME * states[i]
+        close &= distance <= _CLOSE * states[i]
+    if not anywhere(close & ~same):
+        return same
+    original, values = scratch, scratch + n
+    copy(work.states, original, n)
+    for i in range(n):
+        work.states[i] = 0.5 * (states[i] + original[i])
+    play(model.steady, work.inputs, values, values + 3 * n + model.n_entries)
+    copy(original, work.states, n)
+    for i in range(n):
+        close &= abs(values[i]) <= DOUBT * values[n + i]
+    return same | close
 
 
 @routine

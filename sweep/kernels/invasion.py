@@ -69,7 +69,10 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         on_curve &= ~started | (bend < 0.1 + 0.25 * step) | (step <= _CORNER_STEP)
         near = ~(excess * last_excess > 0) | (abs(excess) < 2 * abs(excess - last_excess) + 1e-3)
         keep(
-            work, face, newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare)
+            work,
+            face,
+            newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare),
+            spare,
         )
         crossed = on_curve & (((excess > 0) & (last_excess <= 0)) | ((excess <= 0) & (last_excess > 0)))
         missed = crossed & ~_claim_between(work, face, crossed, last, current, length)
@@ -92,10 +95,7 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
             direction[i] = where(by_factor, where(heading < 0, -1, 1) if i == n else lanes(0), direction[i])
         corners += ones(stuck)
         guessing = by_factor | (guessing & ~moved)
-        following = where(started, _next_step(length, excess, last_excess), _FIRST_STEP)
-        # Once the factor has begun to move, it may dip across 1 and back within a long step.
-        wary = larger(2 * abs(log(current[n])), _FINE_STEP)
-        following = where(winding, smaller(following, wary), following)
+        following = where(started, _next_step(length, current[n], excess, last_excess, winding), _FIRST_STEP)
         step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
         copy_where(accepted, current, last, size)
         last_excess = where(accepted, excess, last_excess)
@@ -129,7 +129,7 @@ def _look_behind(
     _move(work.states, direction, -log(work.states[n]) / slope, n)
     found = newton(work, face.roles, mask, lanes(1e12), scratch)
     found &= lineage_sum(work.states, face.roles, lineage, n) > 0
-    keep(work, face, found)
+    keep(work, face, found, scratch)
     _claim_between(work, face, found, work.states, work.states, lanes(0))
     raise_flag(work, UNSOLVED, mask & ~found)
 
@@ -162,10 +162,14 @@ def _measure(
 
 
 @routine
-def _next_step(length: Lanes, excess: Lanes, last_excess: Lanes) -> Lanes:
-    """Short enough that the excess, were it linear in the infected, would not reach zero."""
+def _next_step(length: Lanes, factor: Lanes, excess: Lanes, last_excess: Lanes, winding: Mask) -> Lanes:
+    """Too short for the factor to reach 1, or for the excess to reach 0 were it linear in the infected."""
+    clearance = abs(log(factor))
     room = log(1 + 0.7 * abs(excess) * (1 - exp(-length)) / abs(excess - last_excess))
-    return smaller(smaller(larger(where(room >= 0, room, INFINITY), _FINE_STEP), 3 * length), _LONGEST_STEP)
+    room = where(room >= 0, larger(room, 0.8 * clearance), INFINITY)
+    # Once the factor has begun to move, it may dip across 1 and back within a long step.
+    room = where(winding, smaller(room, 2 * clearance), room)
+    return smaller(smaller(larger(room, _FINE_STEP), 3 * length), _LONGEST_STEP)
 
 
 @routine

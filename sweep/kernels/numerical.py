@@ -150,4 +150,4 @@ def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mas
     play(model.steady, work.inputs, scratch, scratch + 3 * n + model.n_entries)
     for i in range(n):
         found &= abs(scratch[i]) <= (DOUBT if face.roles[i] == ABSENT else 1e-6) * scratch[n + i]
-    return converged, keep(work, face, found)
+    return converged, keep(work, face, found, scratch)

@@ -5,15 +5,18 @@ import time
 import numpy as np
 
 
-def best_seconds(work, repeats=5):
-    """The fastest of several runs, after one that warms up."""
-    work()
-    times = []
-    for _ in range(repeats):
+def best_in_turns(*works, repeats=5):
+    """The fastest run of each, after one that warms up. In turns, a change in the machine touches all alike."""
+    times = np.empty((repeats + 1, len(works)))
+    for turn, number in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+        works[number]()
+        times[turn, number] = time.perf_counter() - start
+    return times[1:].min(axis=0)
+
+
+def best_seconds(work, repeats=5):
+    return best_in_turns(work, repeats=repeats)[0]
 
 
 def grid_points(scenario, *sizes):

@@ -97,3 +97,14 @@ def test_no_bundled_grid_has_a_failed_point(name):
     )
     assert not (result.regime == Regime.FAILED).any()
     assert (result.regime == Regime.MARGINAL).mean() < 0.05
+
+
+@pytest.mark.parametrize("name", ["sirs-sigmoid", "ten-age-groups"])
+def test_an_equilibrium_that_rounding_blurs_is_counted_once(name):
+    solver = Solver(load(name))
+    given = {"g": 0.04} if name == "sirs-sigmoid" else {}
+    threshold = solver.scenario.values["beta"] / solver.solve(given).r0[0]
+    result = solver.solve(given | {"beta": threshold * (1 + np.geomspace(1e-12, 1e-4, 32))})
+    assert (result.n_endemic <= 1).all()
+    assert (result.n_endemic[result.regime < Regime.MARGINAL] == 1).all()
+    assert result.regime[-1] == Regime.ENDEMIC

@@ -49,7 +49,7 @@ class Rows(Pointer):
 
     @classmethod
     def zeros(cls, count: int) -> Self:
-        padded = np.zeros((count + 1) * WIDTH)
+        padded = np.zeros(count * WIDTH + 8)
         start = -padded.ctypes.data % 64 // 8
         return cls(padded[start : start + count * WIDTH])
 
