@@ -1,6 +1,6 @@
 """Locating equilibria from the roots of the reduced polynomials."""
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined, routine
 from sweep.kernels.formula import Tape, play
 from sweep.kernels.linear import solve
 from sweep.kernels.linearisation import linearise
@@ -75,7 +75,7 @@ def locate(plan: Cases, work: Work, start: int, count: int) -> None:
                 _fill_slot(case, work, slot, root > 0, spare)
 
 
-@routine
+@inlined
 def _any_uncertain(values: Rows, bounds: Rows, count: int) -> Mask:
     found = nowhere()
     for index in range(count):
@@ -83,7 +83,7 @@ def _any_uncertain(values: Rows, bounds: Rows, count: int) -> Mask:
     return found
 
 
-@routine
+@inlined
 def _find_roots(work: Work, degree: int, coefficients: Rows, bounds: Rows, roots: Rows, spare: Rows) -> None:
     # Leading coefficients that are exactly zero only lower the degree.
     higher_vanish, doubtful_degree = ~nowhere(), nowhere()
@@ -100,7 +100,7 @@ def _find_roots(work: Work, degree: int, coefficients: Rows, bounds: Rows, roots
     raise_flag(work, ON_BOUNDARY, close | uncertain(coefficients[0], bounds[0]))
 
 
-@routine
+@inlined
 def _fill_slot(case: Case, work: Work, slot: Rows, candidate: Mask, values: Rows) -> None:
     n, n_values = work.model.n_states, case.n_signs + case.n_guards
     bounds = values + n_values

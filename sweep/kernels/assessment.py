@@ -1,8 +1,8 @@
-"""The sweep itself: for each sixteen points locate the equilibria, judge them, and write the results."""
+"""The sweep itself: for each group of points locate the equilibria, judge them, and write the results."""
 
 from collections.abc import Callable
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined
 from sweep.kernels.linear import exchange
 from sweep.kernels.simd.lanes import (
     INFINITY,
@@ -23,6 +23,7 @@ from sweep.kernels.simd.memory import (
     Integers,
     Record,
     Rows,
+    finish_stores,
     indirect,
     load,
     store,
@@ -31,7 +32,7 @@ from sweep.kernels.simd.memory import (
     store_uint16,
 )
 from sweep.kernels.solutions import Regime
-from sweep.kernels.spectrum import EIGENVALUES, FLATNESS, LEADING, VERDICT, WANTED, Spectrum, call_spectrum
+from sweep.kernels.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, WANTED, Spectrum, call_spectrum
 from sweep.kernels.workspace import (
     BRANCH,
     CONTINUUM,
@@ -58,9 +59,6 @@ NEEDS_SIGNS = 2  # the count of equilibria is in doubt
 NEEDS_DIGITS = 4
 ON_A_BIFURCATION = 8  # marginal whatever the doubtful candidates turn out to be
 OVERFLOWS = 16
-
-# Newton's method cannot count equilibria whose Jacobian is singular to within this share of its rates.
-_SINGULAR = 1e-11
 
 _DISEASE_FREE, _ENDEMIC, _BISTABLE, _UNSTABLE, _NO_EQUILIBRIUM, _MARGINAL, _FAILED = map(
     float, list(Regime)[1:]
@@ -115,16 +113,17 @@ def sweep_points(batch: Batch, work: Work) -> None:
             doubts += OVERFLOWS * ones(_number_branches(work, n_occupied, batch.n_branches))
             _write_branches(batch, work, n_occupied, start, count)
         store_uint8(batch.doubts, start, count, doubts)
+    finish_stores()
 
 
-@routine
+@inlined
 def _report(work: Work, matrix: Spectrum, wanted: Mask, report: Rows, scratch: Rows) -> None:
     """The spectrum at `work.states`."""
     report[WANTED] = ones(wanted)
     call_spectrum(matrix.function, matrix, work.inputs, report, scratch)
 
 
-@routine
+@inlined
 def _judge_slots(work: Work) -> int:
     """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
     model, n_occupied = work.model, 0
@@ -145,7 +144,7 @@ def _judge_slots(work: Work) -> int:
     return n_occupied
 
 
-@routine
+@inlined
 def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
     """Gives branch 0 to the disease-free state that is stable without the disease and most populous."""
     model, report = work.model, work.scratch
@@ -185,7 +184,7 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
     return where(chosen >= 0, radius, NAN), growth
 
 
-@routine
+@inlined
 def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> Lanes:
     """Writes the results that have one value a point, and returns the doubts."""
     n_equilibria, n_endemic, n_stable = lanes(0), lanes(0), lanes(0)
@@ -199,7 +198,7 @@ def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int
         n_endemic += ones(exists & (infection > 0))
         n_stable += ones(stable)
         marginal |= exists & (slot[REPORT + VERDICT] == 0)
-        singular |= exists & (slot[REPORT + FLATNESS] < _SINGULAR)
+        singular |= exists & (slot[REPORT + SINGULAR] > 0)
         broken |= exists & (leading != leading)
         first = slot[BRANCH] == 0  # of several disease-free states, branch 0 speaks for the point
         top = exists & (~(infection <= most) | first)
@@ -229,7 +228,7 @@ def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int
     )
 
 
-@routine
+@inlined
 def _count_ahead(work: Work, n_occupied: int, position: int, stable_first: bool) -> Lanes:
     """How many equilibria with BRANCH above 0 precede this one."""
     slot, ahead = slot_at(work, work.occupied[position]), lanes(0)
@@ -248,7 +247,7 @@ def _count_ahead(work: Work, n_occupied: int, position: int, stable_first: bool)
     return ahead
 
 
-@routine
+@inlined
 def _number_branches(work: Work, n_occupied: int, n_branches: int) -> Mask:
     """Fills in BRANCH, NaN for what does not fit. Returns where something did not."""
     needed = lanes(1)
@@ -269,24 +268,32 @@ def _number_branches(work: Work, n_occupied: int, n_branches: int) -> Mask:
     return overflows
 
 
-@routine
+@inlined
 def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> None:
     n_states, n_modes = work.model.n_states, work.model.n_modes
-    real = work.scratch
-    imaginary, states = real + n_modes, real + 2 * n_modes
+    n_rows = 2 * n_modes + n_states
     for branch in range(batch.n_branches):
-        stable, used = nowhere(), False
-        for index in range(2 * n_modes + n_states):
-            real[index] = NAN
+        real, stable, n_sources = work.scratch, nowhere(), 0
         for position in range(n_occupied):
             slot = slot_at(work, work.occupied[position])
-            here = slot[BRANCH] == branch
-            if anywhere(here):
-                copy_where(here, slot + REPORT + EIGENVALUES, real, 2 * n_modes + n_states)
-                stable |= here & (slot[REPORT + VERDICT] < 0) & (slot[REPORT + LEADING] < 0)
-                used = True
-        if used:
+            here, rows = slot[BRANCH] == branch, slot + REPORT + EIGENVALUES
+            if not anywhere(here):
+                continue
+            if not anywhere(~here):
+                real = rows
+            elif n_sources:
+                copy_where(here, rows, real, n_rows)
+            else:
+                for index in range(n_rows):
+                    real[index] = where(here, rows[index], NAN)
+            stable |= here & (slot[REPORT + VERDICT] < 0) & (slot[REPORT + LEADING] < 0)
+            n_sources += 1
+        imaginary, states = real + n_modes, real + 2 * n_modes
+        if n_sources:
             _sort(real, imaginary, n_modes)
+        else:
+            for index in range(n_rows):
+                real[index] = NAN
         store_uint8(batch.stable, branch * batch.n_points + start, count, ones(stable))
         for index in range(n_states):
             store(
@@ -297,11 +304,12 @@ def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count
             store_complex(batch.eigenvalues, offset, count, real[index], imaginary[index])
 
 
-@routine
+@inlined
 def _sort(real: Rows, imaginary: Rows, count: int) -> None:
     """By falling real part, then falling imaginary part: an odd-even transposition network."""
     for turn in range(count):
         for i in range(turn % 2, count - 1, 2):
             swap = (real[i + 1] > real[i]) | ((real[i + 1] == real[i]) & (imaginary[i + 1] > imaginary[i]))
-            exchange(real + i, real + i + 1, 1, swap)
-            exchange(imaginary + i, imaginary + i + 1, 1, swap)
+            if anywhere(swap):
+                exchange(real + i, real + i + 1, 1, swap)
+                exchange(imaginary + i, imaginary + i + 1, 1, swap)

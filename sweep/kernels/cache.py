@@ -12,11 +12,11 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import llvmlite.binding
 import numba
 from platformdirs import user_cache_path
 
 from sweep.errors import SweepError
+from sweep.kernels.simd.processor import processor_features, processor_name
 
 T = TypeVar("T")
 
@@ -35,11 +35,9 @@ def _code_version(layer: str) -> str:
 @cache
 def cache_folder() -> Path:
     """One folder for each CPU type and each version of the code, so that nodes can share a home directory."""
-    processor = numba.config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
-    features = numba.config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
-    version = digest(_code_version("kernels"), features, numba.__version__, sys.version)
+    version = digest(_code_version("kernels"), processor_features(), numba.__version__, sys.version)
     for root in _roots():
-        folder = root / f"{processor}-{version}"
+        folder = root / f"{processor_name()}-{version}"
         with suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             tempfile.TemporaryFile(dir=folder).close()

@@ -31,6 +31,12 @@ def routine(function: F) -> F:
     return function
 
 
+def inlined(function: F) -> F:
+    """A routine that every point runs, where a call would cost as much as its work."""
+    register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    return function
+
+
 class Entry:
     """A compiled function with a C signature. Kernels call it by `address`; Python calls it without the GIL."""
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node
 from sweep.kernels import program as op
-from sweep.kernels.compiling import entry, generated_function, routine
+from sweep.kernels.compiling import entry, generated_function, inlined
 from sweep.kernels.program import Program, assemble
 from sweep.kernels.simd.lanes import WIDTH, choose, exp, log, power, sqrt
 from sweep.kernels.simd.memory import Floats, Integers, Record, Rows, indirect, load, store
@@ -33,7 +33,7 @@ def tape_of(program: Program, *, generated: bool = False) -> Tape:
     )
 
 
-@routine
+@inlined
 def play(tape: Tape, inputs: Rows, outputs: Rows, registers: Rows) -> None:
     _call(tape.function, tape, inputs, outputs, registers)
 

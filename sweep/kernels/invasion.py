@@ -24,7 +24,17 @@ from sweep.kernels.simd.lanes import (
     where,
 )
 from sweep.kernels.simd.memory import Rows
-from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
+from sweep.kernels.workspace import (
+    EXISTS,
+    ON_BOUNDARY,
+    UNSOLVED,
+    Work,
+    copy,
+    copy_where,
+    raise_flag,
+    slot_at,
+    states_of,
+)
 
 # Step lengths are the largest change in any logarithm.
 _FIRST_STEP = 5.0
@@ -55,7 +65,7 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
     last[n] = 0
     _point_along_lineage(face, lineage, ~nowhere(), direction, n)
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
-    guessing, heading, winding = active, lanes(0), nowhere()
+    guessing, heading, winding, blurred = active, lanes(0), nowhere(), nowhere()
     for _ in range(_MOST_STEPS):
         if not anywhere(active):
             break
@@ -68,12 +78,10 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         length, bend = _measure(last, current, direction, step, moves, size)
         on_curve &= ~started | (bend < 0.1 + 0.25 * step) | (step <= _CORNER_STEP)
         near = ~(excess * last_excess > 0) | (abs(excess) < 2 * abs(excess - last_excess) + 1e-3)
-        keep(
-            work,
-            face,
-            newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare),
-            spare,
-        )
+        found = newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare)
+        keep(work, face, found, spare)
+        # If the factor starts within rounding of 1, an equilibrium with next to no infection may hide there.
+        blurred = (blurred | (on_curve & ~started & (excess == 0))) & ~(found & (excess == 0))
         crossed = on_curve & (((excess > 0) & (last_excess <= 0)) | ((excess <= 0) & (last_excess > 0)))
         missed = crossed & ~_claim_between(work, face, crossed, last, current, length)
         missed &= excess * last_excess < 0
@@ -106,6 +114,7 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         raise_flag(work, UNSOLVED, lost & ~_at_the_edge(origin, last, population, 1e-5, n))
         active &= ~ended & ~lost & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
     raise_flag(work, UNSOLVED, active)
+    raise_flag(work, ON_BOUNDARY, blurred)
     return wanted & ~(last[n] > 0)
 
 

@@ -1,11 +1,11 @@
 """Linear systems, one in each lane."""
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined, routine
 from sweep.kernels.simd.lanes import EPSILON, Mask, anywhere, where
 from sweep.kernels.simd.memory import Rows
 
 
-@routine
+@inlined
 def exchange(first: Rows, second: Rows, count: int, mask: Mask) -> None:
     for index in range(count):
         a, b = first[index], second[index]

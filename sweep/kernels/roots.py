@@ -1,6 +1,6 @@
 """The positive real roots of a polynomial whose coefficients carry error bounds."""
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined, routine
 from sweep.kernels.simd.lanes import (
     EPSILON,
     INFINITY,
@@ -23,13 +23,13 @@ from sweep.kernels.simd.memory import Rows
 DOUBT = 16 * EPSILON
 
 
-@routine
+@inlined
 def uncertain(value: Lanes, bound: Lanes) -> Mask:
     """Zero, not finite, or too close to zero to have a sign."""
     return ~(abs(value) > DOUBT * bound)
 
 
-@routine
+@inlined
 def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
     """The value and the slope."""
     value, slope = coefficients[degree], lanes(0)
@@ -39,7 +39,7 @@ def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
     return value, slope
 
 
-@routine
+@inlined
 def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> Mask:
     """Larger root first, NaN if absent. Returns where a double root or none cannot be told apart."""
     c, b, a = coefficients[0], coefficients[1], coefficients[2]

@@ -1,6 +1,6 @@
 """Eigenvalues of 2x2, 3x3 and 4x4 matrices from their characteristic polynomials, with error estimates."""
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined
 from sweep.kernels.simd.lanes import (
     EPSILON,
     Lanes,
@@ -19,7 +19,7 @@ from sweep.kernels.simd.memory import Rows
 _TOLERANCE = 1e-11  # of the spectral radius
 
 
-@routine
+@inlined
 def _quadratic_roots(centre: Lanes, discriminant: Lanes, product: Lanes, real: Rows, imaginary: Rows) -> None:
     spread, separate = sqrt(abs(discriminant)), discriminant >= 0
     outer = centre + copysign(spread, centre)
@@ -28,19 +28,19 @@ def _quadratic_roots(centre: Lanes, discriminant: Lanes, product: Lanes, real: R
     imaginary[0], imaginary[1] = where(separate, 0, spread), where(separate, 0, -spread)
 
 
-@routine
+@inlined
 def two_by_two(m: Rows, real: Rows, imaginary: Rows) -> None:
     gap, cross = 0.5 * (m[0] - m[3]), m[1] * m[2]
     _quadratic_roots(0.5 * (m[0] + m[3]), gap * gap + cross, m[0] * m[3] - cross, real, imaginary)
 
 
-@routine
+@inlined
 def _factor_roots(p: Lanes, q: Lanes, real: Rows, imaginary: Rows) -> None:
     """The roots of x^2 + p x + q."""
     _quadratic_roots(-0.5 * p, 0.25 * p * p - q, q, real, imaginary)
 
 
-@routine
+@inlined
 def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, active: Mask) -> Lanes:
     """Of x^3 + a x^2 + b x + c. Newton's method from a start beyond the root (Kahan 1986) is monotone."""
     inflection = a * (-1 / 3)
@@ -59,7 +59,7 @@ def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, active: Mask) -> Lanes:
     return x
 
 
-@routine
+@inlined
 def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
     """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
     a, b, c, d = m, m + size, m + 2 * size, m + 3 * size
@@ -96,7 +96,7 @@ def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
     sums[3] = ab01 * cd23 + ab03 * cd12 + ab12 * cd03 + ab23 * cd01 + sign * (ab02 * cd13 + ab13 * cd02)
 
 
-@routine
+@inlined
 def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     a, b, c = -sums[0], sums[1], -sums[2]
     x = _largest_real_root(a, b, c, active)
@@ -110,7 +110,7 @@ def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: 
     errors[2] += abs(q * x + c)
 
 
-@routine
+@inlined
 def _quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     """Ferrari's factors (x^2 + p x + q)(x^2 + P x + Q), the smaller refined by Newton's method."""
     a, b, c, d = -sums[0], sums[1], -sums[2], sums[3]
@@ -140,7 +140,7 @@ def _quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active
     errors[3] += abs(q * big_q - d)
 
 
-@routine
+@inlined
 def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
     """Returns where the result is not good enough: near-multiple roots, or a real part lost in its error."""
     sums, errors, sizes = scratch, scratch + 4, scratch + 8

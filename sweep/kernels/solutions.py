@@ -6,6 +6,8 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.kernels.simd.alignment import aligned_empty
+
 
 class Regime(IntEnum):
     """What the equilibria at a point amount to. The numbers are part of the store format."""
@@ -46,17 +48,17 @@ class Solutions:
     @classmethod
     def empty(cls, points: int, branches: int, states: int, modes: int) -> "Solutions":
         return cls(
-            r0=np.empty(points),
+            r0=aligned_empty((points,), np.float64),
             regime=np.empty(points, np.uint8),
             n_equilibria=np.empty(points, np.uint16),
-            prevalence=np.empty(points),
-            max_real_eigenvalue=np.empty(points),
+            prevalence=aligned_empty((points,), np.float64),
+            max_real_eigenvalue=aligned_empty((points,), np.float64),
             n_endemic=np.empty(points, np.uint16),
             n_stable=np.empty(points, np.uint16),
-            most_infection=np.empty(points),
-            disease_free_growth=np.empty(points),
-            equilibrium=np.empty((branches, states, points)),
-            eigenvalues=np.empty((branches, modes, points), np.complex128),
+            most_infection=aligned_empty((points,), np.float64),
+            disease_free_growth=aligned_empty((points,), np.float64),
+            equilibrium=aligned_empty((branches, states, points), np.float64),
+            eigenvalues=aligned_empty((branches, modes, points), np.complex128),
             stable=np.empty((branches, points), np.bool_),
         )
 

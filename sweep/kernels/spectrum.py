@@ -10,12 +10,14 @@ from sweep.kernels.small_eigenvalues import three_or_four, two_by_two
 
 # A real part within this share of its block's rates is zero to within rounding.
 _NOISE = 1e-13
+# Newton's method cannot count equilibria with an eigenvalue within this share.
+_SINGULAR = 1e-11
 
 # The rows of a report, followed by the real and then the imaginary parts.
 WANTED = 0  # on entry: 1 in the lanes to compute
 LEADING = 1  # the largest real part; NaN on failure
 VERDICT = 2  # -1 stable, 1 unstable, 0 too close to call
-FLATNESS = 3  # the smallest eigenvalue, relative to its block's rates
+SINGULAR = 3  # 1 if an eigenvalue is all but zero
 EIGENVALUES = 4
 
 
@@ -38,7 +40,7 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
     play(matrix.tape, inputs, block, spare)
     active = report[WANTED] > 0
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
-    leading, flatness = lanes(-INFINITY), lanes(INFINITY)
+    leading, singular = lanes(-INFINITY), nowhere()
     growing, undecided, broken, steep = nowhere(), nowhere(), nowhere(), nowhere()
     for number in range(matrix.n_blocks):
         size = matrix.block_sizes[number]
@@ -67,8 +69,8 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
         growing |= rightmost > _NOISE * rates
         undecided |= rightmost >= -_NOISE * rates
         leading = larger(leading, rightmost)
-        flatness = smaller(flatness, where(least > 0, least / rates, 0))
+        singular |= least <= _SINGULAR * rates
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
     report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
     report[VERDICT] = where(growing | steep, 1, ones(undecided) - 1)
-    report[FLATNESS] = flatness
+    report[SINGULAR] = ones(singular)

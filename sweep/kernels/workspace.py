@@ -1,6 +1,6 @@
 """The records that the stages of a sweep share."""
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined
 from sweep.kernels.formula import Tape
 from sweep.kernels.simd.lanes import Lanes, Mask, where
 from sweep.kernels.simd.memory import Integers, Record, Rows
@@ -52,34 +52,34 @@ class Work(Record):
     scratch: Rows
 
 
-@routine
+@inlined
 def slot_at(work: Work, number: int) -> Rows:
     return work.slots + number * work.slot_size
 
 
-@routine
+@inlined
 def states_of(work: Work, slot: Rows) -> Rows:
     return slot + (work.slot_size - work.model.n_states)
 
 
-@routine
+@inlined
 def copy(source: Rows, target: Rows, count: int) -> None:
     for index in range(count):
         target[index] = source[index]
 
 
-@routine
+@inlined
 def copy_where(mask: Mask, source: Rows, target: Rows, count: int) -> None:
     for index in range(count):
         target[index] = where(mask, source[index], target[index])
 
 
-@routine
+@inlined
 def raise_flag(work: Work, flag: int, mask: Mask) -> None:
     work.flags[flag] = where(mask, 1, work.flags[flag])
 
 
-@routine
+@inlined
 def infection_of(model: Model, states: Rows) -> Lanes:
     infection = states[model.infected[0]]
     for number in range(1, model.n_infected):

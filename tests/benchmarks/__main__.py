@@ -38,4 +38,5 @@ def main(names):
     sys.exit(f"Failed: {', '.join(failed)}" if failed else 0)
 
 
-main(sys.argv[1:])
+if __name__ == "__main__":
+    main(sys.argv[1:])

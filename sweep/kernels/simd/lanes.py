@@ -14,7 +14,10 @@ from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
-WIDTH = 16  # two AVX-512 or four AVX2 registers, enough independent work to hide instruction latency
+from sweep.kernels.simd.processor import processor_features
+
+_AVX512 = "+avx512f" in processor_features()
+WIDTH = 16 if _AVX512 else 8  # two registers: enough independent work to hide instruction latency
 EPSILON = 2.0**-52
 NAN = float("nan")
 INFINITY = float("inf")
@@ -57,9 +60,10 @@ class Lanes:
 Real: TypeAlias = Lanes | float
 
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
-_BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _WORDS = ir.VectorType(ir.IntType(32), WIDTH)
 _QUADS = ir.VectorType(ir.IntType(64), WIDTH)
+# Without mask registers, a mask as wide as the numbers is spared packing and unpacking.
+_TRUTHS = ir.VectorType(ir.IntType(1), WIDTH) if _AVX512 else _QUADS
 
 
 class OwnType(types.Type):
@@ -78,7 +82,7 @@ class _MaskType(OwnType):
 LANES = _LanesType("Lanes")
 MASK = _MaskType("Mask")
 register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, DOUBLES))
-register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _TRUTHS))
 
 
 @lower_cast(types.Number, _LanesType)
@@ -115,6 +119,7 @@ def primitive(signature: Any, emit: Callable[..., Any], target: Any = None) -> A
         return signature if fits else None
 
     def lower(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("optsize")  # loops here are short: unrolling them only adds overhead
         result = emit(builder, *arguments)
         return context.get_dummy_value() if signature.return_type is types.void else result
 
@@ -133,6 +138,35 @@ def _intrinsic(name: str, *, result: Any = DOUBLES, suffix: str = f"v{WIDTH}f64"
     return emit
 
 
+_opaque = _intrinsic("arithmetic.fence")  # costs nothing, and hides from LLVM where a value came from
+
+
+def _as_mask(builder: Any, bits: Any) -> Any:
+    if _AVX512:
+        return bits
+    return builder.bitcast(_opaque(builder, builder.bitcast(builder.sext(bits, _QUADS), DOUBLES)), _QUADS)
+
+
+def _select(builder: Any, mask: Any, a: Any, b: Any) -> Any:
+    if _AVX512:
+        return builder.select(mask, a, b)
+    # LLVM would otherwise make masked stores, which in AVX2 are slow on AMD processors.
+    return _opaque(builder, builder.select(builder.icmp_signed("<", mask, _QUADS(None)), a, b))
+
+
+def _ones(builder: Any, mask: Any) -> Any:
+    one = DOUBLES([1.0] * WIDTH)
+    if _AVX512:
+        return builder.select(mask, one, DOUBLES(None))
+    return builder.bitcast(builder.and_(mask, builder.bitcast(one, _QUADS)), DOUBLES)
+
+
+def _anywhere(builder: Any, mask: Any) -> Any:
+    kind = _TRUTHS.element
+    merged = _intrinsic("vector.reduce.or", result=kind, suffix=f"v{WIDTH}{kind}")(builder, mask)
+    return builder.icmp_signed("<", merged, kind(0))
+
+
 _UNARY, _BINARY = LANES(LANES), LANES(LANES, LANES)
 
 # Of the fast-math flags only `contract`: NaN and infinity carry meaning here.
@@ -146,10 +180,14 @@ for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truedi
 for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
     primitive(
         MASK(LANES, LANES),
-        lambda builder, a, b, op=_symbol: builder.fcmp_ordered(op, a, b),
+        lambda builder, a, b, op=_symbol: _as_mask(builder, builder.fcmp_ordered(op, a, b)),
         getattr(operator, _name),
     )
-primitive(MASK(LANES, LANES), lambda builder, a, b: builder.fcmp_unordered("!=", a, b), operator.ne)
+primitive(
+    MASK(LANES, LANES),
+    lambda builder, a, b: _as_mask(builder, builder.fcmp_unordered("!=", a, b)),
+    operator.ne,
+)
 for _name, _instruction in {"and": "and_", "or": "or_", "xor": "xor"}.items():
     for _variant in (f"__{_name}__", f"__i{_name}__"):
         primitive(
@@ -180,9 +218,7 @@ power: Callable[[Real, Real], Lanes] = primitive(_BINARY, _intrinsic("pow"))
 copysign: Callable[[Real, Real], Lanes] = primitive(_BINARY, _intrinsic("copysign"))
 # Up to 6% above the cube root of a non-negative number.
 rough_cube_root: Callable[[Lanes], Lanes] = primitive(_UNARY, _rough_cube_root)
-where: Callable[[Mask, Real, Real], Lanes] = primitive(
-    LANES(MASK, LANES, LANES), lambda builder, mask, a, b: builder.select(mask, a, b)
-)
+where: Callable[[Mask, Real, Real], Lanes] = primitive(LANES(MASK, LANES, LANES), _select)
 # Both give their first argument if either is NaN.
 larger: Callable[[Real, Real], Lanes] = primitive(
     _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a)
@@ -199,10 +235,6 @@ choose: Callable[[Real, Real, Real], Lanes] = primitive(
         builder.select(builder.fcmp_ordered("ord", gap, gap), high, gap),
     ),
 )
-ones: Callable[[Mask], Lanes] = primitive(
-    LANES(MASK), lambda builder, mask: builder.select(mask, DOUBLES([1.0] * WIDTH), DOUBLES(None))
-)
-nowhere: Callable[[], Mask] = primitive(MASK(), lambda builder: _BITS(None))
-anywhere: Callable[[Mask], bool] = primitive(
-    types.boolean(MASK), _intrinsic("vector.reduce.or", result=ir.IntType(1), suffix=f"v{WIDTH}i1")
-)
+ones: Callable[[Mask], Lanes] = primitive(LANES(MASK), _ones)
+nowhere: Callable[[], Mask] = primitive(MASK(), lambda builder: _TRUTHS(None))
+anywhere: Callable[[Mask], bool] = primitive(types.boolean(MASK), _anywhere)

@@ -14,6 +14,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 from numpy.typing import NDArray
 
+from sweep.kernels.simd.alignment import CACHE_LINE, aligned_empty
 from sweep.kernels.simd.lanes import DOUBLES, LANES, WIDTH, Lanes, OwnType, Real, primitive
 
 _ADDRESS = ir.IntType(8).as_pointer()
@@ -49,9 +50,9 @@ class Rows(Pointer):
 
     @classmethod
     def zeros(cls, count: int) -> Self:
-        padded = np.zeros(count * WIDTH + 8)
-        start = -padded.ctypes.data % 64 // 8
-        return cls(padded[start : start + count * WIDTH])
+        rows = aligned_empty((count * WIDTH,), np.float64)
+        rows[:] = 0
+        return cls(rows)
 
     def after(self, count: int) -> "Rows":
         return Rows(self.array[count * WIDTH :])
@@ -184,13 +185,27 @@ def indirect(*annotations: Any) -> Any:
     return primitive(types.void(types.int64, *map(numba_type, annotations)), emit)
 
 
+def _store_whole(builder: Any, vector: Any, address: Any) -> None:
+    """Whole cache lines go straight to memory. With dozens of columns, reading each line first costs far more."""
+    if vector.type.element != ir.DoubleType():
+        builder.store(vector, address, align=1)
+        return
+    misalignment = builder.and_(builder.ptrtoint(address, _WORD), _WORD(CACHE_LINE - 1))
+    with builder.if_else(builder.icmp_signed("==", misalignment, _WORD(0))) as (aligned, unaligned):
+        with aligned:
+            streamed = builder.store(vector, address, align=CACHE_LINE)
+            streamed.set_metadata("nontemporal", builder.module.add_metadata([ir.IntType(32)(1)]))
+        with unaligned:
+            builder.store(vector, address, align=1)
+
+
 def _store(builder: Any, base: Any, offset: Any, count: Any, vector: Any, repeat: int = 1) -> None:
     """A whole vector at once, or its first `count` points one by one at the end of a column."""
     scalar = vector.type.element
     start = _element(builder, builder.inttoptr(base, _ADDRESS), scalar, builder.mul(offset, _WORD(repeat)))
     with builder.if_else(builder.icmp_signed("==", count, _WORD(WIDTH)), likely=True) as (whole, part):
         with whole:
-            builder.store(vector, builder.bitcast(start, vector.type.as_pointer()), align=1)
+            _store_whole(builder, vector, builder.bitcast(start, vector.type.as_pointer()))
         with part, cgutils.for_range(builder, builder.mul(count, _WORD(repeat))) as loop:
             builder.store(builder.extract_element(vector, loop.index), builder.gep(start, [loop.index]))
 
@@ -235,3 +250,5 @@ store_uint16: _Store = primitive(types.void(*_COLUMN, LANES), _integer_store(16)
 store_complex: Callable[[int, int, int, Lanes, Lanes], None] = primitive(
     types.void(*_COLUMN, LANES, LANES), _complex_store
 )
+# Other threads may not see the stores above until this has run.
+finish_stores: Callable[[], None] = primitive(types.void(), lambda builder: builder.fence("seq_cst"))
