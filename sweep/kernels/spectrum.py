@@ -69,7 +69,7 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
         growing |= rightmost > _NOISE * rates
         undecided |= rightmost >= -_NOISE * rates
         leading = larger(leading, rightmost)
-        singular |= least <= _SINGULAR * rates
+        singular |= (least <= _SINGULAR * rates) & (rates < INFINITY)
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
     report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
     report[VERDICT] = where(growing | steep, 1, ones(undecided) - 1)
