@@ -307,9 +307,14 @@ def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count
 @inlined
 def _sort(real: Rows, imaginary: Rows, count: int) -> None:
     """By falling real part, then falling imaginary part: an odd-even transposition network."""
+    calm_turns = 0
     for turn in range(count):
+        calm_turns += 1
         for i in range(turn % 2, count - 1, 2):
             swap = (real[i + 1] > real[i]) | ((real[i + 1] == real[i]) & (imaginary[i + 1] > imaginary[i]))
             if anywhere(swap):
                 exchange(real + i, real + i + 1, 1, swap)
                 exchange(imaginary + i, imaginary + i + 1, 1, swap)
+                calm_turns = 0
+        if calm_turns == 2:
+            break

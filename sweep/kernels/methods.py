@@ -47,7 +47,9 @@ class _Points:
         part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
         self.doubts[indices] = self._machine.run(locator, list(self.inputs(indices)), part)
         for target, source in zip(self.out.arrays().values(), part.arrays().values(), strict=True):
-            target[..., indices] = source
+            # Row by row is several times faster than one assignment along the last axis.
+            for row in np.ndindex(target.shape[:-1]):
+                target[row][indices] = source[row]
 
     def by_zeros(self, formula: Formula, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
         """The points, grouped by which of the formula's outputs are zero."""

@@ -1,4 +1,7 @@
-"""Eigenvalues of 2x2, 3x3 and 4x4 matrices from their characteristic polynomials, with error estimates."""
+"""Eigenvalues of 2x2, 3x3 and 4x4 matrices from their characteristic polynomials, with error estimates.
+
+Small roots come first, which for a stable matrix leaves little to sort.
+"""
 
 from sweep.kernels.compiling import inlined
 from sweep.kernels.simd.lanes import (
@@ -23,8 +26,8 @@ _TOLERANCE = 1e-11  # of the spectral radius
 def _quadratic_roots(centre: Lanes, discriminant: Lanes, product: Lanes, real: Rows, imaginary: Rows) -> None:
     spread, separate = sqrt(abs(discriminant)), discriminant >= 0
     outer = centre + copysign(spread, centre)
-    real[0] = where(separate, outer, centre)
-    real[1] = where(separate & (outer != 0), product / outer, centre)
+    real[0] = where(separate & (outer != 0), product / outer, centre)
+    real[1] = where(separate, outer, centre)
     imaginary[0], imaginary[1] = where(separate, 0, spread), where(separate, 0, -spread)
 
 
@@ -41,7 +44,7 @@ def _factor_roots(p: Lanes, q: Lanes, real: Rows, imaginary: Rows) -> None:
 
 
 @inlined
-def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, active: Mask) -> Lanes:
+def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, last_step: float, active: Mask) -> Lanes:
     """Of x^3 + a x^2 + b x + c. Newton's method from a start beyond the root (Kahan 1986) is monotone."""
     inflection = a * (-1 / 3)
     height = ((inflection + a) * inflection + b) * inflection + c
@@ -53,7 +56,7 @@ def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, active: Mask) -> Lanes:
     for _ in range(24):
         step = (((x + a) * x + b) * x + c) / ((3 * x + 2 * a) * x + b)
         x = where(active, x - step, x)
-        active &= abs(step) > 1e-8 * abs(x)
+        active &= abs(step) > last_step * abs(x)
         if not anywhere(active):
             break
     return x
@@ -99,7 +102,7 @@ def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
 @inlined
 def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     a, b, c = -sums[0], sums[1], -sums[2]
-    x = _largest_real_root(a, b, c, active)
+    x = _largest_real_root(a, b, c, 1e-8, active)
     dominant = abs(x * x * x) > abs(c)
     q = where(dominant, -c / x, (a + x) * x + b)
     p = where(dominant, (q - b) / x, a + x)
@@ -114,7 +117,7 @@ def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: 
 def _quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     """Ferrari's factors (x^2 + p x + q)(x^2 + P x + Q), the smaller refined by Newton's method."""
     a, b, c, d = -sums[0], sums[1], -sums[2], sums[3]
-    y = _largest_real_root(-b, a * c - 4 * d, (4 * b - a * a) * d - c * c, active)
+    y = _largest_real_root(-b, a * c - 4 * d, (4 * b - a * a) * d - c * c, 1e-5, active)
     p_square, q_square, cross = 0.25 * a * a - b + y, 0.25 * y * y - d, 0.25 * a * y - 0.5 * c
     by_p = p_square * y * y > q_square * (a * a + 4 * abs(b) + 4 * abs(y))
     known = sqrt(where(by_p, p_square, q_square))
@@ -134,8 +137,8 @@ def _quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active
         )
     big_p = a - p
     big_q = b - q - p * big_p
-    _factor_roots(big_p, big_q, real, imaginary)
-    _factor_roots(p, q, real + 2, imaginary + 2)
+    _factor_roots(p, q, real, imaginary)
+    _factor_roots(big_p, big_q, real + 2, imaginary + 2)
     errors[2] += abs(p * big_q + q * big_p - c)
     errors[3] += abs(q * big_q - d)
 

@@ -21,7 +21,7 @@ from sweep.scenario.model import Axis, Scenario
 from sweep.views.sheets import Floats, Ruler
 
 _MOST_PARAMETERS_STATED = 36
-_MOST_CHUNKS_READ = 400
+_MOST_CHUNKS_READ = 64
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,7 @@ def against_baseline(label):
     np.testing.assert_allclose(result.equilibrium.transpose(2, 0, 1), equilibria, rtol=1e-8)
     ours, theirs = np.sort(result.eigenvalues.transpose(2, 0, 1)), np.sort(eigenvalues)
     error = np.nanmax(np.abs(ours - theirs).max(axis=2) / np.abs(theirs).max(axis=2))
-    fast, slow = (seconds / math.prod(SHAPE) * 1e9 for seconds in best_in_turns(kernel, baseline))
+    fast, slow = (seconds / math.prod(SHAPE) * 1e9 for seconds in best_in_turns(kernel, baseline, repeats=10))
     print(
         f"{label:<20}{fast:>10.0f}{slow:>12.0f}{slow / fast:>7.1f}{result.n_slow / len(result.r0):>11.4%}{error:>18.1e}"
     )
