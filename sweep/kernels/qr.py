@@ -3,7 +3,7 @@
 Complex arithmetic with single shifts makes every lane deflate one row at a time, from the bottom.
 """
 
-from sweep.kernels.compiling import routine
+from sweep.kernels.compiling import inlined, routine
 from sweep.kernels.simd.lanes import (
     EPSILON,
     INFINITY,
@@ -102,7 +102,7 @@ def _to_hessenberg(m: Rows, size: int, active: Mask) -> None:
                 row[column + 1], row[i] = c * row[column + 1] + s * row[i], c * row[i] - s * row[column + 1]
 
 
-@routine
+@inlined
 def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
     """The eigenvalue of the trailing 2x2 block that is nearer to the corner, at which `re` and `im` point."""
     gap_re, gap_im = 0.5 * (re[-size - 1] - re[0]), 0.5 * (im[-size - 1] - im[0])
@@ -119,7 +119,10 @@ def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
 def _qr_step(
     re: Rows, im: Rows, size: int, last: int, shift_re: Lanes, shift_im: Lanes, moving: Mask, rotations: Rows
 ) -> None:
-    """Lanes that are not moving get identity rotations and a zero shift, so they do not change at all."""
+    """Lanes that are not moving get identity rotations and a zero shift, so they do not change at all.
+
+    The subdiagonal stays real but for its last entry, and so do the sines.
+    """
     for i in range(last + 1):
         re[i * size + i] -= shift_re
         im[i * size + i] -= shift_im
@@ -130,19 +133,34 @@ def _qr_step(
         cr, ci = where(turn, re[top] * reciprocal, 1), where(turn, im[top] * reciprocal, 0)
         sr, si = where(turn, re[bottom] * reciprocal, 0), where(turn, im[bottom] * reciprocal, 0)
         rotations[4 * k], rotations[4 * k + 1], rotations[4 * k + 2], rotations[4 * k + 3] = cr, ci, sr, si
-        for j in range(last - k + 1):
-            _rotate(re, im, top + j, bottom + j, cr, -ci, sr, -si)
+        if k < last - 1:
+            for j in range(last - k + 1):
+                _rotate_with_real_sine(re, im, top + j, bottom + j, cr, -ci, sr)
+        else:
+            for j in range(2):
+                _rotate(re, im, top + j, bottom + j, cr, -ci, sr, -si)
         re[bottom], im[bottom] = where(moving, 0, re[bottom]), where(moving, 0, im[bottom])
     for k in range(last):
         cr, ci, sr, si = rotations[4 * k], rotations[4 * k + 1], rotations[4 * k + 2], rotations[4 * k + 3]
-        for i in range(k + 2):
-            _rotate(re, im, i * size + k, i * size + k + 1, cr, ci, sr, si)
+        if k < last - 1:
+            for i in range(k + 2):
+                _rotate_with_real_sine(re, im, i * size + k, i * size + k + 1, cr, ci, sr)
+        else:
+            for i in range(k + 2):
+                _rotate(re, im, i * size + k, i * size + k + 1, cr, ci, sr, si)
     for i in range(last + 1):
         re[i * size + i] += shift_re
         im[i * size + i] += shift_im
 
 
-@routine
+@inlined
+def _rotate_with_real_sine(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, s: Lanes) -> None:
+    xr, xi, yr, yi = re[a], im[a], re[b], im[b]
+    re[a], im[a] = cr * xr - ci * xi + s * yr, cr * xi + ci * xr + s * yi
+    re[b], im[b] = cr * yr + ci * yi - s * xr, cr * yi - ci * yr - s * xi
+
+
+@inlined
 def _rotate(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, sr: Lanes, si: Lanes) -> None:
     """(x, y) becomes (c x + s y, conj(c) y - conj(s) x)."""
     xr, xi, yr, yi = re[a], im[a], re[b], im[b]

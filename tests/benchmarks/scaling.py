@@ -155,7 +155,7 @@ def extrapolate(one_worker, task_seconds, disk):
         )
 
 
-def main(shapes=SHAPES, repeats=2, tasks=2000, megabytes=1000):
+def main(shapes=SHAPES, repeats=3, tasks=2000, megabytes=1000):
     print(f"{MODEL}, --keep summary, whole process, {os.cpu_count()} cores; ratios are to the row above")
     compile_bytecode()
     # A kernel for special points is compiled when a grid first meets one, so each size is run before it counts.
