@@ -28,8 +28,8 @@ def boundaries(
     from sweep.analysis import bifurcations
     from sweep.errors import InputError
     from sweep.scenario.settings import load_with
-    from sweep.views.tables import check_table_path, write_table
-    from sweep.views.tables_boundaries import print_boundaries
+    from sweep.views.tables.boundaries import print_boundaries
+    from sweep.views.tables.files import check_table_path, write_table
 
     if output is not None:
         check_table_path(output)

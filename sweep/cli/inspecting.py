@@ -83,8 +83,8 @@ def simulate(
 
 def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None) -> None:
     from sweep.analysis import time_course
-    from sweep.views.tables import TABLE_SUFFIXES, check_table_path, write_table
-    from sweep.views.tables_terminal import print_table
+    from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
+    from sweep.views.tables.terminal import print_table
 
     if output is not None:
         if output.suffix.lower() not in TABLE_SUFFIXES:
@@ -104,7 +104,7 @@ def _draw(
 ) -> None:
     from sweep.analysis import time_course
     from sweep.views.courses import phase_portrait, time_course_figure
-    from sweep.views.saving import check_figure_path, save_figure
+    from sweep.views.drawing.saving import check_figure_path, save_figure
     from sweep.views.thinning import FINE
 
     check_figure_path(output)

@@ -42,7 +42,7 @@ def plot(
     """Draw a stability map, a bifurcation diagram or the required range of a control."""
     from sweep.scenario.settings import parse_settings
     from sweep.views import figures
-    from sweep.views.saving import check_figure_path, save_figure
+    from sweep.views.drawing.saving import check_figure_path, save_figure
 
     check_figure_path(output)
     figure = figures.plot(

@@ -37,8 +37,8 @@ def threshold(
     """Find the range of a control that eliminates the disease."""
     from sweep.analysis.requirements import find_requirements
     from sweep.scenario.settings import load_with
-    from sweep.views.tables import check_table_path, write_table
-    from sweep.views.tables_threshold import print_requirements
+    from sweep.views.tables.files import check_table_path, write_table
+    from sweep.views.tables.threshold import print_requirements
 
     if output is not None:
         check_table_path(output)

@@ -11,7 +11,7 @@ from scipy.optimize import linear_sum_assignment
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
-from sweep.views.sheets import Floats, Ruler
+from sweep.views.drawing.sheets import Floats, Ruler
 
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24

@@ -9,11 +9,11 @@ import numpy as np
 from sweep.analysis.requirements import threshold
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
-from sweep.views import marks
-from sweep.views.cells import edges
+from sweep.views.drawing import marks
+from sweep.views.drawing.cells import edges
+from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Key, Patch, Stroke
+from sweep.views.drawing.sheets import Chart, Drawing, Floats, Ruler, joined
 from sweep.views.maps import locate
-from sweep.views.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Key, Patch, Stroke
-from sweep.views.sheets import Chart, Drawing, Floats, Ruler, joined
 
 _TARGET_COLOUR = "#b5dcc8"
 _UNKNOWN = ("failed", "incomplete")

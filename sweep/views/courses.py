@@ -8,9 +8,9 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.scenario.model import Scenario
-from sweep.views import marks
-from sweep.views.composition import compose, prepare_notebook
-from sweep.views.palette import (
+from sweep.views.drawing import marks
+from sweep.views.drawing.composition import compose, prepare_notebook
+from sweep.views.drawing.palette import (
     INK,
     LINE_COLOURS,
     STABLE_STATE,
@@ -20,7 +20,7 @@ from sweep.views.palette import (
     Symbol,
     series_stroke,
 )
-from sweep.views.sheets import Chart, Drawing, Floats, Ruler, Sheet, joined
+from sweep.views.drawing.sheets import Chart, Drawing, Floats, Ruler, Sheet, joined
 from sweep.views.slices import Slice
 from sweep.views.states import Point, with_totals_of
 from sweep.views.thinning import envelope, evenly_along

@@ -9,11 +9,10 @@ import numpy as np
 
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.scenario.model import Scenario
-from sweep.views import marks
 from sweep.views.branches import all_equilibria, join, sample_between
-from sweep.views.fields import field_label
-from sweep.views.maps import locate
-from sweep.views.palette import (
+from sweep.views.drawing import marks
+from sweep.views.drawing.fields import field_label
+from sweep.views.drawing.palette import (
     CURVES,
     POINTS,
     R0_IS_ONE,
@@ -24,7 +23,8 @@ from sweep.views.palette import (
     Stroke,
     regime_patch,
 )
-from sweep.views.sheets import Chart, Drawing, Floats, Ruler, joined
+from sweep.views.drawing.sheets import Chart, Drawing, Floats, Ruler, joined
+from sweep.views.maps import locate
 
 _R0_CURVE = Stroke("R₀", width=2)
 _TINT = 0.45

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.views.composition import compose, prepare_notebook
 from sweep.views.controls import control_chart
 from sweep.views.diagrams import LETTERS_ACROSS, Diagram, diagram_fields, usual_field, vertical_ruler
-from sweep.views.fields import FIELDS, check_field, colour_scale
+from sweep.views.drawing.composition import compose, prepare_notebook
+from sweep.views.drawing.fields import FIELDS, check_field, colour_scale
+from sweep.views.drawing.sheets import Chart, ColourScale, Drawing, Sheet
 from sweep.views.maps import Outline, Plane, map_chart, trace
-from sweep.views.sheets import Chart, ColourScale, Drawing, Sheet
-from sweep.views.slices import Slice, choose_axes, open_slice
-from sweep.views.tables_text import assumptions
+from sweep.views.selection import choose_axes, open_slice
+from sweep.views.slices import Slice
+from sweep.views.tables.text import assumptions
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
 _MOST_CHARTS = 12

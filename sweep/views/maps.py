@@ -13,9 +13,9 @@ from sweep.analysis.bifurcations import boundaries
 from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
-from sweep.views import marks
-from sweep.views.fields import FIELDS, REGIME_SCALE, WHY_MISSING
-from sweep.views.palette import (
+from sweep.views.drawing import marks
+from sweep.views.drawing.fields import FIELDS, REGIME_SCALE, WHY_MISSING
+from sweep.views.drawing.palette import (
     CURVES,
     NO_VALUE,
     POINTS,
@@ -27,7 +27,7 @@ from sweep.views.palette import (
     Symbol,
     regime_patch,
 )
-from sweep.views.sheets import Chart, ColourScale, Drawing, Floats, Ruler, joined
+from sweep.views.drawing.sheets import Chart, ColourScale, Drawing, Floats, Ruler, joined
 from sweep.views.slices import Slice
 
 _SPECIAL_POINTS = ("backward_onset", "cusp", "bogdanov_takens")

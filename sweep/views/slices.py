@@ -11,14 +11,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.engine import store
 from sweep.engine.metadata import read_plan
 from sweep.engine.records import survey
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
-from sweep.scenario.loading import load
 from sweep.scenario.model import Axis, Scenario
-from sweep.views.sheets import Floats, Ruler
+from sweep.views.drawing.sheets import Floats, Ruler
 
 _MOST_PARAMETERS_STATED = 36
 _MOST_CHUNKS_READ = 64
@@ -178,92 +176,3 @@ class Slice:
 def _is_finished(source: str | None) -> bool:
     plan = read_plan(Path(source)) if source else None
     return plan is not None and not survey(Path(str(source)), plan.layout).remaining
-
-
-def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
-    """The whole grid of a scenario, a store or a dataset, narrowed by the user's settings."""
-    scenario = load(source)
-    changed = scenario.replace(**(at or {}))
-    if isinstance(source, str | Path) and (Path(source) / "zarr.json").is_file():
-        source = store.open(source)
-    if not isinstance(source, xr.Dataset):
-        return _rising(Slice(changed))
-    whole = _rising(_as_selected(scenario, source))
-    for name in at or {}:
-        whole = _narrowed(whole, scenario.parameter_named(name), changed)
-    return whole
-
-
-def _as_selected(scenario: Scenario, dataset: xr.Dataset) -> Slice:
-    """Follow whatever the user has already selected from the dataset."""
-    missing = [name for name in (*scenario.grid, "regime", "r0") if name not in dataset.variables]
-    if missing:
-        raise InputError(
-            f"The dataset has lost {', '.join(missing)}. Pass it with every variable and coordinate: "
-            "select with `.sel` or `.isel`, without `drop=True`."
-        )
-    fixed = {name: float(dataset[name]) for name in scenario.grid if name not in dataset.dims}
-    axes = {
-        name: replace(axis, values=tuple(dataset[name].to_numpy().tolist()))
-        for name, axis in scenario.grid.items()
-        if name not in fixed
-    }
-    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= set(axes)]
-    return Slice(scenario.replace(**fixed, **axes), dataset[summary], fixed=tuple(fixed))
-
-
-def _rising(whole: Slice) -> Slice:
-    for name, axis in whole.scenario.grid.items():
-        if axis.values[0] > axis.values[-1]:
-            whole = whole.take(name, slice(None, None, -1))
-    return whole
-
-
-def _narrowed(whole: Slice, name: str, changed: Scenario) -> Slice:
-    if name not in whole.scenario.grid:
-        held = whole.scenario.values[name]
-        if name in changed.grid or not math.isclose(changed.values[name], held, rel_tol=1e-9):
-            raise InputError(
-                f"{whole.scenario.origin}: the store holds only {whole.setting(name)}, so --set cannot change "
-                f"{name}. Draw from the scenario instead, or run a sweep over {name}."
-            )
-        return whole
-    if name in changed.grid:
-        places = sorted({whole.stored_place(name, value) for value in changed.grid[name].values})
-        return whole.take(name, places)
-    whole.stored_place(name, changed.values[name])
-    return replace(whole, asked={**whole.asked, name: changed.values[name]})
-
-
-def choose_axes(whole: Slice, named: Mapping[str, str | None], needed: Sequence[str]) -> dict[str, str]:
-    """Check the axes that options name, and fill the `needed` options from the first axes left over."""
-    chosen = {option: _parameter(whole, option, name) for option, name in named.items() if name is not None}
-    for option, name in chosen.items():
-        _check_axis(whole, option, name)
-        if list(chosen.values()).count(name) > 1:
-            raise InputError(f"--{option}: {name} is named twice. Each option needs an axis of its own.")
-    spare = [name for name in whole.axes if name not in chosen.values() and name not in whole.asked]
-    return chosen | dict(zip((option for option in needed if option not in chosen), spare, strict=False))
-
-
-def _check_axis(whole: Slice, option: str, name: str) -> None:
-    where = f"{whole.scenario.origin}: --{option} {name}"
-    if name in whole.asked:
-        raise InputError(f"{where}: --set fixes {name}, so it cannot also run along the figure.")
-    if name in whole.axes:
-        return
-    remedy = f"Give it one with --set {name}=START:STOP:NUM"
-    if whole.stored is not None:
-        remedy += " on the scenario, not the store"
-    raise InputError(f"{where}: this parameter has no range. {remedy}. {_choices(whole)}")
-
-
-def _parameter(whole: Slice, option: str, name: str) -> str:
-    try:
-        return whole.scenario.parameter_named(name)
-    except InputError as error:
-        raise InputError(f"--{option}: {error} {_choices(whole)}") from None
-
-
-def _choices(whole: Slice) -> str:
-    return f"The axes are {', '.join(whole.axes)}." if whole.axes else "The grid has no axis."

@@ -10,7 +10,7 @@ from sweep.algebra.system import System
 from sweep.analysis.time_course import simulate
 from sweep.scenario.model import Scenario
 from sweep.views.branches import all_equilibria
-from sweep.views.sheets import Floats
+from sweep.views.drawing.sheets import Floats
 from sweep.views.thinning import FINE
 
 _SEED = 1e-3  # of the population, where an outbreak is started beside the disease-free state

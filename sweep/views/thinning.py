@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sweep.views.sheets import Floats
+from sweep.views.drawing.sheets import Floats
 
 FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _STRETCHES = 800

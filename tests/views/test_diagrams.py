@@ -4,7 +4,7 @@ import pytest
 import sweep
 from sweep.views import controls
 from sweep.views.courses import phase_portrait, time_course_figure
-from sweep.views.palette import LINE_COLOURS, REGIMES
+from sweep.views.drawing.palette import LINE_COLOURS, REGIMES
 from sweep.views.states import Point
 from tests.views.drawn import Printed
 

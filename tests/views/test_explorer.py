@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 
 import sweep
 from sweep.kernels.solutions import Regime
+from sweep.views.drawing.palette import REGIMES
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.server import serve
-from sweep.views.palette import REGIMES
-from sweep.views.slices import open_slice
+from sweep.views.selection import open_slice
 from tests.views.drawn import browser_tab, explorer_at
 
 

@@ -6,8 +6,8 @@ from matplotlib.colors import to_rgb
 import sweep
 from sweep.kernels.solutions import Regime
 from sweep.views import maps
-from sweep.views.palette import NO_VALUE, REGIMES
-from sweep.views.saving import save_figure
+from sweep.views.drawing.palette import NO_VALUE, REGIMES
+from sweep.views.drawing.saving import save_figure
 from tests.support import reference_rows
 from tests.views.drawn import Printed, browser_tab
 

@@ -5,7 +5,7 @@ import pytest
 from matplotlib.colors import to_rgb
 
 from sweep.kernels.solutions import Regime
-from sweep.views.palette import REGIMES
+from sweep.views.drawing.palette import REGIMES
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
 VISIONS = {

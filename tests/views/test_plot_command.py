@@ -1,7 +1,7 @@
 import pytest
 
 import sweep
-from sweep.views.saving import save_figure
+from sweep.views.drawing.saving import save_figure
 from tests.support import run_command
 
 

@@ -6,7 +6,7 @@ import pytest
 import sweep
 from sweep.scenario.loading import from_text
 from sweep.views import slices
-from sweep.views.slices import open_slice
+from sweep.views.selection import open_slice
 from tests.views.drawn import Printed
 
 

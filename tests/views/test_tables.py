@@ -10,10 +10,9 @@ from markdown_it import MarkdownIt
 
 import sweep
 from sweep.scenario.model import Parameter
-from sweep.views import tables
-from sweep.views.tables import check_table_path, write_table
-from sweep.views.tables_terminal import print_table
-from sweep.views.tables_text import cells
+from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
+from sweep.views.tables.terminal import print_table
+from sweep.views.tables.text import cells
 
 HOSTILE = "=1+1 <b>x</b> *y* _z_ [a](b) `c` | $d$ \\input{e} 5% & #f ~ ^\n# g\x1b[31m [bold]"
 
@@ -142,7 +141,7 @@ def test_the_terminal_spreads_a_long_table_evenly(scenario, capsys):
     assert "5 of 101 rows" in shown
 
 
-@pytest.mark.parametrize("suffix", tables.TABLE_SUFFIXES)
+@pytest.mark.parametrize("suffix", TABLE_SUFFIXES)
 def test_an_empty_table_is_written(frame, scenario, tmp_path, suffix):
     write_table(frame.iloc[:0], tmp_path / f"t{suffix}", scenario)
     assert [path.name for path in tmp_path.iterdir()] == [f"t{suffix}"]

@@ -7,13 +7,14 @@ from typing import Any
 import panel as pn
 
 from sweep.errors import InputError
-from sweep.views.composition import prepare_notebook
+from sweep.views.drawing.composition import prepare_notebook
+from sweep.views.drawing.fields import FIELDS
 from sweep.views.explorer import markup
 from sweep.views.explorer.inspector import Inspector
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.thresholds import Thresholds
-from sweep.views.fields import FIELDS
-from sweep.views.slices import Slice, open_slice
+from sweep.views.selection import open_slice
+from sweep.views.slices import Slice
 
 _CONTROL_WIDTH = 190
 

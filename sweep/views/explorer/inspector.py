@@ -7,15 +7,23 @@ import numpy as np
 import panel as pn
 
 from sweep.errors import SweepError
-from sweep.views import marks
-from sweep.views.composition import screen_options
 from sweep.views.courses import time_ruler
 from sweep.views.diagrams import Diagram, usual_field, vertical_ruler
+from sweep.views.drawing import marks
+from sweep.views.drawing.composition import screen_options
+from sweep.views.drawing.fields import field_label
+from sweep.views.drawing.palette import (
+    FAINT_INK,
+    LINE_COLOURS,
+    Marker,
+    Stroke,
+    Symbol,
+    regime_patch,
+    series_stroke,
+)
+from sweep.views.drawing.sheets import Chart, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
-from sweep.views.fields import field_label
-from sweep.views.palette import FAINT_INK, LINE_COLOURS, Marker, Stroke, Symbol, regime_patch, series_stroke
-from sweep.views.sheets import Chart, Ruler, Sheet
 from sweep.views.slices import Slice
 from sweep.views.states import Point
 from sweep.views.thinning import envelope

@@ -10,15 +10,15 @@ import panel as pn
 
 from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
-from sweep.views import marks
-from sweep.views.composition import screen_options
+from sweep.views.drawing import marks
+from sweep.views.drawing.composition import screen_options
+from sweep.views.drawing.fields import colour_scale
+from sweep.views.drawing.on_screen import dress
+from sweep.views.drawing.palette import INK, Stroke, Symbol
+from sweep.views.drawing.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
-from sweep.views.fields import colour_scale
 from sweep.views.maps import OUTLINE_KEYS, Outline, Plane, trace
-from sweep.views.on_screen import dress
-from sweep.views.palette import INK, Stroke, Symbol
-from sweep.views.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.slices import Slice
 
 WIDTH, HEIGHT = 560, 420

@@ -5,8 +5,8 @@ from typing import Any
 
 import panel as pn
 
-from sweep.views.on_screen import escaped, stroke_style
-from sweep.views.palette import FAINT_INK, INK, Key, Patch, Stroke
+from sweep.views.drawing.on_screen import escaped, stroke_style
+from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke
 
 _STYLE = f"""
 :host {{ color: {INK}; font-size: 13px; }}

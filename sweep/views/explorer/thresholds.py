@@ -10,12 +10,12 @@ import panel as pn
 
 from sweep.analysis.requirements import threshold
 from sweep.scenario.model import Scenario
-from sweep.views import tables_text
+from sweep.views.drawing.sheets import Ruler
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
-from sweep.views.sheets import Ruler
 from sweep.views.slices import Slice
-from sweep.views.tables import TABLE_SUFFIXES, write_table
+from sweep.views.tables.files import TABLE_SUFFIXES, write_table
+from sweep.views.tables.text import assumptions, cells, headings
 
 _ROWS_SHOWN = 11
 
@@ -72,7 +72,7 @@ class Thresholds:
     def _present(self, result: tuple[Any, Scenario]) -> None:
         self._result = frame, scenario = result
         shown = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, _ROWS_SHOWN).round().astype(int))]
-        table = markup.table(tables_text.headings(frame, scenario), tables_text.cells(shown, scenario))
+        table = markup.table(headings(frame, scenario), cells(shown, scenario))
         count = (
             f"{len(shown)} of {len(frame):,} rows; the download has them all."
             if len(shown) < len(frame)
@@ -82,7 +82,7 @@ class Thresholds:
             count,
             "Solved from the scenario, not read from the store.",
             *frame.attrs.get("notes", ()),
-            *tables_text.assumptions(scenario),
+            *assumptions(scenario),
         ]
         self._table.param.update(object=table + markup.notes(sentences), styles={"opacity": "1"})
         self._download.disabled = False

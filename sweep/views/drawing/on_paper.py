@@ -14,9 +14,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatterSciNotation, LogLocator, NullFormatter, NullLocator
 
-from sweep.views.palette import FAINT_INK, INK, Key, Patch, Stroke, Symbol
-from sweep.views.sheets import ColourScale, Ruler, Sheet
-from sweep.views.typesetting import (
+from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke, Symbol
+from sweep.views.drawing.sheets import ColourScale, Ruler, Sheet
+from sweep.views.drawing.typesetting import (
     BAR_GAP,
     BAR_WIDTH,
     LABEL_SIZE,

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from sweep.scenario.model import Scenario
-from sweep.views.tables_markup import one_line
-from sweep.views.tables_terminal import print_table, spread
+from sweep.views.tables.terminal import print_table, spread
+from sweep.views.tables.text import one_line
 
 _ROWS_A_CURVE = 5
 _MOST_COMPARTMENTS = 8

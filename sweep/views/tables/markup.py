@@ -6,7 +6,7 @@ import unicodedata
 import pandas as pd
 
 from sweep.scenario.model import Scenario
-from sweep.views.tables_text import caption, cells, headings, notes, numeric
+from sweep.views.tables.text import caption, cells, headings, notes, numeric, one_line
 
 _ROWS_ON_A_PAGE = 40
 _MARKDOWN_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
@@ -40,13 +40,6 @@ _LATEX_SPECIAL = {
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
 }
 _LATEX_TRANSLATION = str.maketrans(_LATEX_SPECIAL)
-
-
-def one_line(text: str) -> str:
-    """The text without line breaks or control characters."""
-    if text.isprintable():
-        return text
-    return " ".join("".join(character if character.isprintable() else " " for character in text).split())
 
 
 def markdown(frame: pd.DataFrame, scenario: Scenario) -> str:

@@ -8,10 +8,10 @@ from bokeh import models
 from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
 from bokeh.models.text import PlainText
 
-from sweep.views.cells import Cells, image_columns
-from sweep.views.fields import FIELDS
-from sweep.views.palette import FAINT_INK, INK, REGIMES, Key, Patch, Stroke, Symbol
-from sweep.views.sheets import Chart, ColourScale, Sheet
+from sweep.views.drawing.cells import Cells, image_columns
+from sweep.views.drawing.fields import FIELDS
+from sweep.views.drawing.palette import FAINT_INK, INK, REGIMES, Key, Patch, Stroke, Symbol
+from sweep.views.drawing.sheets import Chart, ColourScale, Sheet
 
 _MARKERS = {"cross": "x"}
 _DASHES = {"solid": [], "dashed": [7, 4], "long": [18, 5], "dotted": [2, 3], "dashdot": [10, 3, 2, 3]}

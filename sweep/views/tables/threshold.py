@@ -10,9 +10,8 @@ from sweep.analysis.control.records import Indices
 from sweep.analysis.control.rows import other_axes
 from sweep.analysis.requirements import Requirements
 from sweep.scenario.model import Scenario
-from sweep.views.tables_markup import one_line
-from sweep.views.tables_terminal import print_table, spread
-from sweep.views.tables_text import cells
+from sweep.views.tables.terminal import print_table, spread
+from sweep.views.tables.text import cells, one_line
 
 _SHOWN = 15
 _ALL_SHOWN_UP_TO = 30

@@ -11,8 +11,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from sweep.scenario.model import Scenario
-from sweep.views.tables_markup import one_line
-from sweep.views.tables_text import caption, headings, notes
+from sweep.views.tables.text import caption, headings, notes, one_line
 
 _COLUMN_WIDTH = 22
 _NOTE_WIDTH = 120

@@ -17,6 +17,13 @@ _EXACT_DIGITS = 17
 _LIMITS = ("r0_threshold", "required_min", "required_max")
 
 
+def one_line(text: str) -> str:
+    """The text without line breaks or control characters."""
+    if text.isprintable():
+        return text
+    return " ".join("".join(character if character.isprintable() else " " for character in text).split())
+
+
 def headings(frame: pd.DataFrame, scenario: Scenario, *, labelled: bool = True) -> list[str]:
     return [_heading(str(name), frame.attrs.get("control"), scenario, labelled) for name in frame.columns]
 

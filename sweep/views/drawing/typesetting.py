@@ -8,8 +8,8 @@ from matplotlib import ticker
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from sweep.views.palette import Key
-from sweep.views.sheets import Ruler, Sheet
+from sweep.views.drawing.palette import Key
+from sweep.views.drawing.sheets import Ruler, Sheet
 
 WIDTH = 6.5  # the text of an A4 page
 TITLE_SIZE, LABEL_SIZE, SMALL_SIZE, NOTE_SIZE = 10.5, 9.5, 8.5, 7.5

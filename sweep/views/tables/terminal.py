@@ -10,8 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from sweep.scenario.model import Scenario
-from sweep.views.tables_markup import one_line
-from sweep.views.tables_text import assumptions, caption, cells, headings, numeric
+from sweep.views.tables.text import assumptions, caption, cells, headings, numeric, one_line
 
 
 def spread(count: int, wanted: int) -> list[int]:

@@ -9,8 +9,8 @@ from bokeh.embed import file_html
 from bokeh.resources import Resources
 
 from sweep.errors import InputError
-from sweep.views.sheets import Drawing
-from sweep.views.tables import check_writable
+from sweep.views.drawing.sheets import Drawing
+from sweep.views.paths import check_writable
 
 FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _DOTS_AN_INCH = 300

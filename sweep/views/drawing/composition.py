@@ -6,9 +6,9 @@ from typing import Any
 import holoviews as hv
 from holoviews.plotting import bokeh, mpl
 
-from sweep.views import on_paper, on_screen
-from sweep.views.marks import styled
-from sweep.views.sheets import Drawing, Sheet
+from sweep.views.drawing import on_paper, on_screen
+from sweep.views.drawing.marks import styled
+from sweep.views.drawing.sheets import Drawing, Sheet
 
 
 class Charts(hv.Layout):  # type: ignore[misc]

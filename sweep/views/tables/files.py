@@ -11,7 +11,8 @@ import pandas as pd
 
 from sweep.errors import InputError
 from sweep.scenario.model import Scenario
-from sweep.views.tables_markup import latex, markdown
+from sweep.views.paths import check_writable
+from sweep.views.tables.markup import latex, markdown
 
 _EXCEL_ROWS = 1_048_575
 
@@ -28,7 +29,7 @@ def _write_json(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
 
 
 def _write_excel(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
-    from sweep.views.tables_excel import write_workbook  # slow to import
+    from sweep.views.tables.excel import write_workbook  # slow to import
 
     write_workbook(frame, path, scenario)
 
@@ -59,16 +60,6 @@ def check_table_path(path: str | os.PathLike[str]) -> None:
             f"{', '.join(TABLE_SUFFIXES)}."
         )
     check_writable(path)
-
-
-def check_writable(path: str | os.PathLike[str]) -> None:
-    target = Path(path).expanduser().resolve()
-    if target.is_dir():
-        raise InputError(f"{path} is a folder. Give the name of a file.")
-    if not target.parent.is_dir():
-        raise InputError(f"{path}: the folder {target.parent} does not exist. Create it, or choose another.")
-    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
-        raise InputError(f"{path}: there is no permission to write here. Choose another place.")
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], scenario: Scenario) -> None:

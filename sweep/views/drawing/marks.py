@@ -7,10 +7,10 @@ import holoviews as hv
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.views import on_paper, on_screen
-from sweep.views.cells import Cells, edges
-from sweep.views.palette import INK, Patch, Stroke, Symbol
-from sweep.views.sheets import ColourScale, Drawing, Floats, Ruler
+from sweep.views.drawing import on_paper, on_screen
+from sweep.views.drawing.cells import Cells, edges
+from sweep.views.drawing.palette import INK, Patch, Stroke, Symbol
+from sweep.views.drawing.sheets import ColourScale, Drawing, Floats, Ruler
 
 
 def styled(drawing: Drawing, *, screen: Mapping[str, Any], paper: Mapping[str, Any]) -> Drawing:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.views.palette import Key
+from sweep.views.drawing.palette import Key
 
 Floats = NDArray[np.float64]
 Drawing = Any  # a HoloViews element or container; the library ships no usable types
