@@ -3,6 +3,7 @@ import math
 
 import numpy as np
 import pytest
+from scipy.linalg import companion
 
 import sweep
 from sweep.analysis.inspection.hurwitz import routh_hurwitz
@@ -46,6 +47,21 @@ def test_routh_hurwitz_agrees_with_lapack_on_a_large_matrix(shift):
     matrix = np.random.default_rng(0).normal(size=(20, 20))
     matrix += (shift - np.linalg.eigvals(matrix).real.max()) * np.eye(20)
     assert routh_hurwitz(matrix).verdict == ("stable" if shift < 0 else "unstable")
+
+
+@pytest.mark.parametrize(
+    ("a1", "a2", "a3", "a4", "verdict"),
+    [
+        (10, 35, 50, 24, "stable"),
+        (1, 2, 2, 3, "unstable"),
+        (0, 2, 1, 1, "unstable"),
+        (2, 2, 2, 1, "marginal"),
+    ],
+)
+def test_determinants_match_their_formulas_even_past_a_zero(a1, a2, a3, a4, verdict):
+    test = routh_hurwitz(companion([1.0, a1, a2, a3, a4]))
+    third = a1 * a2 * a3 - a3**2 - a1**2 * a4
+    assert (test.determinants, test.verdict) == ((a1, a1 * a2 - a3, third, a4 * third), verdict)
 
 
 def test_a_determinant_too_small_for_a_float_is_not_given_as_zero():

@@ -2,6 +2,7 @@
 
 import math
 import sys
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,15 +25,27 @@ def routh_hurwitz(matrix: NDArray[np.float64]) -> Hurwitz:
         return Hurwitz((), (), None)
     exact = fmpq_mat(size, size, [fmpq(*entry.as_integer_ratio()) for entry in matrix.ravel().tolist()])
     coefficients = exact.charpoly().coeffs()[::-1]
-    by_index = dict(enumerate(coefficients))
-    determinants = [
-        fmpq_mat([[by_index.get(2 * j - i + 1, 0) for j in range(order)] for i in range(order)]).det()
-        for order in range(1, size + 1)
-    ]
+    determinants = _determinants(coefficients)
     # Any negative coefficient or determinant means a root on the right, even where others are zero.
     lowest = min([*coefficients, *determinants])
     verdict = "stable" if lowest > 0 else "unstable" if lowest < 0 else "marginal"
     return Hurwitz(tuple(map(_rounded, coefficients)), tuple(map(_rounded, determinants)), verdict)
+
+
+def _determinants(coefficients: list[Any]) -> list[Any]:
+    """Running products down the first column of Routh's array. Past a zero there, each is expanded in full."""
+    determinants, product = [], fmpq(1)
+    upper, lower = coefficients[0::2], coefficients[1::2]
+    while lower and lower[0]:
+        product *= lower[0]
+        determinants.append(product)
+        ratio = upper[0] / lower[0]
+        upper, lower = lower, [a - ratio * b for a, b in zip_longest(upper[1:], lower[1:], fillvalue=0)]
+    by_index = dict(enumerate(coefficients))
+    return determinants + [
+        fmpq_mat([[by_index.get(2 * j - i + 1, 0) for j in range(order)] for i in range(order)]).det()
+        for order in range(len(determinants) + 1, len(coefficients))
+    ]
 
 
 def _rounded(value: Any) -> float:
