@@ -1,9 +1,11 @@
+import re
+
 import numpy as np
 import pytest
 import sympy
 
 import sweep
-from sweep.analysis.symbolic.notation import latex_name
+from sweep.analysis.symbolic.notation import as_breakable_latex, latex_name
 from sweep.scenario.loading import from_text
 from tests.support import reference_rows, run_command
 
@@ -154,6 +156,41 @@ def test_latex_is_balanced_and_displayed():
 
 
 def test_names_are_typeset_without_guessing_at_fonts():
-    names = ["lambda", "β₁", "mu_i", "alarm", "a_b_c", "Lambda"]
-    expected = [r"\lambda", r"{\beta}_{1}", r"\mu_{i}", r"\mathit{alarm}", "a_{b,c}", r"\Lambda"]
+    names = ["lambda", "β₁", "mu_i", "alarm", "a_b_c", "Lambda", "é_ς"]
+    expected = [
+        r"\lambda",
+        r"{\beta}_{1}",
+        r"\mu_{i}",
+        r"\mathit{alarm}",
+        "a_{b,c}",
+        r"\Lambda",
+        r"\textit{é}_{{\varsigma}}",
+    ]
     assert list(map(latex_name, names)) == expected
+
+
+def test_a_ring_of_patches_has_no_complex_root_in_r0():
+    scenario = from_text(
+        'infected = ["A", "B", "C"]\n[equations]\nS = "1 - S - (b + c)*S*(A + B + C)"\n'
+        'A = "S*(b*A + c*B) - g*A"\nB = "S*(b*B + c*C) - g*B"\nC = "S*(b*C + c*A) - g*C"\n'
+        "[parameters]\nb = 1\nc = 2\ng = 1"
+    )
+    assert sweep.derive(scenario).r0 == formula("(b + c)/g", scenario)  # every row of F has this sum
+
+
+def test_nothing_is_printed_under_a_name_that_the_model_uses():
+    scenario = from_text(
+        'infected = ["E"]\n[equations]\nS = "1 - S - a_1*S*E"\nE = "a_1*S*E - exp(1)*E"\n[parameters]\na_1 = 5'
+    )
+    text = str(sweep.derive(scenario))
+    assert "V[E, E] = exp(1)" in text
+    assert "aa1*E + aa0 = 0" in text
+
+
+def test_formulas_too_wide_for_a_page_can_be_broken():
+    latex = sweep.derive("seirs-saturated").to_latex()
+    broken = re.findall(r"\\begin\{flushleft\}.*?\$(\S+) = (.*)\$", latex)
+    assert {"a_{1}", "R"} <= {name for name, _ in broken}
+    assert not any(re.search(r"\\(frac|left|sqrt)", body) for _, body in broken)
+    x, y, z = sympy.symbols("x y z")
+    assert as_breakable_latex((x + y) / (y * z) - sympy.sqrt(x + z)) == r"(x + y) \,/\, (y z) - (x + z)^{1/2}"

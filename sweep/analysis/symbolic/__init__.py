@@ -1,1 +1,1 @@
-"""The steps of `derive`. SymPy is imported here and nowhere else."""
+"""The steps of `derive`, the only command that imports SymPy."""

@@ -5,7 +5,8 @@ run for hours and cannot be interrupted.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+import operator
+from collections.abc import Callable, Mapping, Sequence
 from itertools import compress
 from typing import Any, TypeAlias
 
@@ -20,6 +21,16 @@ from sweep.scenario import limits
 Expr: TypeAlias = Any  # sympy.Expr
 
 _RATIONAL = ("add", "sub", "mul", "div", "neg")
+_OPERATIONS: dict[str, Callable[..., Expr]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "exp": sympy.exp,
+    "log": sympy.log,
+    "sqrt": sympy.sqrt,
+    "abs": sympy.Abs,
+}
 _LONGEST_FORMULA = 5000
 _SHORT_FORMULA = 15
 _MOST_STEPS_TIDIED = 40
@@ -60,19 +71,11 @@ def _step(node: Node, args: list[Expr]) -> Expr:
             return sympy.Rational(*node.value.as_integer_ratio())
         case "symbol":
             return sympy.Symbol(node.name)
-        case "add":
-            return args[0] + args[1]
-        case "sub":
-            return args[0] - args[1]
-        case "mul":
-            return args[0] * args[1]
-        case "div":
-            return args[0] / args[1]
         case "pow":
             return sympy.Pow(*args, evaluate=not (args[1].is_Number and abs(args[1]) > limits.EXPONENT))
         case "choose":
             return _choice(node, args)
-    return {"exp": sympy.exp, "log": sympy.log, "sqrt": sympy.sqrt, "abs": sympy.Abs}[node.op](args[0])
+    return _OPERATIONS[node.op](*args)
 
 
 def _choice(node: Node, args: list[Expr]) -> Expr:
@@ -119,6 +122,9 @@ class Factoring:
         found = [*numbers(self.atoms, values).tolist(), 1.0] if self.atoms else [1.0]
         self._point = [fmpq(*(x if x and math.isfinite(x) else 1e-30).as_integer_ratio()) for x in found]
 
+    def is_negative(self, polynomial: Polynomial) -> bool:
+        return bool(polynomial(*self._point) < 0)
+
     def ratio(self, numerator: Polynomial, denominator: Polynomial) -> Expr:
         """In factors, each with the sign that makes it positive at the values."""
         (top, above), (bottom, below) = numerator.factor(), denominator.factor()
@@ -127,7 +133,7 @@ class Factoring:
             raise TooLong
         constant, parts = top / bottom, []
         for factor, power in factors:
-            sign = -1 if factor(*self._point) < 0 else 1
+            sign = -1 if self.is_negative(factor) else 1
             constant *= sign ** abs(int(power))
             parts.append(self._expanded(sign * factor) ** int(power))
         return sympy.Mul(_rational(constant), *parts)

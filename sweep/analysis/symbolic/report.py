@@ -6,15 +6,18 @@ from typing import NamedTuple
 
 from sweep.analysis.symbolic.excess import naming_r0
 from sweep.analysis.symbolic.formulas import Expr
-from sweep.analysis.symbolic.notation import as_latex, as_text, latex_name
+from sweep.analysis.symbolic.notation import as_breakable_latex, as_latex, as_text, latex_name, typeset_width
 from sweep.analysis.symbolic.results import Derivation, EndemicPolynomial
+from sweep.scenario.model import Scenario
 
 _LARGEST_TYPESET_MATRIX = 8
+_LETTERS_ON_A_LINE = 60
 
 
 class _Line(NamedTuple):
     text: str
     latex: str
+    breakable: str = ""  # the LaTeX for a page, if it needs more than one line
 
 
 class _Section(NamedTuple):
@@ -35,8 +38,14 @@ def derivation_latex(derivation: Derivation) -> str:
     blocks = []
     for heading, note, lines in _sections(derivation):
         opening = rf"\paragraph{{{_latex_words(heading)}}} {_latex_words(note)}".strip()
-        blocks.append("\n".join([opening, *(rf"\[ {line.latex} \]" for line in lines)]))
+        blocks.append("\n".join([opening, *map(_displayed, lines)]))
     return "\n\n".join(blocks)
+
+
+def _displayed(line: _Line) -> str:
+    if line.breakable:
+        return rf"\begin{{flushleft}}\hangindent=2em ${line.breakable}$\end{{flushleft}}"
+    return rf"\[ {line.latex} \]"
 
 
 def _latex_words(words: str) -> str:
@@ -70,11 +79,21 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
         if lines or key in notes:
             yield _Section(heading, notes.get(key, ""), lines)
     for polynomial in derivation.endemic or ():
-        yield _endemic(polynomial, scenario.compartments, r0)
+        yield _endemic(polynomial, scenario, r0)
+
+
+def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _Line:
+    """The value, with what comes before and after it as text and as LaTeX."""
+    fits = typeset_width(value) <= _LETTERS_ON_A_LINE
+    return _Line(
+        text + as_text(value) + after[0],
+        latex + as_latex(value) + after[1],
+        "" if fits else latex + as_breakable_latex(value) + after[1],
+    )
 
 
 def _line(text: str, latex: str, value: Expr) -> _Line:
-    return _Line(f"{text} = {as_text(value)}", f"{latex} = {as_latex(value)}")
+    return _formula(value, f"{text} = ", f"{latex} = ")
 
 
 def _equations(values: Mapping[str, Expr] | None) -> list[_Line]:
@@ -83,7 +102,7 @@ def _equations(values: Mapping[str, Expr] | None) -> list[_Line]:
 
 def _inflows(values: Mapping[str, Expr]) -> list[_Line]:
     return [
-        _Line(f"into {name}: {as_text(value)}", rf"\mathcal{{F}}_{{{latex_name(name)}}} = {as_latex(value)}")
+        _formula(value, f"into {name}: ", rf"\mathcal{{F}}_{{{latex_name(name)}}} = ")
         for name, value in values.items()
     ]
 
@@ -102,25 +121,32 @@ def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Lin
         for j, column in enumerate(names)
         if matrix[i, j] != 0
     ]
-    if entries and len(names) > _LARGEST_TYPESET_MATRIX:
+    if entries and (len(names) > _LARGEST_TYPESET_MATRIX or _matrix_width(matrix) > _LETTERS_ON_A_LINE):
         return entries
     text = "\n".join(entry.text for entry in entries) or f"{letter} = 0"
     order = ", ".join(map(latex_name, names))
     return [_Line(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
 
 
-def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str], r0: Expr | None) -> _Section:
+def _matrix_width(matrix: Expr) -> int:
+    return sum(max(map(typeset_width, column)) + 2 for column in matrix.T.tolist())
+
+
+def _endemic(polynomial: EndemicPolynomial, scenario: Scenario, r0: Expr | None) -> _Section:
     unknown, degree = polynomial.unknown, polynomial.degree
     heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
     role = (
-        "" if unknown.name in compartments else ", an auxiliary unknown such as a scaled force of infection"
+        ""
+        if unknown.name in scenario.equations
+        else ", an auxiliary unknown such as a scaled force of infection"
     )
     note = f"It has degree {degree} in {unknown.name}{role}. A root counts if no compartment is negative."
     if polynomial.coefficients is None:
         return _Section(heading, f"{note} Its coefficients are too long to read.", [])
-    used = {part.name for coefficient in polynomial.coefficients for part in coefficient.free_symbols}
+    # Compared as typeset, where a1 and a_1 look the same.
+    used = set(map(latex_name, (*scenario.equations, *scenario.parameters, *scenario.definitions)))
     names = [f"a{power}" for power in range(degree, -1, -1)]
-    while used.intersection(names) or unknown.name in names:
+    while used.intersection(map(latex_name, names)):
         names = [f"a{name}" for name in names]
     powers = [unknown**power for power in range(degree, 0, -1)]
     text = [f"{name}*{as_text(power)}" for name, power in zip(names, powers, strict=False)]
@@ -130,6 +156,6 @@ def _endemic(polynomial: EndemicPolynomial, compartments: Sequence[str], r0: Exp
     lines = [
         _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
         *(_line(name, latex_name(name), naming_r0(value, r0)) for name, value in formulas),
-        *(_Line(f"where {as_text(c)} >= 0", rf"{as_latex(c)} \geq 0") for c in polynomial.conditions),
+        *(_formula(c, "where ", "", after=(" >= 0", r" \geq 0")) for c in polynomial.conditions),
     ]
     return _Section(heading, note, lines)

@@ -59,7 +59,15 @@ def _leading_roots(block: Matrix, values: Mapping[str, float]) -> list[Expr]:
     form = Factoring(characteristic_polynomial(block, _EIGENVALUE), {**values, _EIGENVALUE.name: 1.0})
     unknown = form.atoms.index(_EIGENVALUE)
     factors = [coefficients(factor, unknown) for factor, _ in form.numerator.factor()[1]]
-    return [_largest_root(form, factor) for factor in factors if len(factor) > 1]
+    return [_largest_root(form, factor) for factor in factors if _may_have_a_real_root(form, factor)]
+
+
+def _may_have_a_real_root(form: Factoring, polynomial: list[Polynomial]) -> bool:
+    """The spectral radius is itself a root, so a complex pair, as a ring of patches has, can be left out."""
+    if len(polynomial) == 3:
+        c, b, a = polynomial
+        return not form.is_negative(b * b - 4 * a * c)
+    return len(polynomial) > 1
 
 
 def _largest_root(form: Factoring, polynomial: list[Polynomial]) -> Expr:
