@@ -9,10 +9,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import sweep
+from sweep.analysis.requirements import find_requirements
 from sweep.scenario.model import Parameter
 from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
 from sweep.views.tables.terminal import print_table
-from sweep.views.tables.text import cells
+from sweep.views.tables.text import cells, headings, notes
+from sweep.views.tables.threshold import print_requirements
 
 HOSTILE = "=1+1 <b>x</b> *y* _z_ [a](b) `c` | $d$ \\input{e} 5% & #f ~ ^\n# g\x1b[31m [bold]"
 
@@ -78,6 +80,27 @@ def test_excel_holds_numbers_units_and_assumptions(frame, scenario, tmp_path):
     assert first[2] == pytest.approx(frame.required_min[0], rel=1e-15)
     assert second[1:] == (None, None, None, None, "unreachable")
     assert any("decides the sign" in note for (note,) in book["Notes"].values)
+
+
+def test_a_fixed_parameter_named_like_a_column_does_not_relabel_it(scenario):
+    parameters = {**scenario.parameters, "frequency": Parameter(3.0, label="visits")}
+    scenario, frame = dataclasses.replace(scenario, parameters=parameters), pd.DataFrame({"frequency": [0.5]})
+    assert headings(frame, scenario) == ["frequency (1/day)"]
+    assert any("frequency = 3" in note for note in notes(frame, scenario))
+
+
+def test_latex_wraps_its_headings_to_the_width_of_a_page(frame, scenario, tmp_path):
+    write_table(frame, tmp_path / "t.tex", scenario)
+    boxes = re.findall(r"\\parbox\[b\]\{([\d.]+)em\}", (tmp_path / "t.tex").read_text())
+    assert len(boxes) == 5  # all but the status
+    assert sum(map(float, boxes)) < 34.5  # an article's line
+
+
+def test_the_terminal_states_the_fixed_values_of_a_threshold_table(scenario, capsys):
+    scenario = scenario.replace(beta=[0.00935], migration=0)
+    print_requirements(find_requirements(scenario, "p"), scenario)
+    (fixed,) = re.findall("Fixed: .*", capsys.readouterr().out)
+    assert {"sigma", "migration"} == {"sigma", "migration", "beta", "p"} & set(re.findall(r"(\w+) =", fixed))
 
 
 def test_ranges_round_inwards_and_never_close(scenario):

@@ -1,11 +1,10 @@
 """The table of boundaries in the terminal."""
 
-import numpy as np
 import pandas as pd
 
 from sweep.scenario.model import Scenario
 from sweep.views.tables.terminal import print_table, spread
-from sweep.views.tables.text import one_line
+from sweep.views.tables.text import fixed_values, one_line
 
 _ROWS_A_CURVE = 5
 _MOST_COMPARTMENTS = 8
@@ -18,14 +17,13 @@ def print_boundaries(table: pd.DataFrame, scenario: Scenario) -> None:
     else:
         idle = [name for name in table if (table[name].isna() | table[name].isin(["", "ok"])).all()]
         crowded = scenario.compartments if len(scenario.compartments) > _MOST_COMPARTMENTS else ()
-        hidden = [*idle, *crowded, *([] if "status" not in idle else ["residual"])]
+        hidden = [*idle, *crowded, *(["residual"] if "status" in idle else [])]
         print_table(table.drop(columns=hidden), scenario, rows=_selection(table))
-    fixed = [f"{name} = {value:.12g}" for name, value in scenario.values.items() if name not in table]
-    if fixed:
-        print(f"Fixed: {', '.join(fixed)}.")
+    for sentence in fixed_values(table, scenario, units=False):
+        print(sentence)
 
 
 def _selection(table: pd.DataFrame) -> list[int]:
     """Some rows of each curve, and some of its unconverged ones so that none passes for exact."""
     parts = table.groupby(["curve", "status"]).indices.values()
-    return np.sort(np.concatenate([rows[spread(len(rows), _ROWS_A_CURVE)] for rows in parts])).tolist()  # type: ignore[no-any-return]
+    return sorted(int(row) for rows in parts for row in rows[spread(len(rows), _ROWS_A_CURVE)])

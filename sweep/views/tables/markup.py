@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 import pandas as pd
 
@@ -9,6 +10,8 @@ from sweep.scenario.model import Scenario
 from sweep.views.tables.text import caption, cells, headings, notes, numeric, one_line
 
 _ROWS_ON_A_PAGE = 40
+_LETTERS_ON_A_LINE = {r"\normalsize": 68, r"\footnotesize": 80, r"\scriptsize": 86}
+_NARROWEST_WRAPPED_HEADING = 8
 _MARKDOWN_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
 # An underscore inside a word starts no emphasis, and names are full of them.
 _MARKDOWN_SPECIAL = re.compile(r"[\\`*\[\]|~$#{}&<>]|(?<![^\W_])_|_(?![^\W_])")
@@ -28,6 +31,10 @@ _LATEX_SPECIAL = {
     **{character: rf"\textsubscript{{{digit}}}" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{character: rf"\textsuperscript{{{digit}}}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     "⁻": r"\textsuperscript{-}",
+    **{
+        letter: rf"\ensuremath{{\{name}}}"
+        for letter, name in zip("ςϵϑϕ", ("varsigma", "epsilon", "vartheta", "phi"), strict=True)
+    },
     # pdfLaTeX has Greek letters in maths only, and none for those that look like Latin ones.
     **{
         letter: rf"\ensuremath{{\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}}}"
@@ -43,7 +50,7 @@ _LATEX_TRANSLATION = str.maketrans(_LATEX_SPECIAL)
 
 
 def markdown(frame: pd.DataFrame, scenario: Scenario) -> str:
-    def row(texts: list[str] | tuple[str, ...]) -> str:
+    def row(texts: Iterable[str]) -> str:
         return f"| {' | '.join(map(_markdown_text, texts))} |"
 
     lines = [
@@ -65,28 +72,48 @@ def _markdown_text(text: str) -> str:
 
 
 def latex(frame: pd.DataFrame, scenario: Scenario) -> str:
-    """A fragment to `\\input`. Only a table longer than a page needs a package."""
+    """A fragment to `\\input`. Only a table longer than a page needs a package.
 
-    def row(texts: list[str] | tuple[str, ...]) -> str:
-        return " & ".join(map(_latex_text, texts)) + r" \\"
+    Headings are wrapped and the type is reduced, since LaTeX lets a wide table run off the paper.
+    """
+
+    def row(texts: Iterable[str]) -> str:
+        return " & ".join(texts) + r" \\"
 
     is_long = len(frame) > _ROWS_ON_A_PAGE
     environment = "longtable" if is_long else "tabular"
-    alignment = "".join("r" if is_number else "l" for is_number in numeric(frame))
+    sides = ["r" if is_number else "l" for is_number in numeric(frame)]
+    titles, body = headings(frame, scenario), list(cells(frame, scenario))
+    widths = [_column_width(*column) for column in zip(titles, *body, strict=True)]
+    letters = sum(widths) + len(widths)
+    size = next((size for size, most in _LETTERS_ON_A_LINE.items() if letters <= most), r"\tiny")
     lines = [
         *([r"% Needs \usepackage{longtable}."] if is_long else []),
-        rf"\noindent\textbf{{{_latex_text(caption(scenario))}}}\par\smallskip\noindent",
-        rf"\begin{{{environment}}}{{{alignment}}}",
+        rf"\noindent\textbf{{{_latex_text(caption(scenario))}}}\par\smallskip",
+        rf"{{{size}\setlength{{\tabcolsep}}{{0.25em}}\noindent",
+        rf"\begin{{{environment}}}{{{''.join(sides)}}}",
         r"\hline",
-        row(headings(frame, scenario)),
+        row(map(_latex_heading, titles, widths, sides)),
         r"\hline",
         *([r"\endhead"] if is_long else []),
-        *map(row, cells(frame, scenario)),
+        *(row(map(_latex_text, texts)) for texts in body),
         r"\hline",
-        rf"\end{{{environment}}}\par\smallskip",
+        rf"\end{{{environment}}}\par}}\smallskip",
         *(rf"{{\noindent\footnotesize {_latex_text(note)}\par}}" for note in notes(frame, scenario)),
     ]
     return "\n".join(lines) + "\n"
+
+
+def _column_width(heading: str, *texts: str) -> int:
+    """In letters: the longest cell, or word of the heading."""
+    return max(min(len(heading), _NARROWEST_WRAPPED_HEADING), *map(len, (*heading.split(), *texts)))
+
+
+def _latex_heading(heading: str, letters: int, side: str) -> str:
+    if len(heading) <= letters:
+        return _latex_text(heading)
+    ragged = r"\raggedleft" if side == "r" else r"\raggedright"
+    return rf"\parbox[b]{{{letters / 2:g}em}}{{{ragged}\strut {_latex_text(heading)}}}"
 
 
 def _latex_text(text: str) -> str:

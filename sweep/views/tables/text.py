@@ -29,7 +29,7 @@ def headings(frame: pd.DataFrame, scenario: Scenario, *, labelled: bool = True) 
 
 
 def _heading(name: str, control: str | None, scenario: Scenario, labelled: bool) -> str:
-    if name in scenario.parameters:
+    if name in scenario.grid:  # a fixed parameter may share its name with a column, such as r0
         return scenario.label(name) if labelled else _with_unit(name, scenario.parameters[name].unit)
     if name in scenario.equations:
         return name
@@ -54,19 +54,24 @@ def caption(scenario: Scenario) -> str:
 
 def notes(frame: pd.DataFrame, scenario: Scenario) -> list[str]:
     """What a reader must know to use the figures."""
-    varied = {*frame.columns, frame.attrs.get("control")}
-    fixed = [
-        _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit)
-        for name, parameter in scenario.parameters.items()
-        if name not in varied
-    ]
     return [
         *frame.attrs.get("notes", ()),
         *assumptions(scenario),
-        *([f"Fixed: {', '.join(fixed)}."] if fixed else []),
+        *fixed_values(frame, scenario),
         *([f"Model: {scenario.description}"] if scenario.description else []),
         *([f"Source: {scenario.source}"] if scenario.source else []),
     ]
+
+
+def fixed_values(frame: pd.DataFrame, scenario: Scenario, *, units: bool = True) -> list[str]:
+    """A sentence on the parameters that do not vary in the table, if there are any."""
+    varied = {*frame.columns, frame.attrs.get("control")} & scenario.grid.keys()
+    fixed = [
+        _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit if units else "")
+        for name, parameter in scenario.parameters.items()
+        if name not in varied
+    ]
+    return [f"Fixed: {', '.join(fixed)}."] if fixed else []
 
 
 def assumptions(scenario: Scenario) -> list[str]:
@@ -79,7 +84,7 @@ def numeric(frame: pd.DataFrame) -> list[bool]:
 
 def cells(frame: pd.DataFrame, scenario: Scenario) -> Iterator[tuple[str, ...]]:
     """Each row as text. A required range is rounded inwards, so that what is printed meets the goal."""
-    columns = {name: _column(frame[name], name in scenario.parameters or name == "time") for name in frame}
+    columns = {name: _column(frame[name], name in scenario.grid or name == "time") for name in frame}
     if set(_LIMITS) <= set(columns):
         limits = [_limits(*row) for row in frame[list(_LIMITS)].to_numpy(float).tolist()]
         columns |= {name: [row[place] for row in limits] for place, name in enumerate(_LIMITS)}
@@ -105,14 +110,14 @@ def _digits_that_separate(values: Iterable[float]) -> int:
 
 def _limits(crossing: float, lowest: float, highest: float) -> tuple[str, str, str]:
     for digits in range(_LIMIT_DIGITS, _EXACT_DIGITS + 1):
-        low, high = rounded(lowest, digits, ROUND_CEILING), rounded(highest, digits, ROUND_FLOOR)
+        low, high = _rounded(lowest, digits, ROUND_CEILING), _rounded(highest, digits, ROUND_FLOOR)
         if not low or not high or float(low) < float(high):
             break
     towards = ROUND_CEILING if crossing <= lowest else ROUND_FLOOR if crossing >= highest else ROUND_HALF_EVEN
-    return rounded(crossing, digits, towards), low, high
+    return _rounded(crossing, digits, towards), low, high
 
 
-def rounded(value: float, digits: int, direction: str) -> str:
+def _rounded(value: float, digits: int, direction: str) -> str:
     if math.isnan(value):
         return ""
     # The shortest text of a float is what the user typed: 0.01 must not round up for its binary excess.

@@ -11,7 +11,7 @@ from sweep.analysis.control.rows import other_axes
 from sweep.analysis.requirements import Requirements
 from sweep.scenario.model import Scenario
 from sweep.views.tables.terminal import print_table, spread
-from sweep.views.tables.text import cells, one_line
+from sweep.views.tables.text import cells, fixed_values, one_line
 
 _SHOWN = 15
 _ALL_SHOWN_UP_TO = 30
@@ -35,7 +35,7 @@ def print_requirements(found: Requirements, scenario: Scenario) -> None:
         remedy = ", or set a target with --max-prevalence X" if table.attrs["max_prevalence"] is None else ""
         meaning.append(f"Try a wider range with --set {control}=START:STOP:NUM{remedy}.")
     goal, *other_notes = table.attrs["notes"]
-    table.attrs["notes"] = (goal, *meaning, *other_notes)
+    table.attrs["notes"] = (goal, *meaning, *other_notes, *fixed_values(table, scenario, units=False))
     if found.r0_misleads.any():
         table["r0 < 1 enough"] = np.where(found.r0_misleads, "NO", "")
     empty = [name for name in ("min_limited_by", "max_limited_by") if table[name].iloc[rows].isna().all()]
