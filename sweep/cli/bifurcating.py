@@ -1,12 +1,11 @@
 """The `boundaries` command."""
 
-import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Settings, Source, TableFile, report_written
+from sweep.errors import InputError
 
 
 def boundaries(
@@ -19,14 +18,10 @@ def boundaries(
         str | None, typer.Option("--y", metavar="NAME", help="A second parameter, for curves in a plane.")
     ] = None,
     settings: Settings = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="The whole table: .csv .xlsx .md .tex or .json."),
-    ] = None,
+    output: TableFile = None,
 ) -> None:
     """Locate bifurcation points along a parameter, or their curves in a plane."""
     from sweep.analysis import bifurcations
-    from sweep.errors import InputError
     from sweep.scenario.settings import load_with
     from sweep.views.tables.boundaries import print_boundaries
     from sweep.views.tables.files import check_table_path, write_table
@@ -41,5 +36,4 @@ def boundaries(
     if output is not None:
         write_table(table, output, scenario)
     print_boundaries(table, scenario)
-    if output is not None:
-        logging.getLogger("sweep").info("Wrote %s", output)
+    report_written(output)

@@ -1,19 +1,19 @@
 """`sweep point`, `sweep derive` and `sweep simulate`."""
 
 import json
-import logging
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Settings, Source, report_written
 from sweep.errors import InputError, SweepWarning
 
 if TYPE_CHECKING:
     from sweep.scenario.model import Scenario
 
+# Named again here, so that a table does not wait for the drawing libraries.
 _FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _POINTS_IN_A_TABLE = 1001
 
@@ -77,8 +77,7 @@ def simulate(
         )
     else:
         _tabulate(scenario, until, _POINTS_IN_A_TABLE if points is None else points, output)
-    if output is not None:
-        logging.getLogger("sweep").info("Wrote %s", output)
+    report_written(output)
 
 
 def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None) -> None:
@@ -123,10 +122,12 @@ def _at_one_point(source: str, settings: list[str] | None) -> "Scenario":
     from sweep.scenario.model import Axis
     from sweep.scenario.settings import parse_settings
 
-    changes = parse_settings(settings)
-    single = {name: c.values[0] for name, c in changes.items() if isinstance(c, Axis) and len(c.values) == 1}
-    scenario = load(source).replace(**(changes | single))
-    for name, change in (changes | single).items():
+    changes = {
+        name: change.values[0] if isinstance(change, Axis) and len(change.values) == 1 else change
+        for name, change in parse_settings(settings).items()
+    }
+    scenario = load(source).replace(**changes)
+    for name, change in changes.items():
         if isinstance(change, Axis):
             value = scenario.values[scenario.parameter_named(name)]
             message = f"--set {name}: this command does not sweep, so it uses {name} = {value:g}."

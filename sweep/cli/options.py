@@ -1,5 +1,7 @@
 """Arguments that several commands share."""
 
+import logging
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -15,3 +17,12 @@ Settings = Annotated[
         help="A number fixes the parameter; start:stop:num[:log] or [a, b, c] sweeps it. Repeatable.",
     ),
 ]
+TableFile = Annotated[
+    Path | None,
+    typer.Option("-o", "--output", metavar="FILE", help="The whole table: .csv .xlsx .md .tex or .json."),
+]
+
+
+def report_written(output: Path | None) -> None:
+    if output is not None:
+        logging.getLogger("sweep").info("Wrote %s", output)

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Settings, Source, report_written
 
 
 def plot(
@@ -33,18 +33,22 @@ def plot(
         str | None, typer.Option(metavar="C", help="Draw the required range of this parameter against --x.")
     ] = None,
     max_prevalence: Annotated[
-        float | None,
+        str | None,
         typer.Option(metavar="X", help="With --control: aim at this much infection, not at none."),
     ] = None,
     boundaries: Annotated[bool, typer.Option(help="Trace and draw the bifurcations.")] = True,
     settings: Settings = None,
 ) -> None:
     """Draw a stability map, a bifurcation diagram or the required range of a control."""
+    from sweep.scenario.quantities import to_number
     from sweep.scenario.settings import parse_settings
+    from sweep.scenario.suggestions import located
     from sweep.views import figures
     from sweep.views.drawing.saving import check_figure_path, save_figure
 
     check_figure_path(output)
+    with located("--max-prevalence"):
+        target = None if max_prevalence is None else to_number(max_prevalence)
     figure = figures.plot(
         source,
         x,
@@ -52,12 +56,12 @@ def plot(
         field=field,
         by=by,
         control=control,
-        max_prevalence=max_prevalence,
+        max_prevalence=target,
         boundaries=boundaries,
         at=parse_settings(settings),
     )
     save_figure(figure, output)
-    print(f"Wrote {output}")
+    report_written(output)
 
 
 def explore(

@@ -14,6 +14,8 @@ from sweep.cli.options import Settings, Source
 
 if TYPE_CHECKING:
     from sweep.engine.filling import Effort
+    from sweep.engine.layout import Layout
+    from sweep.scenario.model import Scenario
 
 
 def run(
@@ -59,20 +61,13 @@ def run(
     try:
         from sweep.engine import summary
         from sweep.engine.filling import fill_store, rehearse
-        from sweep.engine.metadata import read_plan
         from sweep.engine.plan import Request
-        from sweep.engine.store import store_path
         from sweep.engine.venue import Venue
-        from sweep.scenario.catalogue import bundled_files
         from sweep.scenario.settings import load_with
 
         scenario = load_with(source, settings)
-        origin = Path(scenario.origin or source)
-        own = read_plan(origin) if output is None and source not in bundled_files() else None
-        store = origin if own else store_path(f"{scenario.name}.zarr" if output is None else output)
-        request = Request(
-            scenario, (own.layout.keep if own else "all") if keep is None else keep, max_branches
-        )
+        store, usual_keep = _destination(source, scenario, output)
+        request = Request(scenario, usual_keep if keep is None else keep, max_branches)
         venue = Venue.choose(workers=workers, scheduler=scheduler, cluster=cluster)
         if dry_run:
             print(rehearse(request, store, venue, overwrite=overwrite))
@@ -101,6 +96,20 @@ def info(
         print(labelled([("Verified", "every finished chunk matches its checksum")]))
 
 
+def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:
+    """The store to write and the default of --keep. A store that is its own source keeps what it kept."""
+    from sweep.engine.metadata import read_plan
+    from sweep.engine.store import store_path
+    from sweep.scenario.catalogue import bundled_files
+
+    origin = Path(scenario.origin)
+    plan = None if source in bundled_files() else read_plan(origin)
+    if output is None:
+        output = scenario.origin if plan else f"{scenario.name}.zarr"
+    store = store_path(output)
+    return store, plan.layout.keep if plan and store.resolve() == origin.resolve() else "all"
+
+
 def _stop(interruption: KeyboardInterrupt) -> NoReturn:
     notes = getattr(interruption, "__notes__", ["Run the same command again to go on."])
     print("Stopped.", *notes, file=sys.stderr, flush=True)
@@ -118,16 +127,17 @@ def _closing_lines(effort: "Effort", store: Path) -> str:
     if effort.points:
         speed = f"{count(effort.points, 'point')} in {duration(effort.seconds)}"
         speed += f", {rate(effort.points / effort.seconds)}"
-    axes = [name for name, length in zip(effort.layout.axes, effort.layout.shape, strict=True) if length > 1]
-    commands = [["point", str(store)]]
-    if axes:
-        flags = [word for pair in zip(("--x", "--y"), axes, strict=False) for word in pair]
-        commands = [
-            ["plot", str(store), *flags, "-o", "map.png"],
-            ["threshold", str(store), "--control", axes[:2][-1]],
-            ["explore", str(store)],
-        ]
-    steps = [
-        ("" if number else "Next", f"sweep {shlex.join(words)}") for number, words in enumerate(commands)
+    commands = [f"sweep {shlex.join(words)}" for words in _next_commands(effort.layout, str(store))]
+    return labelled([("Speed", speed), ("Next", commands[0]), *(("", command) for command in commands[1:])])
+
+
+def _next_commands(layout: "Layout", store: str) -> list[list[str]]:
+    axes = [name for name, length in zip(layout.axes, layout.shape, strict=True) if length > 1][:2]
+    if not axes:
+        return [["point", store]]
+    flags = [word for pair in zip(("--x", "--y"), axes, strict=False) for word in pair]
+    return [
+        ["plot", store, *flags, "-o", "map.png"],
+        ["threshold", store, "--control", axes[-1]],
+        ["explore", store],
     ]
-    return labelled([("Speed", speed), *steps])

@@ -1,12 +1,10 @@
 """The `threshold` command."""
 
-import logging
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Settings, Source, TableFile, report_written
 
 
 def threshold(
@@ -26,10 +24,7 @@ def threshold(
         ),
     ] = None,
     settings: Settings = None,
-    output: Annotated[
-        Path | None,
-        typer.Option("-o", "--output", metavar="FILE", help="The whole table: .csv .xlsx .md .tex or .json."),
-    ] = None,
+    output: TableFile = None,
     workers: Annotated[
         int | None, typer.Option("--workers", min=1, metavar="N", help="Threads to use. Default: every core.")
     ] = None,
@@ -49,5 +44,4 @@ def threshold(
     if output is not None:
         write_table(found.table, output, scenario)
     print_requirements(found, scenario)
-    if output is not None:
-        logging.getLogger("sweep").info("Wrote %s", output)
+    report_written(output)

@@ -8,7 +8,8 @@ from pydantic import BaseModel, ConfigDict, PositiveInt, ValidationError
 
 from sweep.errors import InputError
 from sweep.scenario import limits
-from sweep.scenario.decoding import decode, read_bytes, to_tables
+from sweep.scenario.decoding import decode, read_bytes
+from sweep.scenario.lenient_toml import to_tables
 from sweep.scenario.suggestions import did_you_mean, located
 
 
@@ -76,8 +77,9 @@ def _explain(error: ValidationError) -> str:
 
 
 def _check(settings: Settings) -> None:
-    for option in settings.options.keys() & SET_BY.keys():
-        raise InputError(f"options.{option}: remove it. It is set by {SET_BY[option]}, outside [options].")
+    for option, key in SET_BY.items():
+        if option in settings.options:
+            raise InputError(f"options.{option}: remove it. It is set by {key}, outside [options].")
     interfaces = psutil.net_if_addrs()
     here = f"This machine has {', '.join(interfaces)}."
     if settings.kind != "local" and not settings.interface:

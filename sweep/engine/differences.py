@@ -16,11 +16,9 @@ ORDERED_TABLES = ("grid", "equations")
 
 def refuse_different(store: Path, plan: Plan, request: Request) -> None:
     scenario, keep, max_branches = request.scenario.to_toml(), request.keep, request.max_branches
-    found = (
-        []
-        if scenario == plan.scenario
-        else list(_compare(tomllib.loads(plan.scenario), tomllib.loads(scenario)))
-    )
+    found: list[str] = []
+    if scenario != plan.scenario:
+        found += _compare(tomllib.loads(plan.scenario), tomllib.loads(scenario))
     if keep != plan.layout.keep:
         found.append(_change("--keep", plan.layout.keep, keep))
     elif keep == "all" and max_branches not in (None, plan.layout.branches):
@@ -35,7 +33,8 @@ def refuse_different(store: Path, plan: Plan, request: Request) -> None:
 
 def _compare(stored: dict[str, Any], wanted: dict[str, Any], prefix: str = "") -> Iterator[str]:
     # The model and its values say more than a title does, so tables come first.
-    for key in sorted(stored | wanted, key=lambda key: not isinstance((stored | wanted)[key], dict)):
+    either = stored | wanted
+    for key in sorted(either, key=lambda key: not isinstance(either[key], dict)):
         old, new = stored.get(key), wanted.get(key)
         if isinstance(old, dict) and isinstance(new, dict):
             if key in ORDERED_TABLES and not prefix and old.keys() == new.keys() and list(old) != list(new):

@@ -57,21 +57,22 @@ class Estimate:
 
 def estimate(job: Job, remaining: int, threads: int, *, free: int | None) -> Estimate:
     """`free` is the room on the store's disk, or None for a sweep in memory."""
-    in_memory = free is None
     layout = job.plan.layout
     bytes_per_point, seconds_per_point = _sample(job)
     threads = min(threads, layout.n_shards)
     memory = psutil.Process().memory_info().rss
     memory += threads * BUFFER_COPIES * math.prod(layout.chunk) * layout.bytes_per_point
-    results = remaining * (layout.bytes_per_point if in_memory else bytes_per_point)
+    if free is None:
+        bytes_per_point = layout.bytes_per_point
+        memory += remaining * layout.bytes_per_point
     return Estimate(
         points=layout.points,
         remaining=remaining,
         chunks=layout.n_chunks,
         tasks=layout.n_shards,
         threads=threads,
-        memory=round(memory + in_memory * results),
-        size=round(results),
+        memory=memory,
+        size=round(remaining * bytes_per_point),
         seconds=remaining * seconds_per_point / threads,
         _layout=layout,
         _free=free,

@@ -7,19 +7,15 @@ from typing import Any
 
 import numpy as np
 from numcodecs import VLenUTF8
+from numpy.typing import NDArray
 
 from sweep.engine import shards
 from sweep.engine.layout import Layout, Shape
 from sweep.engine.plan import Plan, coordinates
 from sweep.engine.variables import Variable
 from sweep.errors import InputError
-from sweep.scenario.loading import FORMAT_VERSION
+from sweep.scenario.headers import PLAN, ROOT, read_attributes, read_header, refuse_other_format
 from sweep.scenario.model import Scenario
-
-ROOT = "zarr.json"
-# A Zarr group, so that other readers pass over it, under a name that no parameter can have.
-RECORDS = "run-records"
-PLAN = f"{RECORDS}/zarr.json"
 
 
 def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
@@ -27,24 +23,7 @@ def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     arrays = {variable.name: _describe(variable, plan.layout) for variable in plan.layout.variables}
     files = {PLAN: _encode(_group(asdict(plan)))}
     for name, (values, attributes) in coordinates(scenario, plan.layout).items():
-        if values.dtype == object:
-            dtype, fill, codec, data = (
-                "string",
-                "",
-                {"name": "vlen-utf8", "configuration": {}},
-                VLenUTF8().encode(values),
-            )
-        else:
-            dtype, fill, codec, data = (
-                values.dtype.name,
-                _number_fill(values.dtype.name),
-                shards.RAW,
-                values.tobytes(),
-            )
-        arrays[name] = _array(
-            (name,), values.shape, values.shape, dtype, fill, [codec, shards.CHECKSUM], attributes
-        )
-        files[f"{name}/{shards.chunk_key((0,))}"] = bytes(data) + shards.checksum(bytes(data))
+        arrays[name], files[_coordinate_file(name)] = _coordinate(name, values, attributes)
     files |= {f"{name}/{ROOT}": _encode(array) for name, array in arrays.items()}
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
     files[ROOT] = _encode(_group(plan.attributes) | {"consolidated_metadata": consolidated})
@@ -53,44 +32,44 @@ def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
 
 def faults_in_frame(store: Path, files: dict[str, bytes]) -> list[str]:
     """Files that are lost or damaged. Metadata that someone has added to is left alone."""
+    return [name for name, data in files.items() if not _is_sound(store / name, len(data))]
 
-    def is_sound(name: str) -> bool:
-        path = store / name
-        if path.name == ROOT:
-            return _read_json(path) is not None
-        data = path.read_bytes() if path.is_file() else b""
-        return len(data) == len(files[name]) and data.endswith(
-            shards.checksum(data[: -shards.CHECKSUM_BYTES])
-        )
 
-    return [name for name in files if not is_sound(name)]
+def _is_sound(path: Path, size: int) -> bool:
+    if path.name == ROOT:
+        return read_header(path) is not None
+    data = path.read_bytes() if path.is_file() else b""
+    return len(data) == size and data.endswith(shards.checksum(data[: -shards.CHECKSUM_BYTES]))
+
+
+def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
+    """Files that are "missing", which Zarr reads as NaN without a word, or "empty"."""
+    dimensions = dict.fromkeys(name for each in layout.variables for name in layout.axes + each.leading)
+    lost = {}
+    for file in map(_coordinate_file, dimensions):
+        try:
+            if not (store / file).stat().st_size:
+                lost[file] = "empty"
+        except FileNotFoundError:
+            lost[file] = "missing"
+    return lost
 
 
 def check_format(store: Path) -> None:
     """Refuse whatever this version cannot read as a store."""
     if not store.exists():
         raise InputError(f"{store}: there is no such store. Make one with `sweep run SCENARIO -o {store}`.")
-    attributes = _attributes(store / ROOT)
+    attributes = read_attributes(store / ROOT)
     if "format_version" not in attributes or not isinstance(attributes.get("scenario"), str):
         if (store / PLAN).exists():
-            raise InputError(f"{store}: its {ROOT} is missing or damaged. Run the sweep again to restore it.")
+            raise InputError(f"{store}: its {ROOT} is missing or damaged. `sweep run {store}` restores it.")
         raise InputError(f"{store} is not a store: expected a folder written by `sweep run`.")
-    refuse_other_format(store)
-
-
-def refuse_other_format(store: Path) -> None:
-    attributes = _attributes(store / ROOT)
-    version = attributes.get("format_version", FORMAT_VERSION)
-    if "scenario" in attributes and version != FORMAT_VERSION:
-        raise InputError(
-            f"{store} has format version {version}, and this episweep reads only format version "
-            f"{FORMAT_VERSION}. Upgrade episweep to use it."
-        )
+    refuse_other_format(attributes, store)
 
 
 def read_plan(store: Path) -> Plan | None:
     """None unless a run of ours made the folder."""
-    fields = _attributes(store / PLAN)
+    fields = read_attributes(store / PLAN)
     try:
         layout = Layout.from_json(fields.pop("layout"))
         return Plan(**fields, layout=layout)
@@ -98,17 +77,20 @@ def read_plan(store: Path) -> Plan | None:
         return None
 
 
-def _attributes(path: Path) -> dict[str, Any]:
-    attributes = (_read_json(path) or {}).get("attributes")
-    return attributes if isinstance(attributes, dict) else {}
+def _coordinate_file(name: str) -> str:
+    return f"{name}/{shards.chunk_key((0,))}"
 
 
-def _read_json(path: Path) -> dict[str, Any] | None:
-    try:
-        document = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, ValueError, RecursionError):
-        return None
-    return document if isinstance(document, dict) else None
+def _coordinate(name: str, values: NDArray[Any], attributes: dict[str, str]) -> tuple[dict[str, Any], bytes]:
+    """Its metadata and its one chunk."""
+    if values.dtype == object:
+        dtype, fill, codec = "string", "", {"name": "vlen-utf8", "configuration": {}}
+        data = bytes(VLenUTF8().encode(values))
+    else:
+        dtype, fill, codec = values.dtype.name, _number_fill(values.dtype.name), shards.RAW
+        data = values.tobytes()
+    metadata = _array((name,), values.shape, values.shape, dtype, fill, [codec, shards.CHECKSUM], attributes)
+    return metadata, data + shards.checksum(data)
 
 
 def _describe(variable: Variable, layout: Layout) -> dict[str, Any]:

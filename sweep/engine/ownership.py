@@ -12,10 +12,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from sweep.engine.metadata import PLAN, RECORDS, ROOT, read_plan, refuse_other_format
+from sweep.engine.metadata import read_plan
 from sweep.engine.plan import Plan
-from sweep.engine.variables import BY_BRANCH, SUMMARY
 from sweep.errors import InputError
+from sweep.scenario.headers import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
+from sweep.scenario.names import STORED_NAMES
 
 LOCK = f"{RECORDS}/lock"
 
@@ -24,7 +25,7 @@ def existing_plan(store: Path) -> Plan | None:
     """The plan of the store at this path, or None if one may be made there."""
     if not store.exists():
         return None
-    refuse_other_format(store)
+    refuse_other_format(read_attributes(store / ROOT), store)
     if plan := read_plan(store):
         return plan
     if store.is_dir() and all(entry.name == RECORDS for entry in store.iterdir()):
@@ -93,13 +94,7 @@ def clear(store: Path, plan: Plan) -> None:
     (store / ROOT).unlink(missing_ok=True)
     for record in (store / RECORDS).glob("c*.json"):
         record.unlink()
-    ours = {
-        "branch",
-        "state",
-        "mode",
-        *plan.layout.axes,
-        *(variable.name for variable in SUMMARY + BY_BRANCH),
-    }
+    ours = {*STORED_NAMES, *plan.layout.axes}
     for entry in store.iterdir():
         if entry.name in ours:
             if entry.is_dir() and not entry.is_symlink():

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sweep.engine.layout import Layout
 from sweep.errors import InputError
-from sweep.scenario.loading import FORMAT_VERSION
+from sweep.scenario.headers import FORMAT_VERSION
 from sweep.scenario.model import Scenario
 
 MOST_BRANCHES = 256

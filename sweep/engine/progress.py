@@ -60,7 +60,8 @@ def _notebook_line(meter: _Meter) -> Iterator[Advance]:
     with _lines(meter, show, every=2) as advance:
         yield advance
     if shown:
-        show(f"{meter}\n")
+        show(str(meter))
+        print(file=sys.stderr)
 
 
 @contextmanager

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from sweep.engine.layout import Layout, Shape
-from sweep.engine.metadata import RECORDS
+from sweep.engine.metadata import lost_coordinates
 from sweep.engine.shards import Fingerprint, chunk_key, file_of
 from sweep.kernels.solutions import Regime, Solutions
+from sweep.scenario.headers import RECORDS
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Survey:
 
 def survey(store: Path, layout: Layout) -> Survey:
     """A shard is finished if it has a record and its files have the recorded sizes. No result is read."""
-    found = Survey()
+    found = Survey(faults=lost_coordinates(store, layout))
     for shard in layout.shards():
         record = read_record(store, shard, layout)
         faults = _faults(store, shard, layout, record) if record else {}

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from typing import TYPE_CHECKING, Literal, overload
+from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
 
 import xarray as xr
 
@@ -26,35 +26,29 @@ Location = str | os.PathLike[str]
 Keep = Literal["all", "summary"]
 
 
+class _Options(TypedDict, total=False):
+    keep: Keep
+    max_branches: int | None
+    workers: int | None
+    scheduler: str | None
+    cluster: Location | None
+    client: "Client | None"
+    overwrite: bool
+
+
 @overload
 def run(
     scenario: Source,
     store: Location | None = ...,
     *,
-    keep: Keep = ...,
-    max_branches: int | None = ...,
-    workers: int | None = ...,
-    scheduler: str | None = ...,
-    cluster: Location | None = ...,
-    client: "Client | None" = ...,
-    overwrite: bool = ...,
     dry_run: Literal[False] = ...,
+    **options: Unpack[_Options],
 ) -> xr.Dataset: ...
 
 
 @overload
 def run(
-    scenario: Source,
-    store: Location | None = ...,
-    *,
-    keep: Keep = ...,
-    max_branches: int | None = ...,
-    workers: int | None = ...,
-    scheduler: str | None = ...,
-    cluster: Location | None = ...,
-    client: "Client | None" = ...,
-    overwrite: bool = ...,
-    dry_run: Literal[True],
+    scenario: Source, store: Location | None = ..., *, dry_run: Literal[True], **options: Unpack[_Options]
 ) -> Estimate: ...
 
 

@@ -29,7 +29,7 @@ def open(store: str | os.PathLike[str]) -> "xr.Dataset":
     try:
         dataset: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, zarr_format=3)
     except (BaseZarrError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). Run the sweep again to restore it.") from None
+        raise InputError(f"{path} is damaged ({error}). `sweep run {path}` restores it.") from None
     return dataset
 
 
@@ -47,10 +47,8 @@ def _warn_if_partial(path: Path) -> None:
     if (plan := read_plan(path)) is None:  # a copy made by another program has no records
         return
     found = survey(path, plan.layout)
-    if found.remaining:
+    if found.remaining or found.faults:
         state = f"has {count(len(found.faults), 'lost or damaged file')}" if found.faults else "is unfinished"
-        done = share(found.tally.points, plan.layout.points)
-        message = (
-            f"{path} {state}, so its results are partial ({done} done). `sweep run {path}` completes it."
-        )
+        done = f" ({share(found.tally.points, plan.layout.points)} done)" if found.remaining else ""
+        message = f"{path} {state}, so its results are partial{done}. `sweep run {path}` completes it."
         warnings.warn(message, SweepWarning, stacklevel=3)

@@ -1,25 +1,21 @@
-"""What a store holds, and whether it is sound."""
+"""The `info` verb: what a store holds, and what is in doubt about it."""
 
 import os
 import tomllib
-import uuid
-import warnings
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass
 from pathlib import Path
 
-from sweep.engine.layout import Layout, Shape
-from sweep.engine.metadata import PLAN, check_format, faults_in_frame, frame, read_plan
+from sweep.engine.layout import Layout
+from sweep.engine.metadata import check_format, read_plan
 from sweep.engine.ownership import is_being_written
 from sweep.engine.plan import Plan
-from sweep.engine.records import Record, Survey, Tally, record_of, survey
-from sweep.engine.shards import file_of, is_intact
+from sweep.engine.records import Tally, survey
 from sweep.engine.store import store_path
-from sweep.engine.tasks import map_tasks
+from sweep.engine.verification import verify_checksums
 from sweep.engine.wording import count, labelled, share, size
-from sweep.errors import InputError, SweepWarning
+from sweep.errors import InputError
 from sweep.kernels.solutions import Regime
-from sweep.scenario.loading import from_text
+from sweep.scenario.headers import PLAN
 from sweep.scenario.suggestions import printable
 
 MOST_FAULTS_SHOWN = 10
@@ -103,7 +99,7 @@ def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
     if running:  # a shard may be halfway through its renames
         found.faults.clear()
     if verify:
-        _verify(path, plan, found)
+        verify_checksums(path, plan, found)
     tally = found.tally
     regimes = {regime.name.lower(): tally.regimes[regime] for regime in Regime}
     regimes["not_computed"] = plan.layout.points - tally.points
@@ -132,39 +128,3 @@ def doubts(tally: Tally, layout: Layout) -> list[str]:
             "them all. Raise --max-branches to store the rest."
         )
     return found
-
-
-def _verify(store: Path, plan: Plan, found: Survey) -> None:
-    for name in faults_in_frame(store, frame(plan, from_text(plan.scenario, name=plan.name))):
-        found.faults[name] = "damaged" if (store / name).exists() else "missing"
-    records = list(found.finished.items())
-    checks = map_tasks(partial(_damaged_variables, store, plan.layout), records)
-    for (shard, record), damaged in zip(records, checks, strict=True):
-        if damaged:
-            _mark(store, shard, replace(record, damaged=tuple(damaged)))
-            del found.finished[shard]
-            found.faults |= dict.fromkeys(damaged.values(), "damaged")
-
-
-def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Record]) -> dict[str, str]:
-    shard, record = finished
-    return {
-        variable.name: file_of(variable, shard)
-        for variable in layout.variables
-        if not is_intact(store / file_of(variable, shard), variable, layout, record.files[variable.name])
-    }
-
-
-def _mark(store: Path, shard: Shape, record: Record) -> None:
-    path = store / record_of(shard)
-    staged = path.with_suffix(f".{uuid.uuid4().hex}")
-    try:
-        staged.write_bytes(record.encode())
-        staged.replace(path)
-    except OSError as error:
-        warnings.warn(
-            f"{path} cannot be marked as damaged ({error.strerror}), so a run will not recompute it. "
-            "Verify again once the store can be written.",
-            SweepWarning,
-            stacklevel=4,
-        )

@@ -1,20 +1,17 @@
-"""Where the tasks run, and the check that remote workers are fit for them."""
+"""Where the tasks run: on threads, or on the workers of a Dask client."""
 
-import importlib
 import json
 import logging
 import os
-import tempfile
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from sweep.engine.ownership import nearest_folder, unwritable
+from sweep.engine.probing import check_cluster
 from sweep.engine.tasks import check_workers, thread_count
 from sweep.errors import InputError
-from sweep.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -53,7 +50,7 @@ class Venue:
             return cls(workers, scheduler, None, client)
         from sweep.engine.cluster_file import read_cluster_file
 
-        return cls(cluster=read_cluster_file(Path(cluster)))
+        return cls(cluster=read_cluster_file(Path(cluster).expanduser()))
 
     def expected_threads(self) -> int:
         """Without starting a cluster."""
@@ -67,7 +64,7 @@ class Venue:
         """A client whose workers have been checked, or None for threads."""
         with self._client() as client:
             if client is not None:
-                _check(client, store)
+                check_cluster(client, store)
             yield client
 
     def _client(self) -> AbstractContextManager["Client | None"]:
@@ -100,46 +97,3 @@ def _connect(scheduler: str) -> Iterator["Client"]:
         # If the scheduler is lost, closing logs a page of tracebacks above our own message.
         with silence_logging_cmgr(logging.CRITICAL):
             client.close()
-
-
-def _check(client: "Client", store: Path | None) -> None:
-    with ExitStack() as stack:
-        try:
-            marker = store and stack.enter_context(
-                tempfile.NamedTemporaryFile(prefix=".sweep-probe-", dir=nearest_folder(store))
-            )
-        except OSError as error:
-            raise unwritable(Path(store or ""), error) from None
-        probe = _probe(marker.name if marker else None)
-        _check_version("The Dask scheduler", client.run_on_scheduler(probe)[0])
-        if not client.nthreads():
-            logging.getLogger("sweep").info("Waiting for the first worker.")
-        # A task, unlike a wait, makes an adaptive cluster start a worker.
-        answers = {"": client.submit(probe, pure=False).result()} | client.run(probe, on_error="ignore")
-    for address, (version, sees_store) in reversed(answers.items()):
-        worker = f"The worker at {address}" if address else "A worker"
-        _check_version(worker, version)
-        if not sees_store:
-            raise InputError(
-                f"{worker} cannot see or cannot write to {store and store.resolve()}. Workers write their "
-                "own chunks, so choose a path on a file system that all of them share."
-            )
-
-
-def _probe(marker: str | None) -> Callable[[], tuple[str | None, bool]]:
-    # Nested, so that it is sent whole and runs even where episweep is missing.
-    def probe() -> tuple[str | None, bool]:
-        sees_store = marker is None or (Path(marker).exists() and os.access(Path(marker).parent, os.W_OK))
-        try:
-            package = importlib.import_module("sweep")
-        except ImportError:
-            return None, sees_store
-        return getattr(package, "__version__", None), sees_store
-
-    return probe
-
-
-def _check_version(who: str, version: str | None) -> None:
-    if version != __version__:
-        has = f"runs episweep {version}" if version else "does not have episweep"
-        raise InputError(f"{who} {has}, and this run uses {__version__}. Install the same version there.")

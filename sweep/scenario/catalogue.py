@@ -24,7 +24,7 @@ def new(name: str, path: str | os.PathLike[str], *, overwrite: bool = False) -> 
     files = bundled_files()
     if name not in files:
         raise InputError(f"There is no bundled scenario {excerpt(name)}. {did_you_mean(name, files)}")
-    text, target = files[name].read_bytes(), Path(path)
+    text, target = files[name].read_bytes(), Path(path).expanduser()
     if target.is_dir():
         raise InputError(f"{target} is a folder. Name a file, such as {target / name}.toml.")
     try:

@@ -54,7 +54,7 @@ def _changeable(scenario: Scenario, key: str) -> str:
 def _number_or_axis(change: object) -> float | Axis:
     if isinstance(change, Axis):
         return change
-    unordered = isinstance(change, str | bytes | Mapping | Set)
-    if isinstance(change, Iterable) and not unordered and getattr(change, "ndim", None) != 0:
+    no_sequence = isinstance(change, str | bytes | Mapping | Set)
+    if isinstance(change, Iterable) and not no_sequence and getattr(change, "ndim", None) != 0:
         return listed_axis(change)
     return to_number(change)

@@ -1,14 +1,10 @@
-"""From a file's bytes, however an editor saved them, to TOML tables."""
+"""From a file's bytes, however an editor saved them, to text."""
 
 import codecs
 import re
-import tomllib
 from pathlib import Path
-from typing import Any
 
 from sweep.errors import InputError
-from sweep.scenario.suggestions import excerpt
-from sweep.scenario.tokens import INVISIBLE, MINUS_SIGNS
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -16,31 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STRING = "|".join(
-    (
-        r'"""(?:[^\\]|\\[\s\S]?)*?(?:"{3,5}|\Z)',
-        r"'''[\s\S]*?(?:'{3,5}|\Z)",
-        r'"(?:[^"\\\n]|\\.)*+"?',
-        r"'[^'\n]*+'?",
-    )
-)
-_COMMENT = r"\#[^\n]*"
-_BLANK = r"[^\S\n]"
-_DECORATED_KEY = r"[d∂]\ ?[\w()]{1,100}\ ?/\ ?[d∂]\ ?t|\w{1,100}+(?:['′’´](?:\(t\))?|\(0\))"
-_PIECE = re.compile(
-    rf"""(?P<decorated>(?:{_DECORATED_KEY})(?={_BLANK}*+=))
-    |(?P<kept>{_STRING}|{_COMMENT})
-    |[“”„‘](?P<curly>[^“”„‘’\n]*+)[“”’]
-    |(?P<equals>={_BLANK}*+)(?=[^\s"'“”„‘\[{{\#])
-    |(?P<word>[\w\u0300-\u036f-]++)
-    |(?P<other>[\s\S])""",
-    re.VERBOSE,
-)
-_BARE_VALUE = re.compile(r"[^\n#]*")
-_BARE_INNER_VALUE = re.compile(r"(?:[^\n#,}]|(?<=[0-9]),(?=[0-9]))*")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
-_CODE_FENCE = re.compile(r"\s*+```\w*+(\n.*\n)```\s*+", re.DOTALL)
-_ENDLESS_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -80,73 +52,3 @@ def _utf8_or_western(data: bytes) -> str:
         line = data.count(b"\n", 0, word.start()) + 1
         raise InputError(f"line {line} is not plain text in UTF-8 or Windows-1252. Save the file as UTF-8.")
     return data.decode("cp1252")
-
-
-def to_tables(text: str) -> dict[str, Any]:
-    """Valid TOML is read as it is. Otherwise the quotes that people leave out are put in."""
-    text = re.sub("\r\r?\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
-    if fenced := _CODE_FENCE.fullmatch(text):
-        text = fenced[1]
-    if _ENDLESS_KEY.search(re.sub(f"{_STRING}|{_COMMENT}", "x", text)):
-        raise InputError("a key has too many dotted parts. A scenario's keys have at most three.")
-    try:
-        try:
-            return tomllib.loads(text)
-        except tomllib.TOMLDecodeError:
-            return tomllib.loads(_with_quotes(text))
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(_explain(str(error), text)) from None
-    except RecursionError:
-        raise InputError("its lists or tables are nested too deeply. Flatten them.") from None
-    except ValueError:
-        raise InputError("a number has too many digits. Write it as in 1.5e9.") from None
-
-
-def _with_quotes(text: str) -> str:
-    pieces, depth, position = [], 0, 0
-    while match := _PIECE.match(text, position):
-        piece, position = match[0], match.end()
-        match match.lastgroup:
-            case "decorated" | "curly":
-                piece = _quoted(match["decorated"] or match["curly"])
-            case "word" if not piece.isascii():
-                piece = _quoted(piece)
-            case "equals" if value := (_BARE_INNER_VALUE if depth else _BARE_VALUE).match(text, position):
-                piece, position = f"= {_as_value(value[0].strip())} ", value.end()
-            case "other":
-                depth += (piece == "{") - (piece == "}")
-                piece = _plain(piece)
-        pieces.append(piece)
-    return "".join(pieces)
-
-
-def _plain(character: str) -> str:
-    if character in MINUS_SIGNS:
-        return "-"
-    if character in INVISIBLE:
-        return ""
-    return " " if character.isspace() and character != "\n" else character
-
-
-def _as_value(bare: str) -> str:
-    if re.fullmatch(r"[-+]?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][-+]?[0-9]+)?|true|false", bare) or '"' in bare:
-        return bare
-    return _quoted(bare)
-
-
-def _quoted(text: str) -> str:
-    return '"' + text.replace("\\", "\\\\").replace('"', '\\"') + '"'
-
-
-def _explain(complaint: str, text: str) -> str:
-    lines = text.rstrip().split("\n")
-    found = re.search(r"at line (\d+)", complaint)
-    number = min(int(found[1]), len(lines)) if found else len(lines)
-    cause = complaint.rpartition(" (at ")[0]
-    if "overwrite" in cause or "twice" in cause or "Duplicate" in cause:
-        cause, remedy = "this key or table is given twice", "Keep one of them."
-    elif "\\" in lines[number - 1]:
-        remedy = "Write / in paths, and plain maths in formulas."
-    else:
-        remedy = 'Write each entry as name = 0.3 or name = "text", with its quotes and brackets closed.'
-    return f"line {number}, {excerpt(lines[number - 1])}, is not valid TOML: {cause[:200]}. {remedy}"

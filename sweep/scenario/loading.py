@@ -1,7 +1,6 @@
 """Finding a scenario by name, in a file or in a store."""
 
 import dataclasses
-import json
 import os
 import warnings
 from collections.abc import Mapping
@@ -12,13 +11,14 @@ from sweep.errors import InputError, SweepWarning
 from sweep.scenario import limits
 from sweep.scenario.building import EMPTY, build
 from sweep.scenario.catalogue import bundled_files
-from sweep.scenario.decoding import decode, read_bytes, to_tables
+from sweep.scenario.decoding import decode, read_bytes
+from sweep.scenario.headers import PLAN, ROOT, read_attributes, refuse_other_format
+from sweep.scenario.lenient_toml import to_tables
 from sweep.scenario.model import Scenario
 from sweep.scenario.schema import to_document
+from sweep.scenario.selections import as_selected
 from sweep.scenario.suggestions import excerpt, located, nearest
 from sweep.scenario.validation import unused_parameters, validate
-
-FORMAT_VERSION = 1
 
 
 class HasAttributes(Protocol):
@@ -30,15 +30,14 @@ Source = Scenario | str | os.PathLike[str] | HasAttributes
 
 
 def load(source: Source) -> Scenario:
-    """The scenario of a bundled name, a scenario file, a store, or a dataset from `run` or `open`."""
+    """The scenario of a bundled name, a scenario file, a store, or a dataset from `run` or `open`.
+
+    That of a dataset follows any selection made from it.
+    """
     if isinstance(source, Scenario):
         return source
     if not isinstance(source, str | os.PathLike):
-        if not isinstance(getattr(source, "attrs", None), Mapping):
-            raise InputError(
-                f"{excerpt(source)} is not a scenario. Give a bundled name, a path or a dataset."
-            )
-        return _from_attributes(source.attrs, name="scenario", origin="the dataset")
+        return _from_dataset(source)
     origin = os.fspath(source)
     path = _find(origin, Path())
     if path.is_dir():
@@ -118,26 +117,26 @@ def _included(reference: str, chain: tuple[Path, ...]) -> Path:
 
 
 def _from_store(path: Path) -> Scenario:
-    with located(str(path)):
-        if not (path / "zarr.json").is_file():
-            raise InputError(
-                "this folder is not a store. Name a scenario file, or a store made by 'sweep run'."
-            )
-        header = read_bytes(path / "zarr.json", limits.STORE_HEADER_BYTES)
-        try:
-            attributes = dict(json.loads(header).get("attributes", {}))
-        except (ValueError, TypeError, AttributeError, RecursionError):
-            raise InputError("its zarr.json is damaged. Run the sweep again into a new store.") from None
+    # The plan outlives the root, which --overwrite deletes first and a run can restore.
+    attributes = read_attributes(path / ROOT) or read_attributes(path / PLAN)
+    if not attributes and not (path / ROOT).is_file():
+        raise InputError(
+            f"{path}: this folder is not a store. Name a scenario file, or a store made by 'sweep run'."
+        )
     return _from_attributes(attributes, name=path.resolve().stem, origin=str(path))
 
 
+def _from_dataset(dataset: HasAttributes) -> Scenario:
+    if not isinstance(getattr(dataset, "attrs", None), Mapping):
+        raise InputError(f"{excerpt(dataset)} is not a scenario. Give a bundled name, a path or a dataset.")
+    whole = _from_attributes(dataset.attrs, name="scenario", origin="the dataset")
+    return as_selected(whole, dataset.coords) if hasattr(dataset, "coords") else whole
+
+
 def _from_attributes(attributes: Mapping[Any, Any], *, name: str, origin: str) -> Scenario:
-    text, version = attributes.get("scenario"), attributes.get("format_version")
-    if isinstance(version, int) and version > FORMAT_VERSION:
+    refuse_other_format(attributes, origin)
+    if not isinstance(text := attributes.get("scenario"), str):
         raise InputError(
-            f"{origin} has format version {version}, and this release reads version {FORMAT_VERSION}. "
-            "Upgrade episweep to open it."
+            f"{origin} has no 'scenario' attribute, so it is damaged or was not made by 'sweep run'."
         )
-    if not isinstance(text, str):
-        raise InputError(f"{origin} has no 'scenario' attribute. Use a store or dataset made by 'sweep run'.")
     return from_text(text, name=name, origin=origin)

@@ -86,9 +86,13 @@ class Scenario:
         return found
 
     def label(self, name: str) -> str:
-        """How to caption a name, as in "transmission rate beta (1/day)"."""
+        """A caption: "contact rate beta (1/day)", or with a comma, "recovery rate in town 2, g (1/day)"."""
         parameter = self.parameters.get(name, Parameter(0.0))
-        return " ".join(filter(None, (parameter.label, name, parameter.unit and f"({parameter.unit})")))
+        meaning = parameter.label.strip()
+        # Only a word or two can stand straight before the name without running into it.
+        if len(meaning.split()) > 2 or meaning[-1:].isdigit():
+            meaning += ","
+        return " ".join(filter(None, (meaning, name, parameter.unit and f"({parameter.unit})")))
 
     def start(self, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The [initial] state, with `values` (numbers or arrays) in place of the parameters' own."""

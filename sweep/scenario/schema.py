@@ -95,10 +95,11 @@ def to_document(tables: Mapping[str, Any]) -> Document:
 
 def _check_placement(tables: Mapping[str, Any]) -> None:
     """In TOML a key written below a table's heading falls into that table."""
+    if "infected" in tables or "model" in tables:
+        return
     for heading, table in tables.items():
         for key, kind in (("infected", list), ("model", str)):
-            missing = "infected" not in tables and "model" not in tables
-            if missing and isinstance(table, dict) and isinstance(table.get(key), kind):
+            if isinstance(table, dict) and isinstance(table.get(key), kind):
                 raise InputError(
                     f"'{key}' is inside the table {excerpt(heading)}. Move it above the first [table]."
                 )

@@ -23,7 +23,8 @@ _PLAIN_SIGNS = str.maketrans(
 )
 _LOWERED = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
 _SUPERSCRIPT_POWER = re.compile(f"[⁻⁺]?[{SUPERSCRIPTS}]+")
-_TIMES_TEN = re.compile(r"(?<=[0-9])\s*+[xX]\s*+(?=10\s*+(?:\^|\*\*))")
+# After a number only: I1x10 is a name.
+_TIMES_TEN = re.compile(r"(?<!\w)([0-9][0-9_]*+)\s*+[xX]\s*+(?=10\s*+(?:\^|\*\*))")
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:{mark}[0-9]+)*\.?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*+%)?"
 _TOKEN = r"\s*+(?:(?P<number>{number})|(?P<name>{name})|(?P<sign>\*\*|[-+*/^,()\[\]{{}}])|(?P<other>.))"
 _WITH_DECIMAL_COMMA = re.compile(_TOKEN.format(number=_NUMBER.format(mark="[.,]"), name=NAME))
@@ -52,7 +53,7 @@ def plain_signs(text: str) -> str:
     text = _SUPERSCRIPT_POWER.sub(
         lambda power: f"^({power[0].translate(_LOWERED)})", text.translate(_PLAIN_SIGNS)
     )
-    return _TIMES_TEN.sub("*", text).strip()
+    return _TIMES_TEN.sub(r"\1*", text).strip()
 
 
 def tokenize(formula: str) -> list[Token]:

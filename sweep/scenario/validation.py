@@ -68,13 +68,15 @@ def _check_roles(scenario: Scenario) -> None:
             '[equations] is missing or empty. Give each compartment\'s rate, as in I = "beta*S*I - gamma*I", '
             'or build on another scenario with model = "NAME".'
         )
-    roles = dict.fromkeys(scenario.equations, "a compartment in [equations]")
     for table in ("definitions", "grid", "parameters"):
         for name in getattr(scenario, table):
-            if name in roles:
-                hint = "; a starting value belongs in [initial]" if name in scenario.equations else ""
-                raise InputError(f"[{table}] {name}: '{name}' is already {roles[name]}. Rename one{hint}.")
-        roles |= dict.fromkeys(scenario.definitions, "a formula in [definitions]")
+            taken = f"[{table}] {name}: '{name}' is already"
+            if name in scenario.equations:
+                raise InputError(
+                    f"{taken} a compartment in [equations]. Rename one; a starting value belongs in [initial]."
+                )
+            if table != "definitions" and name in scenario.definitions:
+                raise InputError(f"{taken} a formula in [definitions]. Rename one.")
     for name in scenario.equations:
         with located(f"[equations] {name}"):
             check_compartment_name(name)
@@ -140,8 +142,8 @@ def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:
         if name[:cut] in known and name[cut:] in known
     ]
     guess = guesses[0] if guesses else nearest(name, known)
-    add = "dd it to [parameters] or [definitions]."
-    return f"Did you mean '{guess}'? If not, a{add}" if guess else f"A{add}"
+    opening = f"Did you mean '{guess}'? If not, add" if guess else "Add"
+    return f"{opening} it to [parameters] or [definitions]."
 
 
 def _check_complexity(scenario: Scenario) -> None:

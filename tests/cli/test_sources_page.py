@@ -5,9 +5,8 @@ import shlex
 from decimal import Decimal
 
 import pytest
-from typer.testing import CliRunner
 
-from sweep.cli.app import app
+from tests.release.invoking import invoke
 from tests.support import ROOT
 
 PAGE = (ROOT / "docs" / "sources.md").read_text(encoding="utf-8")
@@ -24,7 +23,7 @@ def test_every_source_has_commands():
 
 @pytest.mark.parametrize(("command", "quoted"), ROWS, ids=[command for command, _ in ROWS])
 def test_a_command_prints_what_is_quoted(command, quoted):
-    printed = CliRunner().invoke(app, shlex.split(command), catch_exceptions=False).stdout
+    printed = invoke(*shlex.split(command))
     words, figures = re.findall("`(.*?)`", quoted), numbers(quoted)
     assert words or figures
     assert [word for word in words if word not in printed] == []

@@ -3,17 +3,14 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 import sweep
-from sweep.cli.app import app
+from tests.release.invoking import invoke
 from tests.support import run_command
 
 
 def shown(*arguments):
-    result = CliRunner().invoke(app, ["threshold", *map(str, arguments)], catch_exceptions=False)
-    assert result.exit_code == 0
-    return result.stdout
+    return invoke("threshold", *arguments)
 
 
 def test_one_case_is_put_in_words_and_written_in_full(tmp_path):

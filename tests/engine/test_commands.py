@@ -1,5 +1,7 @@
 import shutil
 
+import pytest
+
 import sweep
 from tests.engine.stores import MODEL, SMALL, assert_same_store, stamps
 from tests.support import run_command
@@ -29,14 +31,15 @@ def test_a_finished_store_is_left_as_it_is(copy):
     assert stamps(copy) == before
 
 
-def test_a_store_named_as_the_source_is_resumed_with_its_own_settings(store, tmp_path):
+@pytest.mark.parametrize("flags", [(), ("-o", "out.zarr")])
+def test_a_store_named_as_the_source_is_resumed_with_its_own_settings(flags, store, tmp_path):
     sweep.run(sweep.load(MODEL).replace(migration=0), store, keep="summary")
     whole = shutil.copytree(store, tmp_path / "whole.zarr")
     min(store.glob("r0/c*")).write_bytes(b"")
     verified = run_command("info", store, "--verify")
     assert verified.returncode == 1
     assert "r0/c.0.0 is empty" in verified.stdout
-    assert run_command("run", store, cwd=tmp_path.parent).returncode == 0
+    assert run_command("run", store, *flags, cwd=tmp_path if flags else tmp_path.parent).returncode == 0
     assert_same_store(store, whole)
 
 

@@ -127,6 +127,24 @@ def test_a_run_restores_the_files_around_the_results(name, copy, small_store):
     assert_same_store(copy, small_store)
 
 
+@pytest.mark.parametrize("dimension", ["beta", "state"])
+def test_lost_labels_of_a_dimension_are_noticed_unaided(dimension, copy, small_store):
+    (copy / dimension / "c.0").write_bytes(b"")
+    assert sweep.info(copy).faults == {f"{dimension}/c.0": "empty"}
+    (copy / dimension / "c.0").unlink()
+    assert sweep.info(copy).faults == {f"{dimension}/c.0": "missing"}
+    with pytest.warns(sweep.SweepWarning, match="1 lost or damaged file"):
+        sweep.open(copy)
+    sweep.run(small(), copy)
+    assert_same_store(copy, small_store)
+
+
+def test_a_store_without_its_root_is_restored_from_itself(copy, small_store):
+    (copy / "zarr.json").unlink()
+    sweep.run(copy, copy)
+    assert_same_store(copy, small_store)
+
+
 def test_a_task_that_outlives_its_run_cannot_touch_the_next(copy, small_store):
     stray = prepare(Request(small().replace(alpha=1)))
     abandoned = copy / "run-records" / "staging-of-a-killed-run"

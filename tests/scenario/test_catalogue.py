@@ -2,6 +2,7 @@ import pytest
 
 import sweep
 from sweep.algebra.splitting import check_model
+from sweep.engine.variables import BY_BRANCH, SUMMARY
 from sweep.scenario.loading import from_text
 from sweep.scenario.names import COLUMN_NAMES, STORED_NAMES
 from tests.support import ROOT, reference_rows, run_command
@@ -48,8 +49,6 @@ def test_new_writes_nothing_for_bad_arguments(tmp_path, name, target):
 
 
 def test_every_stored_name_is_reserved_and_documented():
-    from sweep.engine.variables import BY_BRANCH, SUMMARY
-
     stored = {name for variable in (*SUMMARY, *BY_BRANCH) for name in (variable.name, *variable.leading)}
     assert stored == set(STORED_NAMES)
     page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")

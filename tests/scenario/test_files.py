@@ -140,8 +140,8 @@ EXCESSES = [
 def test_a_fault_is_named_with_file_key_and_remedy(tmp_path, content, key, remedy):
     with pytest.raises(InputError) as error:
         loaded(tmp_path, content)
-    message = str(error.value)
-    assert message.startswith(str(tmp_path / "model.toml"))
+    file, _, message = str(error.value).partition(": ")
+    assert file == str(tmp_path / "model.toml")
     assert key in message
     assert remedy in message
 
@@ -183,6 +183,19 @@ def test_an_include_overrides_entries_and_replaces_the_grid(tmp_path):
     assert loaded(tmp_path, 'model = "seir-vaccination"\n[grid]').grid == {}
 
 
+@pytest.mark.parametrize(
+    ("source", "name", "caption"),
+    [
+        ("two-strain", "b2", "transmission rate of strain 2, b2 (1/time)"),
+        ("seirs-saturated", "psi", "rate of losing immunity, psi (1/time)"),
+        ("seirs-saturated", "Lambda", "recruitment Lambda (people/time)"),
+        ("seirs-saturated", "S", "S"),
+    ],
+)
+def test_a_caption_keeps_a_phrase_apart_from_the_name(source, name, caption):
+    assert sweep.load(source).label(name) == caption
+
+
 def test_a_fault_in_an_included_file_names_it(tmp_path):
     saved(tmp_path, edited("mu*S", "mu S"), "base.toml")
     with pytest.raises(InputError, match=r"base\.toml.*\[equations\] S"):
@@ -209,8 +222,9 @@ def test_what_is_not_our_store_is_refused(tmp_path):
         sweep.load(tmp_path)
     with pytest.raises(InputError, match="no 'scenario'"):
         sweep.load(store_with(tmp_path))
-    with pytest.raises(InputError, match="format version 2"):
-        sweep.load(store_with(tmp_path, scenario=SIR, format_version=2))
+    for version in (0, 2, "2"):
+        with pytest.raises(InputError, match=f"format version {version}"):
+            sweep.load(store_with(tmp_path, scenario=SIR, format_version=version))
     saved(tmp_path, "[1", "zarr.json")
     with pytest.raises(InputError, match="damaged"):
         sweep.load(tmp_path)

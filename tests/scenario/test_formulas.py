@@ -116,6 +116,10 @@ def test_faulty_formulas_get_a_remedy(text, remedy):
     assert remedy in str(error.value)
 
 
+def test_a_name_that_ends_like_a_power_of_ten_stays_a_name():
+    assert evaluate(parse("I1x10^2"), {"I1": 5, "I1x10": 3}) == 9
+
+
 def test_evaluation_broadcasts_and_follows_definitions():
     found = evaluate(parse("N/a"), {"a": np.array([0, 2]), "b": 3}, {"N": parse("a + b")})
     assert found.tolist() == [math.inf, 2.5]
