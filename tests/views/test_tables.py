@@ -117,6 +117,13 @@ def test_round_figures_stay_as_typed(scenario):
     assert list(cells(limits([0.01, -0.0], [0.3, 2.0]), scenario)) == [("", "0.01", "0.3"), ("", "0", "2")]
 
 
+@pytest.mark.parametrize("error", [2e-16, 1e-12])
+def test_r0_of_one_at_a_round_figure_is_shown_there_and_the_limit_stays_inside(scenario, error):
+    below, above = 1.35 - error, 1.35 + error
+    shown = cells(limits([0.0, above], [below, 2.0], [below, above]), scenario)
+    assert list(shown) == [("1.35", "0", "1.3499"), ("1.35", "1.3501", "2")]
+
+
 def test_close_axis_values_are_told_apart(scenario):
     shown = list(cells(pd.DataFrame({"beta": [0.0596302, 0.05963021]}), scenario))
     assert shown == [("0.0596302",), ("0.05963021",)]

@@ -14,6 +14,7 @@ from sweep.scenario.model import Scenario
 _DIGITS = 6
 _LIMIT_DIGITS = 5
 _EXACT_DIGITS = 17
+_ROUND_FIGURE = 1e-10  # relative: wider than the error of a crossing, even by the numerical method
 _LIMITS = ("r0_threshold", "required_min", "required_max")
 
 
@@ -114,6 +115,8 @@ def _limits(crossing: float, lowest: float, highest: float) -> tuple[str, str, s
         if not low or not high or float(low) < float(high):
             break
     towards = ROUND_CEILING if crossing <= lowest else ROUND_FLOOR if crossing >= highest else ROUND_HALF_EVEN
+    if math.isclose(crossing, float(f"{crossing:.{_LIMIT_DIGITS}g}"), rel_tol=_ROUND_FIGURE):
+        towards = ROUND_HALF_EVEN  # it is no limit, so it has no safe side
     return _rounded(crossing, digits, towards), low, high
 
 
