@@ -4,6 +4,7 @@ import numpy as np
 
 from sweep.algebra.splitting import new_infections
 from sweep.algebra.system import System
+from sweep.analysis.equilibria import all_equilibria
 from sweep.analysis.inspection.elasticities import elasticities
 from sweep.analysis.inspection.hurwitz import routh_hurwitz
 from sweep.analysis.inspection.results import Equilibrium, PointResult
@@ -22,9 +23,7 @@ def point(scenario: Source) -> PointResult:
     scenario = load(scenario)
     warn_of_assumed_values(scenario)
     solver = Solver(scenario)
-    solutions = solver.solve({})
-    if solutions.n_overflowing:
-        solutions = solver.solve({}, branches=int(solutions.n_equilibria[0]) + 1)
+    solutions = all_equilibria(solver, {})
     r0 = float(solutions.r0[0])
     present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0])).tolist()
     equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
@@ -57,9 +56,8 @@ def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branc
     stable = bool(solutions.stable[branch, 0])
     # The test is exact for a Jacobian that is itself rounded, so on a boundary its sign means nothing.
     on_boundary = abs(eigenvalues[0].real) <= _ROUNDING * np.abs(eigenvalues).max()
-    undecided = (solutions.regime[0] == Regime.MARGINAL and on_boundary) or (
-        test.verdict == "stable"
-    ) != stable
+    disagrees = (test.verdict == "stable") != stable
+    undecided = disagrees or (on_boundary and solutions.regime[0] == Regime.MARGINAL)
     return Equilibrium(
         state=state,
         disease_free=not any(state[name] for name in scenario.infected),

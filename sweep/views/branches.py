@@ -9,8 +9,6 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from sweep.kernels.solutions import Regime, Solutions
-from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
 from sweep.views.drawing.sheets import Floats, Ruler
 
 _SAMPLES = 400
@@ -24,14 +22,6 @@ class Branch:
     stable: bool
     samples: list[int]
     places: list[int]
-
-
-def all_equilibria(scenario: Scenario, values: dict[str, Floats]) -> Solutions:
-    solver = Solver(scenario)
-    found = solver.solve(values)
-    if found.n_overflowing:
-        return solver.solve(values, branches=int(found.n_equilibria.max()) + 1)
-    return found
 
 
 def sample_between(ruler: Ruler, breaks: Sequence[float]) -> list[Floats]:

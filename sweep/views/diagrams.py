@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analysis.equilibria import all_equilibria
 from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
-from sweep.views.branches import all_equilibria, join, sample_between
+from sweep.views.branches import join, sample_between
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import field_label
 from sweep.views.drawing.palette import (
@@ -57,7 +59,7 @@ class Diagram:
         samples, regimes = [], []
         breaks = [] if points is None else points[x.name].tolist()
         for values in sample_between(x, breaks):
-            found = all_equilibria(scenario, {x.name: values})
+            found = all_equilibria(Solver(scenario), {x.name: values})
             for stroke, piece in _pieces(scenario, field, values, found):
                 pieces.setdefault(stroke, []).append(piece)
             samples += values.tolist()
@@ -76,7 +78,7 @@ class Diagram:
         if self.points is not None:
             poles = self.x.position(self.points.loc[self.points["kind"] == "unbounded", self.x.name])
             near = np.abs(self.x.position(drawn[:, 0])[:, None] - poles) < 0.03
-            sizes = np.nan_to_num(np.abs(drawn[:, 1]))
+            sizes = np.nan_to_num(np.abs(drawn[:, 1]), posinf=0)
             drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 

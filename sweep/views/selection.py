@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from sweep.analysis.stores import store_folder
 from sweep.engine import store
 from sweep.errors import InputError
 from sweep.scenario.loading import load
@@ -19,8 +19,8 @@ def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
     """The whole grid of a scenario, a store or a dataset, narrowed by the user's settings."""
     scenario = load(source)
     changed = scenario.replace(**(at or {}))
-    if isinstance(source, str | Path) and (Path(source) / "zarr.json").is_file():
-        source = store.open(source)
+    if folder := store_folder(source):
+        source = store.open(folder)
     if not isinstance(source, xr.Dataset):
         return _rising(Slice(changed))
     whole = _rising(_as_selected(scenario, source))

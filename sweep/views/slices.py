@@ -11,8 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.engine.metadata import read_plan
-from sweep.engine.records import survey
+from sweep.analysis.stores import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario
@@ -101,7 +100,8 @@ class Slice:
         chunks = math.prod(
             math.ceil(len(self.values(name)) / edges.get(name, math.inf)) for name in self.axes
         )
-        if chunks > _MOST_CHUNKS_READ and _is_finished(self.stored.encoding.get("source")):
+        folder = self.stored.encoding.get("source")
+        if chunks > _MOST_CHUNKS_READ and folder and is_finished(Path(folder)):
             return replace(thinned, stored=None)
         return thinned
 
@@ -127,6 +127,8 @@ class Slice:
     def read(self, fields: Sequence[str], x: str, y: str) -> dict[str, NDArray[Any]]:
         """Arrays of shape (y, x). These two must be the only axes left."""
         if self.stored is not None:
+            if lost := [name for name in fields if name not in self.stored]:
+                raise InputError(f"The dataset has lost {', '.join(lost)}. Pass it with every variable.")
             plane = self.stored[list(fields)].compute()
             return {name: plane[name].transpose(y, x).to_numpy() for name in fields}
         across, up = np.meshgrid(self.values(x), self.values(y))
@@ -171,8 +173,3 @@ class Slice:
 
     def setting(self, name: str) -> str:
         return f"{name} = {self.scenario.values[name]:.6g}"
-
-
-def _is_finished(source: str | None) -> bool:
-    plan = read_plan(Path(source)) if source else None
-    return plan is not None and not survey(Path(str(source)), plan.layout).remaining

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
+from sweep.analysis.equilibria import all_equilibria
 from sweep.analysis.time_course import simulate
+from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
-from sweep.views.branches import all_equilibria
 from sweep.views.drawing.sheets import Floats
 from sweep.views.thinning import FINE
 
@@ -41,7 +42,7 @@ class Point:
 
     @classmethod
     def solve(cls, scenario: Scenario) -> "Point":
-        found = all_equilibria(scenario, {name: np.array([value]) for name, value in scenario.values.items()})
+        found = all_equilibria(Solver(scenario), {})
         infected = _infected(scenario)
         branches = zip(found.equilibrium[..., 0], found.eigenvalues[..., 0], found.stable[:, 0], strict=True)
         equilibria = [

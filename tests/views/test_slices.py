@@ -30,8 +30,18 @@ def test_a_selection_from_a_dataset_is_followed(saturated_store):
     drawn = Printed(sweep.plot(chosen, boundaries=False))
     assert (drawn.axes.get_xlim(), drawn.axes.get_ylim()) == ((0.5, 1), (-0.2, 0.2))
     assert "Fixed: beta = 0.1," in drawn.words
-    with pytest.raises(sweep.InputError, match="has lost beta"):
+    with pytest.raises(sweep.InputError, match=r"has lost .*beta"):
         sweep.plot(chosen.drop_vars("beta"))
+    with pytest.raises(sweep.InputError, match="has lost prevalence"):
+        sweep.plot(chosen.drop_vars("prevalence"), field="prevalence")
+
+
+def test_a_store_is_recognised_as_load_recognises_it(saturated_store, tmp_path, monkeypatch):
+    (tmp_path / "sir-closed").symlink_to(saturated_store)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    assert open_slice("~/sir-closed", None).stored is not None
+    assert open_slice("sir-closed", None).stored is None
 
 
 def test_the_scenarios_own_value_is_refused_outside_the_stored_range(saturated_store):
@@ -89,5 +99,5 @@ def test_a_view_across_many_chunks_is_computed_only_if_the_store_is_finished(sat
     quick = part.quick_to_show(100)
     assert quick.stored is None
     np.testing.assert_allclose(*(view.read(["r0"], "beta", "p")["r0"] for view in (quick, part)), rtol=1e-12)
-    monkeypatch.setattr(slices, "_is_finished", lambda _: False)
+    monkeypatch.setattr(slices, "is_finished", lambda _: False)
     assert part.quick_to_show(100).stored is not None

@@ -1,20 +1,16 @@
 """What a store or dataset adds to its scenario: the part that was selected, and how far the sweep got."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from sweep.analysis.control.records import Flags, Floats
+from sweep.analysis.stores import is_finished, store_folder
 from sweep.engine import store
-from sweep.engine.metadata import read_plan
-from sweep.engine.records import survey
 from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
-from sweep.scenario.catalogue import bundled_files
 from sweep.scenario.loading import Source
 from sweep.scenario.model import Scenario
 
@@ -54,13 +50,10 @@ def unfinished_rows(
 
 
 def _regime_if_partial(source: Source) -> Any:
-    if not isinstance(source, str | os.PathLike):
+    path = store_folder(source)
+    if path is None:
         return getattr(source, "data_vars", {}).get("regime")
-    path = Path(source).expanduser()
-    if source in bundled_files() or not path.is_dir():
-        return None
-    plan = read_plan(path)
-    if plan is not None and not survey(path, plan.layout).remaining:
+    if is_finished(path):
         return None
     with warnings.catch_warnings(action="ignore", category=SweepWarning):  # the table says so itself
         return store.open(path)["regime"]
