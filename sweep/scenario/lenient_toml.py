@@ -5,8 +5,8 @@ import tomllib
 from typing import Any
 
 from sweep.errors import InputError
+from sweep.scenario.signs import INVISIBLE, MINUS_SIGNS
 from sweep.scenario.suggestions import excerpt
-from sweep.scenario.tokens import INVISIBLE, MINUS_SIGNS
 
 _STRING = "|".join(
     (
@@ -18,11 +18,16 @@ _STRING = "|".join(
 )
 _COMMENT = r"\#[^\n]*"
 _BLANK = r"[^\S\n]"
-_DECORATED_KEY = r"[d∂]\ ?[\w()]{1,100}\ ?/\ ?[d∂]\ ?t|\w{1,100}+(?:['′’´](?:\(t\))?|\(0\))"
+_DECORATED_KEY = (
+    r"[d∂]\ ?[\w()]{1,100}\ ?/\ ?[d∂]\ ?t|d/dt\ ?[\w()]{1,100}+|\w{1,100}+(?:['′’´](?:\(t\))?|\(0\))"
+)
+# Not where a comma stands between digits, since it may then mark decimals.
+_BARE_ITEMS = r"""(?:(?![0-9],[0-9])[^\n\[\]{}"'“”„‘\#])++"""
 _PIECE = re.compile(
     rf"""(?P<decorated>(?:{_DECORATED_KEY})(?={_BLANK}*+=))
     |(?P<kept>{_STRING}|{_COMMENT})
     |[“”„‘](?P<curly>[^“”„‘’\n]*+)[“”’]
+    |={_BLANK}*+\[(?P<items>{_BARE_ITEMS})\]
     |(?P<equals>={_BLANK}*+)(?=[^\s"'“”„‘\[{{\#])
     |(?P<word>[\w\u0300-\u036f-]++)
     |(?P<other>[\s\S])""",
@@ -61,6 +66,9 @@ def _with_quotes(text: str) -> str:
         match match.lastgroup:
             case "decorated" | "curly":
                 piece = _quoted(match["decorated"] or match["curly"])
+            case "items":
+                items = [item.strip() for item in match["items"].strip().removesuffix(",").split(",")]
+                piece = f"= [{', '.join(map(_as_value, items)) if any(items) else ''}]"
             case "word" if not piece.isascii():
                 piece = _quoted(piece)
             case "equals" if value := (_BARE_INNER_VALUE if depth else _BARE_VALUE).match(text, position):

@@ -71,7 +71,8 @@ def _find(reference: str, folder: Path) -> Path:
     if reference and os.path.exists(path):  # noqa: PTH110
         return path
     neighbours = [str(Path(reference).parent / name) for name in _neighbours(path)]
-    match = nearest(reference, [*bundled, *neighbours])
+    completed = [name for name in sorted(neighbours) if Path(name).stem == path.name]
+    match = completed[0] if completed else nearest(reference, [*bundled, *neighbours])
     raise InputError(
         f"there is no bundled scenario, file or store named {reference[:1000]!r}. "
         + (f"Did you mean '{match}'? " if match else "")

@@ -1,5 +1,6 @@
 """A model, its values and its grid."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -9,6 +10,8 @@ from sweep.scenario.evaluation import Evaluator
 from sweep.scenario.expression import ZERO, Expression, Name
 from sweep.scenario.names import folded, spellings
 from sweep.scenario.suggestions import did_you_mean, excerpt, located
+
+FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free")
 
 
 @dataclass(frozen=True)
@@ -89,8 +92,8 @@ class Scenario:
         """A caption: "contact rate beta (1/day)", or with a comma, "recovery rate in town 2, g (1/day)"."""
         parameter = self.parameters.get(name, Parameter(0.0))
         meaning = parameter.label.strip()
-        # Only a word or two can stand straight before the name without running into it.
-        if len(meaning.split()) > 2 or meaning[-1:].isdigit():
+        # Only a word or two can stand straight before the name, and not "strain 2" or "group B".
+        if len(meaning.split()) > 2 or re.search(r"(\d|\s\S)$", meaning):
             meaning += ","
         return " ".join(filter(None, (meaning, name, parameter.unit and f"({parameter.unit})")))
 

@@ -20,6 +20,7 @@ from sweep.scenario.expression import (
     Operator,
     combine,
     negate,
+    operands_of,
 )
 from sweep.scenario.names import folded
 from sweep.scenario.suggestions import excerpt
@@ -62,6 +63,7 @@ class _Parser:
         self.text, self.spellings = text, spellings
         self.tokens = tokenize(text)
         self.position = self.nesting = 0
+        self.after_divisor = False
 
     @property
     def ahead(self) -> Token:
@@ -83,6 +85,7 @@ class _Parser:
         factors = [self.factor()]
         while sign := self.take("*", "/"):
             factors.append(Operation("inv", (self.factor(),)) if sign == "/" else self.factor())
+        self.after_divisor = bool(operands_of(factors[-1], "inv"))
         return combine("*", factors)
 
     def factor(self) -> Expression:
@@ -159,9 +162,10 @@ class _Parser:
             self.explain_call(before.text)
         opened = "..." if token.text in BRACKETS else ""
         typed = excerpt(f"{before.text}{' ' * token.spaced}{token.text}{opened}")
+        brackets = ", with brackets around the whole divisor" if self.after_divisor else ""
         self.fail(
             f"a multiplication sign is missing at {typed}",
-            f"Write {excerpt(f'{before.text}*{token.text}{opened}')}.",
+            f"Write {excerpt(f'{before.text}*{token.text}{opened}')}{brackets}.",
         )
 
     def explain_call(self, name: str) -> None:

@@ -3,15 +3,19 @@
 import math
 from decimal import Decimal
 from fractions import Fraction
+from itertools import pairwise
 from numbers import Real
 
 import numpy as np
 
 from sweep.errors import InputError
+from sweep.scenario import limits
 from sweep.scenario.evaluation import evaluate
-from sweep.scenario.expression import Expression, Name, Number, names_in
+from sweep.scenario.expression import FUNCTIONS, Expression, Name, Number
+from sweep.scenario.names import folded
 from sweep.scenario.parsing import parse
 from sweep.scenario.suggestions import excerpt
+from sweep.scenario.tokens import BRACKETS, tokenize
 
 _MOST_EXACT_BITS = 10_000
 
@@ -44,12 +48,14 @@ def _rounded(value: Real | Decimal | Fraction) -> float:
 def _from_text(text: str) -> float:
     if text.strip().lower().lstrip("+-") in ("nan", "inf", "infinity", "∞"):
         return math.nan
+    # Before parsing, which would take "14 days" for a product without its sign.
+    for token, following in pairwise(tokenize(text[: limits.FORMULA_LENGTH])):
+        if token.kind == "name" and folded(token.text) not in FUNCTIONS and following.text not in BRACKETS:
+            raise InputError(
+                f"{excerpt(text)} is not a number: it uses the name {excerpt(token.text)}. Give a number "
+                "without its unit; a quantity that depends on others belongs in [definitions]."
+            )
     expression = parse(text)
-    if names := names_in(expression):
-        raise InputError(
-            f"{excerpt(text)} is not a number: it uses the name {excerpt(names[0])}. "
-            "Give a number; a quantity that depends on others belongs in [definitions]."
-        )
     # Rounding once makes "3.557 x 10^-5" the very same float as 3.557e-5.
     exact = _exact(expression)
     return float(evaluate(expression, {})) if exact is None else _rounded(exact)

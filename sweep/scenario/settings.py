@@ -53,7 +53,8 @@ def _value(text: str, other_lengths: list[int]) -> float | Axis:
 def _list(text: str) -> Axis:
     if not text.endswith("]"):
         raise InputError("the list is not closed. Put it in quotes, as in --set 'beta=[0.1, 0.2]'.")
-    if _COMMA_BETWEEN_DIGITS.search(text) and re.search(r",\s|;", text) and "." not in text:
+    mixed = _COMMA_BETWEEN_DIGITS.search(text) and re.search(r",\s|;", text) and "." not in text
+    if mixed or re.search("[0-9],0[0-9]", text):
         raise InputError(
             "the commas are ambiguous. Use decimal points, and a comma and a space between values."
         )

@@ -7,24 +7,13 @@ from typing import Literal
 
 from sweep.errors import InputError
 from sweep.scenario import limits
-from sweep.scenario.names import NAME, SUPERSCRIPTS
+from sweep.scenario.ambiguities import refuse_ambiguous_numbers
+from sweep.scenario.names import NAME
+from sweep.scenario.signs import plain_characters, plain_signs
 from sweep.scenario.suggestions import excerpt
 
-MINUS_SIGNS = "−–—‐‑‒﹣－"
-INVISIBLE = "\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff\u00ad"
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
-_PLAIN_SIGNS = str.maketrans(
-    dict.fromkeys(MINUS_SIGNS, "-")
-    | dict.fromkeys("×·⋅∙•∗✕＊\u2062", "*")
-    | dict.fromkeys("÷⁄∕／", "/")
-    | dict.fromkeys(INVISIBLE, "")
-    | dict(zip("（）＋％ˆ０１２３４５６７８９．", "()+%^0123456789.", strict=True))
-)
-_LOWERED = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
-_SUPERSCRIPT_POWER = re.compile(f"[⁻⁺]?[{SUPERSCRIPTS}]+")
-# After a number only: I1x10 is a name.
-_TIMES_TEN = re.compile(r"(?<!\w)([0-9][0-9_]*+)\s*+[xX]\s*+(?=10\s*+(?:\^|\*\*))")
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:{mark}[0-9]+)*\.?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*+%)?"
 _TOKEN = r"\s*+(?:(?P<number>{number})|(?P<name>{name})|(?P<sign>\*\*|[-+*/^,()\[\]{{}}])|(?P<other>.))"
 _WITH_DECIMAL_COMMA = re.compile(_TOKEN.format(number=_NUMBER.format(mark="[.,]"), name=NAME))
@@ -48,16 +37,10 @@ class Token:
     spaced: bool = False  # white space came before it
 
 
-def plain_signs(text: str) -> str:
-    """The text with the signs of typeset maths replaced by those on a keyboard."""
-    text = _SUPERSCRIPT_POWER.sub(
-        lambda power: f"^({power[0].translate(_LOWERED)})", text.translate(_PLAIN_SIGNS)
-    )
-    return _TIMES_TEN.sub(r"\1*", text).strip()
-
-
 def tokenize(formula: str) -> list[Token]:
-    text = plain_signs(formula)
+    text = plain_characters(formula)
+    refuse_ambiguous_numbers(text)
+    text = plain_signs(text)
     tokens: list[Token] = []
     in_arguments = [False]  # for each open bracket: does a comma separate arguments there?
     position = 0

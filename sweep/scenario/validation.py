@@ -9,7 +9,7 @@ from sweep.scenario.axes import check_grid_size
 from sweep.scenario.complexity import Complexity
 from sweep.scenario.evaluation import Evaluator
 from sweep.scenario.expression import Expression, names_behind, names_in
-from sweep.scenario.model import Scenario
+from sweep.scenario.model import FORMULA_TABLES, Scenario
 from sweep.scenario.names import check_axis_name, check_compartment_name
 from sweep.scenario.parsing import NO_TIME
 from sweep.scenario.printing import to_text
@@ -57,7 +57,7 @@ def unused_parameters(scenario: Scenario) -> list[str]:
 
 
 def _formulas(scenario: Scenario) -> Iterator[tuple[str, str, Expression]]:
-    for table in ("definitions", "equations", "new_infections", "initial", "disease_free"):
+    for table in FORMULA_TABLES:
         for name, formula in (getattr(scenario, table) or {}).items():
             yield table, name, formula
 
@@ -136,6 +136,8 @@ def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:
         return NO_TIME
     if name in _NOT_BUILT_IN:
         return f"{_NOT_BUILT_IN[name]} Otherwise give it a value in [parameters]."
+    if key := next((key for key in (f"d{name}", f"d{name}dt", f"d{name}_dt") if key in known), None):
+        return f"If '{key}' is its rate of change, write that key as {name} or d{name}/dt."
     guesses = [
         f"{name[:cut]}*{name[cut:]}"
         for cut in range(len(name))

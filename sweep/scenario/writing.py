@@ -6,14 +6,14 @@ import numpy as np
 import tomli_w
 
 from sweep.scenario.axes import natural_scale, spaced_values
-from sweep.scenario.model import Axis, Parameter, Scenario
+from sweep.scenario.model import FORMULA_TABLES, Axis, Parameter, Scenario
 from sweep.scenario.printing import to_text
 
 
 def scenario_text(scenario: Scenario) -> str:
     keys = ("title", "description", "source", "time_unit", "assumptions", "infected")
     tables: dict[str, Any] = {key: getattr(scenario, key) for key in keys if getattr(scenario, key)}
-    for table in ("definitions", "equations", "new_infections", "initial", "disease_free"):
+    for table in FORMULA_TABLES:
         formulas = getattr(scenario, table)
         if formulas or (table == "disease_free" and formulas is not None):
             tables[table] = {name: to_text(formula) for name, formula in formulas.items()}

@@ -89,6 +89,8 @@ def test_settings():
     [
         ("beta=0,5", r"ambiguous.*'0\.5'.*\[0, 5\]"),
         ("beta=[1,5, 6,7]", "ambiguous"),
+        ("beta=[0,05]", "ambiguous"),
+        ("beta=0.1-0.3", "range"),
         ("beta", "NAME="),
         ("beta=0:1", "start:stop:num"),
         ("beta=0:1:5:lg", "start:stop:num"),

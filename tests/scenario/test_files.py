@@ -32,6 +32,8 @@ SAME = {
     "bare typeset minus": edited("3.557e-5", "3.557e−5"),
     "bare formula": edited('"mu - beta*S*I/(1 + a*I^2) - mu*S"', "mu - beta*S*I/(1 + a*I^2) - mu*S"),
     "times ten": edited("3.557e-5", '"3.557 x 10^-5"'),
+    "bare list": edited('["I"]', "[ I, ]  # carriers"),
+    "operator": edited("\nS =", "\nd/dt S ="),
     "one infected": edited('["I"]', '"I"'),
     "table of values": edited("gamma = 0.07", "gamma = { value = 7/100 }"),
 }
@@ -48,6 +50,10 @@ def test_greek_names_keep_their_spelling_and_match_any(tmp_path, key):
     assert scenario == from_text(SIR.replace("\nbeta", '\n"β₁"').replace("beta", "β₁"))
     assert list(scenario.grid) == ["β₁"]
     assert scenario.replace(β1=2).values["β₁"] == 2
+
+
+def test_a_list_may_leave_out_its_quotes():
+    assert from_text(SIR + "a = [.1, 25%, 1/2, 1]").grid["a"].values == (0.1, 0.25, 0.5, 1)
 
 
 def test_mending_quotes_leaves_text_alone(tmp_path):
@@ -74,6 +80,9 @@ FAULTS = [
     (edited("\nI =", "\nS' ="), "[equations]", "second time"),
     (edited("0.07", '"1,000"'), "[parameters] gamma", "ambiguous"),
     (edited("0.07", "1,000"), "[parameters] gamma", "ambiguous"),
+    (edited("0.07", "7×10−2"), "[parameters] gamma", "'7e-2'"),
+    (edited("\nS =", "\ndS ="), "[equations] dS", "S or dS/dt"),
+    (SIR + "a = [0,05]", "line 16", "not valid TOML"),
     (edited("0.07", "nan"), "[parameters] gamma", "NaN"),
     (edited("0.07", "true"), "[parameters] gamma", "a number"),
     (edited("0.07", "[1, 2]"), "[parameters] gamma", "[grid]"),
@@ -194,6 +203,17 @@ def test_an_include_overrides_entries_and_replaces_the_grid(tmp_path):
 )
 def test_a_caption_keeps_a_phrase_apart_from_the_name(source, name, caption):
     assert sweep.load(source).label(name) == caption
+
+
+@pytest.mark.parametrize("label", ["strain 2", "group B"])
+def test_a_short_caption_does_not_run_into_the_name(label):
+    assert from_text(edited("0.5", f'{{ value = 1, label = "{label}" }}')).label("a") == f"{label}, a"
+
+
+def test_a_file_named_without_its_extension_is_suggested(tmp_path, monkeypatch):
+    monkeypatch.chdir(saved(tmp_path, SIR, "tb.toml").parent)
+    with pytest.raises(InputError, match=r"Did you mean 'tb\.toml'"):
+        sweep.load("tb")
 
 
 def test_a_fault_in_an_included_file_names_it(tmp_path):

@@ -24,7 +24,7 @@ noise = st.lists(
     st.sampled_from([*WORDS, *"+-*/^()[]{},.:%=#'\"“”\\ \n−×²⁻x_\0"]) | st.characters(), max_size=12
 ).map("".join)
 formulas = st.recursive(
-    st.sampled_from(["a", "b", "2.", "0.5", "3e-7", "1e22"]),
+    st.sampled_from(["a", "b", "2.", "10", "105", "0.5", "3e-7", "1e22"]),
     lambda inner: (
         st.builds("{} {} {}".format, inner, st.sampled_from(["+", "-", "*", "/", "**"]), inner)
         | st.builds("{}({})".format, st.sampled_from(["", "-", "+", "exp", "sqrt"]), inner)
