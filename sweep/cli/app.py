@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import bifurcating, inspecting, pictures, scenarios, sweeping, thresholds
+from sweep.cli import bifurcating, inspecting, pictures, scenarios, simulating, sweeping, thresholds
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -45,7 +45,7 @@ app.command()(sweeping.run)
 app.command()(sweeping.info)
 app.command()(inspecting.point)
 app.command()(inspecting.derive)
-app.command()(inspecting.simulate)
+app.command()(simulating.simulate)
 app.command()(bifurcating.boundaries)
 app.command()(thresholds.threshold)
 app.command()(pictures.plot)
@@ -78,6 +78,9 @@ def main() -> None:
     _show_notices()
     try:
         app(prog_name="sweep")
+    except UnicodeEncodeError as error:  # as when an axis called β becomes a folder
+        character = error.object[error.start]
+        sys.exit(f"Error: {character!a} cannot be written in {error.encoding}. Use a UTF-8 locale.")
     except (SweepError, OSError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

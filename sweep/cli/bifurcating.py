@@ -1,4 +1,4 @@
-"""The `boundaries` command."""
+"""`sweep boundaries`."""
 
 from typing import Annotated
 

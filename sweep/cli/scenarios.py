@@ -1,5 +1,6 @@
 """`sweep list` and `sweep new`."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -23,4 +24,4 @@ def new(
 ) -> None:
     """Write a bundled scenario out, to edit."""
     written = catalogue.new(name, file, overwrite=overwrite)
-    print(f"Wrote {written}. Edit it, then try: sweep point {written}")
+    print(f"Wrote {written}. Edit it, then try: sweep point {shlex.quote(str(written))}")

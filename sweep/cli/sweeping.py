@@ -1,7 +1,6 @@
-"""The `run` and `info` commands."""
+"""`sweep run` and `sweep info`."""
 
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -121,14 +120,14 @@ def _stop(interruption: KeyboardInterrupt) -> NoReturn:
 
 
 def _closing_lines(effort: "Effort", store: Path) -> str:
-    from sweep.engine.wording import count, duration, labelled, rate
+    from sweep.engine.wording import command, count, duration, labelled, rate
 
     speed = "nothing was left to compute"
     if effort.points:
         speed = f"{count(effort.points, 'point')} in {duration(effort.seconds)}"
         speed += f", {rate(effort.points / effort.seconds)}"
-    commands = [f"sweep {shlex.join(words)}" for words in _next_commands(effort.layout, str(store))]
-    return labelled([("Speed", speed), ("Next", commands[0]), *(("", command) for command in commands[1:])])
+    first, *others = (command(*words) for words in _next_commands(effort.layout, str(store)))
+    return labelled([("Speed", speed), ("Next", first), *(("", other) for other in others)])
 
 
 def _next_commands(layout: "Layout", store: str) -> list[list[str]]:

@@ -1,4 +1,4 @@
-"""The `threshold` command."""
+"""`sweep threshold`."""
 
 from typing import Annotated
 

@@ -1,18 +1,12 @@
 """The files that frame a store: Zarr's metadata, the coordinates and the plan."""
 
-import json
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-from numcodecs import VLenUTF8
-from numpy.typing import NDArray
-
-from sweep.engine import shards
-from sweep.engine.layout import Layout, Shape
+from sweep.engine import documents, shards
+from sweep.engine.layout import Layout
 from sweep.engine.plan import Plan, coordinates
-from sweep.engine.variables import Variable
+from sweep.engine.wording import command
 from sweep.errors import InputError
 from sweep.scenario.headers import PLAN, ROOT, read_attributes, read_header, refuse_other_format
 from sweep.scenario.model import Scenario
@@ -20,13 +14,15 @@ from sweep.scenario.model import Scenario
 
 def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     """Every file that is not a result, in the order to write them: the plan first and the root last."""
-    arrays = {variable.name: _describe(variable, plan.layout) for variable in plan.layout.variables}
-    files = {PLAN: _encode(_group(asdict(plan)))}
+    arrays = {
+        variable.name: documents.variable_array(variable, plan.layout) for variable in plan.layout.variables
+    }
+    files = {PLAN: documents.encode(documents.group(asdict(plan)))}
     for name, (values, attributes) in coordinates(scenario, plan.layout).items():
-        arrays[name], files[_coordinate_file(name)] = _coordinate(name, values, attributes)
-    files |= {f"{name}/{ROOT}": _encode(array) for name, array in arrays.items()}
+        arrays[name], files[_coordinate_file(name)] = documents.coordinate(name, values, attributes)
+    files |= {f"{name}/{ROOT}": documents.encode(array) for name, array in arrays.items()}
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
-    files[ROOT] = _encode(_group(plan.attributes) | {"consolidated_metadata": consolidated})
+    files[ROOT] = documents.encode(documents.group(plan.attributes) | {"consolidated_metadata": consolidated})
     return files
 
 
@@ -58,11 +54,16 @@ def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
 def check_format(store: Path) -> None:
     """Refuse whatever this version cannot read as a store."""
     if not store.exists():
-        raise InputError(f"{store}: there is no such store. Make one with `sweep run SCENARIO -o {store}`.")
+        if Path(f"{store}.zarr").is_dir():
+            raise InputError(f"{store}: there is no such store. Did you mean '{store}.zarr'?")
+        making = command("run", "SCENARIO", "-o", store)
+        raise InputError(f"{store}: there is no such store. Make one with `{making}`.")
     attributes = read_attributes(store / ROOT)
     if "format_version" not in attributes or not isinstance(attributes.get("scenario"), str):
         if (store / PLAN).exists():
-            raise InputError(f"{store}: its {ROOT} is missing or damaged. `sweep run {store}` restores it.")
+            raise InputError(
+                f"{store}: its {ROOT} is missing or damaged. `{command('run', store)}` restores it."
+            )
         raise InputError(f"{store} is not a store: expected a folder written by `sweep run`.")
     refuse_other_format(attributes, store)
 
@@ -79,63 +80,3 @@ def read_plan(store: Path) -> Plan | None:
 
 def _coordinate_file(name: str) -> str:
     return f"{name}/{shards.chunk_key((0,))}"
-
-
-def _coordinate(name: str, values: NDArray[Any], attributes: dict[str, str]) -> tuple[dict[str, Any], bytes]:
-    """Its metadata and its one chunk."""
-    if values.dtype == object:
-        dtype, fill, codec = "string", "", {"name": "vlen-utf8", "configuration": {}}
-        data = bytes(VLenUTF8().encode(values))
-    else:
-        dtype, fill, codec = values.dtype.name, _number_fill(values.dtype.name), shards.RAW
-        data = values.tobytes()
-    metadata = _array((name,), values.shape, values.shape, dtype, fill, [codec, shards.CHECKSUM], attributes)
-    return metadata, data + shards.checksum(data)
-
-
-def _describe(variable: Variable, layout: Layout) -> dict[str, Any]:
-    leading = layout.leading_shape(variable)
-    return _array(
-        variable.leading + layout.axes,
-        leading + layout.shape,
-        leading + layout.shard,
-        variable.dtype,
-        _number_fill(variable.dtype),
-        shards.codecs(variable, layout),
-        dict(variable.attributes),
-    )
-
-
-def _number_fill(dtype: str) -> Any:
-    return {"f": "NaN", "c": ["NaN", "NaN"], "b": False}.get(np.dtype(dtype).kind, 0)
-
-
-def _array(
-    dimensions: tuple[str, ...],
-    shape: Shape,
-    file_shape: Shape,
-    dtype: str,
-    fill: Any,
-    codecs: list[Any],
-    attributes: dict[str, Any],
-) -> dict[str, Any]:
-    return {
-        "zarr_format": 3,
-        "node_type": "array",
-        "dimension_names": dimensions,
-        "shape": shape,
-        "data_type": dtype,
-        "fill_value": fill,
-        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": file_shape}},
-        "chunk_key_encoding": {"name": "default", "configuration": {"separator": "."}},
-        "codecs": codecs,
-        "attributes": attributes,
-    }
-
-
-def _group(attributes: dict[str, Any]) -> dict[str, Any]:
-    return {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-
-
-def _encode(document: dict[str, Any]) -> bytes:
-    return json.dumps(document, indent=1).encode()

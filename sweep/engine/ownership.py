@@ -19,11 +19,21 @@ from sweep.scenario.headers import PLAN, RECORDS, ROOT, read_attributes, refuse_
 from sweep.scenario.names import STORED_NAMES
 
 LOCK = f"{RECORDS}/lock"
+# Whoever names the output so expects a single file of that format.
+OTHER_FORMATS = {
+    *(".csv", ".tsv", ".txt", ".xlsx", ".md", ".tex", ".json", ".toml"),
+    *(".html", ".png", ".svg", ".pdf", ".nc", ".h5", ".hdf5", ".parquet", ".npz", ".zip"),
+}
 
 
 def existing_plan(store: Path) -> Plan | None:
     """The plan of the store at this path, or None if one may be made there."""
     if not store.exists():
+        if store.suffix.lower() in OTHER_FORMATS:
+            raise InputError(
+                f"{store}: a run writes a Zarr folder, not a {store.suffix} file. Name it "
+                f"{store.with_suffix('.zarr')}; `plot`, `threshold` and xarray make other files from it."
+            )
         return None
     refuse_other_format(read_attributes(store / ROOT), store)
     if plan := read_plan(store):

@@ -2,11 +2,11 @@
 
 import os
 import warnings
-from typing import TYPE_CHECKING, Literal, TypedDict, Unpack, overload
+from typing import TYPE_CHECKING, Any, Literal
 
 import xarray as xr
 
-from sweep.engine.estimate import Estimate, check_memory, estimate
+from sweep.engine.estimate import check_memory, estimate
 from sweep.engine.filling import fill_store, rehearse
 from sweep.engine.in_memory import sweep_in_memory
 from sweep.engine.plan import Request
@@ -23,40 +23,13 @@ if TYPE_CHECKING:
     from distributed import Client
 
 Location = str | os.PathLike[str]
-Keep = Literal["all", "summary"]
-
-
-class _Options(TypedDict, total=False):
-    keep: Keep
-    max_branches: int | None
-    workers: int | None
-    scheduler: str | None
-    cluster: Location | None
-    client: "Client | None"
-    overwrite: bool
-
-
-@overload
-def run(
-    scenario: Source,
-    store: Location | None = ...,
-    *,
-    dry_run: Literal[False] = ...,
-    **options: Unpack[_Options],
-) -> xr.Dataset: ...
-
-
-@overload
-def run(
-    scenario: Source, store: Location | None = ..., *, dry_run: Literal[True], **options: Unpack[_Options]
-) -> Estimate: ...
 
 
 def run(
     scenario: Source,
     store: Location | None = None,
     *,
-    keep: Keep = "all",
+    keep: Literal["all", "summary"] = "all",
     max_branches: int | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
@@ -64,7 +37,7 @@ def run(
     client: "Client | None" = None,
     overwrite: bool = False,
     dry_run: bool = False,
-) -> xr.Dataset | Estimate:
+) -> xr.Dataset | Any:  # Any is the estimate, so that callers need not narrow the usual result
     """Sweep the scenario's grid into `store`, or finish that store. With no store, the result is in memory.
 
     `keep="summary"` leaves out the equilibria and eigenvalues; `max_branches` sets how many a point keeps.

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sweep.engine.metadata import check_format, read_plan
 from sweep.engine.records import survey
-from sweep.engine.wording import count, share
+from sweep.engine.wording import command, count, share
 from sweep.errors import InputError, SweepWarning
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def open(store: str | os.PathLike[str]) -> "xr.Dataset":
     try:
         dataset: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, zarr_format=3)
     except (BaseZarrError, ValueError, KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}). `sweep run {path}` restores it.") from None
+        raise InputError(f"{path} is damaged ({error}). `{command('run', path)}` restores it.") from None
     return dataset
 
 
@@ -50,5 +50,5 @@ def _warn_if_partial(path: Path) -> None:
     if found.remaining or found.faults:
         state = f"has {count(len(found.faults), 'lost or damaged file')}" if found.faults else "is unfinished"
         done = f" ({share(found.tally.points, plan.layout.points)} done)" if found.remaining else ""
-        message = f"{path} {state}, so its results are partial{done}. `sweep run {path}` completes it."
+        message = f"{path} {state}, so its results are partial{done}. `{command('run', path)}` completes it."
         warnings.warn(message, SweepWarning, stacklevel=3)

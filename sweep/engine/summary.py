@@ -12,7 +12,7 @@ from sweep.engine.plan import Plan
 from sweep.engine.records import Tally, survey
 from sweep.engine.store import store_path
 from sweep.engine.verification import verify_checksums
-from sweep.engine.wording import count, labelled, share, size
+from sweep.engine.wording import command, count, labelled, share, size
 from sweep.errors import InputError
 from sweep.kernels.solutions import Regime
 from sweep.scenario.headers import PLAN
@@ -70,7 +70,7 @@ class StoreInfo:
     def _progress(self) -> str:
         if self.complete:
             return "100%, complete"
-        state = "running now" if self.running else f"unfinished: `sweep run {self.path}` completes it"
+        state = "running now" if self.running else f"unfinished: `{command('run', self.path)}` completes it"
         return f"{share(self.computed, self.points)} ({self.computed:,} of {self.points:,} points), {state}"
 
     def _shares(self) -> list[str]:

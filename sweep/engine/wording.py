@@ -1,5 +1,6 @@
-"""Quantities as people read them."""
+"""Quantities and commands as people read them."""
 
+import shlex
 from collections.abc import Iterable
 
 
@@ -32,6 +33,11 @@ def rate(per_second: float) -> str:
 
 def box(edges: Iterable[int]) -> str:
     return " x ".join(map(str, edges)) or "1"
+
+
+def command(*words: object) -> str:
+    """Quoted, so that it can be pasted even where a path has spaces."""
+    return shlex.join(["sweep", *map(str, words)])
 
 
 def labelled(rows: Iterable[tuple[str, str]]) -> str:

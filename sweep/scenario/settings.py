@@ -1,8 +1,9 @@
 """The values of `--set NAME=VALUE`."""
 
 import re
+import warnings
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepWarning
 from sweep.scenario.axes import axis_length, check_grid_size, listed_axis, spaced_axis
 from sweep.scenario.loading import Source, load
 from sweep.scenario.model import Axis, Scenario
@@ -32,6 +33,21 @@ def load_with(source: Source, settings: list[str] | None) -> Scenario:
     changes = parse_settings(settings)
     scenario = load(source)
     return scenario.replace(**changes) if changes else scenario
+
+
+def load_at_one_point(source: Source, settings: list[str] | None) -> Scenario:
+    """For the commands that do not sweep."""
+    changes = {
+        name: change.values[0] if isinstance(change, Axis) and len(change.values) == 1 else change
+        for name, change in parse_settings(settings).items()
+    }
+    scenario = load(source).replace(**changes)
+    for name, change in changes.items():
+        if isinstance(change, Axis):
+            value = scenario.values[scenario.parameter_named(name)]
+            message = f"--set {name}: this command does not sweep, so it uses {name} = {value:g}."
+            warnings.warn(message, SweepWarning, stacklevel=1)
+    return scenario
 
 
 def _value(text: str, other_lengths: list[int]) -> float | Axis:

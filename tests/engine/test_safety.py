@@ -64,6 +64,23 @@ def test_overwrite_leaves_alone_what_is_not_our_store(kind, store, tmp_path):
     assert {name: path.read_bytes() for name, path in files(tmp_path).items()} == before
 
 
+@pytest.mark.parametrize("name", ["out.csv", "out.NC", "map.png"])
+def test_a_store_is_not_made_under_the_name_of_another_format(name, tmp_path):
+    with pytest.raises(sweep.InputError, match="Zarr folder"):
+        sweep.run(small(), tmp_path / name)
+    assert not list(tmp_path.iterdir())
+
+
+def test_advice_names_the_store_as_a_shell_needs_it(small_store, tmp_path):
+    store = shutil.copytree(small_store, tmp_path / "my run.zarr")
+    min(store.glob("r0/c*")).unlink()
+    assert f"`sweep run '{store}'`" in str(sweep.info(store))
+    with pytest.warns(sweep.SweepWarning, match="`sweep run '.*my run.zarr'`"):
+        sweep.open(store)
+    with pytest.raises(sweep.InputError, match=r"Did you mean '.*my run\.zarr'"):
+        sweep.open(store.with_suffix(""))
+
+
 def test_an_empty_folder_and_a_missing_parent_will_do(tmp_path, small_store):
     (tmp_path / "empty").mkdir()
     for path in (tmp_path / "empty", tmp_path / "new" / "deeper" / "out.zarr"):
