@@ -32,7 +32,7 @@ def run(
     keep: Literal["all", "summary"] = "all",
     max_branches: int | None = None,
     workers: int | None = None,
-    scheduler: str | None = None,
+    scheduler: Location | None = None,
     cluster: Location | None = None,
     client: "Client | None" = None,
     overwrite: bool = False,

@@ -33,7 +33,7 @@ class Venue:
         cls,
         *,
         workers: int | None,
-        scheduler: str | None,
+        scheduler: str | os.PathLike[str] | None,
         cluster: str | os.PathLike[str] | None,
         client: "Client | None" = None,
     ) -> Self:
@@ -42,12 +42,18 @@ class Venue:
         if len(given) > 1:
             raise InputError(f"{' and '.join(given)} each say where the sweep runs. Give only one of them.")
         check_workers(workers)
+        for name, place in (("scheduler", scheduler), ("cluster", cluster)):
+            if not isinstance(place, str | os.PathLike | None):
+                raise InputError(
+                    f"{name} must be text or a path, not a {type(place).__name__}. For a Dask cluster of "
+                    "your own, give client=distributed.Client(cluster)."
+                )
         if client is not None and not hasattr(client, "run_on_scheduler"):
             raise InputError(f"client must be a distributed.Client, not a {type(client).__name__}.")
         if client is not None and (client.status != "running" or client.asynchronous):
             raise InputError("client is closed or asynchronous. Give an ordinary, connected one.")
         if cluster is None:
-            return cls(workers, scheduler, None, client)
+            return cls(workers, None if scheduler is None else os.fspath(scheduler), None, client)
         from sweep.engine.cluster_file import read_cluster_file
 
         return cls(cluster=read_cluster_file(Path(cluster).expanduser()))

@@ -56,6 +56,10 @@ def spaced_values(start: float, stop: float, num: int, scale: Scale) -> NDArray[
 def listed_axis(values: Iterable[object], scale: Scale | None = None) -> Axis:
     if isinstance(values, range):
         _check_length(len(values[: limits.AXIS_VALUES + 1]))
+    if hasattr(values, "__array__") and np.asarray(values).ndim != 1:  # a DataFrame iterates over its labels
+        raise InputError(
+            f"an axis has one dimension, but these values have shape {np.asarray(values).shape}."
+        )
     if hasattr(values, "dtype") and np.asarray(values).dtype.kind in "iuf":
         _check_length(np.asarray(values).size)
         numbers = np.asarray(values, dtype=np.float64)
@@ -63,8 +67,6 @@ def listed_axis(values: Iterable[object], scale: Scale | None = None) -> Axis:
         items = list(islice(values, limits.AXIS_VALUES + 1))
         _check_length(len(items))
         numbers = np.array([item if type(item) is float else to_number(item) for item in items])
-    if numbers.ndim != 1:
-        raise InputError(f"an axis has one dimension, but these values have shape {numbers.shape}.")
     return _checked(numbers, scale or natural_scale(numbers))
 
 

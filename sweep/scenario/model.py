@@ -100,7 +100,11 @@ class Scenario:
     def start(self, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The [initial] state, with `values` (numbers or arrays) in place of the parameters' own."""
         formulas = {**dict.fromkeys(self.equations, ZERO), **(self.initial or {}), **self.definitions}
-        value_of = Evaluator({**self.values, **(values or {})}, formulas)
+        given = {
+            name if name in formulas or name in self.parameters else self.parameter_named(name): value
+            for name, value in (values or {}).items()
+        }
+        value_of = Evaluator(self.values | given, formulas)
         return {name: value_of(Name(name)) for name in self.equations}
 
     def __repr__(self) -> str:

@@ -111,3 +111,9 @@ def test_the_mpi_script_names_what_it_lacks_and_starts_nothing(settings, message
     assert result.returncode != 0
     assert message in result.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["bare"]
+
+
+@pytest.mark.parametrize("keyword", ["cluster", "scheduler"])
+def test_a_cluster_object_is_pointed_to_the_client_argument(keyword):
+    with pytest.raises(sweep.InputError, match="client="):
+        sweep.run("sir-closed", **{keyword: object()})

@@ -1,6 +1,7 @@
 """A real scheduler and worker processes, on loopback."""
 
 import itertools
+import json
 import os
 import signal
 import socket
@@ -101,12 +102,13 @@ def test_a_scheduler_that_does_not_answer_is_named(store, monkeypatch):
     assert not store.exists()
 
 
-def test_a_driver_killed_on_a_shared_scheduler_is_resumed(client, store, long_store):
+def test_a_driver_killed_on_a_shared_scheduler_is_resumed(client, store, long_store, tmp_path):
     with running(*LONG, "-o", store, "--scheduler", client.scheduler.address):
         wait_until(lambda: finished_shards(store) >= 3)
     kept = stamps(store)
     assert not sweep.info(store).complete
-    sweep.run(long(), store, keep="summary", scheduler=client.scheduler.address)
+    (tmp_path / "scheduler.json").write_text(json.dumps({"address": client.scheduler.address}))
+    sweep.run(long(), store, keep="summary", scheduler=tmp_path / "scheduler.json")
     assert kept.items() <= stamps(store).items()
     assert_same_store(store, long_store)
 

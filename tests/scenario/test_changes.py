@@ -35,6 +35,7 @@ def test_an_axis_through_zero_holds_zero():
         ({"beta": np.nan}, "NaN"),
         ({"beta": []}, "empty"),
         ({"beta": np.ones((2, 2))}, "one dimension"),
+        ({"beta": pd.DataFrame([0.1, 0.2])}, "one dimension"),
         ({"beta": {1, 2}}, "not a number"),
         ({"beta": range(10**30)}, "limit"),
         ({"S": [1, 2]}, "cannot be swept"),
@@ -51,6 +52,8 @@ def test_setting_a_compartment_moves_the_starting_values_that_use_it():
     scenario = from_text(SIR + '[initial]\nS = "10*a - I"\nI = 1').replace(I=2)
     assert scenario.start() == {"S": 3, "I": 2}
     assert scenario.start({"a": np.array([1.0, 2.0])})["S"].tolist() == [8, 18]
+    with pytest.raises(InputError, match="Did you mean 'gamma'"):
+        scenario.start({"gama": 1})
 
 
 def test_a_parameter_with_only_an_axis_follows_its_middle():
