@@ -121,12 +121,23 @@ def test_it_says_why_there_is_no_r0_and_finds_it_once_the_leak_is_shut():
     assert number(sweep.derive(shut).r0, shut.values) == pytest.approx(0.0558788588322232)
 
 
-def test_logistic_growth_takes_r0_at_the_carrying_capacity():
+@pytest.mark.parametrize("incidence", ["b*S*I", "b*S*I*exp(-I)", "b*S*I + S*I^g"])
+def test_logistic_growth_takes_r0_at_the_carrying_capacity(incidence):
     scenario = from_text(
-        'infected = ["I"]\n[equations]\nS = "r*S*(1 - S/K) - b*S*I"\nI = "b*S*I - g*I"\n'
+        f'infected = ["I"]\n[equations]\nS = "r*S*(1 - S/K) - {incidence}"\nI = "{incidence} - g*I"\n'
         "[parameters]\nr = 1\nK = 50\nb = 0.1\ng = 2"
     )
     assert sweep.derive(scenario).r0 == formula("b*K/g", scenario)
+
+
+def test_logistic_vectors_beside_a_conserved_host_population():
+    scenario = from_text(
+        'infected = ["I", "Y"]\n[definitions]\nN = "S + I"\n[equations]\nS = "g*I - b*exp(-I)*S*Y"\n'
+        'I = "b*exp(-I)*S*Y - g*I"\nX = "r*X*(1 - X/K) - b*X*I"\nY = "b*X*I - r*Y"\n'
+        "[parameters]\nr = 1\nK = 50\nb = 0.1\ng = 2\n[initial]\nS = 10"
+    )
+    state = sweep.derive(scenario).disease_free
+    assert {name: str(value) for name, value in state.items()} == {"S": "N", "I": "0", "X": "K", "Y": "0"}
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,18 @@
 """The disease-free state as formulas in the parameters."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
-from sweep.algebra.elimination import ROOT, Component, decompose
+from sweep.algebra.elimination import ROOT, Component, Reduction, decompose
 from sweep.algebra.graph import ZERO, Node, build, dependents, jacobian, substitute
 from sweep.algebra.system import System
 from sweep.analysis.inspection.values import numbers, stated_state
 from sweep.analysis.symbolic.formulas import decided
 from sweep.analysis.symbolic.linear import solve, vanishing
 from sweep.kernels.solver import Solver
+from sweep.scenario import expression
 from sweep.scenario.model import Scenario
 
 MOST_UNKNOWNS = 40
@@ -26,6 +28,44 @@ def disease_free_states(
         residuals = substitute(system.rates, dict(zip(system.states, state, strict=True)))
         return [decided(state, values)] if all(vanishing(decided(residuals, values))) else []
     reduction = decompose(system, disease_free_only=True)
+    if reduction is None:
+        return _states_of_the_uninfected(system, scenario, values)
+    return _explicit_states(reduction)
+
+
+def _states_of_the_uninfected(
+    system: System, scenario: Scenario, values: Mapping[str, float]
+) -> list[list[Node]] | None:
+    """Their equations alone may be rational where the model's are not, as with exp(-I) in the incidence."""
+    leaks = system.without_infection([system.rates[index] for index in system.infected])
+    if not all(vanishing(decided(leaks, values))):
+        return None
+    equations = {name: rate for name, rate in scenario.equations.items() if name not in scenario.infected}
+    definitions = {**scenario.definitions, **dict.fromkeys(scenario.infected, expression.ZERO)}
+    uninfected = System(
+        replace(scenario, equations=equations, definitions=definitions, infected=(), new_infections={})
+    )
+    totals = _same_totals(uninfected, system)
+    if totals is None:
+        return None
+    states = _explicit_states(decompose(uninfected, disease_free_only=True)) or []
+    named = [dict(zip(equations, decided(substitute(s, totals), values), strict=True)) for s in states]
+    return [[state.get(name, ZERO) for name in scenario.equations] for state in named] or None
+
+
+def _same_totals(uninfected: System, whole: System) -> dict[Node, Node] | None:
+    """For each conserved total of the uninfected, the whole model's total that it equals without infection."""
+    sums = whole.without_infection([law.weighted_sum(whole.states) for law in whole.laws])
+    totals = {}
+    for law in uninfected.laws:
+        same = vanishing([other - law.weighted_sum(uninfected.states) for other in sums])
+        if not any(same):
+            return None
+        totals[law.total] = whole.laws[same.index(True)].total
+    return totals if len(totals) == len(whole.laws) else None
+
+
+def _explicit_states(reduction: Reduction | None) -> list[list[Node]] | None:
     if reduction is None or any(len(part.polynomial) > 3 or part.family for part in reduction.components):
         return None
     return [state for component in reduction.components for state in _explicit(component)]
