@@ -7,12 +7,13 @@ import pandas as pd
 
 from sweep.analysis.continuation.batches import Array
 from sweep.analysis.continuation.family import Family
-from sweep.analysis.continuation.locating import locate
+from sweep.analysis.continuation.locating import Located, locate
 from sweep.analysis.continuation.pieces import Piece
 from sweep.analysis.continuation.plane import connect
 from sweep.analysis.continuation.ranges import Range
 from sweep.analysis.continuation.scanning import scan
 from sweep.analysis.continuation.tabulation import distinct, tabulate
+from sweep.analysis.continuation.wording import doubts, explanations, omissions
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.loading import Source, load
 from sweep.scenario.model import Scenario
@@ -36,16 +37,15 @@ def boundaries(scenario: Source, x: str, y: str | None = None) -> pd.DataFrame:
     # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
     with np.errstate(all="ignore"):
         family = Family(scenario, ranges)
-        pieces = _along_line(family) if y is None else _in_plane(family)
-        table = tabulate(family, pieces)
-    table.attrs["notes"] = _notes(family)
-    if unconverged := int((table["status"] != "ok").sum()):
-        warnings.warn(
-            f"{unconverged} of the {len(table)} boundary points did not converge, or end a curve that could "
-            "not be followed further. Their status is not_converged.",
-            SweepWarning,
-            stacklevel=2,
-        )
+        brackets = scan(family, [_line(family)] if y is None else [_lines(family, along) for along in (0, 1)])
+        located = locate(family, brackets)
+        table = tabulate(family, _points(family, located) if y is None else _curves(family, located))
+    unconverged = int((table["status"] != "ok").sum())
+    warned = doubts(family, brackets.blind_spots, located.unexplained, unconverged)
+    for message in warned:
+        warnings.warn(message, SweepWarning, stacklevel=2)
+    caveats = (*omissions(family, located.exits), *warned)
+    table.attrs = {"notes": (*explanations(family), *caveats), "caveats": caveats}
     return table
 
 
@@ -62,17 +62,10 @@ def _range(scenario: Scenario, text: str) -> Range:
     return Range(name, min(axis.values), max(axis.values), axis.scale == "log")
 
 
-def _along_line(family: Family) -> list[Piece]:
+def _line(family: Family) -> Array:
     (axis,) = family.ranges
     samples = axis.samples(_SAMPLES[family.solver.method], 1.1, family.scenario.grid[axis.name].values)
-    located = locate(family, scan(family, [samples[None, :, None]]))
-    pieces = distinct(family, located.pieces + located.unconverged)
-    return sorted(pieces, key=lambda piece: piece.points[0, -1])
-
-
-def _in_plane(family: Family) -> list[Piece]:
-    located = locate(family, scan(family, [_lines(family, along) for along in (0, 1)]))
-    return [*connect(located.seeds), *distinct(family, located.unconverged)]
+    return samples[None, :, None]
 
 
 def _lines(family: Family, along: int) -> Array:
@@ -83,15 +76,10 @@ def _lines(family: Family, along: int) -> Array:
     return np.stack(mesh[::-1] if along else mesh, axis=-1)
 
 
-def _notes(family: Family) -> tuple[str, ...]:
-    scenario, free = family.scenario, [axis.name for axis in family.ranges]
-    searched = " and ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in family.ranges)
-    notes = [
-        f"Searched {searched}.",
-        *(
-            f"{name} has no value of its own, so it is held at {parameter.value:.12g}, the middle of its axis."
-            for name, parameter in scenario.parameters.items()
-            if parameter.assumed and name not in free
-        ),
-    ]
-    return (*notes, *([] if family.solver.complete else [family.solver.guarantee]))
+def _points(family: Family, located: Located) -> list[Piece]:
+    pieces = distinct(family, located.pieces + located.unconverged)
+    return sorted(pieces, key=lambda piece: piece.points[0, -1])
+
+
+def _curves(family: Family, located: Located) -> list[Piece]:
+    return [*connect(located.seeds), *distinct(family, located.unconverged)]

@@ -51,13 +51,14 @@ class Outline:
 
 
 def locate(scenario: Scenario, *axes: str) -> tuple[Any, tuple[str, ...]]:
-    """The table of boundaries, or None and the reason: a figure is still worth drawing without them."""
+    """The table of boundaries and its caveats, or None and the reason: a figure is worth drawing without."""
     try:
-        return boundaries(scenario, *axes), ()
+        table = boundaries(scenario, *axes)
     except Exception as error:  # whatever the cause, it is reported, on the figure too
         remark = f"The boundaries could not be traced and are not drawn: {error}"
         warnings.warn(remark, SweepWarning, stacklevel=2)
         return None, (remark,)
+    return table, table.attrs["caveats"]
 
 
 def trace(scenario: Scenario, x: str, y: str) -> Outline:
@@ -74,7 +75,7 @@ def trace(scenario: Scenario, x: str, y: str) -> Outline:
         pieces[POINTS[kind]] = rows[[x, y]].to_numpy()
     if not converged.all():
         pieces[UNCONVERGED] = table.loc[~converged, [x, y]].to_numpy()
-    return Outline(pieces)
+    return Outline(pieces, remarks)
 
 
 def _stretches(kind: str, points: Floats, r0: Floats) -> Iterator[tuple[Stroke, Floats]]:
@@ -155,7 +156,7 @@ class Plane:
         regimes = self.arrays["regime"]
         if min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
             return []
-        regions = {f"values of {FIELDS[self.field]}": np.isfinite(self.shown)}
+        regions = {f"values of {FIELDS[self.field]}": ~np.isnan(self.shown)}
         if self.field == "regime":
             closed = self.source.scenario.disease_free is not None
             present = [regime for regime in np.unique(regimes).tolist() if regime not in _WITHOUT_ANSWER]

@@ -1,10 +1,9 @@
 """Small models whose bifurcations are known in closed form, and ways to load and read them."""
 
-import tempfile
 from functools import cache
-from pathlib import Path
 
 import sweep
+from sweep.scenario.loading import from_text
 from tests.support import ROOT
 
 MODELS = {
@@ -14,6 +13,14 @@ MODELS = {
         equations.I = "beta*I*(1 - I)*(1 + nu*I) - (g + u^2 + v^2)*I"
         new_infections.I = "beta*I*(1 - I)*(1 + nu*I)"
         parameters = { beta = 2, nu = 4, g = 1, u = 0, v = 0 }
+    """,
+    # A share i = 1 - (g + a)/beta is infected, and N = K*(1 - a*i/r) while that is positive.
+    "fatal": """
+        infected = ["I"]
+        definitions.N = "S + I"
+        equations.S = "r*N*(1 - N/K) - beta*S*I/N + g*I"
+        equations.I = "beta*S*I/N - (g + a)*I"
+        parameters = { r = 0.1, K = 1000, g = 0.2, a = 0.3, beta = 1 }
     """,
     # Folds where 27*h^2 = 4*r^3, at X = 2 -+ sqrt(r/3), and a cusp at the origin. The infection only fades.
     "cubic": """
@@ -31,10 +38,7 @@ def model(name):
     if name not in MODELS:
         path = ROOT / "tests" / "models" / f"{name}.toml"
         return sweep.load(path if path.exists() else name)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / f"{name}.toml"
-        path.write_text(MODELS[name])
-        return sweep.load(path)
+    return from_text(MODELS[name], name=name)
 
 
 def boundaries(name, *axes, **changes):

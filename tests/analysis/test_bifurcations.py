@@ -7,6 +7,7 @@ from scipy.integrate import solve_ivp
 import sweep
 from sweep.analysis.continuation import correction
 from sweep.errors import InputError, SweepWarning
+from sweep.scenario.loading import from_text
 from tests.analysis.bifurcation_models import boundaries, model, only
 from tests.support import reference_rows
 
@@ -177,6 +178,32 @@ def test_a_pitchfork_is_a_crossing_and_no_fold():
 def test_two_branches_that_only_trade_stability():
     row = boundaries("allee", "A", A=[10, 1200]).iloc[-1]
     assert (row.kind, row.A, row.S) == ("transcritical", exactly(1000), exactly(1000))
+
+
+@pytest.mark.parametrize("r", [0.1, 0.001])
+def test_a_population_that_dies_out_gets_a_note(r):
+    table = boundaries("fatal", "beta", beta=[0, 2], r=r)
+    assert list(table.kind) == ["transcritical"]
+    (note,) = table.attrs["caveats"]
+    assert note.startswith(f"At beta = {0.5 / (1 - r / 0.3):.6g}, an equilibrium ends")
+    assert "whole population, S + I, falls to 0" in note
+
+
+def test_both_ends_of_an_extinction_are_named_and_an_ordinary_crossing_is_not():
+    # a*(0.8 - a) = 0.1
+    (note,) = boundaries("fatal", "a", a=[0, 1]).attrs["caveats"]
+    assert note.startswith(f"At a = {0.4 - 0.06**0.5:.6g} and at a = {0.4 + 0.06**0.5:.6g}, ")
+    assert boundaries("fatal", "beta", beta=[0, 0.7]).attrs["caveats"] == ()
+
+
+def test_a_compartment_that_would_turn_negative_is_named():
+    # Without infection X = 1 - u, whatever S is.
+    scenario = from_text(
+        'infected = ["I"]\nequations = { S = "1 - S - S*I/2", I = "S*I/2 - I", X = "1 - u - X" }\ngrid.u = [0, 3]'
+        "\nparameters.u = 0"
+    )
+    (note,) = sweep.boundaries(scenario, "u").attrs["caveats"]
+    assert note.startswith("At u = 1, an equilibrium ends because X would turn negative.")
 
 
 def test_a_closed_population():

@@ -11,6 +11,7 @@ from sweep.analysis.continuation import correction
 from sweep.cli.app import app
 from sweep.errors import InputError, SweepWarning
 from tests.support import run_command
+from tests.views.drawn import Printed
 
 FOLD = 0.0596302917522369
 
@@ -95,3 +96,17 @@ def test_a_refusal_has_status_2_and_leaves_the_file_alone(tmp_path):
     assert (result.returncode, result.stdout) == (2, "")
     assert "alpha has no range" in result.stderr
     assert (tmp_path / "b.csv").read_text() == "earlier"
+
+
+def test_a_stretch_that_could_not_be_searched_is_named_in_files_and_figures(tmp_path):
+    path = tmp_path / "idle.toml"
+    # X is in equilibrium at any value once a >= 1.
+    path.write_text(
+        'infected = ["I"]\n[equations]\nX = "max(1 - a, 0)*(1 - X)"\nI = "b*I - I"\n[new_infections]\nI = "b*I"\n'
+        "[parameters]\na = 0.5\nb = 0.5\n[grid]\na = [0, 2]"
+    )
+    with pytest.warns(SweepWarning, match="may be missing"):
+        shown(path, "--x", "a", "-o", tmp_path / "b.md")
+        drawn = Printed(sweep.plot(path, "a"))
+    for text in ((tmp_path / "b.md").read_text(), drawn.words):
+        assert re.search(r"a from 1\.00\d* to 2\. Boundaries there may be missing", text)

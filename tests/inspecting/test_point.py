@@ -8,6 +8,7 @@ from scipy.linalg import companion
 import sweep
 from sweep.analysis.inspection.hurwitz import routh_hurwitz
 from sweep.scenario.loading import from_text
+from tests.analysis.bifurcation_models import model
 from tests.support import reference_rows, run_command
 
 FIRST_ROWS = {row["model"]: row for row in reference_rows("points")[::-1]}
@@ -152,3 +153,9 @@ def test_a_terminal_without_greek_still_gets_the_result(tmp_path):
 def test_bad_input_exits_with_one_message():
     done = run_command("point", "sir-closed", "--set", "beta=0,5")
     assert (done.returncode, done.stdout, len(done.stderr.splitlines())) == (2, "", 1)
+
+
+def test_it_says_what_may_happen_where_no_equilibrium_is_stable():
+    dying = model("fatal")
+    assert "die out; simulate shows which" in " ".join(repr(sweep.point(dying)).split())
+    assert sweep.simulate(dying, 1000).iloc[-1][["S", "I"]].sum() < 1e-9

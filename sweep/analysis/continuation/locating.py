@@ -4,11 +4,11 @@ Every equilibrium that differs between the two ends of a bracket is a witness, a
 accounted for: by a located point, by leaving the non-negative states, or by a report that it was not.
 """
 
-import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.analysis.continuation.batches import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.continuation.conditions import Condition, Fold, Hopf, Switch, Transcritical, Unbounded
@@ -17,113 +17,60 @@ from sweep.analysis.continuation.crossing import Crossing
 from sweep.analysis.continuation.family import Family
 from sweep.analysis.continuation.infinity import limit
 from sweep.analysis.continuation.pieces import Piece
-from sweep.analysis.continuation.scanning import Brackets, fingerprints, kink_sides, relative_widths
-from sweep.errors import SweepWarning
+from sweep.analysis.continuation.scanning import Brackets, relative_widths
+from sweep.analysis.continuation.witnesses import Witnesses, invading_sets, witnesses_of
 
-_REACH = 1e-5  # relative: how far outside its bracket a point may lie, as a solver loses roots about to merge
-_ALIKE = 1e-2
-_UNMOVED = 1e-5
+# Relative changes in a compartment within a witness's reach.
+_GROWING = 0.05
+_DEPARTING = 0.5
+_SAME_PLACE = 10  # reaches
+
+
+@dataclass
+class Exit:
+    """Where an equilibrium leaves the non-negative states."""
+
+    place: Array
+    reach: float  # relative: how well the place is known
+    vanishing: tuple[str, ...]  # the compartments that reach 0
+    everyone: bool  # they are all that the equilibrium has
 
 
 @dataclass
 class Located:
-    seeds: list[tuple[Condition, Array]]  # for `Unbounded`, huge equilibria rather than their limits
-    pieces: list[Piece]  # one for each converged point, with repeats
-    unconverged: list[Piece]
-
-
-@dataclass
-class _Witnesses:
-    points: Array
-    towards: Array  # the change in the parameters to the bracket's other end
-    widths: Array
-    persists: Mask  # the equilibrium is still there at the other end, with another stability
-    optional: Mask
-
-    def __getitem__(self, chosen: Indices) -> "_Witnesses":
-        return _Witnesses(*(part[chosen] for part in vars(self).values()))
-
-    @property
-    def reach(self) -> Array:
-        return 2 * self.widths + _REACH
-
-    @property
-    def moving(self) -> Array:
-        return np.asarray(np.abs(self.towards).argmax(axis=1))
+    # For `Unbounded`, the seeds are huge equilibria rather than their limits.
+    seeds: list[tuple[Condition, Array]] = field(default_factory=list)
+    pieces: list[Piece] = field(default_factory=list)  # one for each converged point, with repeats
+    unconverged: list[Piece] = field(default_factory=list)
+    unexplained: list[Array] = field(default_factory=list)  # places of a change with no bifurcation near
+    exits: list[Exit] = field(default_factory=list)
 
 
 def locate(family: Family, brackets: Brackets) -> Located:
-    located = Located([], [], [])
+    located = Located()
     if not len(brackets.ends):
         return located
-    witnesses = _witnesses(family, brackets)
-    lost = []
+    witnesses = witnesses_of(family, brackets)
     for members in groups(witnesses.points[:, : family.n_states] > 0):
-        lost += _account_for(family, witnesses[members], located)
-    if lost:
-        place = ", ".join(f"{axis.name} = {v:.8g}" for axis, v in zip(family.ranges, lost[0], strict=True))
-        warnings.warn(
-            f"An equilibrium appears or changes with no bifurcation near it at {len(lost)} of the places "
-            f"searched, such as {place}. The equations jump there, or the solver missed it on one side.",
-            SweepWarning,
-            stacklevel=2,
-        )
+        _account_for(family, witnesses[members], located)
+    located.exits = _apart_from(family, located.pieces + located.unconverged, located.exits)
     return located
 
 
-def _witnesses(family: Family, brackets: Brackets) -> _Witnesses:
-    ends = brackets.ends
-    found = family.solve(ends.reshape(-1, ends.shape[-1]))
-    states = found.equilibrium.transpose(2, 0, 1)
-    states = states.reshape(len(ends), 2, *states.shape[1:]).copy()
-    states[brackets.optional, 1] = np.nan
-    points = family.points(states, np.repeat(ends[:, :, None], states.shape[2], axis=2))
-    present = np.isfinite(states).all(axis=-1)
-    codes = np.zeros(present.shape, np.uint64)
-    codes[present] = _codes(family, points[present])
-    here, there = states[:, :, :, None], states[:, ::-1, None]
-    distances = (np.abs(here - there) / (here + there + np.finfo(float).tiny)).max(axis=-1)
-    unchanged = ((distances < _ALIKE) & (codes[:, :, :, None] == codes[:, ::-1, None])).any(axis=-1)
-    chosen = present & ~unchanged
-    bracket, end, _ = np.nonzero(chosen)
-    return _Witnesses(
-        points[chosen],
-        ends[bracket, 1 - end] - ends[bracket, end],
-        relative_widths(family, ends)[bracket],
-        (distances < _UNMOVED).any(axis=-1)[chosen],
-        brackets.optional[bracket],
-    )
+def _apart_from(family: Family, pieces: list[Piece], exits: list[Exit]) -> list[Exit]:
+    """At an ordinary transcritical point an equilibrium passes through 0 too, and that has its row."""
+    known = np.reshape([piece.points[0, family.parameters] for piece in pieces], (-1, len(family.ranges)))
 
+    def distance(place: Array) -> float:
+        return float((np.abs(known - place) / family.magnitudes(place)).max(axis=1).min(initial=np.inf))
 
-def _codes(family: Family, points: Array) -> Array:
-    """Like a scan's signature, but blind to modes that would drive an absent compartment negative."""
-    codes = np.zeros(len(points), np.uint64)
-    present = points[:, : family.n_states] > 0
-    for members in groups(present):
-        support = np.flatnonzero(present[members[0]])
-        _, slopes = family.linearised(points[members])
-        inner, *outer = (
-            np.linalg.eigvals(finite(block(slopes, part))).real > 0
-            for part in (support, *_invaders(slopes, support))
-        )
-        sides = kink_sides(family.active_gaps(points[members]))
-        features = [present[members], inner.sum(axis=1), *(part.any(axis=1) for part in outer), sides]
-        codes[members] = fingerprints(np.column_stack(features))
-    return codes  # type: ignore[return-value]
-
-
-def _invaders(slopes: Array, support: Indices) -> list[Indices]:
-    """The sets of absent compartments that feed one another: the strongly connected components."""
-    absent = np.setdiff1d(np.arange(slopes.shape[1]), support)
-    feeds = (block(slopes, absent) != 0).any(axis=0) | np.eye(len(absent), dtype=bool)
-    reaches = np.linalg.matrix_power(feeds, len(absent)).astype(bool)
-    return [absent[members] for members in groups(reaches & reaches.T)] if len(absent) else []
+    return [leaving for leaving in exits if distance(leaving.place) > _SAME_PLACE * leaving.reach]
 
 
 def _attempts(family: Family, support: Indices, points: Array) -> Iterator[tuple[Condition, Array]]:
     """Each condition that these equilibria might be about to meet, with guesses (NaN where there is none)."""
     _, slopes = family.linearised(points)
-    for invaders in _invaders(slopes, support):
+    for invaders in invading_sets(slopes, support):
         yield Transcritical(family, support, invaders), points
     for kink in range(family.n_kinks):
         yield Switch(family, support, kink), points
@@ -138,9 +85,28 @@ def _attempts(family: Family, support: Indices, points: Array) -> Iterator[tuple
         yield Hopf(family, support), guesses
 
 
-def _account_for(family: Family, witnesses: _Witnesses, located: Located) -> list[Array]:
-    """Add what these equilibria of one support bear witness to. Returns the places where that is nothing."""
+def _account_for(family: Family, witnesses: Witnesses, located: Located) -> None:
+    """Add what these equilibria of one support bear witness to."""
     support = np.flatnonzero(witnesses.points[0, : family.n_states] > 0)
+    explained, likeliest = _solve_conditions(family, support, witnesses, located)
+    if len(support):
+        explained, exploding = _follow_departures(family, support, witnesses, explained, located)
+        likeliest[exploding] = Unbounded.kind
+    for index in np.flatnonzero(~explained & ~witnesses.optional):
+        point = witnesses.points[[index]]
+        if likeliest[index]:
+            point[:, family.parameters] += witnesses.towards[index] / 2
+            located.unconverged.append(
+                Piece(likeliest[index], point, witnesses.widths[[index]], np.array([False]))
+            )
+        else:
+            located.unexplained.append(point[0, family.parameters])
+
+
+def _solve_conditions(
+    family: Family, support: Indices, witnesses: Witnesses, located: Located
+) -> tuple[Mask, NDArray[np.object_]]:
+    """Which witnesses led to a point, and for each the kind that seemed nearest, if any was within reach."""
     explained = np.zeros(len(witnesses.points), bool)
     nearest, likeliest = witnesses.reach, np.full(len(explained), "", object)
     crossing = witnesses.persists
@@ -158,29 +124,33 @@ def _account_for(family: Family, witnesses: _Witnesses, located: Located) -> lis
         _keep(located, condition, found.points[found.converged], found.last_step[found.converged])
         closer = found.first_step < nearest
         nearest, likeliest = np.where(closer, found.first_step, nearest), np.where(closer, kinds, likeliest)
-    if len(support):
-        ahead = witnesses.towards * (witnesses.reach / witnesses.widths)[:, None]
-        changes = family.relative_change(witnesses.points, support, ahead)
-        growing = ~explained & (changes.max(axis=1) > 0.05)
-        fastest = support[(changes > 0.9 * changes.max(axis=1, keepdims=True)).argmax(axis=1)]
-        for index in np.unique(fastest[growing]):
-            chosen = np.flatnonzero(growing & (fastest == index))
-            explained[chosen] = _diverge(Unbounded(family, support, index), witnesses[chosen], located)
-        huge = witnesses.points[:, support] > family.largest[support]
-        exploding = ((changes > 0.5) & huge).any(axis=1)
-        likeliest[exploding] = Unbounded.kind
-        explained |= (np.abs(changes).max(axis=1) > 0.5) & ~exploding  # a compartment is passing through 0
-    unexplained = ~explained & ~witnesses.optional
-    for index in np.flatnonzero(unexplained & (likeliest != "")):
-        point = witnesses.points[[index]]
-        point[:, family.parameters] += witnesses.towards[index] / 2
-        located.unconverged.append(
-            Piece(likeliest[index], point, witnesses.widths[[index]], np.array([False]))
-        )
-    return list(witnesses.points[unexplained & (likeliest == ""), family.parameters])
+    return explained, likeliest
 
 
-def _diverge(condition: Unbounded, witnesses: _Witnesses, located: Located) -> Mask:
+def _follow_departures(
+    family: Family, support: Indices, witnesses: Witnesses, explained: Mask, located: Located
+) -> tuple[Mask, Mask]:
+    """`explained` with those that leave through infinity or 0, and which seem to head for infinity."""
+    ahead = witnesses.towards * (witnesses.reach / witnesses.widths)[:, None]
+    changes = family.relative_change(witnesses.points, support, ahead)
+    growing = ~explained & (changes.max(axis=1) > _GROWING)
+    fastest = support[(changes > 0.9 * changes.max(axis=1, keepdims=True)).argmax(axis=1)]
+    diverged = np.zeros_like(explained)
+    for index in np.unique(fastest[growing]):
+        chosen = np.flatnonzero(growing & (fastest == index))
+        diverged[chosen] = _diverge(Unbounded(family, support, index), witnesses[chosen], located)
+    huge = witnesses.points[:, support] > family.largest[support]
+    exploding = np.asarray(((changes > _DEPARTING) & huge).any(axis=1))
+    through_zero = (np.abs(changes).max(axis=1) > _DEPARTING) & ~exploding
+    for row in np.flatnonzero(through_zero & ~explained & ~diverged & ~witnesses.optional):
+        falling = changes[row] < -_DEPARTING
+        if names := tuple(family.scenario.compartments[index] for index in support[falling]):
+            place = witnesses.points[row, family.parameters] + witnesses.towards[row] / 2
+            located.exits.append(Exit(place, witnesses.reach[row], names, bool(falling.all())))
+    return explained | diverged | through_zero, exploding
+
+
+def _diverge(condition: Unbounded, witnesses: Witnesses, located: Located) -> Mask:
     family = condition.family
     limits, errors = limit(condition, witnesses.points, witnesses.moving)
     ends = np.stack([witnesses.points, limits], axis=1)[:, :, family.parameters]

@@ -1,6 +1,5 @@
 """Finding where, along lines through the parameters, the set of equilibria changes."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ from numpy.typing import NDArray
 
 from sweep.analysis.continuation.batches import Array, Indices, Mask
 from sweep.analysis.continuation.family import Family
-from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime
 
 RESOLUTION = 1e-7  # relative, of a finished bracket
@@ -27,6 +25,7 @@ class Brackets:
 
     ends: Array  # bracket, end, parameter
     optional: Mask  # nothing need happen: a dip, or the sliver at the end of a range
+    blind_spots: Array  # sample, parameter: where no bracket could be looked for
 
 
 @dataclass
@@ -53,7 +52,6 @@ class _Survey:
 def scan(family: Family, lines: list[Array]) -> Brackets:
     """Each item of `lines` holds parameter values as (line, sample, parameter)."""
     surveys = [_survey(family, stretches, _staggered(family, stretches)) for stretches in lines]
-    _warn_of_blind_spots(family, lines, surveys)
     slivers = _slivers(family, lines[0][0], surveys[0].usable[0])
     rounds = [_narrow(family, stretches, survey) for stretches, survey in zip(lines, surveys, strict=True)]
     pending = np.concatenate([part.pending for part in rounds])
@@ -68,7 +66,7 @@ def scan(family: Family, lines: list[Array]) -> Brackets:
         pending, signatures = rounds[-1].pending, rounds[-1].signatures
     required = np.concatenate([*(part.finished for part in rounds), pending])
     ends = np.concatenate([required, *(part.touching for part in rounds), slivers])
-    return Brackets(ends, np.arange(len(ends)) >= len(required))
+    return Brackets(ends, np.arange(len(ends)) >= len(required), _blind_spots(lines, surveys))
 
 
 def relative_widths(family: Family, ends: Array) -> Array:
@@ -174,22 +172,11 @@ def _clear_of_zero(family: Family, values: Array) -> Mask:
     return np.asarray((family.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
 
 
-def _warn_of_blind_spots(family: Family, lines: list[Array], surveys: list[_Survey]) -> None:
+def _blind_spots(lines: list[Array], surveys: list[_Survey]) -> Array:
     """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
-    blind = np.concatenate(
+    return np.concatenate(
         [
             stretches[:, 1:][survey.blind[:, 1:] & ~survey.usable[:, :-1]]
             for stretches, survey in zip(lines, surveys, strict=True)
         ]
     )
-    if len(blind):
-        extent = " and ".join(
-            f"{axis.name} from {values.min():.6g} to {values.max():.6g}"
-            for axis, values in zip(family.ranges, blind.T, strict=True)
-        )
-        warnings.warn(
-            f"The equilibria are marginal or could not be found at {len(blind)} of the samples with {extent}. "
-            "Boundaries there may be missing.",
-            SweepWarning,
-            stacklevel=2,
-        )

@@ -20,6 +20,7 @@ _REGIMES = {
     "marginal": "stability is undecided to within rounding, or the equilibria are not isolated",
     "failed": "the solver could not vouch for an answer, so do not rely on what follows",
 }
+_WITHOUT_REST = ", so the population may cycle, grow without bound or die out; simulate shows which"
 
 Rows = list[tuple[str, str]]
 
@@ -60,8 +61,8 @@ def _sections(result: PointResult) -> list[tuple[str, Rows]]:
 def _summary(result: PointResult) -> Rows:
     regime = f"{result.regime}: {_REGIMES[result.regime]}"
     closed = result.scenario.disease_free is not None
-    if closed and result.regime == "unstable":
-        regime += ", so an outbreak can start"
+    if result.regime == "unstable":
+        regime += ", so an outbreak can start" if closed else _WITHOUT_REST
     split = "; ".join(f"into {name}: {formula}" for name, formula in result.new_infections.items())
     rows = [
         ("parameters", _assignments(result.parameters)),
