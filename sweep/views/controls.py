@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analysis.control.wording import TARGET_IN_A_CLOSED_POPULATION
 from sweep.analysis.requirements import threshold
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
-from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Key, Patch, Stroke
-from sweep.views.drawing.sheets import Chart, Drawing, Floats, Ruler, joined
-from sweep.views.maps import locate
+from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
+from sweep.views.drawing.sheets import Chart, Floats, Ruler, joined
+from sweep.views.maps import trace
 
 _TARGET_COLOUR = "#b5dcc8"
 _UNKNOWN = ("failed", "incomplete")
@@ -24,40 +25,42 @@ _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 
 def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: float | None) -> Chart:
     table = threshold(scenario, control.name, max_prevalence=max_prevalence)
-    met = Patch("disease eliminated", REGIMES[Regime.DISEASE_FREE].colour)
-    if max_prevalence is not None:
-        met = Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
-    least, most = (
-        Stroke(f"least {control.name} required", width=2.4),
-        Stroke(f"most {control.name} allowed", width=1.5),
-    )
     bands, samples = _bands(table, x.name), np.unique(table[x.name])
-    # Something is always drawn, even where nothing meets the goal: an empty chart has no log axis.
-    layers: list[Drawing] = [marks.areas([_frame(x, control)], Patch("", "#ffffff"), x, control)]
-    keys: list[Key] = []
     doubtful = table.loc[table["status"].isin(_UNKNOWN), x.name].to_numpy()
-    if (table["status"] != "not_needed").any() and (known := _known(samples, x, doubtful)):
-        layers.append(marks.areas([_frame(stretch, control) for stretch in known], _MISSED, x, control))
-        keys.append(_MISSED)
-    remarks = [] if bands else [f"No value of {control.name} in this range meets the goal."]
-    if bands:
-        layers.append(marks.areas([_outline(band, x, samples) for band in bands], met, x, control))
-        keys.insert(0, met)
-    lines = {
-        least: joined(_edge(band, x.name, "min") for band in bands),
-        most: joined(_edge(band, x.name, "max") for band in bands),
-        _R0_IS_ONE: _r0_is_one(scenario, table, x, control),
+    missed = _known(samples, x, doubtful) if (table["status"] != "not_needed").any() else []
+    areas = {
+        _MISSED: [_frame(stretch, control) for stretch in missed],
+        _met(max_prevalence): [_outline(band, x, samples) for band in bands],
     }
-    for stroke, points in lines.items():
-        if np.isfinite(points).all(axis=1).any():
-            layers.append(marks.line(points, stroke, x, control))
-            keys.append(stroke)
+    crosses = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
+    points: dict[Stroke | Symbol, Floats] = {
+        Stroke(f"least {control.name} required", width=2.4): joined(_edge(b, x.name, "min") for b in bands),
+        Stroke(f"most {control.name} allowed", width=1.5): joined(_edge(b, x.name, "max") for b in bands),
+        _R0_IS_ONE: _r0_is_one(scenario, table, x, control),
+        UNCONVERGED: crosses,
+    }
+    areas = {patch: outlines for patch, outlines in areas.items() if outlines}
+    points = {key: rows for key, rows in points.items() if np.isfinite(rows).all(axis=1).any()}
+    layers = [
+        marks.areas([_frame(x, control)], Patch("", "#ffffff"), x, control),  # an empty chart has no log axis
+        *(marks.areas(outlines, patch, x, control) for patch, outlines in areas.items()),
+        *(marks.mark(rows, key, x, control) for key, rows in points.items()),
+    ]
+    remarks = []
+    if not bands:
+        verb = "is known to meet" if doubtful.size else "meets"
+        remarks.append(f"No value of {control.name} in this range {verb} the goal.")
     if doubtful.size:
-        places = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
-        layers.append(marks.symbols(places, UNCONVERGED, x, control))
-        keys.append(UNCONVERGED)
         remarks.append(f"The range is not known at the values of {x.name} marked with a cross.")
-    return Chart(x, control, layers, keys, remarks=remarks)
+    if max_prevalence is not None and scenario.disease_free is not None:
+        remarks.append(TARGET_IN_A_CLOSED_POPULATION)
+    return Chart(x, control, layers, [*reversed(areas), *points], remarks=remarks)
+
+
+def _met(max_prevalence: float | None) -> Patch:
+    if max_prevalence is None:
+        return Patch("disease eliminated", REGIMES[Regime.DISEASE_FREE].colour)
+    return Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
 
 
 def _frame(x: Ruler, y: Ruler) -> Floats:
@@ -90,14 +93,13 @@ def _outline(band: Any, x: Ruler, samples: Floats) -> Floats:
 
 
 def _r0_is_one(scenario: Scenario, table: Any, x: Ruler, control: Ruler) -> Floats:
-    """Where the control does not move r0, the table has no threshold and the curve is upright."""
-    if table["r0_threshold"].notna().any() or table["status"].isin(_UNKNOWN).any():
-        return np.asarray(table.drop_duplicates(x.name)[[x.name, "r0_threshold"]], dtype=float)
-    points, _ = locate(scenario.replace(**{control.name: control.value(0.5).item()}), x.name)
-    if points is None:
-        return joined([])
-    at_one = (points["kind"] == "transcritical") & np.isclose(points["r0"].to_numpy(float), 1, rtol=1e-6)
-    return joined(np.array([[at, control.low], [at, control.high]]) for at in points.loc[at_one, x.name])
+    """From the table, which has one crossing a row. The curve is traced if it may be upright or turn back."""
+    crossings = table.drop_duplicates(x.name)[[x.name, "r0_threshold"]]
+    upright = crossings["r0_threshold"].isna().all() and not table["status"].isin(_UNKNOWN).any()
+    two_sided = table["min_limited_by"].notna().any() and table["max_limited_by"].notna().any()
+    if upright or two_sided:
+        return trace(scenario, x.name, control.name).pieces.get(R0_IS_ONE, joined([]))
+    return np.asarray(crossings, dtype=float)
 
 
 def _edge(band: Any, x: str, side: str) -> Floats:

@@ -6,6 +6,7 @@ from sweep.views import controls
 from sweep.views.courses import phase_portrait, time_course_figure
 from sweep.views.drawing.palette import LINE_COLOURS, REGIMES
 from sweep.views.states import Point
+from tests.analysis.bifurcation_models import model
 from tests.views.drawn import Printed
 
 FOLD, THRESHOLD = 0.0596302917522369, 0.0802666666666669
@@ -54,7 +55,21 @@ def test_r0_of_one_is_drawn_where_the_control_does_not_move_it():
     # Reinfection leaves r0 = beta*k/((k + mu)*(mu + r + d)) as it is.
     drawn = Printed(sweep.plot("tb-reinfection", "beta", control="p"))
     threshold = (0.005 + 0.016) * (0.016 + 2 + 0.1) / 0.005
-    np.testing.assert_allclose(drawn.lines(dashed=True), [[threshold, 0], [threshold, 1]], rtol=1e-8)
+    beta, p = drawn.lines(dashed=True).T
+    np.testing.assert_allclose(beta, threshold, rtol=1e-8)
+    assert (p.min(), p.max()) == (0, 1)
+
+
+def test_r0_of_one_is_drawn_on_both_sides_of_a_window():
+    # r0 = beta/(1 + u^2), so r0 = 1 at u = -1 and 1 when beta = 2.
+    drawn = Printed(sweep.plot(model("dome").replace(beta=[1.5, 3], u=[-2, 2], nu=0.5), "beta", control="u"))
+    assert heights_at(drawn, 2, dashed=True) == pytest.approx([-1, 1], abs=1e-3)
+
+
+def test_a_prevalence_target_in_a_closed_population_is_not_passed_off_as_a_cap():
+    with pytest.warns(sweep.SweepWarning):
+        drawn = Printed(sweep.plot("sir-closed", "gamma", control="beta", max_prevalence=10))
+    assert "does not limit the peak of an outbreak" in drawn.words
 
 
 def test_an_unknown_range_is_not_shaded_as_missing_the_goal(monkeypatch):

@@ -91,6 +91,11 @@ def test_one_axis_is_explored_with_a_slider(saturated_store):
     assert "beta = 0.12" in text_of(app, "point") and "R₀ = 1.495" in text_of(app, "point")
 
 
+def test_an_infinite_r0_is_not_called_undefined():
+    app = sweep.explore(sweep.load("sir-closed").replace(beta=[0.5, 1], gamma=0))
+    assert "R₀ = inf" in text_of(app, "point")
+
+
 def test_choosing_the_other_axis_swaps_them(saturated_store):
     across, up, *_ = sweep.explore(saturated_store).select(pn.widgets.Select)
     across.value = "p"

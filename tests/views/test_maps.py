@@ -1,6 +1,7 @@
 import holoviews as hv
 import numpy as np
 import pytest
+from bokeh.models import ColorBar
 from matplotlib.colors import to_rgb
 
 import sweep
@@ -103,6 +104,19 @@ def test_r0_diverges_at_one_and_zero_is_not_a_hole():
     zero, below, at, above = (to_rgb(drawn.colour_at(beta, 2e-5)) for beta in (6e-5, 0.002, threshold, 0.011))
     assert min(at) > 0.94
     assert zero[2] > zero[0] + 0.3 and below[2] > below[0] + 0.2 and above[0] > above[2] + 0.1
+
+
+def test_an_infinite_r0_has_the_last_colour_and_the_bar_says_that_values_go_beyond_it(tmp_path):
+    scenario = sweep.load("sir-closed").replace(beta=[0.5, 1], gamma=[0, 0.25, 0.5])  # r0 = beta/gamma
+    figure = sweep.plot(scenario, "beta", "gamma", field="r0", boundaries=False)
+    drawn = Printed(figure)
+    assert drawn.colour_at(0.9, 0.05) == drawn.colour_at(0.9, 0.25) != drawn.colour_at(0.9, 0.45)
+    (bar,) = hv.render(figure, backend="bokeh").select(ColorBar)
+    assert bar.title.endswith("values go above 4")
+    save_figure(figure, tmp_path / "map.html")
+    with browser_tab() as tab:
+        tab.open((tmp_path / "map.html").as_uri())
+        assert tab.colour_at(0.9, 0.05) == tab.colour_at(0.9, 0.25) != tab.colour_at(0.9, 0.45)
 
 
 def test_a_field_that_does_not_exist_is_grey_and_explained():

@@ -4,6 +4,11 @@ from sweep.analysis.control.rows import count_lines, other_axes
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
 
+TARGET_IN_A_CLOSED_POPULATION = (
+    "A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. "
+    "It does not limit the peak of an outbreak; simulate shows that."
+)
+
 
 def explanations(
     scenario: Scenario, solver: Solver, control: str, target: float | None, misleading: int
@@ -41,10 +46,7 @@ def doubts(
             "figures come from the model, like the rest. Run the sweep again to finish it."
         )
     if target is not None and scenario.disease_free is not None:
-        sentences.append(
-            "A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. "
-            "It does not limit the peak of an outbreak; simulate shows that."
-        )
+        sentences.append(TARGET_IN_A_CLOSED_POPULATION)
     return sentences
 
 

@@ -40,6 +40,7 @@ class _MeshPlot(QuadMeshPlot):  # type: ignore[misc]
         if "norm" in style:
             style["norm"].clip = True  # or a zero would vanish from a log scale
         x, y, values = (element.data[dimension.name] for dimension in element.dimensions()[:3])
+        values = np.nan_to_num(values, nan=np.nan)  # an infinite r0 gets the last colour, and is no hole
         # As vectors, the cells would make an SVG of several megabytes.
         return (x, y, np.ma.masked_invalid(values)), style | {"rasterized": True}, {}
 

@@ -45,19 +45,19 @@ def field_label(field: str, scenario: Scenario) -> str:
 
 def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
     """A scale that suits the finite ones among `values`."""
-    label, values = field_label(field, scenario), values[np.isfinite(values)].astype(float)
+    label, finite = field_label(field, scenario), values[np.isfinite(values)].astype(float)
     if field == "regime":
         return REGIME_SCALE
     if field == "r0":
-        return _around_one(label, values)
+        return _around_one(label, finite, any_infinite=bool(np.isinf(values).any()))
     if field == "max_real_eigenvalue":
-        reach = float(np.abs(values).max(initial=0)) or 1.0
+        reach = float(np.abs(finite).max(initial=0)) or 1.0
         return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), -reach, reach)
     if field == "n_equilibria":
-        most = int(values.max(initial=1))
+        most = int(finite.max(initial=1))
         ticks = tuple(range(0, most + 1, 1 + most // 12))
         return ColourScale(label, _colours("YlGnBu", 0.03, 0.7, most + 1), -0.5, most + 0.5, ticks=ticks)
-    return _from_zero(label, values)
+    return _from_zero(label, finite)
 
 
 @cache
@@ -66,7 +66,7 @@ def _colours(name: str, start: float, stop: float, count: int = 255) -> tuple[st
     return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(start, stop, count)))
 
 
-def _around_one(label: str, values: Floats) -> ColourScale:
+def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScale:
     """Logarithmic and symmetric, so that white is r0 = 1 and a halving weighs as much as a doubling."""
     least, most = float(values.min(initial=1)), float(values.max(initial=1))
     reach = min(max(most, 1 / max(least, 0.25), 1.05), 100)
@@ -74,7 +74,7 @@ def _around_one(label: str, values: Floats) -> ColourScale:
     rungs = next((ladder for ladder in ladders if reach < 1.6 * ladder[-1] - 0.5), ladders[-1])
     above = [rung for rung in rungs if rung <= reach]
     ticks = (*(round(1 / rung, 2) for rung in reversed(above)), 1, *above)
-    exceeded = _exceeded(least < (1 - 1e-9) / reach, most > reach)
+    exceeded = _exceeded(least < (1 - 1e-9) / reach, most > reach or any_infinite)
     return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), 1 / reach, reach, True, ticks, exceeded)
 
 

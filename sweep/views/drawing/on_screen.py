@@ -73,6 +73,15 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
     if "dressed" in figure.tags:  # hooks run again at each update of a live figure
         return
     figure.tags = [*figure.tags, "dressed"]
+    _finish_frame(figure)
+    if index == sheet.columns - 1 and sheet.keys:
+        items = [_legend_item(figure, key) for key in sheet.keys]
+        figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
+    if len(sheet.charts) == 1 and sheet.footnotes:
+        _show_footnotes(figure, sheet.footnotes)
+
+
+def _finish_frame(figure: Any) -> None:
     figure.toolbar.logo = None
     figure.output_backend = "canvas"  # WebGL frays dense lines
     figure.outline_line_color = FAINT_INK
@@ -85,18 +94,19 @@ def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
             axis.ticker = models.BasicTicker(
                 desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0
             )
-    if index == sheet.columns - 1 and sheet.keys:
-        items = [_legend_item(figure, key) for key in sheet.keys]
-        figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
-    if len(sheet.charts) == 1 and sheet.footnotes:
-        letters = int((figure.frame_width or 600) / (11 * _LETTER_WIDTH))
-        text = "\n".join(textwrap.fill(note, letters) for note in sheet.footnotes)
-        style: dict[str, Any] = {
-            "text_font_size": "11px",
-            "text_font_style": "normal",
-            "text_color": FAINT_INK,
-        }
-        figure.add_layout(Title(text=_plain(text), text_line_height=1.2, **style), "below")
+
+
+def _show_footnotes(figure: Any, footnotes: list[str]) -> None:
+    letters = int((figure.frame_width or 600) / (11 * _LETTER_WIDTH))
+    text = "\n".join(textwrap.fill(note, letters) for note in footnotes)
+    notes = Title(
+        text=_plain(text),
+        text_font_size="11px",
+        text_font_style="normal",
+        text_color=FAINT_INK,
+        text_line_height=1.2,
+    )
+    figure.add_layout(notes, "below")
 
 
 def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
@@ -139,15 +149,21 @@ def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
     kind = models.LogColorMapper if scale.log else models.LinearColorMapper
     bar = next((part for part in figure.right if isinstance(part, ColorBar)), None)
     if bar is None:
-        bar = ColorBar(
-            color_mapper=kind(), title=_plain(scale.label), title_text_font_style="normal", width=14
-        )
+        bar = ColorBar(color_mapper=kind(), title_text_font_style="normal", width=14)
         if not scale.log:
             bar.formatter = models.CustomJSTickFormatter(code=_TICK)
         figure.add_layout(bar, "right")
     if not isinstance(bar.color_mapper, kind):
         bar.color_mapper = kind()
     bar.color_mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
+    bar.title = _plain(scale.label + _clipping(scale))
     if scale.ticks:
         bar.ticker = models.FixedTicker(ticks=list(scale.ticks))
         bar.major_label_overrides = {tick: f"{tick:g}" for tick in scale.ticks}
+
+
+def _clipping(scale: ColourScale) -> str:
+    """In words, since Bokeh's colour bar has no arrows."""
+    below, above = f"below {scale.low:.3g}", f"above {scale.high:.3g}"
+    ends = {"min": below, "max": above, "both": f"{below} and {above}"}.get(scale.exceeded)
+    return f"\nvalues go {ends}" if ends else ""

@@ -97,9 +97,10 @@ def _summary(point: Point, axes: list[str]) -> str:
     scenario, equilibria = point.scenario, point.equilibria
     place = ", ".join(f"{name} = {scenario.values[name]:.6g}" for name in axes)
     regime = markup.legend([regime_patch(point.regime, closed=scenario.disease_free is not None)])
-    r0 = (
-        f"R₀ = {point.r0:.6g}" if np.isfinite(point.r0) else "R₀ is undefined: there is no disease-free state"
-    )
+    r0 = f"R₀ = {point.r0:.6g}"
+    if np.isnan(point.r0):
+        has_state = any(equilibrium.kind == "disease-free" for equilibrium in equilibria)
+        r0 = f"R₀ is undefined: there is no {'next-generation matrix' if has_state else 'disease-free state'}"
     text = markup.tag("h2", f"Point: {place}") + f"<p>{regime}</p>" + markup.tag("p", r0)
     if not equilibria:
         return text
