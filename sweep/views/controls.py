@@ -14,10 +14,9 @@ from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
 from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
 from sweep.views.drawing.sheets import Chart, Floats, Ruler, joined
-from sweep.views.maps import trace
+from sweep.views.outlines import trace
 
 _TARGET_COLOUR = "#b5dcc8"
-_UNKNOWN = ("failed", "incomplete")
 _MISSED = Patch("goal not met", "#f3ece2")
 # Coloured, to stay visible where it lies on the required curve.
 _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
@@ -26,7 +25,7 @@ _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: float | None) -> Chart:
     table = threshold(scenario, control.name, max_prevalence=max_prevalence)
     bands, samples = _bands(table, x.name), np.unique(table[x.name])
-    doubtful = table.loc[table["status"].isin(_UNKNOWN), x.name].to_numpy()
+    doubtful = table.loc[table["status"] == "failed", x.name].to_numpy()
     missed = _known(samples, x, doubtful) if (table["status"] != "not_needed").any() else []
     areas = {
         _MISSED: [_frame(stretch, control) for stretch in missed],
@@ -95,7 +94,7 @@ def _outline(band: Any, x: Ruler, samples: Floats) -> Floats:
 def _r0_is_one(scenario: Scenario, table: Any, x: Ruler, control: Ruler) -> Floats:
     """From the table, which has one crossing a row. The curve is traced if it may be upright or turn back."""
     crossings = table.drop_duplicates(x.name)[[x.name, "r0_threshold"]]
-    upright = crossings["r0_threshold"].isna().all() and not table["status"].isin(_UNKNOWN).any()
+    upright = crossings["r0_threshold"].isna().all() and (table["status"] != "failed").all()
     two_sided = table["min_limited_by"].notna().any() and table["max_limited_by"].notna().any()
     if upright or two_sided:
         return trace(scenario, x.name, control.name).pieces.get(R0_IS_ONE, joined([]))

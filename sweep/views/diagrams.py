@@ -26,7 +26,7 @@ from sweep.views.drawing.palette import (
     regime_patch,
 )
 from sweep.views.drawing.sheets import Chart, Drawing, Floats, Ruler, joined
-from sweep.views.maps import locate
+from sweep.views.outlines import locate
 
 _R0_CURVE = Stroke("R₀", width=2)
 _TINT = 0.45

@@ -13,10 +13,12 @@ from sweep.views.diagrams import LETTERS_ACROSS, Diagram, diagram_fields, usual_
 from sweep.views.drawing.composition import compose, prepare_notebook
 from sweep.views.drawing.fields import FIELDS, check_field, colour_scale
 from sweep.views.drawing.sheets import Chart, ColourScale, Drawing, Sheet
-from sweep.views.maps import Outline, Plane, map_chart, trace
+from sweep.views.maps import Plane, map_chart
+from sweep.views.outlines import Outline, trace
 from sweep.views.selection import choose_axes, open_slice
 from sweep.views.slices import Slice
 from sweep.views.tables.text import assumptions
+from sweep.views.thinning import spread
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
 _MOST_CHARTS = 12
@@ -59,7 +61,7 @@ def plot(
     _state_stored_values(whole, block)
     free = [name for option, name in axes.items() if option != "by"]
     by = axes.get("by")
-    parts = [block.cut(free, {by: value}) for value in _spread(block, by)] if by else [block]
+    parts = [block.cut(free, {by: value}) for value in _charted_values(block, by)] if by else [block]
     charts, scale = _charts(parts, axes, field, max_prevalence, boundaries=boundaries)
     if by:
         charts = [replace(chart, heading=part.setting(by)) for chart, part in zip(charts, parts, strict=True)]
@@ -87,13 +89,13 @@ def _state_stored_values(whole: Slice, block: Slice) -> None:
             )
 
 
-def _spread(block: Slice, by: str) -> list[float]:
+def _charted_values(block: Slice, by: str) -> list[float]:
     """All the values of a short axis; of a long one a few, evenly spread where its length allows."""
     values = block.values(by)
     if len(values) <= _MOST_CHARTS:
         return list(values)
     count = next((n for n in (9, 6, 4, 3) if (len(values) - 1) % (n - 1) == 0), _CHARTS_FROM_A_LONG_AXIS)
-    return list(values[np.linspace(0, len(values) - 1, count).round().astype(int)])
+    return list(values[spread(len(values), count)])
 
 
 def _charts(

@@ -1,4 +1,4 @@
-"""Finely sampled courses, cut down to the points that a picture needs."""
+"""Long tables and finely sampled courses, cut down to what can be shown."""
 
 import numpy as np
 
@@ -8,6 +8,11 @@ FINE = 100_001  # times to sample, so that a short outbreak in a long course doe
 _STRETCHES = 800
 _SHORTEST_STEP = 1 / 400  # of the path's own extent
 _MOST_STEPS = 3000
+
+
+def spread(count: int, wanted: int) -> list[int]:
+    """Up to `wanted` evenly spread positions out of `count`, the first and last among them."""
+    return [round(place) for place in np.linspace(0, count - 1, min(count, wanted))]
 
 
 def envelope(points: Floats) -> Floats:

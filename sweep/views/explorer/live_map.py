@@ -18,7 +18,8 @@ from sweep.views.drawing.palette import INK, Stroke, Symbol
 from sweep.views.drawing.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
-from sweep.views.maps import OUTLINE_KEYS, Outline, Plane, trace
+from sweep.views.maps import Plane
+from sweep.views.outlines import OUTLINE_KEYS, Outline, trace
 from sweep.views.slices import Slice
 
 WIDTH, HEIGHT = 560, 420

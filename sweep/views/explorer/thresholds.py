@@ -5,7 +5,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import panel as pn
 
 from sweep.analysis.requirements import threshold
@@ -16,6 +15,7 @@ from sweep.views.explorer.background import Latest
 from sweep.views.slices import Slice
 from sweep.views.tables.files import TABLE_SUFFIXES, write_table
 from sweep.views.tables.text import assumptions, cells, headings
+from sweep.views.thinning import spread
 
 _ROWS_SHOWN = 11
 
@@ -71,7 +71,7 @@ class Thresholds:
 
     def _present(self, result: tuple[Any, Scenario]) -> None:
         self._result = frame, scenario = result
-        shown = frame.iloc[np.unique(np.linspace(0, len(frame) - 1, _ROWS_SHOWN).round().astype(int))]
+        shown = frame.iloc[spread(len(frame), _ROWS_SHOWN)]
         table = markup.table(headings(frame, scenario), cells(shown, scenario))
         count = (
             f"{len(shown)} of {len(frame):,} rows; the download has them all."

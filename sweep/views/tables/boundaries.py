@@ -3,8 +3,9 @@
 import pandas as pd
 
 from sweep.scenario.model import Scenario
-from sweep.views.tables.terminal import print_table, spread
+from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import fixed_values, one_line
+from sweep.views.thinning import spread
 
 _ROWS_A_CURVE = 5
 _MOST_COMPARTMENTS = 8

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 from rich import box
 from rich.console import Console
@@ -11,11 +10,7 @@ from rich.text import Text
 
 from sweep.scenario.model import Scenario
 from sweep.views.tables.text import assumptions, caption, cells, headings, numeric, one_line
-
-
-def spread(count: int, wanted: int) -> list[int]:
-    """Up to `wanted` evenly spread positions out of `count`, the first and last among them."""
-    return [round(place) for place in np.linspace(0, count - 1, min(count, wanted))]
+from sweep.views.thinning import spread
 
 
 def print_table(

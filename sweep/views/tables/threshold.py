@@ -10,8 +10,9 @@ from sweep.analysis.control.records import Indices
 from sweep.analysis.control.rows import other_axes
 from sweep.analysis.requirements import Requirements
 from sweep.scenario.model import Scenario
-from sweep.views.tables.terminal import print_table, spread
+from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, fixed_values, one_line
+from sweep.views.thinning import spread
 
 _SHOWN = 15
 _ALL_SHOWN_UP_TO = 30
