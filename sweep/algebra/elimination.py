@@ -1,11 +1,13 @@
 """Formulas for every equilibrium of a model: one polynomial for each case, and the compartments at its roots."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import TypeVar
+from itertools import tee
+from typing import NamedTuple, TypeAlias, TypeVar
 
-from sweep.algebra.graph import ONE, ZERO, Node, constant, substitute, symbol, total
+from sweep.algebra.condensing import Condensed
+from sweep.algebra.graph import ONE, ZERO, Node, choose, constant, substitute, symbol, total
 from sweep.algebra.grouping import with_grouped_atoms
 from sweep.algebra.horner import to_node
 from sweep.algebra.polynomials import (
@@ -15,12 +17,14 @@ from sweep.algebra.polynomials import (
     Ratio,
     polynomial_system,
 )
+from sweep.algebra.relations import linear_relations
 from sweep.algebra.system import System
 from sweep.algebra.triangular import Solution, Triangulation, coefficients
 
 ROOT = symbol("root of the polynomial")
 
 T = TypeVar("T")
+Fixed: TypeAlias = tuple[tuple[Node, float], ...]
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,8 @@ class Component:
     guards: tuple[Node, ...] = ()  # the formulas hold only where none of these is zero
     disease_free: bool = False
     family: bool = False  # one sample of a continuum of equilibria
-    signed: bool = False  # ROOT is not a compartment, so it may be negative
+    signed: bool = False  # ROOT is not a compartment
+    may_be_negative: Node = ONE  # where this is not positive, no negative ROOT gives an equilibrium
 
     @property
     def n_roots(self) -> int:
@@ -53,44 +58,51 @@ class Reduction:
 
 
 def decompose(
-    system: System, zeros: Collection[int] = (), *, disease_free_only: bool = False
+    system: System, zeros: Collection[int] = (), fixed: Fixed = (), *, disease_free_only: bool = False
 ) -> Reduction | None:
     """The reduction for parameters in general position, or where the `relations` numbered in `zeros` are 0.
 
+    The atoms in `fixed` are numbers from the start.
     None if the equations are not rational in the state or the elimination exceeds its budget.
     """
     if system.closed:
         return Reduction((Component("", (), system.given, disease_free=True),))
 
-    def reduce(form: PolynomialSystem) -> Reduction:
-        form = with_grouped_atoms(form)
-        found = Triangulation(form, disease_free_only=disease_free_only)
-        relations = _linear_relations(form, found)
-        if zeros:
-            found = Triangulation(form.where_zero([relations[number] for number in zeros]))
-        writer = _Writer(form)
-        components = sorted(map(writer.component, found.solutions), key=lambda part: not part.disease_free)
-        guards = tuple(map(writer.node, found.guards))
-        return Reduction(tuple(components), guards, form.atoms, tuple(map(writer.node, relations)))
+    forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
+    general = _solved(forms, disease_free_only=disease_free_only)
+    if general is None:
+        return None
+    form = general.posed
+    relations = linear_relations(form, general.found if general.form is form else None)
+    # The numbers in `zeros` hold for this form alone, so no other may be tried.
+    solved = _solved([form.where_zero([relations[number] for number in zeros])]) if zeros else general
+    if solved is None:
+        return None
+    writer = _Writer(solved.form)
+    components = sorted(map(writer.component, solved.found.solutions), key=lambda part: not part.disease_free)
+    guards = (*map(writer.node, solved.found.guards), *solved.pivots)
+    return Reduction(tuple(components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
 
-    return first_success(polynomial_forms(system), reduce)
+
+class _Solved(NamedTuple):
+    posed: PolynomialSystem
+    form: PolynomialSystem  # whose atoms the solutions are in: `posed`, or what it was condensed to
+    found: Triangulation
+    pivots: Sequence[Node] = ()
 
 
-def _linear_relations(form: PolynomialSystem, found: Triangulation) -> list[Polynomial]:
-    relations = list(form.ring.gens()[form.n_unknowns :])
-    parts = [*found.guards, *form.ungrouped]
-    for solution in found.solutions:
-        whole = [part for ratio in (*solution.nonzero, *solution.states) for part in ratio]
-        if solution.kept is None:
-            parts += whole
-        else:
-            parts += [
-                term for part in (solution.polynomial, *whole) for term in coefficients(part, solution.kept)
-            ]
-    for factor in (factor for part in parts for factor, _ in part.factor()[1]):
-        if factor.total_degree() == 1 and factor not in relations:
-            relations.append(factor)
-    return relations
+def _solved(forms: Iterable[PolynomialSystem], *, disease_free_only: bool = False) -> _Solved | None:
+    """Expanded formulas come first: they cancel exactly what condensed ones leave to rounding."""
+
+    def expanded(form: PolynomialSystem) -> _Solved:
+        return _Solved(form, form, Triangulation(form, disease_free_only=disease_free_only))
+
+    def condensed(form: PolynomialSystem) -> _Solved:
+        short = Condensed(form)
+        return _Solved(form, short.form, short.triangulated(), short.pivots)
+
+    first, again = tee(forms)
+    return first_success(first, expanded) or (None if disease_free_only else first_success(again, condensed))
 
 
 def polynomial_forms(system: System) -> Iterator[PolynomialSystem]:
@@ -104,9 +116,7 @@ def polynomial_forms(system: System) -> Iterator[PolynomialSystem]:
         return
 
 
-def first_success(
-    forms: Iterator[PolynomialSystem] | Sequence[PolynomialSystem], attempt: Callable[[PolynomialSystem], T]
-) -> T | None:
+def first_success(forms: Iterable[PolynomialSystem], attempt: Callable[[PolynomialSystem], T]) -> T | None:
     for form in forms:
         try:
             return attempt(form)
@@ -118,9 +128,10 @@ def first_success(
 def mirrored(component: Component) -> Component:
     """The same component with ROOT negated, whose positive roots are the negative ones of the original."""
     flip = {ROOT: -ROOT}
+    terms = (-term if power % 2 else term for power, term in enumerate(component.polynomial))
     return replace(
         component,
-        polynomial=tuple(-term if power % 2 else term for power, term in enumerate(component.polynomial)),
+        polynomial=tuple(choose(component.may_be_negative, ONE, term) for term in terms),
         states=tuple(substitute(component.states, flip)),
         conditions=tuple(substitute(component.conditions, flip)),
         guards=tuple(substitute(component.guards, flip)),
@@ -140,7 +151,7 @@ class _Writer:
         polynomial = () if kept is None else tuple(map(self.node, coefficients(solution.polynomial, kept)))
         parts = [part for ratio in solution.nonzero for part in ratio]
         parts += [denominator for _, denominator in solution.states]
-        guards = [self._irreducible(factor) for part in parts for factor, _ in part.factor()[1]]
+        guards = [self.node(factor) for part in parts for factor, _ in part.factor()[1]]
         states = tuple(map(self._ratio, solution.states))
         return Component(
             kept="" if kept is None else system.names[kept],
@@ -151,7 +162,20 @@ class _Writer:
             disease_free=all(states[index] is ZERO for index in system.infected),
             family=solution.family,
             signed=kept is not None and kept >= system.n_states,
+            may_be_negative=self._may_be_negative(kept),
         )
+
+    def _may_be_negative(self, unknown: int | None) -> Node:
+        """A force is a ratio of sums over compartments. It cannot be negative while all weights have one sign."""
+        system = self._polynomials
+        if unknown is None or not 0 <= unknown - system.n_states < system.n_forces:
+            return ONE
+        weights = [
+            self.node(weight if powers[unknown] else -weight)
+            for piece in system.pieces
+            for powers, weight in system.by_monomial(piece.equations[unknown]).items()
+        ]
+        return total(choose(choose(weights[0], weight, -weight), ZERO, ONE) for weight in weights)
 
     def _ratio(self, ratio: Ratio) -> Node:
         return self.node(ratio[0]) / self.node(ratio[1])
@@ -160,6 +184,9 @@ class _Writer:
         content, factors = polynomial.factor()
         result = ONE
         for factor, power in factors:
+            # Long decimals multiply into whole coefficients beyond the range of a float.
+            if (largest := max(map(abs, factor.coeffs()))) > 2**53:
+                factor, content = factor / largest, content * largest**power
             result = result * self._irreducible(factor) ** int(power)
         return -result if content == -1 else constant(Fraction(int(content.p), int(content.q))) * result
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 from threading import Lock
 from typing import Any
 
@@ -26,11 +25,8 @@ class ExactEquilibria:
 def exact_equilibria(
     forms: Sequence[PolynomialSystem], atoms: Mapping[Node, float]
 ) -> ExactEquilibria | None:
-    """Each value counts as the shortest decimal that rounds to it, which is what the user typed."""
-    values = {atom: Fraction(repr(float(value))) for atom, value in atoms.items()}
-
     def solve(form: PolynomialSystem) -> ExactEquilibria:
-        solutions = Triangulation(form.with_values(values)).solutions
+        solutions = Triangulation(form.with_values(atoms)).solutions
         found = [(state, solution.family) for solution in solutions for state in _non_negative(solution)]
         return ExactEquilibria(
             [state for state, family in found if not family], any(family for _, family in found)

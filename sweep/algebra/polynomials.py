@@ -14,6 +14,7 @@ from sweep.algebra.system import System
 
 Polynomial: TypeAlias = Any  # flint.fmpq_mpoly
 Ratio: TypeAlias = tuple[Polynomial, Polynomial]
+Powers: TypeAlias = tuple[int, ...]
 
 _MOST_KINKS = 4
 _MOST_TERMS = 6000
@@ -51,9 +52,17 @@ class PolynomialSystem:
     def n_unknowns(self) -> int:
         return len(self.names)
 
-    def with_values(self, values: Mapping[Node, Fraction]) -> "PolynomialSystem":
+    def by_monomial(self, polynomial: Polynomial) -> dict[Powers, Polynomial]:
+        """The coefficient, in the atoms alone, of each product of unknowns."""
+        n, grouped = self.n_unknowns, dict[Powers, dict[Powers, Any]]()
+        for powers, number in polynomial.terms():
+            grouped.setdefault(tuple(map(int, powers[:n])), {})[(0,) * n + tuple(powers[n:])] = number
+        return {powers: self.ring.from_dict(terms) for powers, terms in grouped.items()}
+
+    def with_values(self, values: Mapping[Node, float | Fraction]) -> "PolynomialSystem":
+        """A float counts as the shortest decimal that rounds to it, which is what the user typed."""
         numbers = {
-            self.n_unknowns + index: fmpq(*values[atom].as_integer_ratio())
+            self.n_unknowns + index: fmpq(*Fraction(str(values[atom])).as_integer_ratio())
             for index, atom in enumerate(self.atoms)
             if atom in values
         }

@@ -322,10 +322,10 @@ class Triangulation:
         if kept is not None and len(parts := coefficients(polynomial, kept)) == 2:
             chain, assumed = (*chain, (kept, (-parts[0], parts[1]))), (*assumed, parts[1])
         one = self._ring.constant(1)
-        values: dict[int, Ratio] = {}
 
         def resolved(numerator: Polynomial, denominator: Polynomial = one) -> Ratio:
-            for unknown, value in values.items():
+            # In the order of elimination, common factors cancel before they are multiplied out.
+            for unknown, value in chain:
                 (a, b), (c, d) = (_substituted(part, unknown, value) for part in (numerator, denominator))
                 if not (b.is_one() and d.is_one() and a is numerator and c is denominator):
                     d, b = lowest_terms(d, b)
@@ -333,8 +333,6 @@ class Triangulation:
             vanishes = polynomial is not None and (numerator % polynomial).is_zero()
             return (one - 1, one) if vanishes else (numerator, denominator)
 
-        for unknown, value in reversed(chain):
-            values[unknown] = resolved(*value)
         states = tuple(resolved(self._ring.gen(index)) for index in range(self._system.n_states))
         nonzero = tuple(map(resolved, assumed))
         if any(numerator.is_zero() for numerator, _ in nonzero):

@@ -1,20 +1,21 @@
 """The two methods, each with its route for the points that the first pass cannot settle."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cached_property, lru_cache
 from threading import Lock
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.algebra.elimination import polynomial_forms
+from sweep.algebra.elimination import Fixed, polynomial_forms
 from sweep.algebra.exact import exact_equilibria
 from sweep.algebra.faces import coefficients_of
+from sweep.algebra.graph import Node, dependents
 from sweep.algebra.polynomials import PolynomialSystem
 from sweep.algebra.system import System
 from sweep.kernels.assessment import NEEDS_DIGITS, NEEDS_FORMULAS, NEEDS_SIGNS, ON_A_BIFURCATION
-from sweep.kernels.cache import remembered
+from sweep.kernels.cache import digest, remembered
 from sweep.kernels.formula import Formula, tape_of
 from sweep.kernels.locators import Locator, algebraic_locator, given_locator, numerical_locator
 from sweep.kernels.machine import Column, Machine
@@ -23,6 +24,8 @@ from sweep.kernels.solutions import Regime, Solutions
 
 Indices: TypeAlias = NDArray[np.intp]
 Doubts: TypeAlias = NDArray[np.uint8]
+Key = TypeVar("Key", bound=Hashable)
+Built = TypeVar("Built")
 
 _IN_DOUBT = NEEDS_FORMULAS | NEEDS_SIGNS | NEEDS_DIGITS
 
@@ -60,33 +63,50 @@ class _Points:
             indices, zero = indices[~alike], zero[:, ~alike]
 
 
-class _LocatorsByZeros:
-    def __init__(self, build: Callable[[tuple[int, ...]], Locator | None]) -> None:
-        self._build, self._lock = build, Lock()
-        self._built: dict[tuple[int, ...], Locator | None] = {}
+def _once(build: Callable[[Key], Built]) -> Callable[[Key], Built]:
+    """Each result is built by one thread, while the others wait."""
+    cached, lock = lru_cache(maxsize=1024)(build), Lock()
 
-    def __getitem__(self, zeros: tuple[int, ...]) -> Locator | None:
-        with self._lock:
-            if zeros not in self._built:
-                self._built[zeros] = self._build(zeros)
-            return self._built[zeros]
+    def get(key: Key) -> Built:
+        with lock:
+            return cached(key)
+
+    return get
+
+
+def _unsettled(doubts: Doubts) -> Indices:
+    marginal = ((doubts & ON_A_BIFURCATION) != 0) & ((doubts & NEEDS_FORMULAS) == 0)
+    return np.flatnonzero(((doubts & _IN_DOUBT) != 0) & ~marginal)
+
+
+class _Formulas:
+    """One reduction, and those derived anew for the planes where its relations are zero."""
+
+    def __init__(self, system: System, key: str, reduction: ReductionPlan, fixed: Fixed = ()) -> None:
+        def special(zeros: tuple[int, ...]) -> Locator | None:
+            name = "-".join(map(str, ("reduction", key, *zeros)))
+            plan = remembered(name, lambda: plan_reduction(system, zeros, fixed)) if zeros else reduction
+            return None if plan is None else algebraic_locator(plan, tape_of)
+
+        self._relations = Formula(reduction.relations, system.inputs)
+        self._locators = _once(special)
+
+    def solve(self, points: _Points, indices: Indices, *, planes_only: bool = False) -> None:
+        for zeros, alike in points.by_zeros(self._relations, indices):
+            if (zeros or not planes_only) and (locator := self._locators(zeros)):
+                points.solve(locator, alike)
 
 
 class Algebraic:
-    """General formulas first; then formulas derived for the parameters that are zero; then exact arithmetic."""
+    """General formulas; then those for planes of the grid; then those for its fixed values; then exact arithmetic."""
 
     def __init__(self, system: System, key: str, model: ModelPlan, reduction: ReductionPlan) -> None:
         self._system, self._key = system, key
         self._machine = Machine(system, model, searching=False)
         self._general = algebraic_locator(reduction, self._machine.hot_tape)
-        self._relations = Formula(reduction.relations, system.inputs)
-        self._special = _LocatorsByZeros(self._special_locator)
+        self._symbolic = _Formulas(system, key, reduction)
+        self._by_fixed_values = _once(self._formulas_at)
         self.n_branches = reduction.n_branches
-
-    def _special_locator(self, zeros: tuple[int, ...]) -> Locator | None:
-        name = "-".join(map(str, ("reduction", self._key, *zeros)))
-        plan = remembered(name, lambda: plan_reduction(self._system, zeros))
-        return None if plan is None else algebraic_locator(plan, tape_of)
 
     def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
         points = _Points(self._machine, columns, out, self._machine.run(self._general, columns, out))
@@ -95,25 +115,44 @@ class Algebraic:
         if self._system.closed:
             out.regime[slow] = Regime.FAILED
         elif len(slow):
-            for zeros, indices in points.by_zeros(self._relations, slow):
-                if zeros and (locator := self._special[zeros]):
-                    points.solve(locator, indices)
-            doubts = points.doubts[slow]
-            settled = ((doubts & ON_A_BIFURCATION) != 0) & ((doubts & NEEDS_FORMULAS) == 0)
-            if careful and len(remaining := slow[((doubts & _IN_DOUBT) != 0) & ~settled]):
-                self._solve_exactly(points, remaining)
+            self._symbolic.solve(points, slow, planes_only=True)
+            if careful:
+                self._solve_with_fixed_values(
+                    points, slow[(points.doubts[slow] & NEEDS_FORMULAS) != 0], columns
+                )
+                self._solve_exactly(points, slow[_unsettled(points.doubts[slow])])
         return points.doubts
 
+    def _solve_with_fixed_values(self, points: _Points, indices: Indices, columns: Sequence[Column]) -> None:
+        """Round values can meet a nonlinear relation, such as a * b = 1, and so spoil a whole sweep's formulas."""
+        swept = [node for node, column in zip(self._system.inputs, columns, strict=True) if np.ndim(column)]
+        if not (swept and len(indices)):
+            return
+        _, atoms, formula = self._forms
+        varying, values = dependents(atoms, swept), formula(points.inputs(indices[:1]))[:, 0].tolist()
+        fixed = tuple(pair for pair in zip(atoms, values, strict=True) if pair[0] not in varying)
+        if (
+            fixed
+            and all(np.isfinite(value) for _, value in fixed)
+            and (formulas := self._by_fixed_values(fixed))
+        ):
+            formulas.solve(points, indices)
+
+    def _formulas_at(self, fixed: Fixed) -> _Formulas | None:
+        key = digest(self._key, [dict(fixed).get(atom) for atom in self._forms[1]])
+        plan = remembered(f"reduction-{key}", lambda: plan_reduction(self._system, (), fixed))
+        return None if plan is None else _Formulas(self._system, key, plan, fixed)
+
     @cached_property
-    def _forms(self) -> tuple[list[PolynomialSystem], Formula]:
+    def _forms(self) -> tuple[list[PolynomialSystem], list[Node], Formula]:
         forms = list(polynomial_forms(self._system))
-        return forms, Formula(
-            list({atom: None for form in forms for atom in form.atoms}), self._system.inputs
-        )
+        atoms = list({atom: None for form in forms for atom in form.atoms})
+        return forms, atoms, Formula(atoms, self._system.inputs)
 
     def _solve_exactly(self, points: _Points, indices: Indices) -> None:
-        forms, formula = self._forms
-        atoms = list({atom: None for form in forms for atom in form.atoms})
+        if not len(indices):
+            return
+        forms, atoms, formula = self._forms
         results = [
             exact_equilibria(forms, dict(zip(atoms, values, strict=True)))
             if np.isfinite(values).all()
@@ -136,16 +175,18 @@ class Numerical:
         self._machine = Machine(system, model, searching=True)
         coefficients = coefficients_of(system)
         self._coefficients = Formula(coefficients, system.inputs)
-        self._locators = _LocatorsByZeros(
-            lambda zeros: numerical_locator(system, [coefficients[i] for i in zeros])
-        )
-        general = self._locators[()]
+
+        def locator(zeros: tuple[int, ...]) -> Locator | None:
+            return numerical_locator(system, [coefficients[i] for i in zeros])
+
+        self._locators = _once(locator)
+        general = self._locators(())
         self.n_branches = min(general.expected_branches, 8) if general else 1
 
     def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
         points = _Points(self._machine, columns, out, np.zeros(len(out.r0), np.uint8))
         for zeros, indices in points.by_zeros(self._coefficients, np.arange(len(out.r0))):
-            locator = self._locators[zeros]
+            locator = self._locators(zeros)
             points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
             if locator is None:
                 out.regime[indices] = Regime.FAILED

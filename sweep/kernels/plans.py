@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from sweep.algebra.blocks import at_disease_free, diagonal_blocks, next_generation_matrix
-from sweep.algebra.elimination import ROOT, Component, decompose, mirrored
+from sweep.algebra.elimination import ROOT, Component, Fixed, decompose, mirrored
 from sweep.algebra.graph import ONE, ZERO, Node, choose, jacobian, substitute, symbol, total
 from sweep.algebra.homotopy import scaled_part, selectors
 from sweep.algebra.rounding import rounding_errors
@@ -100,8 +100,8 @@ def _snapped(formulas: Sequence[Node], exact: Collection[Node] = ()) -> list[Nod
     ]
 
 
-def plan_reduction(system: System, zeros: Collection[int] = ()) -> ReductionPlan | None:
-    reduction = decompose(system, zeros)
+def plan_reduction(system: System, zeros: Collection[int] = (), fixed: Fixed = ()) -> ReductionPlan | None:
+    reduction = decompose(system, zeros, fixed)
     if reduction is None:
         return None
     groups = [atom for atom in reduction.atoms if atom.op in ("add", "sub")]

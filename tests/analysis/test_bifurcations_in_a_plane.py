@@ -1,5 +1,7 @@
 """Curves and special points in a plane."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 
@@ -131,6 +133,7 @@ def test_branches_that_trade_places_do_not_multiply_the_search(monkeypatch):
         return solve(solver, values, **options)
 
     monkeypatch.setattr(Solver, "solve", counted)
+    monkeypatch.setattr("sweep.analysis.continuation.family.Solver", partial(Solver, method="numerical"))
     assert len(curves(boundaries("two-strain", "b1", "b2"), "transcritical")) == 4
     assert sum(sizes) < 20_000
 

@@ -10,7 +10,7 @@ PATHS = {
 }
 OPEN_MODELS = sorted(PATHS.keys() - {"sir-closed"})
 # These do not reduce to polynomials within the budget.
-SEARCHED = ("asymptomatic", "power-incidence", "sirs-sigmoid", "ten-age-groups", "ten-patch", "two-strain")
+SEARCHED = ("power-incidence", "sirs-sigmoid", "ten-age-groups", "ten-patch")
 
 
 def load(name):

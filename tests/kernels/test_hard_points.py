@@ -10,8 +10,8 @@ from tests.kernels.models import PATHS, SEARCHED, load
 from tests.plain import PlainModel
 
 
-def solved(name, **values):
-    return Solver(load(name)).solve(values, branches=6)
+def solved(name, method=None, **values):
+    return Solver(load(name), method).solve(values, branches=6)
 
 
 def test_three_endemic_states_with_a_sigmoid_treatment():
@@ -24,7 +24,7 @@ def test_r0_with_a_kink_and_in_a_closed_population(name, r0):
     assert solved(name).r0[0] == pytest.approx(r0, rel=1e-10)
 
 
-@pytest.mark.parametrize("g", np.linspace(0.014, 0.018, 9))
+@pytest.mark.parametrize("g", [*np.linspace(0.014, 0.018, 9), 0.014635])
 def test_a_dip_across_the_threshold_is_not_stepped_over(g):
     given, beta, infected = (
         load("sirs-sigmoid").values,
@@ -53,13 +53,17 @@ def test_an_equilibrium_too_small_for_floating_point_is_flagged():
 
 
 @pytest.mark.parametrize(
-    "name", ["malaria", "asymptomatic", "seirs-saturated", "tb-reinfection", "two-strain"]
+    "name, method",
+    [
+        *((name, "algebraic") for name in ("malaria", "seirs-saturated", "tb-reinfection", "two-strain")),
+        *((name, "numerical") for name in ("asymptomatic", "two-strain")),
+    ],
 )
-def test_each_parameter_at_zero_gives_true_equilibria_or_a_flag(name):
+def test_each_parameter_at_zero_gives_true_equilibria_or_a_flag(name, method):
     scenario = load(name)
     plain, vouched = PlainModel(scenario), 0
     for parameter in scenario.parameters:
-        result = solved(name, **{parameter: 0.0})
+        result = solved(name, method, **{parameter: 0.0})
         if result.regime[0] < Regime.MARGINAL:
             vouched += 1
             states = [state for state in result.equilibrium[..., 0] if state[0] >= 0]
@@ -72,8 +76,40 @@ def test_a_parameter_that_was_grouped_with_others_needs_no_exact_arithmetic_at_z
     assert (result.regime == Regime.ENDEMIC).all()
 
 
-def test_a_compartment_that_nothing_fills_stays_exactly_empty():
-    result = solved("asymptomatic", v=0.0)
+@pytest.mark.parametrize("recruitment", [3.0, 1e6 / 365.25])
+def test_round_values_that_spoil_the_general_formulas_need_no_exact_arithmetic(recruitment, monkeypatch):
+    # With t1 = 0, the formulas for strain 1 alone divide by 1 + t2 - 2*t2*e2, which the scenario makes 0.
+    values = {"t1": 0.0, "Lam": recruitment, "b1": np.linspace(0.11, 1.43, 20)}
+    assert (Solver(load("two-strain")).solve(values, careful=False).regime == Regime.MARGINAL).all()
+    monkeypatch.delattr("sweep.kernels.methods.exact_equilibria")
+    result, searched = solved("two-strain", **values), solved("two-strain", "numerical", **values)
+    assert (result.regime == Regime.ENDEMIC).all()
+    np.testing.assert_allclose(result.equilibrium, searched.equilibrium, rtol=1e-8)
+
+
+def test_two_strains_persist_together_where_neither_could_alone():
+    values = {
+        "Lam": 0.914,
+        "mu": 0.198,
+        "b1": 0.476,
+        "b2": 0.965,
+        "g1": 4.71,
+        "g2": 6.78,
+        "e1": 15.8,
+        "e2": 5.06,
+    }
+    values |= {"t1": 2.16, "t2": 0.56, "t3": 0.388, "s1": 0.788, "s2": 4.71}
+    result, plain = solved("two-strain", **values), PlainModel(load("two-strain"))
+    assert result.r0[0] == pytest.approx(0.965 * 0.914 / 0.198 / (6.78 + 0.198))
+    assert result.n_endemic[0] == 2
+    for state in result.equilibrium[1:3, :, 0]:
+        assert (state > 0).all()
+        assert plain.newton_error(state, values) < 1e-8
+
+
+@pytest.mark.parametrize("method", ["algebraic", "numerical"])
+def test_a_compartment_that_nothing_fills_stays_exactly_empty(method):
+    result = solved("asymptomatic", method, v=0.0)
     assert result.regime[0] == Regime.ENDEMIC
     assert (result.equilibrium[:2, 1, 0] == 0).all()
 

@@ -1,1 +1,1 @@
-"""A small vector language for Numba: sixteen points at a time in every operation."""
+"""A small vector language for Numba: every operation works on a group of points."""
