@@ -15,6 +15,7 @@ from sweep.kernels.simd.memory import Floats, Record, Rows
 from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
+_SIZES = (1e2, 1e4, 1e6, 1e8, 1e10)
 _STRETCHES = (0.99, 1.01, 0.9, 1.1, 0.7, 1.4, 0.4, 0.1, 0.01)
 
 
@@ -33,7 +34,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
     anchor, scratch = work.scratch, work.scratch + n
     for number in range(work.n_slots):
         slot_at(work, number)[EXISTS] = 0
-    _search_disease_free(search, work, anchor, scratch)
+    adrift = _search_disease_free(search, work, anchor, scratch)
     for number in range(1, search.n_faces):
         face, unexplored, n_curves = search.faces[number], nowhere(), lanes(0)
         for invasion in range(face.n_invasions):
@@ -49,15 +50,16 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                     unexplored |= lead_invasion(work, face, lineage, active, scratch)
                     n_curves += ones(active)
         _search_at_random(search, work, face, unexplored, anchor, scratch)
+        _search_every_size(search, work, face, adrift, scratch)
         _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
         unpaired = _pair_strays(work, face, anchor, scratch)
-        raise_flag(work, UNSOLVED, unpaired & ~unexplored & (n_curves == 1))
+        raise_flag(work, UNSOLVED, unpaired & ~unexplored & ~adrift & (n_curves == 1))
 
 
 @routine
-def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows) -> None:
-    """Also sets `anchor`: the largest state at which the uninfected are at rest, or else ones."""
+def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows) -> Mask:
+    """Also sets `anchor`: the largest state at which the uninfected are at rest, or ones where this returns true."""
     n, face, largest = work.model.n_states, search.faces[0], lanes(0)
     for i in range(n):
         anchor[i] = 1 if face.roles[i] == UNINFECTED else 0
@@ -69,6 +71,18 @@ def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows
         copy_where(at_rest & (population > largest), work.states, anchor, n)
         largest = where(at_rest, larger(largest, population), largest)
     _search_between(work, face, scratch)
+    return largest == 0
+
+
+@routine
+def _search_every_size(search: Search, work: Work, face: Face, adrift: Mask, scratch: Rows) -> None:
+    """A population that only the disease holds in check has no natural size to start from."""
+    n = work.model.n_states
+    for size in _SIZES:
+        for number in range(search.n_random_starts if anywhere(adrift) else 0):
+            for i in range(n):
+                work.states[i] = 0 if face.roles[i] == ABSENT else size * search.random_starts[number * n + i]
+            _try_start(work, face, adrift, scratch)
 
 
 @routine

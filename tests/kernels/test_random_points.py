@@ -64,9 +64,30 @@ def test_r0_is_a_threshold_for_the_infected_block(name):
             assert (result.r0[point] > 1) == (np.linalg.eigvals(block).real.max() > 0)
 
 
-@pytest.mark.parametrize("name", ["seirs-saturated", "tb-reinfection", "sirs-sigmoid", "two-strain"])
-def test_a_point_does_not_depend_on_its_neighbours_in_the_batch(name):
-    solver = Solver(load(name))
+@pytest.mark.parametrize("name", ["hiv", "tb-reinfection"])
+def test_the_search_finds_a_population_that_only_the_disease_limits(name):
+    scenario = load(name)
+    values = random_values(scenario, 100) | {"mu": 0.0}
+    exact, searched = (
+        Solver(scenario, method).solve(values, branches=4) for method in ("algebraic", "numerical")
+    )
+    assert np.isnan(exact.r0).all()
+    assert (exact.n_endemic > 0).mean() > 0.5
+    np.testing.assert_array_equal(searched.n_endemic, exact.n_endemic)
+    np.testing.assert_allclose(searched.prevalence, exact.prevalence, rtol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "name, method",
+    [
+        ("seirs-saturated", None),
+        ("tb-reinfection", None),
+        ("sirs-sigmoid", None),
+        ("two-strain", "numerical"),
+    ],
+)
+def test_a_point_does_not_depend_on_its_neighbours_in_the_batch(name, method):
+    solver = Solver(load(name), method)
     values = random_values(solver.scenario, 101)
     order = np.random.default_rng(0).permutation(101)[:70]
     whole, shuffled = solver.solve(values), solver.solve(at(values, order))
