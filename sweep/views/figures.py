@@ -84,9 +84,9 @@ def _check_options(
 def _state_stored_values(whole: Slice, block: Slice) -> None:
     for name in block.fixed if whole.stored is not None else ():
         if name in whole.scenario.grid:
-            _logger.info(
-                "Showing the stored slice at %s (nearest to %g).", block.setting(name), whole.wanted(name)
-            )
+            wanted = whole.wanted(name)
+            remark = "" if wanted == block.scenario.values[name] else f" (nearest to {wanted:g})"
+            _logger.info("Showing the stored slice at %s%s.", block.setting(name), remark)
 
 
 def _charted_values(block: Slice, by: str) -> list[float]:

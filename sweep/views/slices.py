@@ -10,12 +10,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.algebra.system import System
 from sweep.analysis.stores import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario
 from sweep.views.drawing.sheets import Floats, Ruler
+from sweep.views.totals import fixed_totals
 
 _MOST_PARAMETERS_STATED = 36
 _MOST_CHUNKS_READ = 64
@@ -139,29 +139,11 @@ class Slice:
         """The fixed parameters, those that were axes first."""
         names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
         names = [name for name in names if name not in self.scenario.grid]
-        stated = [text.replace(" = ", "\xa0=\xa0") for text in (*map(self.setting, names), *self._totals())]
+        totals = fixed_totals(self.scenario, self.scenario.grid)
+        stated = [text.replace(" = ", "\xa0=\xa0") for text in (*map(self.setting, names), *totals)]
         if len(stated) > _MOST_PARAMETERS_STATED:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
         return f"Fixed: {', '.join(stated)}." if stated else ""
-
-    def _totals(self) -> list[str]:
-        """A conserved total sets the equilibria as a parameter does. One that follows an axis is not fixed."""
-        scenario = self.scenario
-        if scenario.disease_free is not None or scenario.initial is None:
-            return []
-        start, totals = scenario.start(), []
-        moved = [scenario.start({name: self.values(name)}) for name in scenario.grid]
-        for law in System.of(scenario).laws:
-            weights = {
-                name: float(w) for name, w in zip(scenario.compartments, law.weights, strict=True) if w
-            }
-            total, *others = (
-                sum(w * state[name] for name, w in weights.items()) for state in (start, *moved)
-            )
-            if all(np.allclose(other, total, rtol=1e-9, atol=0) for other in others):
-                terms = " + ".join(name if w == 1 else f"{w:g} {name}" for name, w in weights.items())
-                totals.append(f"{terms.replace('+ -', '- ')} = {total:.9g}")
-        return totals
 
     def caveats(self) -> list[str]:
         """What a reader must know of the method, where it may miss an equilibrium."""

@@ -1,35 +1,24 @@
 """A threshold table beside the sweep of the same grid, both warm and on all cores."""
 
-import shutil
 import tempfile
-import time
-from functools import partial
+from itertools import count
 from pathlib import Path
 
 import sweep
+from tests.benchmarks.timing import best_in_turns
 
 CONTROLS = {"seirs-saturated": "p", "seir-vaccination": "p", "seir-masks": "v", "sveis-nonmonotone": "omega"}
 
 
-def fastest(work, repeats, after=lambda: None):
-    """The first call is left out, since it may compile."""
-    seconds = []
-    for _ in range(repeats + 1):
-        started = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - started)
-        after()
-    return min(seconds[1:])
-
-
 def compare(scenario, control, repeats):
     with tempfile.TemporaryDirectory() as folder:
-        store = Path(folder) / "sweep.zarr"
-        everything, summary = (
-            fastest(partial(sweep.run, scenario, store, keep=keep), repeats, partial(shutil.rmtree, store))
-            for keep in ("all", "summary")
+        stores = (Path(folder) / f"{number}.zarr" for number in count())
+        everything, summary, table = best_in_turns(
+            lambda: sweep.run(scenario, next(stores), keep="all"),
+            lambda: sweep.run(scenario, next(stores), keep="summary"),
+            lambda: sweep.threshold(scenario, control),
+            repeats=repeats,
         )
-    table = fastest(partial(sweep.threshold, scenario, control), repeats)
     rows = len(sweep.threshold(scenario, control))
     print(
         f"{scenario.name:<20}{rows:>7,}{table:>9.3f}{everything:>9.3f}{table / everything:>7.2f}"

@@ -19,6 +19,12 @@ def test_a_store_shows_and_states_its_nearest_slice(saturated_store, caplog):
     assert "migration = 0.1 (nearest to 0.13)" in caplog.text
 
 
+def test_a_stored_value_is_not_called_the_nearest_to_itself(saturated_store, caplog):
+    with caplog.at_level(logging.INFO, "sweep"):
+        sweep.plot(saturated_store, field="r0", at={"migration": 0}, boundaries=False)
+    assert "at migration = 0." in caplog.text
+
+
 def test_a_scenario_is_computed_exactly_where_asked():
     figure = sweep.plot("seirs-saturated", field="r0", at={"migration": 0.13}, boundaries=False)
     corner = sweep.load("seirs-saturated").replace(beta=0.02, p=0, migration=0.13)

@@ -103,6 +103,12 @@ def test_the_terminal_states_the_fixed_values_of_a_threshold_table(scenario, cap
     assert {"sigma", "migration"} == {"sigma", "migration", "beta", "p"} & set(re.findall(r"(\w+) =", fixed))
 
 
+def test_a_conserved_total_is_stated_with_the_fixed_values(capsys):
+    scenario = sweep.load("seir-head-counts").replace(beta=0.00935)
+    print_requirements(find_requirements(scenario, "p"), scenario)
+    assert f"S + E + I + R = {10550006 + 5646 + 3476 + 2960}." in " ".join(capsys.readouterr().out.split())
+
+
 def test_ranges_round_inwards_and_never_close(scenario):
     random = np.random.default_rng(0)
     low = random.choice([-1, 1], 2000) * 10 ** random.uniform(-12, 12, 2000)

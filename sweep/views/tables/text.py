@@ -10,6 +10,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 import pandas as pd
 
 from sweep.scenario.model import Scenario
+from sweep.views.totals import fixed_totals
 
 _DIGITS = 6
 _LIMIT_DIGITS = 5
@@ -72,6 +73,7 @@ def fixed_values(frame: pd.DataFrame, scenario: Scenario, *, units: bool = True)
         for name, parameter in scenario.parameters.items()
         if name not in varied
     ]
+    fixed += fixed_totals(scenario, varied)
     return [f"Fixed: {', '.join(fixed)}."] if fixed else []
 
 
