@@ -12,6 +12,7 @@ from sweep.kernels.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.roots import DOUBT
 from sweep.kernels.simd.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, ones, where
 from sweep.kernels.simd.memory import Floats, Record, Rows
+from sweep.kernels.spectrum import EIGENVALUES, LEADING, VERDICT, WANTED, call_spectrum
 from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
@@ -34,7 +35,8 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
     anchor, scratch = work.scratch, work.scratch + n
     for number in range(work.n_slots):
         slot_at(work, number)[EXISTS] = 0
-    adrift = _search_disease_free(search, work, anchor, scratch)
+    empty = _search_disease_free(search, work, anchor, scratch)
+    drains = _drains_to_nothing(work, empty, scratch)
     for number in range(1, search.n_faces):
         face, unexplored, n_curves = search.faces[number], nowhere(), lanes(0)
         for invasion in range(face.n_invasions):
@@ -50,6 +52,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                     unexplored |= lead_invasion(work, face, lineage, active, scratch)
                     n_curves += ones(active)
         _search_at_random(search, work, face, unexplored, anchor, scratch)
+        adrift = empty & (unexplored | ~drains)
         _search_every_size(search, work, face, adrift, scratch)
         _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
@@ -72,6 +75,19 @@ def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows
         largest = where(at_rest, larger(largest, population), largest)
     _search_between(work, face, scratch)
     return largest == 0
+
+
+@routine
+def _drains_to_nothing(work: Work, empty: Mask, scratch: Rows) -> Mask:
+    """Where the empty state is stable without the disease, as it is when the susceptible are left implicit."""
+    n, matrix, slot = work.model.n_states, work.model.uninfected, slot_at(work, 0)
+    empty &= slot[EXISTS] > 0
+    if not anywhere(empty):
+        return empty
+    copy(states_of(work, slot), work.states, n)
+    scratch[WANTED] = ones(empty)
+    call_spectrum(matrix.function, matrix, work.inputs, scratch, scratch + EIGENVALUES + 2 * n)
+    return empty & (scratch[VERDICT] < 0) & (scratch[LEADING] < 0)
 
 
 @routine

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import brentq
 
+import sweep
 from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
 from tests.kernels.models import PATHS, SEARCHED, load
@@ -144,3 +145,24 @@ def test_an_equilibrium_that_rounding_blurs_is_counted_once(name):
     assert (result.n_endemic <= 1).all()
     assert (result.n_endemic[result.regime < Regime.MARGINAL] == 1).all()
     assert result.regime[-1] == Regime.ENDEMIC
+
+
+@pytest.mark.parametrize("healthy_births", [0.03, 0.0], ids=["growing", "draining"])
+@pytest.mark.parametrize("infected_births", [0.0, 0.2])
+def test_the_search_reaches_a_large_population_from_an_empty_one(tmp_path, healthy_births, infected_births):
+    path = tmp_path / "births.toml"
+    path.write_text(
+        'infected = ["I"]\n'
+        '[equations]\nS = "b*S + c*I - beta*S*I - 0.01*S"\nI = "beta*S*I - 0.1*I"\n'
+        '[new_infections]\nI = "beta*S*I"\n'
+        f"[parameters]\nbeta = 1\nb = {healthy_births}\nc = {infected_births}\n"
+    )
+    beta = np.geomspace(1e-10, 1, 21)
+    result = Solver(sweep.load(path), "numerical").solve({"beta": beta}, branches=3)
+    susceptible = 0.1 / beta
+    infected = susceptible * (healthy_births - 0.01) / (0.1 - infected_births)
+    np.testing.assert_array_equal(result.n_endemic, infected > 0)
+    np.testing.assert_allclose(
+        result.equilibrium[1], np.where(infected > 0, [susceptible, infected], np.nan), rtol=1e-9
+    )
+    assert (result.regime != Regime.FAILED).all()
