@@ -114,7 +114,7 @@ def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: 
 
 
 @inlined
-def _quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
+def quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     """Ferrari's factors (x^2 + p x + q)(x^2 + P x + Q), the smaller refined by Newton's method."""
     a, b, c, d = -sums[0], sums[1], -sums[2], sums[3]
     y = _largest_real_root(-b, a * c - 4 * d, (4 * b - a * a) * d - c * c, 1e-5, active)
@@ -156,7 +156,13 @@ def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask,
     if size == 3:
         _cubic_roots(sums, real, imaginary, errors, active)
     else:
-        _quartic_roots(sums, real, imaginary, errors, active)
+        quartic_roots(sums, real, imaginary, errors, active)
+    return doubtful_roots(real, imaginary, errors, size) & active
+
+
+@inlined
+def doubtful_roots(real: Rows, imaginary: Rows, errors: Rows, size: int) -> Mask:
+    """`errors` bounds those of the polynomial's coefficients, from the highest power down."""
     radius = lanes(0)
     for i in range(size):
         radius = larger(radius, larger(abs(real[i]), abs(imaginary[i])))
@@ -169,4 +175,4 @@ def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask,
             if j != i:
                 slope *= larger(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
         doubtful |= ~((error < _TOLERANCE * radius * slope) & (error < 1e-6 * abs(real[i]) * slope))
-    return doubtful & active
+    return doubtful

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from sweep.kernels.five_eigenvalues import five_by_five
 from sweep.kernels.formula import Tape, play
 from sweep.kernels.qr import qr_eigenvalues
 from sweep.kernels.simd.lanes import INFINITY, NAN, anywhere, lanes, larger, nowhere, ones, smaller, where
@@ -52,6 +53,8 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
             doubtful = nowhere()
         elif size <= 4:
             doubtful = three_or_four(block, size, real, imaginary, active, spare)
+        elif size == 5:
+            doubtful = five_by_five(block, real, imaginary, active, spare)
         if size > 4 or anywhere(active & ~(abs(real[0]) < INFINITY)):
             # Incidence such as sqrt(I) has an infinite slope at zero, which means growth.
             for index in range(size * size):

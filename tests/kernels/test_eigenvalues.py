@@ -1,5 +1,6 @@
-"""The eigenvalue routines on bare matrices, against LAPACK."""
+"""The eigenvalue routines on bare matrices, against LAPACK and high-precision arithmetic."""
 
+import mpmath
 import numpy as np
 import pytest
 
@@ -59,8 +60,30 @@ def test_eigenvalues_match_lapack(kind, size):
             assert spectral_distance(found, np.linalg.eigvals(matrix)) < 1e-10
 
 
-@pytest.mark.parametrize("size", [2, 3, 4, 7])
+@pytest.mark.parametrize("size", [2, 3, 4, 5, 7])
 @pytest.mark.parametrize("leading, verdict", [(-1e-10, -1), (0, 0), (1e-10, 1)])
 def test_a_verdict_needs_a_real_part_beyond_rounding(size, leading, verdict):
     matrices = with_eigenvalues([leading, *-np.arange(1.0, size)], np.random.default_rng(0))
     assert (spectra(matrices)[1] == verdict).all()
+
+
+def compartmental(draw, size, decades):
+    """Flows and losses over many decades, and a few entries of either sign as infection gives."""
+    shape = (WIDTH, size, size)
+    flows = 10 ** draw.uniform(-decades, 0, shape) * (draw.random(shape) < 0.5)
+    losses = flows.sum(axis=1) + 10 ** draw.uniform(-decades, 0, shape[:2])
+    contacts = draw.normal(size=shape) * 10 ** draw.uniform(-decades, 0, shape) * (draw.random(shape) < 0.2)
+    return flows + contacts - losses[:, :, None] * np.eye(size)
+
+
+@pytest.mark.parametrize("size", [3, 4, 5])
+@pytest.mark.parametrize("decades", [1, 3, 7])
+def test_slow_rates_keep_their_digits_beside_fast_ones(size, decades):
+    draw = np.random.default_rng(decades)
+    for _ in range(48 // WIDTH):
+        matrices = compartmental(draw, size, decades)
+        for found, matrix in zip(spectra(matrices)[0], matrices, strict=True):
+            with mpmath.workdps(50):
+                exact = np.array(mpmath.eig(mpmath.matrix(matrix), right=False), complex)
+            assert spectral_distance(found, exact) < 1e-11
+            assert found.real.max() == pytest.approx(exact.real.max(), rel=1e-6, abs=0)
