@@ -32,7 +32,7 @@ from sweep.kernels.simd.memory import (
     store_uint16,
 )
 from sweep.kernels.solutions import Regime
-from sweep.kernels.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, WANTED, Spectrum, call_spectrum
+from sweep.kernels.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, report_spectrum
 from sweep.kernels.workspace import (
     BRANCH,
     CONTINUUM,
@@ -117,13 +117,6 @@ def sweep_points(batch: Batch, work: Work) -> None:
 
 
 @inlined
-def _report(work: Work, matrix: Spectrum, wanted: Mask, report: Rows, scratch: Rows) -> None:
-    """The spectrum at `work.states`."""
-    report[WANTED] = ones(wanted)
-    call_spectrum(matrix.function, matrix, work.inputs, report, scratch)
-
-
-@inlined
 def _judge_slots(work: Work) -> int:
     """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
     model, n_occupied = work.model, 0
@@ -140,7 +133,7 @@ def _judge_slots(work: Work) -> int:
             population += states[index]
         slot[INFECTION], slot[POPULATION], slot[BRANCH] = infection_of(model, states), population, NAN
         matrix = model.disease_free if number < work.n_disease_free else model.endemic
-        _report(work, matrix, exists, slot + REPORT, work.scratch)
+        report_spectrum(matrix, work.inputs, exists, slot + REPORT, work.scratch)
     return n_occupied
 
 
@@ -158,7 +151,7 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
         exists, settles = slot[EXISTS] > 0, nowhere()
         if n_free > 1:
             copy(states_of(work, slot), work.states, model.n_states)
-            _report(work, model.uninfected, exists, report, scratch)
+            report_spectrum(model.uninfected, work.inputs, exists, report, scratch)
             settles = report[VERDICT] < 0
         tied = ~(settles ^ best_settles)
         better = exists & ((settles & ~best_settles) | (tied & (slot[POPULATION] > best_population)))
@@ -175,7 +168,7 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
         copy_where(chosen == position, states_of(work, slot), work.states, model.n_states)
     if n_free == 0:
         return lanes(NAN), growth
-    _report(work, model.next_generation, chosen >= 0, report, scratch)
+    report_spectrum(model.next_generation, work.inputs, chosen >= 0, report, scratch)
     radius, size = lanes(0), model.next_generation.size
     for index in range(size):
         real, imaginary = report[EIGENVALUES + index], report[EIGENVALUES + size + index]

@@ -1,6 +1,7 @@
 """Eigenvalues of a 5x5 matrix: one real root of its characteristic polynomial, and the quartic that remains."""
 
 from sweep.kernels.compiling import inlined, routine
+from sweep.kernels.roots import horner
 from sweep.kernels.simd.lanes import EPSILON, Lanes, Mask, anywhere, copysign, lanes, sqrt, where
 from sweep.kernels.simd.memory import Rows
 from sweep.kernels.small_eigenvalues import doubtful_roots, quartic_roots
@@ -14,7 +15,7 @@ def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Ro
         sizes[index] = abs(m[index])
     _characteristic(m, -1.0, sums)
     _characteristic(sizes, 1.0, errors)
-    root = _outer_real_root(sums, active)
+    root = _outer_real_root(sums, active, sizes)
     _divide_out(root, sums, rest, sizes)
     for index in range(5):
         rest_errors[index] = 0
@@ -65,13 +66,14 @@ def _characteristic(m: Rows, sign: float, sums: Rows) -> None:
 
 
 @inlined
-def _outer_real_root(sums: Rows, active: Mask) -> Lanes:
+def _outer_real_root(sums: Rows, active: Mask, coefficients: Rows) -> Lanes:
     """Newton's method from the root sum of squares, which is close where one fast rate dominates."""
+    coefficients[5] = 1
+    for index in range(5):
+        coefficients[4 - index] = sums[index] if index % 2 else -sums[index]
     x = copysign(sqrt(abs(sums[0] * sums[0] - 2 * sums[1])), sums[0])
     for _ in range(24):
-        value, slope, sign = lanes(1), lanes(0), -1.0
-        for index in range(5):
-            value, slope, sign = value * x + sign * sums[index], slope * x + value, -sign
+        value, slope = horner(coefficients, 5, x)
         step = value / slope
         x = where(active, x - step, x)
         active &= abs(step) > 1e-9 * abs(x)

@@ -12,7 +12,7 @@ from sweep.kernels.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.roots import DOUBT
 from sweep.kernels.simd.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, ones, where
 from sweep.kernels.simd.memory import Floats, Record, Rows
-from sweep.kernels.spectrum import EIGENVALUES, LEADING, VERDICT, WANTED, call_spectrum
+from sweep.kernels.spectrum import EIGENVALUES, LEADING, VERDICT, report_spectrum
 from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
@@ -80,13 +80,12 @@ def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows
 @routine
 def _drains_to_nothing(work: Work, empty: Mask, scratch: Rows) -> Mask:
     """Where the empty state is stable without the disease, as it is when the susceptible are left implicit."""
-    n, matrix, slot = work.model.n_states, work.model.uninfected, slot_at(work, 0)
+    n, slot = work.model.n_states, slot_at(work, 0)
     empty &= slot[EXISTS] > 0
     if not anywhere(empty):
         return empty
     copy(states_of(work, slot), work.states, n)
-    scratch[WANTED] = ones(empty)
-    call_spectrum(matrix.function, matrix, work.inputs, scratch, scratch + EIGENVALUES + 2 * n)
+    report_spectrum(work.model.uninfected, work.inputs, empty, scratch, scratch + EIGENVALUES + 2 * n)
     return empty & (scratch[VERDICT] < 0) & (scratch[LEADING] < 0)
 
 

@@ -2,10 +2,22 @@
 
 from collections.abc import Callable
 
+from sweep.kernels.compiling import inlined
 from sweep.kernels.five_eigenvalues import five_by_five
 from sweep.kernels.formula import Tape, play
 from sweep.kernels.qr import qr_eigenvalues
-from sweep.kernels.simd.lanes import INFINITY, NAN, anywhere, lanes, larger, nowhere, ones, smaller, where
+from sweep.kernels.simd.lanes import (
+    INFINITY,
+    NAN,
+    Mask,
+    anywhere,
+    lanes,
+    larger,
+    nowhere,
+    ones,
+    smaller,
+    where,
+)
 from sweep.kernels.simd.memory import Integers, Record, Rows, indirect
 from sweep.kernels.small_eigenvalues import three_or_four, two_by_two
 
@@ -33,7 +45,14 @@ class Spectrum(Record):
     n_outputs: int
 
 
-call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows], None] = indirect(Spectrum, Rows, Rows, Rows)
+_call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows], None] = indirect(Spectrum, Rows, Rows, Rows)
+
+
+@inlined
+def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows) -> None:
+    """Calls `spectrum` by address, so that it is compiled once for all its callers."""
+    report[WANTED] = ones(wanted)
+    _call_spectrum(matrix.function, matrix, inputs, report, scratch)
 
 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:
