@@ -1,13 +1,13 @@
 """Eigenvalues of a 5x5 matrix: one real root of its characteristic polynomial, and the quartic that remains."""
 
-from sweep.kernels.compiling import inlined, routine
+from sweep.kernels.compiling import inlined
 from sweep.kernels.roots import horner
 from sweep.kernels.simd.lanes import EPSILON, Lanes, Mask, anywhere, copysign, lanes, sqrt, where
 from sweep.kernels.simd.memory import Rows
 from sweep.kernels.small_eigenvalues import doubtful_roots, quartic_roots
 
 
-@routine
+@inlined
 def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
     """Returns where the result is not good enough, which includes where no real root was reached."""
     sums, errors, rest, rest_errors, sizes = scratch, scratch + 5, scratch + 10, scratch + 14, scratch + 19

@@ -1,9 +1,12 @@
 """Eigenvalues by the shifted QR algorithm, all lanes in step. It is backward stable for any size.
 
 Complex arithmetic with single shifts makes every lane deflate one row at a time, from the bottom.
+
+Every routine is inlined. Otherwise the process that compiles them calls copies that were optimised separately
+from the cached ones, and round differently.
 """
 
-from sweep.kernels.compiling import inlined, routine
+from sweep.kernels.compiling import inlined
 from sweep.kernels.simd.lanes import (
     EPSILON,
     INFINITY,
@@ -23,7 +26,7 @@ from sweep.kernels.simd.memory import Rows
 _MOST_ITERATIONS = 90
 
 
-@routine
+@inlined
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
     """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""
     im, rotations = scratch, scratch + size * size
@@ -58,7 +61,7 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
     return norm
 
 
-@routine
+@inlined
 def _balance(m: Rows, size: int, active: Mask) -> None:
     """A diagonal similarity that evens out rows and columns, which differ when compartments' units do."""
     for _ in range(12):
@@ -84,7 +87,7 @@ def _balance(m: Rows, size: int, active: Mask) -> None:
             return
 
 
-@routine
+@inlined
 def _to_hessenberg(m: Rows, size: int, active: Mask) -> None:
     for column in range(size - 2):
         upper = m + (column + 1) * size
@@ -115,7 +118,7 @@ def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
     return re[0] + gap_re - side * root_re, im[0] + gap_im - side * root_im
 
 
-@routine
+@inlined
 def _qr_step(
     re: Rows, im: Rows, size: int, last: int, shift_re: Lanes, shift_im: Lanes, moving: Mask, rotations: Rows
 ) -> None:
@@ -168,7 +171,7 @@ def _rotate(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, sr: Lanes,
     re[b], im[b] = cr * yr + ci * yi - sr * xr - si * xi, cr * yi - ci * yr - sr * xi + si * xr
 
 
-@routine
+@inlined
 def _paired(re: Rows, im: Rows, size: int, i: int) -> tuple[Lanes, Lanes]:
     """Eigenvalue i averaged with the nearest conjugate, so that reals are real and pairs match exactly."""
     own_re, own_im = re[i * size + i], im[i * size + i]

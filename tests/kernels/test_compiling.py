@@ -1,5 +1,6 @@
 """What is compiled, when, and into what."""
 
+import os
 import re
 import subprocess
 import sys
@@ -31,6 +32,25 @@ def test_new_values_and_axes_need_no_algebra_and_no_compiler():
     Solver(load("sirs-saturated")).solve({})
     done = subprocess.run([sys.executable, "-c", WARM_RUN], capture_output=True, text=True, cwd=ROOT)
     assert (done.stdout.split(), done.stderr) == (["3", "False"], "")
+
+
+DIGESTS = """
+import hashlib, numpy, sweep.kernels.solver as solver, tests.kernels.models as models
+scenario = models.load("seir-masks")
+for method in ("algebraic", "numerical"):
+    result = solver.Solver(scenario, method).solve(models.random_values(scenario, 3000, decades=2))
+    content = b"".join(numpy.nan_to_num(array).tobytes() for array in result.arrays().values())
+    print(hashlib.sha256(content).hexdigest())
+"""
+
+
+def test_the_process_that_compiles_gets_the_same_digits_as_later_ones(tmp_path):
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(tmp_path)}
+    cold, warm = (
+        subprocess.check_output([sys.executable, "-c", DIGESTS], cwd=ROOT, env=environment) for _ in range(2)
+    )
+    assert len(cold.split()) == 2
+    assert cold == warm
 
 
 @pytest.mark.skipif(
