@@ -14,7 +14,7 @@ from sweep.algebra.contacts import infection_terms
 from sweep.algebra.terms import Term, Terms, is_zero
 from sweep.errors import SweepWarning
 from sweep.scenario.evaluation import Evaluator
-from sweep.scenario.expression import ZERO, Expression, combine
+from sweep.scenario.expression import ZERO, Expression, Name, Operation, combine, names_behind
 from sweep.scenario.printing import to_text
 from sweep.scenario.suggestions import excerpt
 
@@ -25,13 +25,28 @@ _STEP = 1e-30
 
 def check_positivity(terms: Terms) -> None:
     for name, listed in terms.by_compartment.items():
-        if term := _driving_negative(terms, listed, empty=name):
+        if (term := _driving_negative(terms, listed, empty=name)) and not _is_total(terms, name):
             _warn(
                 terms,
                 f"[equations] {name}",
                 f"the term {_quoted(term.expression)} can drive {name} negative: it acts at {name} = 0. "
                 f"Check its sign, and whether a factor {name} is missing.",
             )
+
+
+def _is_total(terms: Terms, name: str) -> bool:
+    """Whether it is a population with an equation of its own, which cannot be 0 while its members are not."""
+    scenario = terms.scenario
+    divisor = Operation("inv", (Name(name),))
+    if any(divisor in term.factors for listed in terms.by_compartment.values() for term in listed):
+        return True
+    used = names_behind(scenario.equations.values(), scenario.definitions)
+    members = [other for other in scenario.equations if other != name and other in used]
+    value_of = terms.at({name: sum(terms.at({})(Name(other)) for other in members)})
+    rates = [value_of(scenario.equations[other]) for other in members]
+    return bool(rates) and abs(value_of(scenario.equations[name]) - sum(rates)) <= _ROUNDING * sum(
+        map(abs, rates)
+    )
 
 
 def check_infected_list(terms: Terms) -> None:
@@ -69,7 +84,13 @@ def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
     whole = {name: _slopes(terms, equations[name]) for name in infected}
     _check_nothing_left_out(terms, counted, whole)
     for index, name in enumerate(infected):
-        if not any(_slopes(terms, term.expression)[index] < 0 for term in terms.by_compartment[name]):
+        # A slope that is NaN belongs to a formula with a limit there, and proves nothing.
+        slopes = (
+            _slopes(terms, term.expression, own=own)[index]
+            for term in terms.by_compartment[name]
+            for own in (True, False)
+        )
+        if all(slope >= 0 for slope in slopes):
             _warn(
                 terms,
                 f"[equations] {name}",
@@ -125,11 +146,13 @@ def _upstream(name: str, feeders: Mapping[str, Any]) -> set[str]:
     return found
 
 
-def _slopes(terms: Terms, formula: Expression) -> Any:
+def _slopes(terms: Terms, formula: Expression, *, own: bool = True) -> Any:
     """The derivative by each infected compartment where there is no infection, by a complex step."""
     infected = terms.scenario.infected
     steps = dict(zip(infected, 1j * _STEP * np.eye(len(infected)), strict=True))
-    return np.broadcast_to(np.imag(terms.at(steps)(formula)) / _STEP, len(infected))
+    return np.broadcast_to(
+        np.imag((terms.at_own_values if own else terms.at)(steps)(formula)) / _STEP, len(infected)
+    )
 
 
 def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:

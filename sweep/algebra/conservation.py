@@ -1,41 +1,76 @@
-"""Conserved totals, and the models whose equations leave the disease-free state open."""
+"""Weighted totals of the compartments that are conserved, or that obey a linear equation of their own."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
-from sweep.algebra.graph import ZERO, Node, jacobian, substitute, symbol, total
-from sweep.algebra.sampling import generic_rank, vanishing_combinations
+from sweep.algebra.graph import Matrix, Node, substitute, symbol, total
+from sweep.algebra.sampling import invariant_combinations, vanishing_combinations
 
 
 @dataclass(frozen=True)
-class Law:
-    """The weighted sum of the compartments stays at `total`, which makes equation `dropped` redundant."""
+class Total:
+    """A weighted sum of the compartments, which can take the place of compartment `dropped`."""
 
     weights: tuple[Fraction, ...]
     dropped: int
-    total: Node
 
     def weighted_sum(self, states: Sequence[Node]) -> Node:
         return total(weight * state for weight, state in zip(self.weights, states, strict=True))
 
 
+@dataclass(frozen=True)
+class Law(Total):
+    """The sum stays at `total`, which makes equation `dropped` redundant."""
+
+    total: Node
+    measure: tuple[Fraction, ...]  # the weights that give `total` from the starting state
+    default: Fraction | None = None  # `total` where there is no starting state
+
+
+def dropping_order(size: int, infected: Sequence[int]) -> list[int]:
+    """Each law drops its first uninfected compartment, usually the large susceptible one.
+
+    The small ones then keep their own equations, and their relative accuracy.
+    """
+    return sorted(range(size), key=lambda index: index in infected)
+
+
+def in_model_order(row: Sequence[Fraction], order: Sequence[int]) -> Total:
+    """The total whose weights, listed in `order`, are a row of a reduced echelon form."""
+    weights = tuple(row[order.index(index)] for index in range(len(order)))
+    return Total(weights, next(index for index in order if weights[index]))
+
+
 def conservation_laws(rates: Sequence[Node], infected: Sequence[int]) -> tuple[Law, ...]:
-    # Each law drops its first uninfected compartment, usually the large susceptible one, so that the small
-    # ones keep their own equations and their relative accuracy.
-    order = sorted(range(len(rates)), key=lambda index: index in infected)
-    laws = []
-    for number, row in enumerate(vanishing_combinations([rates[index] for index in order])):
-        weights = tuple(row[order.index(index)] for index in range(len(rates)))
-        laws.append(Law(weights, next(index for index in order if weights[index]), symbol(f"total {number}")))
-    return tuple(laws)
+    order = dropping_order(len(rates), infected)
+    found = [in_model_order(row, order) for row in vanishing_combinations([rates[index] for index in order])]
+    return tuple(
+        Law(each.weights, each.dropped, symbol(f"total {number}"), each.weights)
+        for number, each in enumerate(found)
+    )
 
 
-def open_directions(equations: Sequence[Node], states: Sequence[Node], infected: Sequence[int]) -> int:
-    """The dimension of the set of disease-free equilibria, for general parameter values."""
-    healthy = [state for index, state in enumerate(states) if index not in infected]
-    free = substitute(equations, {states[index]: ZERO for index in infected})
-    slopes = jacobian(free, healthy)
-    rank = generic_rank(slopes)
-    solvable = generic_rank([[*row, value] for row, value in zip(slopes, free, strict=True)]) == rank
-    return len(healthy) - rank if solvable else 0
+def steady_equations(rates: Sequence[Node], laws: Sequence[Law], states: Sequence[Node]) -> tuple[Node, ...]:
+    """The equations of an equilibrium: the rates, with each redundant one replaced by its law."""
+    replaced = {law.dropped: law.total - law.weighted_sum(states) for law in laws}
+    return tuple(replaced.get(index, rate) for index, rate in enumerate(rates))
+
+
+def within(matrix: Matrix, totals: Sequence[Total], kept: Sequence[int]) -> Matrix:
+    """The Jacobian of the compartments `kept`, while the totals do not change."""
+    return [
+        [row[j] - total(each.weights[j] * row[each.dropped] for each in totals) for j in kept]
+        for row in (matrix[index] for index in kept)
+    ]
+
+
+def linear_totals(
+    matrix: Matrix, states: Sequence[Node], order: Sequence[int], ties: Mapping[Node, Node]
+) -> tuple[Total, ...]:
+    """The largest set of totals whose rates are linear in those totals alone, as of each age band.
+
+    `matrix` is the Jacobian. Each total drops its first compartment in `order`.
+    """
+    entries = substitute([matrix[i][j] for i in order for j in order], ties)
+    return tuple(in_model_order(row, order) for row in invariant_combinations(entries, len(order), states))

@@ -1,7 +1,9 @@
 """Recognising infection terms by their form, whatever the parameters' values."""
 
+from collections import Counter
+
 from sweep.algebra.terms import Term, Terms, is_zero
-from sweep.scenario.expression import Expression, Name
+from sweep.scenario.expression import Expression, Name, combine
 
 
 def infection_terms(terms: Terms) -> dict[str, list[Term]]:
@@ -51,12 +53,24 @@ def _is_susceptible(terms: Terms, factor: Expression) -> bool:
 
 def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
     """Losses that cut the incidence, as the second term of beta*S*I - u*beta*S*I does."""
-    return [
-        term
+
+    def reduces(term: Term) -> bool:
+        if any(map(term.includes, gains)):
+            return True
+        alike = any(terms.shape(term) == terms.shape(gain) for gain in gains)
+        refunded = alike and _is_refunded(terms, term)
+        return _is_contact(terms, term) and (refunded or not _leaves(terms, name, term))
+
+    return [term for term in terms.by_compartment[name] if not term.gain and reduces(term)]
+
+
+def _is_refunded(terms: Terms, loss: Term) -> bool:
+    """Whether the susceptible that it names get it back, as with (b1 - b2)*S*I multiplied out."""
+    return any(
+        term.gain and Counter(term.factors) == Counter(loss.factors)
+        for name in terms.compartments(combine("*", loss.numerator)) & terms.uninfected
         for term in terms.by_compartment[name]
-        if not term.gain
-        and (any(map(term.includes, gains)) or (_is_contact(terms, term) and not _leaves(terms, name, term)))
-    ]
+    )
 
 
 def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:

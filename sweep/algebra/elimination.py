@@ -65,9 +65,8 @@ def decompose(
     The atoms in `fixed` are numbers from the start.
     None if the equations are not rational in the state or the elimination exceeds its budget.
     """
-    if system.closed:
-        return Reduction((Component("", (), system.given, disease_free=True),))
-
+    if system.burns_out:
+        return only_given(system)
     forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
     general = _solved(forms, disease_free_only=disease_free_only)
     if general is None:
@@ -81,7 +80,13 @@ def decompose(
     writer = _Writer(solved.form)
     components = sorted(map(writer.component, solved.found.solutions), key=lambda part: not part.disease_free)
     guards = (*map(writer.node, solved.found.guards), *solved.pivots)
-    return Reduction(tuple(components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
+    given = only_given(system).components if system.closed else ()
+    return Reduction((*given, *components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
+
+
+def only_given(system: System) -> Reduction:
+    """The state of a closed population, with no other equilibrium."""
+    return Reduction((Component("", (), system.given, disease_free=True),))
 
 
 class _Solved(NamedTuple):

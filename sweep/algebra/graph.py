@@ -4,6 +4,7 @@ Unlike a computer algebra system it never rearranges, so a formula is evaluated 
 derivatives grow only linearly.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import reduce
@@ -62,6 +63,8 @@ class Node:
         return build("abs", self)
 
 
+Matrix = list[list[Node]]
+
 _nodes: WeakValueDictionary[tuple[object, ...], Node] = WeakValueDictionary()
 _nodes_lock = Lock()
 
@@ -82,11 +85,29 @@ def symbol(name: str) -> Node:
 
 ZERO = constant(0)
 ONE = constant(1)
+UNDEFINED = _intern("div", (ZERO, ZERO))
+
+
+def to_float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
 
 
 def choose(gap: Operand, at_or_below: Operand, above: Operand) -> Node:
     """One of two formulas, by the sign of `gap`. This is what min and max become."""
     return build("choose", gap, at_or_below, above)
+
+
+def unless_zero(test: Node, at_zero: Operand, elsewhere: Operand) -> Node:
+    """A formula with its limit filled in where `test` is 0."""
+    return choose(abs(test), at_zero, elsewhere)
+
+
+def is_kink(node: Node) -> bool:
+    """Whether it is a min or max, and not a limit filled in."""
+    return node.op == "choose" and node.args[0].op != "abs"
 
 
 def total(terms: Iterable[Operand]) -> Node:
@@ -215,7 +236,7 @@ def derivative(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[
     return [rates.get(node, ZERO) for node in outputs]
 
 
-def jacobian(outputs: Sequence[Node], variables: Sequence[Node]) -> list[list[Node]]:
+def jacobian(outputs: Sequence[Node], variables: Sequence[Node]) -> Matrix:
     columns = [derivative(outputs, {variable: ONE}) for variable in variables]
     return [[column[row] for column in columns] for row in range(len(outputs))]
 
@@ -231,7 +252,7 @@ def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:
             return (rate(a) - node * rate(b)) / b
         case "pow":
             # The guards keep 0 * inf out: x^0 is constant, and 0^y is for y > 0.
-            by_base = choose(abs(b), ZERO, b * a ** (b - 1)) * rate(a)
+            by_base = unless_zero(b, ZERO, b * a ** (b - 1)) * rate(a)
             return by_base + choose(a, ZERO, node * build("log", a)) * rate(b)
         case "exp":
             return node * rate(a)

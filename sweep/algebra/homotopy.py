@@ -10,7 +10,6 @@ from sweep.algebra.graph import ZERO, Node, symbol, total
 from sweep.algebra.splitting import new_infections
 from sweep.algebra.system import System
 from sweep.algebra.terms import Term, Terms
-from sweep.algebra.translation import to_nodes
 from sweep.scenario.model import Scenario
 
 
@@ -19,18 +18,17 @@ def selectors(system: System) -> list[Node]:
     return [symbol(f"scales {state.name}") for state in system.states]
 
 
-def scaled_part(scenario: Scenario) -> list[Node]:
+def scaled_part(scenario: Scenario, system: System) -> list[Node]:
     """The part of each of the system's `steady` equations that the factor multiplies."""
-    system = System.of(scenario)
     selector = dict(zip(scenario.compartments, selectors(system), strict=True))
     parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
     for index, arrival in zip(system.infected, system.arrivals, strict=True):
         parts[scenario.compartments[index]][scenario.compartments[index]] = arrival
     listed = list(_further_terms(scenario))
-    nodes = to_nodes([term.expression for _, _, term in listed], scenario.definitions)
+    nodes = system.reading.equations.to_nodes([term.expression for _, _, term in listed])
     for (name, owner, _), node in zip(listed, nodes, strict=True):
         parts[name][owner] = parts[name].get(owner, ZERO) + node
-    replaced = {law.dropped for law in system.laws}
+    replaced = {*system.counters, *(law.dropped for law in system.laws)}
     return [
         ZERO if index in replaced else total(selector[owner] * node for owner, node in by_owner.items())
         for index, by_owner in enumerate(parts.values())

@@ -119,6 +119,9 @@ def polynomial_system(system: System, *, name_forces: bool) -> PolynomialSystem:
         _piece(equations, dict(zip(gaps, sides, strict=True)), generators, ring)
         for sides in product((False, True), repeat=len(gaps))
     )
+    if system.closed:  # its disease-free state is given, so only the others are solved for
+        infection = sum(ring.gen(index) for index in system.infected)
+        pieces = tuple(replace(piece, nonzero=(*piece.nonzero, infection)) for piece in pieces)
     names = tuple(unknown.name for unknown in unknowns)
     return PolynomialSystem(ring, names, n_states, len(forces), system.infected, tuple(atoms), pieces)
 

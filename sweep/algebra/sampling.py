@@ -1,8 +1,10 @@
 """Identities among formulas, tested by exact evaluation at random points of a large finite field."""
 
 import random
-from collections.abc import Sequence
+from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
+from itertools import count
+from typing import Any
 
 from flint import nmod_mat
 
@@ -12,12 +14,22 @@ _PRIME = 2**61 - 1
 _HALF = pow(2, -1, _PRIME)
 
 
-def sample(outputs: Sequence[Node], seed: int) -> list[int]:
-    """The outputs at one random point. Functions such as exp are opaque: equal arguments, equal values."""
+def sample(outputs: Sequence[Node], seed: int, *, moved: Collection[Node] = ()) -> list[int]:
+    """The outputs at one random point. Functions such as exp are opaque: equal arguments, equal values.
+
+    The symbols in `moved` take other values than the seed gives them.
+    """
     values: dict[Node, int] = {}
     for node in ordered(outputs):
-        values[node] = _value(node, [values[arg] for arg in node.args], seed) % _PRIME
+        values[node] = (
+            _value(node, [values[arg] for arg in node.args], ~seed if node in moved else seed) % _PRIME
+        )
     return [values[node] for node in outputs]
+
+
+def vanishing(formulas: Sequence[Node]) -> list[bool]:
+    """For each formula, whether it is zero at all values."""
+    return [value == 0 for value in sample(formulas, 0)]
 
 
 def _value(node: Node, args: list[int], seed: int) -> int:
@@ -50,13 +62,58 @@ def generic_rank(matrix: Sequence[Sequence[Node]]) -> int:
 
 def vanishing_combinations(formulas: Sequence[Node]) -> list[list[Fraction]]:
     """A basis, in reduced echelon form, of the constant weights whose sum over the formulas is always 0."""
-    size = len(formulas)
-    basis, count = nmod_mat([sample(formulas, seed) for seed in range(size + 1)], _PRIME).nullspace()
-    echelon = basis.transpose().rref()[0]
-    return [[_small_fraction(int(echelon[row, column])) for column in range(size)] for row in range(count)]
+    return vanishing_columns([formulas])
+
+
+def vanishing_columns(matrix: Sequence[Sequence[Node]]) -> list[list[Fraction]]:
+    """The same for the columns of a matrix."""
+    if not matrix or not matrix[0]:
+        return []
+    entries = [entry for row in matrix for entry in row]
+
+    def conditions(basis: Any, seed: int) -> Any:
+        return basis * nmod_mat(len(matrix), len(matrix[0]), sample(entries, seed), _PRIME).transpose()
+
+    return _largest_subspace(len(matrix[0]), conditions)
+
+
+def invariant_combinations(
+    entries: Sequence[Node], size: int, states: Sequence[Node]
+) -> list[list[Fraction]]:
+    """A basis W, in reduced echelon form, of the constant weights with W J = A W, where A holds no state.
+
+    `entries` lists the matrix J by rows.
+    """
+
+    def conditions(basis: Any, seed: int) -> Any:
+        here, there = (
+            basis * nmod_mat(size, size, sample(entries, seed, moved=moved), _PRIME)
+            for moved in ((), set(states))
+        )
+        outside = here * basis.nullspace()[0]
+        return nmod_mat(
+            [[*a, *b] for a, b in zip((here - there).tolist(), outside.tolist(), strict=True)], _PRIME
+        )
+
+    return _largest_subspace(size, conditions) if size else []
+
+
+def _largest_subspace(size: int, conditions: Callable[[Any, int], Any]) -> list[list[Fraction]]:
+    """Narrow a basis to the combinations of its rows whose `conditions` are 0, until a new point changes nothing."""
+    basis = nmod_mat([[int(i == j) for j in range(size)] for i in range(size)], _PRIME)
+    for seed in count():
+        combinations, dimension = conditions(basis, seed).transpose().nullspace()
+        if dimension == basis.nrows():
+            break
+        if not dimension:
+            return []
+        basis = nmod_mat(combinations.transpose().tolist()[:dimension], _PRIME) * basis
+    return [[_small_fraction(int(entry)) for entry in row] for row in basis.rref()[0].tolist()]
 
 
 def _small_fraction(residue: int) -> Fraction:
+    if residue < 2:
+        return Fraction(residue)
     denominator = Fraction(residue, _PRIME).limit_denominator(2**30).denominator
     numerator = residue * denominator % _PRIME
     return Fraction(numerator if 2 * numerator < _PRIME else numerator - _PRIME, denominator)

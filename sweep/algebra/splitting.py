@@ -5,23 +5,16 @@ from collections.abc import Mapping
 from sweep.algebra.conditions import check_infected_list, check_positivity, check_split
 from sweep.algebra.contacts import infection_terms
 from sweep.algebra.terms import Term, Terms
-from sweep.errors import InputError
 from sweep.scenario.expression import Expression, combine, operands_of
 from sweep.scenario.model import Scenario
 
 
 def new_infections(scenario: Scenario) -> Mapping[str, Expression]:
-    """The scenario's own split, or else the one that the form of its equations implies."""
+    """The scenario's own split, or else the one that the form of its equations implies, which may be empty."""
     if scenario.new_infections is not None:
         return scenario.new_infections
     terms = Terms(scenario)
     found = infection_terms(terms)
-    if not found:
-        raise InputError(
-            f"{scenario.origin or scenario.name}: [new_infections] is missing, and no term in the rates of "
-            f"{', '.join(scenario.infected)} looks like an infection. Check that 'infected' lists every "
-            'infected compartment, latent ones too, or add the table, as in E = "beta*S*I".'
-        )
     return {name: _as_typed(scenario.equations[name], chosen, terms) for name, chosen in found.items()}
 
 
@@ -30,14 +23,17 @@ def check_model(scenario: Scenario) -> None:
     terms = Terms(scenario)
     check_positivity(terms)
     check_infected_list(terms)
-    check_split(terms, new_infections(scenario))
+    if split := new_infections(scenario):
+        check_split(terms, split)
 
 
 def _as_typed(rate: Expression, chosen: list[Term], terms: Terms) -> Expression:
     """The sum of the chosen terms, in the user's own grouping wherever a whole summand is chosen."""
-    wanted, summands = set(chosen), []
+    wanted, summands, written = set(chosen), [], set()
     for summand in operands_of(rate, "+") or (rate,):
         parts = terms.of(summand)
         kept = [part.expression for part in parts if part in wanted]
         summands += [summand] if len(kept) == len(parts) else kept
-    return combine("+", summands)
+        written |= set(parts)
+    # The others were gathered from several summands.
+    return combine("+", [*summands, *(term.expression for term in chosen if term not in written)])

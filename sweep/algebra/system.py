@@ -1,63 +1,79 @@
-"""A model's equations, and the matrices that follow from them."""
+"""A model as it is read, and the matrices that follow from it."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from sweep.algebra.conservation import Law, conservation_laws, open_directions
-from sweep.algebra.graph import ZERO, Node, dependents, jacobian, ordered, substitute, symbol, total
-from sweep.algebra.splitting import new_infections
-from sweep.algebra.translation import to_nodes
+from sweep.algebra.cancellation import cancelled
+from sweep.algebra.conservation import Law, Total, linear_totals, within
+from sweep.algebra.equations import Equations
+from sweep.algebra.graph import (
+    ZERO,
+    Matrix,
+    Node,
+    dependents,
+    is_kink,
+    jacobian,
+    ordered,
+    symbol,
+    total,
+)
+from sweep.algebra.numeric import evaluate
+from sweep.algebra.reading import Reading, read
+from sweep.algebra.sampling import vanishing
+from sweep.algebra.stated_state import (
+    describe_start,
+    disease_free_formulas,
+    missing_state,
+    starting_formulas,
+)
 from sweep.errors import InputError
-from sweep.scenario.evaluation import evaluate
 from sweep.scenario.model import Scenario
 
-Matrix = list[list[Node]]
-
-_systems: dict[tuple[object, ...], "System"] = {}
+_systems: dict[tuple[Reading, bool], "System"] = {}
 
 
 class System:
-    """Everything here is symbolic: it holds for all parameter values."""
+    """Everything here is symbolic. It holds for all parameter values, unless `reading.by_values`."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        names = scenario.compartments
-        self.states = tuple(map(symbol, names))
-        self.parameters = tuple(map(symbol, sorted(scenario.parameters)))
-        self.infected = tuple(index for index, name in enumerate(names) if name in scenario.infected)
-        self.rates = tuple(to_nodes(scenario.equations.values(), scenario.definitions))
-        split = new_infections(scenario)
-        arrivals = dict(zip(split, to_nodes(split.values(), scenario.definitions), strict=True))
-        self.arrivals = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
-        self.closed = scenario.disease_free is not None
-        self.laws: tuple[Law, ...] = () if self.closed else conservation_laws(self.rates, self.infected)
-        # For a closed population: the stated disease-free state, as run-time inputs.
-        self.given = tuple(symbol(f"given {name}") for name in names) if self.closed else ()
+    def __init__(self, reading: Reading, *, stated: bool = False) -> None:
+        self.reading, equations = reading, reading.equations
+        self.states, self.parameters, self.infected = (
+            equations.states,
+            equations.parameters,
+            equations.infected,
+        )
+        self.arrivals, self.transmits = equations.arrivals, equations.transmits
+        self.without_infection = equations.without_infection
+        self.rates, self.steady, self.laws = reading.rates, reading.steady, reading.laws
+        self.closed, self.burns_out = reading.closed, reading.burns_out
+        # Nothing moves in a closed population at rest, so there a counter keeps its starting value.
+        self.counters = () if self.burns_out else reading.counters
+        # The state at which r0 is taken, if the scenario has to or chooses to give it, as run-time inputs.
+        self.given = tuple(symbol(f"given {state.name}") for state in self.states) if stated else ()
         self.inputs = (*self.parameters, *(law.total for law in self.laws), *self.given)
-        if not self.closed:
-            self._require_isolated_disease_free_state(scenario)
 
     @staticmethod
     def of(scenario: Scenario) -> "System":
-        """The one System shared by all scenarios that differ only in values and grid."""
-        tables = (scenario.equations, scenario.definitions, scenario.new_infections or {})
-        key = (
-            *(tuple(table.items()) for table in tables),
-            frozenset(scenario.infected),
-            frozenset(scenario.parameters),
-            scenario.disease_free is None,
+        """The one System shared by all scenarios that are read alike. Parameters without an axis are fixed."""
+        equations = Equations.of(scenario)
+        start = describe_start(scenario, equations)
+        reading = reading_at_values(scenario)
+        lacks_state = (reading.closed and not start.exists) or any(
+            _lacks(scenario, law) for law in reading.laws
         )
-        return _systems.get(key) or _systems.setdefault(key, System(scenario))
+        if reading.by_values and lacks_state:
+            reading = read(equations, (), start)
+        if reading.closed and not start.exists:
+            raise missing_state(scenario, equations)
+        stated = reading.closed or (scenario.disease_free is not None and equations.transmits)
+        return _systems.get((reading, stated)) or _systems.setdefault(
+            (reading, stated), System(reading, stated=stated)
+        )
 
     @cached_property
     def jacobian(self) -> Matrix:
         return jacobian(self.rates, self.states)
-
-    @cached_property
-    def steady(self) -> tuple[Node, ...]:
-        """The equations of an equilibrium: the rates, with each redundant one replaced by its law."""
-        replaced = {law.dropped: law.total - law.weighted_sum(self.states) for law in self.laws}
-        return tuple(replaced.get(index, rate) for index, rate in enumerate(self.rates))
 
     @cached_property
     def steady_jacobian(self) -> Matrix:
@@ -66,18 +82,59 @@ class System:
     @cached_property
     def modes(self) -> tuple[int, ...]:
         """The compartments whose directions carry an eigenvalue."""
-        dropped = {law.dropped for law in self.laws}
+        dropped = {*self.counters, *(law.dropped for law in self.laws)}
         free = tuple(index for index in range(len(self.states)) if index not in dropped)
-        return self.infected if self.closed else free
+        return self.infected if self.burns_out else free
 
     @cached_property
     def stability_matrix(self) -> Matrix:
         """The Jacobian within the conserved totals."""
-        rows = [self.jacobian[index] for index in self.modes]
-        return [
-            [row[j] - total(law.weights[j] * row[law.dropped] for law in self.laws) for j in self.modes]
-            for row in rows
-        ]
+        return within(self.jacobian, self.laws, self.modes)
+
+    @cached_property
+    def invasion_matrix(self) -> Matrix:
+        """The Jacobian of the infected alone, which is all that the state of a closed population is judged by."""
+        return within(self.jacobian, (), self.infected)
+
+    def linear_totals(self, ties: Mapping[Node, Node]) -> tuple[Total, ...]:
+        """Those of `stability_matrix`, with the parameters tied to 0 or to one another."""
+        matrix = self.stability_matrix
+
+        # Dropping the compartment that the fewest rates depend on keeps the most zeros.
+        def cost(position: int) -> tuple[bool, int]:
+            return self.modes[position] in self.infected, sum(row[position] is not ZERO for row in matrix)
+
+        return linear_totals(matrix, self.states, sorted(range(len(matrix)), key=cost), ties)
+
+    def split_matrix(self, totals: Sequence[Total]) -> Matrix:
+        """`stability_matrix` in two uncoupled blocks with the same eigenvalues: the linear totals, and the rest.
+
+        Equal age bands repeat an eigenvalue of the totals, which no QR step could resolve inside a larger block.
+        """
+        matrix = self.stability_matrix
+        if not totals:
+            return matrix
+        dropped = [each.dropped for each in totals]
+        kept = [position for position in range(len(matrix)) if position not in dropped]
+        entries = {
+            (i, j): entry
+            for i, row in zip(kept, within(matrix, totals, kept), strict=True)
+            for j, entry in zip(kept, row, strict=True)
+        }
+        sums = {
+            (each.dropped, j): total(
+                weight * row[j] for weight, row in zip(each.weights, matrix, strict=True)
+            )
+            for each in totals
+            for j in dropped
+        }
+        entries |= dict(zip(sums, cancelled(list(sums.values())), strict=True))
+        present = {
+            place: entry
+            for (place, entry), zero in zip(entries.items(), vanishing(list(entries.values())), strict=True)
+            if not zero
+        }
+        return [[present.get((i, j), ZERO) for j in range(len(matrix))] for i in range(len(matrix))]
 
     @cached_property
     def transmissions(self) -> Matrix:
@@ -97,51 +154,57 @@ class System:
     def kinks(self) -> tuple[Node, ...]:
         """The formulas whose sign switches a min or max of the state."""
         varying = dependents(self.rates, self.states)
-        gaps = (node.args[0] for node in ordered(self.rates) if node.op == "choose")
+        gaps = (node.args[0] for node in ordered(self.rates) if is_kink(node))
         return tuple(dict.fromkeys(gap for gap in gaps if gap in varying))
 
-    def without_infection(self, formulas: Sequence[Node]) -> list[Node]:
-        return substitute(formulas, {self.states[index]: ZERO for index in self.infected})
+    def input_formulas(self, scenario: Scenario) -> dict[Node, Node]:
+        """Each of `inputs` that is not a parameter, as a formula in the parameters."""
+        formulas: dict[Node, Node] = {}
+        if self.given:
+            stated = disease_free_formulas(scenario)
+            stated = [ZERO if index in self.counters else value for index, value in enumerate(stated)]
+            formulas |= zip(self.given, stated, strict=True)
+        start = starting_formulas(scenario) if self.laws else []
+        for law in self.laws:
+            formulas[law.total] = self._total(scenario, law, start)
+        return formulas
+
+    def _total(self, scenario: Scenario, law: Law, start: Sequence[Node]) -> Node:
+        if _mentioned(scenario, law) or self.closed:
+            return total(weight * value for weight, value in zip(law.measure, start, strict=True))
+        if law.default is not None:
+            return ZERO + law.default
+        members = [name for name, weight in zip(scenario.compartments, law.weights, strict=True) if weight]
+        raise InputError(
+            f"{scenario.origin or scenario.name}: [initial]: the equations conserve the total of "
+            f"{', '.join(members)}, so the equilibria depend on that total. Give it with an [initial] table: "
+            + ", ".join(f"{name} = ..." for name in members)
+        )
 
     def input_values(self, scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]:
         """A number or an array for each of `inputs`. Parameters not in `values` take the scenario's."""
         known: dict[str, Any] = scenario.values | dict(values)
         found = {parameter.name: known[parameter.name] for parameter in self.parameters}
-        for law in self.laws:
-            members = {name: w for name, w in zip(scenario.compartments, law.weights, strict=True) if w}
-            if not members.keys() & (scenario.initial or {}).keys():
-                example = ", ".join(f"{name} = ..." for name in members)
-                raise InputError(
-                    f"{_origin(scenario)}: [initial]: the equations conserve the total of {', '.join(members)}, "
-                    f"so the equilibria depend on that total. Give it with an [initial] table: {example}"
-                )
-            start = scenario.start(known)
-            found[law.total.name] = sum(float(weight) * start[name] for name, weight in members.items())
-        if scenario.disease_free is not None:
-            for name, given in zip(scenario.compartments, self.given, strict=True):
-                stated = scenario.disease_free.get(name)
-                found[given.name] = 0.0 if stated is None else evaluate(stated, known, scenario.definitions)
-        return found
-
-    def _require_isolated_disease_free_state(self, scenario: Scenario) -> None:
-        if not open_directions(self.steady, self.states, self.infected):
-            return
-        used = set(ordered(self.rates))
-        counters = [state.name for state in self.states if state not in used]
-        if open_directions(self.rates, self.states, self.infected) <= len(counters):
-            raise InputError(
-                f"{_origin(scenario)}: [equations]: nothing leaves {', '.join(counters)} and no equation uses it, "
-                "so it only counts up and has no equilibrium value. Remove its equation; the others do not "
-                "change. If the population is closed, give its state in a [disease_free] table instead."
-            )
-        first = next(name for name in scenario.compartments if name not in scenario.infected)
-        size = '"N"' if "N" in scenario.parameters else "1000  # the population's size"
-        raise InputError(
-            f"{_origin(scenario)}: [disease_free]: the equations do not single out one disease-free state, as in "
-            "a closed population with no births. State the one at which r0 is to be taken, for example:\n\n"
-            f"[disease_free]\n{first} = {size}"
+        formulas = self.input_formulas(scenario)
+        return found | dict(
+            zip((node.name for node in formulas), evaluate(list(formulas.values()), known), strict=True)
         )
 
 
-def _origin(scenario: Scenario) -> str:
-    return scenario.origin or scenario.name
+def reading_at_values(scenario: Scenario) -> Reading:
+    """The reading that the fixed values call for, though the scenario may lack the state that it needs."""
+    equations = Equations.of(scenario)
+    fixed = tuple(pair for pair in scenario.values.items() if pair[0] not in scenario.grid)
+    return read(equations, fixed, describe_start(scenario, equations))
+
+
+def _mentioned(scenario: Scenario, law: Law) -> bool:
+    """Whether the scenario gives a starting value to any compartment that the law's total is taken from."""
+    given = scenario.disease_free or scenario.initial or {}
+    return any(
+        weight and name in given for name, weight in zip(scenario.compartments, law.measure, strict=True)
+    )
+
+
+def _lacks(scenario: Scenario, law: Law) -> bool:
+    return law.default is None and not _mentioned(scenario, law)

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from fractions import Fraction
+from functools import cached_property, reduce
+from operator import and_
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,7 @@ from sweep.scenario.expression import (
     Expression,
     Name,
     Number,
+    Operation,
     combine,
     names_behind,
     negate,
@@ -22,6 +25,7 @@ from sweep.scenario.expression import (
 from sweep.scenario.model import Scenario
 
 _MOST_TERMS = 4096
+_MOST_GATHERED = 256
 
 
 @dataclass(frozen=True)
@@ -78,6 +82,10 @@ class Terms:
     def at(self, changes: Mapping[str, Any]) -> Evaluator:
         return Evaluator({**self._generic, **changes}, self.scenario.definitions)
 
+    def at_own_values(self, changes: Mapping[str, Any]) -> Evaluator:
+        """Where signs matter: a rate such as 1/(a - b) is positive only at sensible values."""
+        return self.at({**{name: value for name, value in self.scenario.values.items() if value}, **changes})
+
     def emptied(self, compartments: Iterable[str]) -> Evaluator:
         return self.at(dict.fromkeys(compartments, 0.0))
 
@@ -103,7 +111,7 @@ class Terms:
 
     def of(self, expression: Expression) -> list[Term]:
         if expression not in self._expanded:
-            terms = self._expand(expression)
+            terms = self._gathered(self._expand(expression))
             self._expanded[expression] = terms if len(terms) <= _MOST_TERMS else [Term((expression,))]
         return self._expanded[expression]
 
@@ -119,6 +127,54 @@ class Terms:
             if self.compartments(body):
                 return self.of(body)
         return [Term((expression,))]
+
+    def _gathered(self, terms: list[Term]) -> list[Term]:
+        """Incidence that was multiplied out is put together again: k*I - k*I*E - k*I*R is k*I*(1 - E - R)."""
+        if len(terms) > _MOST_GATHERED or len({term.gain for term in terms}) < 2:
+            return terms
+        left: list[Term | None] = list(terms)
+        heads: list[Term] = []
+        for place in sorted(range(len(terms)), key=lambda place: len(terms[place].factors)):
+            head = left[place]
+            if head is None or not (head.gain or any(map(head.includes, heads))):
+                continue
+            if not self.needs_infection(head.expression):
+                continue
+            taken = {
+                i: name for i, term in enumerate(left) if term and (name := self._taken_from(head, term))
+            }
+            if self.infected.intersection(taken.values()):
+                heads.append(head)
+                left[place] = self._with_remainder(head, [terms[i] for i in taken])
+                left = [None if i in taken else term for i, term in enumerate(left)]
+        return [term for term in left if term]
+
+    def _taken_from(self, head: Term, term: Term) -> str | None:
+        """The compartment by which `term` is `head` times a share of the population, with the opposite sign."""
+        if term.negated == head.negated:
+            return None
+        own, other = _counted(head), _counted(term)
+        added, lost = list((other - own).elements()), list((own - other).elements())
+        names = [
+            factor.name
+            for factor in added
+            if isinstance(factor, Name) and factor.name in self.scenario.equations
+        ]
+        rest = [factor for factor in added if not (isinstance(factor, Name) and factor.name in names)]
+        # What else differs can only be the total: N in the head, or 1/N in the term.
+        is_total = len(lost) + len(rest) <= 1 and all(operands_of(factor, "inv") for factor in rest)
+        is_total &= all(Operation("inv", (factor,)) in own for factor in lost if self.compartments(factor))
+        shares_a_rate = any(not self.compartments(factor) for factor in own & other)
+        return names[0] if len(names) == 1 and is_total and shares_a_rate else None
+
+    def _with_remainder(self, head: Term, taken: list[Term]) -> Term:
+        common = reduce(and_, map(_counted, taken), _counted(head))
+        whole, *parts = (
+            Term(tuple((_counted(term) - common).elements())).expression for term in (head, *taken)
+        )
+        remainder = combine("+", [whole, *map(negate, parts)])
+        self.remainders[remainder] = None
+        return Term((*common.elements(), remainder), head.negated)
 
     def _product(self, factors: tuple[Expression, ...]) -> list[Term]:
         terms = [Term(())]
@@ -147,10 +203,27 @@ class Terms:
         """Whether the sum is what is left of a total, as in N - I, and not a net rate, as in b - g - b*I."""
         constant = [part for part in parts if not self.compartments(part.expression)]
         varying = [part for part in parts if self.compartments(part.expression)]
+        if not constant:
+            return self._is_remainder_of_a_compartment(parts)
         if not any(part.gain for part in constant) or any(part.gain for part in varying):
             return False
         bare = all(isinstance(f, Number) or self.compartments(f) for part in varying for f in part.factors)
         return bare or all(part.gain for part in constant)
+
+    def _is_remainder_of_a_compartment(self, parts: list[Term]) -> bool:
+        """As in N - I - R, where N has an equation of its own."""
+        gains = [part for part in parts if part.gain]
+        bare = all(len(part.factors) == 1 and isinstance(part.factors[0], Name) for part in parts)
+        return bare and len(gains) == 1 and self.compartments(gains[0].expression) <= self.uninfected
+
+
+def _counted(term: Term) -> Counter[Expression]:
+    """Its factors, with a square as two."""
+    counts = Counter[Expression]()
+    for factor in term.factors:
+        base, exponent = operands_of(factor, "^") or (factor, ONE)
+        counts.update({base: 2} if exponent == Number(Fraction(2)) else {factor: 1})
+    return counts
 
 
 def is_zero(value: Any) -> bool:

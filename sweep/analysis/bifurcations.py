@@ -36,12 +36,15 @@ def boundaries(scenario: Source, x: str, y: str | None = None) -> pd.DataFrame:
         raise InputError(f"x and y are both {ranges[0].name}. Name two different parameters, or only x.")
     # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
     with np.errstate(all="ignore"):
-        family = Family(scenario, ranges)
+        family = Family(scenario.along(*(axis.name for axis in ranges)), ranges)
         brackets = scan(family, [_line(family)] if y is None else [_lines(family, along) for along in (0, 1)])
         located = locate(family, brackets)
         table = tabulate(family, _points(family, located) if y is None else _curves(family, located))
     unconverged = int((table["status"] != "ok").sum())
-    warned = doubts(family, brackets.blind_spots, located.unexplained, unconverged)
+    warned = [
+        *family.solver.warnings,
+        *doubts(family, brackets.blind_spots, located.unexplained, unconverged),
+    ]
     for message in warned:
         warnings.warn(message, SweepWarning, stacklevel=2)
     caveats = (*omissions(family, located.exits), *warned)

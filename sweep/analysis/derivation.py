@@ -1,25 +1,30 @@
 """A model's algebra, written out."""
 
 import dataclasses
+import warnings
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import sympy
 
+from sweep.algebra.assumptions import NOBODY, assumptions, restlessness
 from sweep.algebra.elimination import ROOT, Component, decompose
-from sweep.algebra.graph import ONE, ZERO, Node, ordered, substitute, symbol
+from sweep.algebra.graph import ONE, ZERO, Matrix, Node, jacobian, ordered, substitute, symbol, total
+from sweep.algebra.sampling import vanishing
 from sweep.algebra.splitting import check_model
-from sweep.algebra.system import Matrix, System
+from sweep.algebra.system import System
 from sweep.algebra.translation import to_nodes
 from sweep.analysis.symbolic.disease_free import MOST_UNKNOWNS, disease_free_states, state_of_r0
 from sweep.analysis.symbolic.excess import with_excess
 from sweep.analysis.symbolic.formulas import Expr, TooLong, briefest, decided, factored, tidied, written
-from sweep.analysis.symbolic.linear import vanishing
 from sweep.analysis.symbolic.reproduction import NoFormula, reproduction_number
 from sweep.analysis.symbolic.results import Derivation, EndemicPolynomial
+from sweep.errors import SweepWarning
 from sweep.scenario import expression
 from sweep.scenario.loading import Source, load
 from sweep.scenario.model import Scenario
+
+T = TypeVar("T")
 
 _TOO_LONG = "The formulas are too long to read."
 _LONGEST_STATE = 400
@@ -31,6 +36,9 @@ def derive(scenario: Source) -> Derivation:
     scenario = load(scenario)
     check_model(scenario)
     general = _Steps(scenario)
+    for message in filter(None, [restlessness(scenario.along(), general.system)]):
+        warnings.warn(message, SweepWarning, stacklevel=2)
+        general.note("r0", message)
     zeros = [name for name, value in scenario.values.items() if value == 0]
     if general.states == [] and zeros:
         special = _Steps(_with_zeros(scenario, zeros))
@@ -52,47 +60,74 @@ class _Steps:
     """Each step gives up with a note where its result would be out of reach or unreadable."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.system = scenario, System.of(scenario)
+        self.scenario, self.system = scenario, System.of(scenario.along())
         self.notes: dict[str, str] = {}
-        self.totals = {
-            law.total: self._total_name(law.weighted_sum(self.system.states)) for law in self.system.laws
-        }
         # The values settle only the signs of factors, and the sides of min and max.
         inputs = self.system.input_values(scenario, {})
         self.values = dict.fromkeys(scenario.equations, 1.0) | inputs
-        self.values |= {name.name: inputs[total.name] for total, name in self.totals.items()}
-        self.states = disease_free_states(self.system, scenario, self.values)
+        self.totals: dict[Node, Node] = {}  # for each law's total, the formula that shows it
+        self.sums: dict[str, Node] = {}
+        for law in self.system.laws:
+            part = law.default if law.default is not None else 1
+            self.totals[law.total] = ZERO
+            if part:
+                members = total(
+                    w / part * state for w, state in zip(law.measure, self.system.states, strict=True)
+                )
+                name = self._total_name(members)
+                self.totals[law.total], self.sums[name.name] = part * name, members
+                self.values[name.name] = inputs[law.total.name] / float(part)
+        self.states = (
+            disease_free_states(self.system, scenario, self.values) if self.system.transmits else None
+        )
 
     def note(self, key: str, sentence: str) -> None:
         self.notes[key] = f"{self.notes.get(key, '')} {sentence}".strip()
 
     def derivation(self) -> Derivation:
         scenario, system = self.scenario, self.system
-        if scenario.new_infections is None:
+        for sentence in assumptions(scenario.along(), system):
+            self.note("reading", sentence)
+        if scenario.new_infections is None and system.transmits:
             self.note(
                 "new_infections", "These are inferred from the equations, and R0 depends on the choice."
             )
         inflows = zip(system.infected, system.arrivals, strict=True)
         arrivals = {scenario.compartments[index]: node for index, node in inflows if node is not ZERO}
-        totals = {self.totals[law.total].name: law.weighted_sum(system.states) for law in system.laws}
         generation = self._next_generation()
         return Derivation(
             scenario=scenario,
             new_infections=self._named("new_infections", arrivals) or {},
-            totals=self._named("totals", totals) or {},
+            totals=self._named("totals", self.sums) or {},
             **generation,
-            jacobian=self._matrix("jacobian", system.jacobian),
+            jacobian=self._matrix("jacobian", self._jacobian()),
             endemic=self._endemic(generation["r0"]),
             notes=self.notes,
         )
 
-    def _total_name(self, total: Node) -> Node:
+    def _jacobian(self) -> Matrix:
+        """With each counter's own rate, and without the limits that are filled in at zero infection."""
+        system, scenario = self.system, self.scenario
+        if system.reading.shares:
+            rates = [
+                system.reading.equations.rates[i] if i in system.counters else rate
+                for i, rate in enumerate(system.rates)
+            ]
+        else:
+            rates = to_nodes(scenario.equations.values(), scenario.definitions)
+        return jacobian(rates, system.states)
+
+    def _without_counters(self, state: Sequence[T]) -> dict[str, T]:
+        pairs = enumerate(zip(self.scenario.compartments, state, strict=True))
+        return {name: value for index, (name, value) in pairs if index not in self.system.counters}
+
+    def _total_name(self, members: Node) -> Node:
         """The user's own name for a conserved total, if there is one."""
         definitions = self.scenario.definitions
-        same = vanishing([body - total for body in to_nodes(definitions.values(), definitions)])
+        same = vanishing([body - members for body in to_nodes(definitions.values(), definitions)])
         if any(same):
             return symbol(list(definitions)[same.index(True)])
-        first = next(state.name for state in self.system.states if state in ordered([total]))
+        first = next(state.name for state in self.system.states if state in ordered([members]))
         return self._unused("total" if len(self.system.laws) == 1 else f"total_{first}")
 
     def _unused(self, name: str) -> Node:
@@ -103,12 +138,14 @@ class _Steps:
     def _next_generation(self) -> dict[str, Any]:
         system = self.system
         found: dict[str, Any] = dict.fromkeys(("disease_free", "F", "V", "r0"))
+        if not system.transmits:
+            return found
         if self.states == []:
             self._explain_absence()
             return found
         state = self._disease_free_state()
         found["disease_free"] = state and self._named(
-            "disease_free", dict(zip(self.scenario.equations, state, strict=True)), factor=True
+            "disease_free", self._without_counters(state), factor=True
         )
         if not found["disease_free"]:
             self.note("disease_free", "Below, each uninfected compartment stands for its disease-free value.")
@@ -122,7 +159,10 @@ class _Steps:
             if len(system.infected) > MOST_UNKNOWNS:
                 raise NoFormula("The model is too large for a formula. 'sweep point' gives the value.")
             found["r0"] = reproduction_number(transmissions, transitions, self.values)
+            if state and all(vanishing(state)) and system.reading.equations.all_susceptible:
+                raise NoFormula(NOBODY)
         except NoFormula as reason:
+            found["r0"] = None
             self.note("r0", str(reason))
         return found
 
@@ -187,20 +227,26 @@ class _Steps:
                 "The equilibria are found numerically.",
             )
             return None
-        endemic = [part for part in reduction.components if not part.disease_free and not part.family]
-        if len(endemic) < sum(not part.disease_free for part in reduction.components):
+        wanted = [part for part in reduction.components if not (part.disease_free and self.system.transmits)]
+        endemic = [part for part in wanted if not part.family]
+        if len(endemic) < len(wanted):
             self.note("endemic", "The equations also have a continuum of solutions, which is not shown.")
         elif not endemic:
-            why = "only the stated state is considered" if self.system.closed else "no solution has infection"
+            why = (
+                "only the stated state is considered"
+                if self.system.burns_out
+                else "no solution has infection"
+            )
             self.note("endemic", f"There is none: {why}.")
         return tuple(self._polynomial(component, r0) for component in endemic)
 
     def _polynomial(self, component: Component, r0: Expr | None) -> EndemicPolynomial:
         names = self.scenario.compartments
-        present = tuple(names[index] for index in self.system.infected if component.states[index] is not ZERO)
+        candidates = self.system.infected if self.system.transmits else range(len(names))
+        present = tuple(names[index] for index in candidates if component.states[index] is not ZERO)
         kept, polynomial = component.kept, component.polynomial
         if not polynomial or (len(polynomial) == 2 and kept not in names):
-            kept = present[0]
+            kept = (*present, *names)[0]
             polynomial = (-component.states[names.index(kept)], ONE)
         unknown = symbol(kept) if kept in names else self._unused("x")
         values = {**self.values, unknown.name: _SMALL}
@@ -222,6 +268,6 @@ class _Steps:
             degree=len(polynomial) - 1,
             present=present,
             coefficients=shown(polynomial[::-1]),
-            state=None if state is None else dict(zip(names, state, strict=True)),
+            state=None if state is None else self._without_counters(state),
             conditions=shown(component.conditions) or (),
         )

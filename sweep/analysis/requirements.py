@@ -69,6 +69,10 @@ def find_requirements(
     scenario = changed or restricted_to(source, load(source))
     control = _checked_control(scenario, control)
     target = _checked_target(max_prevalence)
+    if target is not None and not scenario.infected:
+        raise InputError(
+            "--max-prevalence limits the compartments in 'infected', and the scenario lists none."
+        )
     _check_size(scenario, control)
     solver = Solver(scenario)
     columns = _compute(scenario, solver, control, target, workers, client)
@@ -86,7 +90,7 @@ def find_requirements(
     def lines_among(rows: Flags) -> int:
         return len(np.unique(line[rows]))
 
-    warned = doubts(scenario, control, target, lines_among(failed), partial_store=unfinished is not None)
+    warned = doubts(solver, control, target, lines_among(failed), partial_store=unfinished is not None)
     for message in warned:
         warnings.warn(message, SweepWarning, stacklevel=3)
     notes = explanations(scenario, solver, control, target, lines_among(r0_misleads))

@@ -9,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from sweep.algebra.conditions import check_positivity
+from sweep.algebra.splitting import new_infections
 from sweep.algebra.terms import Terms
 from sweep.analysis.inspection.integration import integrate
 from sweep.analysis.inspection.starting import beside_disease_free
@@ -35,7 +36,10 @@ def simulate(
     warn_of_assumed_values(scenario)
     check_positivity(Terms(scenario))
     notes = []
-    if scenario.initial is None:
+    if scenario.initial is None and not new_infections(scenario):
+        state = dict.fromkeys(scenario.compartments, 1.0)
+        notes.append("There is no [initial] table, so every compartment starts at 1.")
+    elif scenario.initial is None:
         state = beside_disease_free(scenario)
         listed = ", ".join(f"{name} = {value:.6g}" for name, value in state.items() if value)
         notes.append(

@@ -126,7 +126,7 @@ def _closing_lines(effort: "Effort", store: Path) -> str:
     if effort.points:
         speed = f"{count(effort.points, 'point')} in {duration(effort.seconds)}"
         speed += f", {rate(effort.points / effort.seconds)}"
-    first, *others = (command(*words) for words in _next_commands(effort.layout, str(store)))
+    first, *others = (command(*words) for words in _next_commands(effort.plan.layout, str(store)))
     return labelled([("Speed", speed), ("Next", first), *(("", other) for other in others)])
 
 

@@ -6,8 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from sweep.algebra.splitting import new_infections
 from sweep.engine.plan import Plan, Request
+from sweep.engine.wording import command
 from sweep.errors import InputError
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+from sweep.scenario.printing import to_text
 
 MOST_NAMED = 4
 # Their order is that of the store's dimensions and labels.
@@ -29,6 +34,35 @@ def refuse_different(store: Path, plan: Plan, request: Request) -> None:
             f"{store} holds a different sweep: {'; '.join(found[:MOST_NAMED])}{more}. "
             "Choose another path, or replace it with --overwrite."
         )
+
+
+def inferred_infections(scenario: Scenario) -> dict[str, str]:
+    inferred = new_infections(scenario) if scenario.new_infections is None else {}
+    return {name: to_text(term) for name, term in inferred.items()}
+
+
+def changed_reading(store: Path, plan: Plan, scenario: Scenario) -> str | None:
+    """A sentence if the store's model is no longer read as it was when the store was begun."""
+    solver = Solver(scenario)
+    old = plan.reading if plan.reading is not None else () if scenario.disease_free is None else ("closed",)
+    changes = (
+        []
+        if old == solver.reading
+        else [f"it was read as {_traits(old)}, and is now read as {_traits(solver.reading)}"]
+    )
+    if plan.inferred_infections != inferred_infections(scenario):
+        changes.append("other terms count as new infections")
+    if not changes and plan.layout.modes == solver.n_modes:
+        return None
+    return (
+        f"{store} was begun by episweep {plan.package_version}, which read its model differently: "
+        f"{'; '.join(changes) or 'it has another number of eigenvalues'}. Its results may be wrong. "
+        f"`{command('run', store, '--overwrite')}` computes it all anew."
+    )
+
+
+def _traits(reading: tuple[str, ...]) -> str:
+    return f"({', '.join(reading)})" if reading else "(plain)"
 
 
 def _compare(stored: dict[str, Any], wanted: dict[str, Any], prefix: str = "") -> Iterator[str]:

@@ -2,16 +2,17 @@
 
 import logging
 import time
+import warnings
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sweep.engine import ownership
-from sweep.engine.differences import refuse_different
+from sweep.engine.differences import changed_reading, refuse_different
 from sweep.engine.estimate import Estimate, check_disk, estimate, free_space
 from sweep.engine.job import Job
-from sweep.engine.layout import Layout, Shape
+from sweep.engine.layout import Shape
 from sweep.engine.metadata import faults_in_frame, frame, read_plan
 from sweep.engine.plan import Plan, Request
 from sweep.engine.preparation import prepare
@@ -23,7 +24,7 @@ from sweep.engine.variables import REGIME
 from sweep.engine.venue import Venue
 from sweep.engine.wording import count, share
 from sweep.engine.writing import write_shard
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError, SweepError, SweepWarning
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -35,7 +36,7 @@ logger = logging.getLogger("sweep")
 class Effort:
     """What one run added to a store."""
 
-    layout: Layout
+    plan: Plan
     points: int = 0
     seconds: float = 0.0
 
@@ -44,9 +45,10 @@ def fill_store(request: Request, store: Path, venue: Venue, *, overwrite: bool) 
     start = _Start.at(store, request, overwrite=overwrite)
     if (plan := start.resumed) and start.done == plan.layout.points:
         _mend_frame(store, frame(plan, request.scenario))
-        return Effort(plan.layout)
+        return Effort(plan)
     if ownership.is_being_written(store):  # said now, rather than after a wait in the batch queue
         raise ownership.busy(store)
+    ownership.check_folder_names(store, list(request.scenario.grid))
     job = prepare(request, start.resumed)
     check_disk(job, store, job.plan.layout.points - start.done, free_space(store) + start.reclaimed)
     with venue.connected(store) as client:
@@ -93,7 +95,14 @@ class _Start:
         if overwrite:
             return cls(reclaimed=abandoned + survey(store, plan.layout).size)
         refuse_different(store, plan, request)
-        return cls(plan, done=survey(store, plan.layout).tally.points, reclaimed=abandoned)
+        done = survey(store, plan.layout).tally.points
+        if (done < plan.layout.points or plan.reading is None) and (
+            change := changed_reading(store, plan, request.scenario)
+        ):
+            if done < plan.layout.points:
+                raise InputError(f"{change} Finishing it would mix the two readings.")
+            warnings.warn(change, SweepWarning, stacklevel=2)
+        return cls(plan, done=done, reclaimed=abandoned)
 
 
 def _mend_frame(store: Path, files: dict[str, bytes]) -> None:
@@ -130,7 +139,7 @@ def _compute(job: Job, store: Path, staging: Path, workers: int | None, client: 
     began = time.perf_counter()
     with showing_progress(done, layout.points) as advance:
         run_tasks(task, found.remaining, lambda tally: advance(tally.points), workers=workers, client=client)
-    return Effort(layout, layout.points - done, time.perf_counter() - began)
+    return Effort(job.plan, layout.points - done, time.perf_counter() - began)
 
 
 def _forget(store: Path, shard: Shape) -> None:

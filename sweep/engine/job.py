@@ -51,7 +51,9 @@ class Job:
         for position, (row, axis, part) in enumerate(zip(inputs, model.axes, block, strict=True)):
             row.reshape(shape)[...] = axis[part].reshape(-1, *[1] * (len(shape) - position - 1))
         values = dict(zip(layout.axes, inputs, strict=True))
-        return model.solver.solve(values, branches=layout.branches, out=out)
+        solutions = model.solver.solve(values, branches=layout.branches, out=out)
+        model.solver.hide_counters(solutions.equilibrium)
+        return solutions
 
     def _model(self) -> Model:
         if self.model is not None:
@@ -108,7 +110,8 @@ def stored_chunks(
     """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
     pieces = [(variable, 0, getattr(solutions, variable.name)) for variable in SUMMARY]
     for branch, states in enumerate(solutions.equilibrium):
-        if not np.isnan(states[0]).all():
+        # The first compartment may be a counter, which is NaN everywhere.
+        if not (np.isnan(states[0]).all() and np.isnan(solutions.eigenvalues[branch, 0]).all()):
             pieces += [
                 (variable, branch, getattr(solutions, variable.name)[branch]) for variable in BY_BRANCH
             ]

@@ -2,6 +2,7 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 from sweep.engine import documents, shards
 from sweep.engine.layout import Layout
@@ -73,7 +74,8 @@ def read_plan(store: Path) -> Plan | None:
     fields = read_attributes(store / PLAN)
     try:
         layout = Layout.from_json(fields.pop("layout"))
-        return Plan(**fields, layout=layout)
+        lists: dict[str, Any] = {name: tuple(item) for name, item in fields.items() if isinstance(item, list)}
+        return Plan(**fields | lists, layout=layout)
     except (KeyError, TypeError, AttributeError):
         return None
 

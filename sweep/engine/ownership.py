@@ -5,8 +5,10 @@ each run also has a staging folder that all its files pass through, and begins b
 """
 
 import shutil
+import tempfile
 import uuid
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -14,9 +16,9 @@ from filelock import FileLock, Timeout
 
 from sweep.engine.metadata import read_plan
 from sweep.engine.plan import Plan
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepWarning
 from sweep.scenario.headers import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
-from sweep.scenario.names import STORED_NAMES
+from sweep.scenario.names import STORED_NAMES, folded
 
 LOCK = f"{RECORDS}/lock"
 # Whoever names the output so expects a single file of that format.
@@ -48,6 +50,30 @@ def existing_plan(store: Path) -> Plan | None:
         f"{store} exists and is not a store written by `sweep run`, so it is left alone, even with "
         "--overwrite. Choose another path."
     )
+
+
+def check_folder_names(store: Path, axes: Sequence[str]) -> None:
+    """Each axis and variable is a folder, so R0 beside r0 needs a file system that tells them apart."""
+    taken = {name: name for name in STORED_NAMES}
+    for name in axes:
+        if (other := taken.setdefault(folded(name).casefold(), name)) == name:
+            continue
+        clash = f"The axis '{name}' differs from '{other}' in case alone, and each is a folder of the store"
+        remedy = f"rename the parameter, for example to '{name}_value'"
+        if not _tells_case_apart(store):
+            raise InputError(
+                f"{store}: {clash}, which this disk cannot tell apart. To write a store, {remedy}."
+            )
+        message = f"{clash}. If the store is to be copied to macOS or Windows, {remedy}."
+        warnings.warn(message, SweepWarning, stacklevel=2)
+
+
+def _tells_case_apart(store: Path) -> bool:
+    try:
+        with tempfile.NamedTemporaryFile(prefix=".sweep-probe-", dir=nearest_folder(store)) as file:
+            return not Path(file.name).with_name(Path(file.name).name.upper()).exists()
+    except OSError as error:
+        raise unwritable(store, error) from None
 
 
 @contextmanager

@@ -38,6 +38,10 @@ class Plan:
     guarantee: str
     inferred_infections: dict[str, str]  # empty where the scenario gives [new_infections]
     layout: Layout
+    # None in a store of release 1.0, which read every model plainly, or as closed if it had [disease_free].
+    reading: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     @property
     def attributes(self) -> dict[str, Any]:
@@ -47,7 +51,7 @@ class Plan:
             "method": self.method,
             "guarantee": self.guarantee,
             "scenario": self.scenario,
-        }
+        } | ({"notes": "\n".join((*self.notes, *self.warnings))} if self.notes or self.warnings else {})
 
 
 def coordinates(scenario: Scenario, layout: Layout) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:

@@ -2,12 +2,11 @@
 
 import warnings
 
-from sweep.algebra.splitting import new_infections
+from sweep.engine.differences import inferred_infections
 from sweep.engine.job import Job, Model
 from sweep.engine.layout import Layout
 from sweep.engine.plan import Plan, Request
 from sweep.errors import SweepWarning
-from sweep.scenario.printing import to_text
 from sweep.version import __version__
 
 
@@ -35,13 +34,15 @@ def _plan(request: Request, model: Model) -> Plan:
         modes=solver.n_modes,
         numerical=solver.method == "numerical",
     )
-    inferred = new_infections(scenario) if scenario.new_infections is None else {}
     return Plan(
         name=scenario.name,
         scenario=scenario.to_toml(),
         package_version=__version__,
         method=solver.method,
         guarantee=solver.guarantee,
-        inferred_infections={name: to_text(term) for name, term in inferred.items()},
+        inferred_infections=inferred_infections(scenario),
         layout=layout,
+        reading=solver.reading,
+        notes=solver.notes,
+        warnings=solver.warnings,
     )

@@ -51,16 +51,16 @@ def run(
         path = store_path(store)
         if dry_run:
             return rehearse(request, path, venue, overwrite=overwrite)
-        layout = fill_store(request, path, venue, overwrite=overwrite).layout
-        dataset, tally = open_store(path), survey(path, layout).tally
+        plan = fill_store(request, path, venue, overwrite=overwrite).plan
+        dataset, tally = open_store(path), survey(path, plan.layout).tally
     else:
         job = prepare(request)
-        layout = job.plan.layout
+        plan, layout = job.plan, job.plan.layout
         if dry_run:
             return estimate(job, layout.points, venue.expected_threads(), free=None)
         check_memory(layout)
         with venue.connected(None) as connection:
             dataset, tally = sweep_in_memory(job, request.scenario, workers=workers, client=connection)
-    for doubt in doubts(tally, layout):
+    for doubt in (*plan.warnings, *doubts(tally, plan.layout)):
         warnings.warn(doubt, SweepWarning, stacklevel=2)
     return dataset

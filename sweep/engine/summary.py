@@ -14,7 +14,7 @@ from sweep.engine.store import store_path
 from sweep.engine.verification import verify_checksums
 from sweep.engine.wording import command, count, labelled, share, size
 from sweep.errors import InputError
-from sweep.kernels.solutions import Regime
+from sweep.kernels.solutions import WITHOUT_INFECTION, Regime
 from sweep.scenario.headers import PLAN
 from sweep.scenario.suggestions import printable
 
@@ -55,6 +55,8 @@ class StoreInfo:
             "Grid": [f"{count(self.points, 'point')}: {axes or 'no axes'}"],
             "Method": [f"{plan.method}. {plan.guarantee}"],
             "New infections": ["inferred as follows, and r0 depends on it", *splits] if splits else [],
+            "Reading": list(plan.notes),
+            "Warning": list(plan.warnings),
             "Store": [f"{self.path}, {size(self.size)}, keeping {kept}"],
             "Progress": [self._progress()],
             "Regimes": self._shares(),
@@ -75,8 +77,9 @@ class StoreInfo:
 
     def _shares(self) -> list[str]:
         width = len(f"{self.points:,}")
+        words = {} if "no infection" not in (self._plan.reading or ()) else WITHOUT_INFECTION
         return [
-            f"{name:<15}{share(number, self.points):>7}  {number:>{width},}"
+            f"{words.get(name, name):<15}{share(number, self.points):>7}  {number:>{width},}"
             for name, number in self.regimes.items()
             if number or name in ("marginal", "failed")
         ]

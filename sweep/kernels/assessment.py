@@ -139,26 +139,30 @@ def _judge_slots(work: Work) -> int:
 
 @inlined
 def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
-    """Gives branch 0 to the disease-free state that is stable without the disease and most populous."""
+    """Gives branch 0 to the disease-free state that is stable without the disease and most populous.
+
+    Where the scenario gives a state, r0 is taken there, and branch 0 is the one nearest to it.
+    """
     model, report = work.model, work.scratch
     scratch = report + EIGENVALUES + 2 * model.n_states
     n_free = 0
     while n_free < n_occupied and work.occupied[n_free] < work.n_disease_free:
         n_free += 1
-    chosen, best_population, best_settles = lanes(NAN), lanes(-1), nowhere()
+    chosen, best_score, best_settles = lanes(NAN), lanes(-INFINITY), nowhere()
     for position in range(n_free):
         slot = slot_at(work, work.occupied[position])
-        exists, settles = slot[EXISTS] > 0, nowhere()
-        if n_free > 1:
+        exists, settles, score = slot[EXISTS] > 0, nowhere(), slot[POPULATION]
+        if n_free > 1 and model.first_given >= 0:
+            score = lanes(0)
+            for index in range(model.n_states):
+                score -= abs(states_of(work, slot)[index] - work.inputs[model.first_given + index])
+        elif n_free > 1:
             copy(states_of(work, slot), work.states, model.n_states)
             report_spectrum(model.uninfected, work.inputs, exists, report, scratch)
             settles = report[VERDICT] < 0
         tied = ~(settles ^ best_settles)
-        better = exists & ((settles & ~best_settles) | (tied & (slot[POPULATION] > best_population)))
-        chosen, best_population = (
-            where(better, position, chosen),
-            where(better, slot[POPULATION], best_population),
-        )
+        better = exists & ((settles & ~best_settles) | (tied & (score > best_score)))
+        chosen, best_score = where(better, position, chosen), where(better, score, best_score)
         best_settles = (better & settles) | (~better & best_settles)
     growth = lanes(NAN)
     for position in range(n_free):
@@ -166,15 +170,16 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
         slot[BRANCH] = where(chosen == position, 0, NAN)
         growth = where(chosen == position, slot[REPORT + LEADING], growth)
         copy_where(chosen == position, states_of(work, slot), work.states, model.n_states)
-    if n_free == 0:
+    defined = ~nowhere() if model.first_given >= 0 else chosen >= 0
+    if not anywhere(defined):
         return lanes(NAN), growth
-    report_spectrum(model.next_generation, work.inputs, chosen >= 0, report, scratch)
+    report_spectrum(model.next_generation, work.inputs, defined, report, scratch)
     radius, size = lanes(0), model.next_generation.size
     for index in range(size):
         real, imaginary = report[EIGENVALUES + index], report[EIGENVALUES + size + index]
         radius = larger(radius, where(imaginary == 0, abs(real), sqrt(real * real + imaginary * imaginary)))
     radius = where(report[LEADING] < INFINITY, radius, report[LEADING])
-    return where(chosen >= 0, radius, NAN), growth
+    return where(defined, radius, NAN), growth
 
 
 @inlined

@@ -43,8 +43,9 @@ class Machine:
             steady=self.hot_tape(plan.steady) if searching else tape_of(plan.steady),
             n_entries=len(plan.entries),
             entries=Integers.of(plan.entries),
-            endemic=self._spectrum(plan.endemic, hot=not searching and not system.closed),
-            disease_free=self._spectrum(plan.disease_free, hot=not searching),
+            first_given=len(system.inputs) - len(system.given) if system.given else -1,
+            endemic=self._spectrum(plan.endemic, hot=not searching and not system.burns_out),
+            disease_free=self._spectrum(plan.disease_free, hot=not searching, size=len(system.modes)),
             uninfected=self._spectrum(plan.uninfected, hot=False),
             next_generation=self._spectrum(plan.next_generation, hot=not searching),
         )
@@ -60,11 +61,11 @@ class Machine:
         self._budget -= len(program.instructions) * generated
         return tape_of(program, generated=generated)
 
-    def _spectrum(self, plan: SpectrumPlan, *, hot: bool) -> Spectrum:
+    def _spectrum(self, plan: SpectrumPlan, *, hot: bool, size: int = 0) -> Spectrum:
         return Spectrum(
             function=entry(spectrum).address,
             tape=self.hot_tape(plan.program) if hot else tape_of(plan.program),
-            size=sum(plan.block_sizes),
+            size=size or sum(plan.block_sizes),
             n_blocks=len(plan.block_sizes),
             block_sizes=Integers.of(plan.block_sizes),
             n_outputs=plan.program.n_outputs,

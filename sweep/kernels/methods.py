@@ -29,6 +29,13 @@ Built = TypeVar("Built")
 
 _IN_DOUBT = NEEDS_FORMULAS | NEEDS_SIGNS | NEEDS_DIGITS
 
+_EVERY_ONE = "The equations reduce to polynomials, so every non-negative equilibrium is found."
+_BURNS_OUT = "The population is closed: only the stated disease-free state is considered."
+_NOT_SOUGHT = (
+    "Only the stated disease-free state is considered. The susceptible are replaced, so endemic states may exist, "
+    "but they are not sought."
+)
+
 
 class _Points:
     """A batch and its results, parts of which can be solved again."""
@@ -49,10 +56,7 @@ class _Points:
         branches, states, _ = self.out.equilibrium.shape
         part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
         self.doubts[indices] = self._machine.run(locator, list(self.inputs(indices)), part)
-        for target, source in zip(self.out.arrays().values(), part.arrays().values(), strict=True):
-            # Row by row is several times faster than one assignment along the last axis.
-            for row in np.ndindex(target.shape[:-1]):
-                target[row][indices] = source[row]
+        self.out.put(indices, part)
 
     def by_zeros(self, formula: Formula, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
         """The points, grouped by which of the formula's outputs are zero."""
@@ -100,8 +104,15 @@ class _Formulas:
 class Algebraic:
     """General formulas; then those for planes of the grid; then those for its fixed values; then exact arithmetic."""
 
-    def __init__(self, system: System, key: str, model: ModelPlan, reduction: ReductionPlan) -> None:
-        self._system, self._key = system, key
+    name = "algebraic"
+
+    def __init__(
+        self, system: System, key: str, model: ModelPlan, reduction: ReductionPlan, *, complete: bool = True
+    ) -> None:
+        """Unless it is `complete`, the reduction holds only the state of a closed population."""
+        self._system, self._key, self.complete = system, key, complete
+        self._only_given = system.burns_out or not complete
+        self.guarantee = _BURNS_OUT if system.burns_out else _EVERY_ONE if complete else _NOT_SOUGHT
         self._machine = Machine(system, model, searching=False)
         self._general = algebraic_locator(reduction, self._machine.hot_tape)
         self._symbolic = _Formulas(system, key, reduction)
@@ -112,7 +123,7 @@ class Algebraic:
         points = _Points(self._machine, columns, out, self._machine.run(self._general, columns, out))
         slow = np.flatnonzero((points.doubts & _IN_DOUBT) != 0)
         out.n_slow = len(slow)
-        if self._system.closed:
+        if self._only_given:
             out.regime[slow] = Regime.FAILED
         elif len(slow):
             self._symbolic.solve(points, slow, planes_only=True)
@@ -159,9 +170,11 @@ class Algebraic:
             else None
             for values in formula(points.inputs(indices)).T
         ]
-        points.solve(
-            given_locator(self._system, [result.states if result else [] for result in results]), indices
-        )
+        found = [result.states if result else [] for result in results]
+        if self._system.closed:
+            stated = points.inputs(indices)[-len(self._system.given) :].T.tolist()
+            found = [[state, *others] for state, others in zip(stated, found, strict=True)]
+        points.solve(given_locator(self._system, found), indices)
         for index, result in zip(indices, results, strict=True):
             if result is None or result.continuum:
                 points.out.regime[index] = Regime.MARGINAL if result else Regime.FAILED
@@ -169,6 +182,13 @@ class Algebraic:
 
 class Numerical:
     """A search of each face. Coefficients that are zero can split a face, so points are grouped by those."""
+
+    name = "numerical"
+    complete = False
+    guarantee = (
+        "Equilibria come from a deterministic search. Each one is verified, but finding all of them is not "
+        "guaranteed."
+    )
 
     def __init__(self, system: System, model: ModelPlan) -> None:
         self._system = system

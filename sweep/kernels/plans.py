@@ -3,12 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
-from sweep.algebra.blocks import at_disease_free, diagonal_blocks, next_generation_matrix
-from sweep.algebra.elimination import ROOT, Component, Fixed, decompose, mirrored
-from sweep.algebra.graph import ONE, ZERO, Node, choose, jacobian, substitute, symbol, total
+from sweep.algebra.blocks import diagonal_blocks
+from sweep.algebra.elimination import ROOT, Component, Fixed, Reduction, decompose, mirrored, only_given
+from sweep.algebra.graph import ONE, ZERO, Matrix, Node, choose, jacobian, substitute, symbol, total
 from sweep.algebra.homotopy import scaled_part, selectors
+from sweep.algebra.next_generation import at_disease_free, next_generation_matrix
 from sweep.algebra.rounding import rounding_errors
-from sweep.algebra.system import Matrix, System
+from sweep.algebra.system import System
 from sweep.kernels.program import Program, assemble
 from sweep.scenario.model import Scenario
 
@@ -56,23 +57,25 @@ def program_for(system: System, outputs: Sequence[Node]) -> Program:
     return assemble(outputs, [*system.inputs, *system.states, ROOT, _ROOT_BOUND, *selectors(system)])
 
 
-def plan_model(system: System) -> ModelPlan:
+def plan_model(system: System, matrix: Matrix) -> ModelPlan:
+    """`matrix` has the eigenvalues of the Jacobian within the conserved totals."""
     slopes = _nonzero(system.steady_jacobian)
-    free = at_disease_free(system, system.stability_matrix)
-    healthy = [position for position, index in enumerate(system.modes) if index not in system.infected]
+    free = at_disease_free(system, system.invasion_matrix if system.closed else matrix)
+    modes = () if system.closed else system.modes
+    healthy = [position for position, index in enumerate(modes) if index not in system.infected]
     return ModelPlan(
         steady=program_for(system, [*system.steady, *rounding_errors(system.steady), *slopes.values()]),
         entries=tuple(slopes),
-        endemic=_plan_spectrum(system, system.stability_matrix),
+        endemic=_plan_spectrum(system, matrix),
         disease_free=_plan_spectrum(system, free),
         uninfected=_plan_spectrum(system, [[free[i][j] for j in healthy] for i in healthy]),
         next_generation=_plan_spectrum(system, next_generation_matrix(system)),
     )
 
 
-def plan_search(scenario: Scenario, model: ModelPlan) -> ModelPlan:
+def plan_search(scenario: Scenario, system: System, model: ModelPlan) -> ModelPlan:
     """The model with its transmission scaled by a factor, which takes the place of ROOT."""
-    system, scaled = System.of(scenario), scaled_part(scenario)
+    scaled = scaled_part(scenario, system)
     equations = [rate + (ROOT - 1) * part for rate, part in zip(system.steady, scaled, strict=True)]
     slopes = _nonzero(jacobian(equations, system.states))
     outputs = [*equations, *rounding_errors(system.steady), *slopes.values(), *scaled]
@@ -102,8 +105,14 @@ def _snapped(formulas: Sequence[Node], exact: Collection[Node] = ()) -> list[Nod
 
 def plan_reduction(system: System, zeros: Collection[int] = (), fixed: Fixed = ()) -> ReductionPlan | None:
     reduction = decompose(system, zeros, fixed)
-    if reduction is None:
-        return None
+    return None if reduction is None else _plan_cases(system, reduction)
+
+
+def plan_given(system: System) -> ReductionPlan:
+    return _plan_cases(system, only_given(system))
+
+
+def _plan_cases(system: System, reduction: Reduction) -> ReductionPlan:
     groups = [atom for atom in reduction.atoms if atom.op in ("add", "sub")]
     snapped = dict(zip(groups, _snapped(groups), strict=True))
 

@@ -1,11 +1,9 @@
 """Formulas as straight-line programs, and the Numba source that is generated from them."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from fractions import Fraction
 
-from sweep.algebra.graph import Node, ordered
+from sweep.algebra.graph import Node, ordered, to_float
 
 # Each operation, in the order of its code, with its source. No name or text of the user's reaches the source.
 _SOURCES = {
@@ -83,7 +81,7 @@ def assemble(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
             operands = [input_rows[step]]
         elif step.op == "constant":
             operands = [len(constants)]
-            constants.append(_rounded(step.value))
+            constants.append(to_float(step.value))
         free += [registers[arg] for arg in dict.fromkeys(step.args) if last_use[arg] is step]
         registers[step] = free.pop() if free else n_registers
         n_registers = max(n_registers, registers[step] + 1)
@@ -93,10 +91,3 @@ def assemble(outputs: Sequence[Node], inputs: Sequence[Node]) -> Program:
         if step not in last_use:
             free.append(registers[step])
     return Program(tuple(instructions), tuple(constants), n_registers, len(outputs))
-
-
-def _rounded(value: Fraction) -> float:
-    try:
-        return float(value)
-    except OverflowError:
-        return math.inf if value > 0 else -math.inf

@@ -18,6 +18,7 @@ from sweep.kernels.simd.lanes import (
     lanes,
     larger,
     nowhere,
+    ones,
     sqrt,
     where,
 )
@@ -30,6 +31,7 @@ _MOST_ITERATIONS = 90
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
     """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""
     im, rotations = scratch, scratch + size * size
+    _uncouple(m, size, im)
     _balance(m, size, active)
     norm = lanes(0)
     for index in range(size * size):
@@ -59,6 +61,25 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
         real[i] = where(good, re * norm, where(active, NAN, real[i]))
         imaginary[i] = where(good, imag * norm, where(active, NAN, imaginary[i]))
     return norm
+
+
+@inlined
+def _uncouple(m: Rows, size: int, reach: Rows) -> None:
+    """Remove the entries that lie on no cycle. They change no eigenvalue, but would smear a repeated one.
+
+    They appear where a rate is 0, as between like patches with no migration, and where a strain is absent.
+    """
+    for index in range(size * size):
+        reach[index] = ones(m[index] != 0)
+    for via in range(size):
+        for i in range(size):
+            leads, row, onwards = reach[i * size + via], reach + i * size, reach + via * size
+            if anywhere(leads > 0):
+                for j in range(size):
+                    row[j] = larger(row[j], leads * onwards[j])
+    for i in range(size):
+        for j in range(size):
+            m[i * size + j] *= reach[j * size + i]
 
 
 @inlined

@@ -22,6 +22,10 @@ class Regime(IntEnum):
     FAILED = 7
 
 
+# What these regimes are called in a model that has no infection.
+WITHOUT_INFECTION = {"disease_free": "stable", "endemic": "stable, above 0"}
+
+
 @dataclass
 class Solutions:
     """C-contiguous arrays whose last dimension is the point.
@@ -64,6 +68,14 @@ class Solutions:
 
     def arrays(self) -> dict[str, NDArray[np.generic]]:
         return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+
+    def put(self, indices: NDArray[np.intp], part: "Solutions") -> None:
+        """Replace the results at these points. `part` may have fewer modes, and the others become NaN."""
+        for target, source in zip(self.arrays().values(), part.arrays().values(), strict=True):
+            # Row by row is several times faster than one assignment along the last axis.
+            for row in np.ndindex(target.shape[:-1]):
+                missing = len(row) == 2 and row[1] >= source.shape[1]
+                target[row][indices] = complex(np.nan, np.nan) if missing else source[row]
 
     def require_layout(self, points: int, branches: int, states: int, modes: int) -> None:
         """Kernels write through bare addresses, so a wrong shape would corrupt memory."""

@@ -39,7 +39,7 @@ class Spectrum(Record):
 
     function: int
     tape: Tape
-    size: int
+    size: int  # eigenvalues to report: NaN beyond those of the blocks
     n_blocks: int
     block_sizes: Integers
     n_outputs: int
@@ -58,6 +58,7 @@ def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:
     block, spare = scratch, scratch + matrix.n_outputs
     play(matrix.tape, inputs, block, spare)
+    missing = matrix.size
     active = report[WANTED] > 0
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
     leading, singular = lanes(-INFINITY), nowhere()
@@ -93,6 +94,9 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
         leading = larger(leading, rightmost)
         singular |= (least <= _SINGULAR * rates) & (rates < INFINITY)
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
+        missing -= size
+    for index in range(missing):
+        real[index], imaginary[index] = NAN, NAN
     report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
     report[VERDICT] = where(growing | steep, 1, ones(undecided) - 1)
     report[SINGULAR] = ones(singular)

@@ -2,7 +2,7 @@
 
 from sweep.kernels.compiling import inlined
 from sweep.kernels.formula import Tape
-from sweep.kernels.simd.lanes import Lanes, Mask, where
+from sweep.kernels.simd.lanes import Lanes, Mask, lanes, where
 from sweep.kernels.simd.memory import Integers, Record, Rows
 from sweep.kernels.spectrum import Spectrum
 
@@ -28,6 +28,7 @@ class Model(Record):
     n_modes: int
     n_infected: int
     infected: Integers
+    first_given: int  # the input at which the state for r0 starts, or -1 if the scenario gives none
     steady: Tape  # residuals, their rounding bounds, then the Jacobian's entries that are not always zero
     n_entries: int
     entries: Integers  # row and column of each
@@ -81,7 +82,7 @@ def raise_flag(work: Work, flag: int, mask: Mask) -> None:
 
 @inlined
 def infection_of(model: Model, states: Rows) -> Lanes:
-    infection = states[model.infected[0]]
-    for number in range(1, model.n_infected):
+    infection = lanes(0)
+    for number in range(model.n_infected):
         infection += states[model.infected[number]]
     return infection

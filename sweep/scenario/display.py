@@ -31,7 +31,7 @@ def scenario_html(scenario: Scenario) -> str:
         html_text("h4", scenario.title or scenario.name),
         html_text("p", scenario.description),
         html_text("pre", "\n".join(formulas)),
-        html_text("p", f"Infected: {', '.join(scenario.infected)}"),
+        html_text("p", f"Infected: {', '.join(scenario.infected)}" if scenario.infected else ""),
         html_table(("parameter", "value", "unit", "meaning", "swept over"), parameters),
         *(html_text("p", f"Assumption: {assumption}") for assumption in scenario.assumptions),
         html_text("p", scenario.source and f"Source: {scenario.source}"),

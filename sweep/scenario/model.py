@@ -1,5 +1,6 @@
 """A model, its values and its grid."""
 
+import dataclasses
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -71,6 +72,10 @@ class Scenario:
 
         with located(self.origin or self.name):
             return with_changes(self, changes)
+
+    def along(self, *axes: str) -> "Scenario":
+        """A copy in which only these axes are swept, and the other parameters keep their values."""
+        return dataclasses.replace(self, grid={name: self.grid[name] for name in axes})
 
     def to_toml(self) -> str:
         """The whole scenario as the text of a file that needs no other."""

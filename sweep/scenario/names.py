@@ -66,16 +66,9 @@ def check_compartment_name(name: str) -> None:
         )
 
 
-def check_axis_name(name: str, other_axes: Iterable[str]) -> None:
-    remedy = f"Rename the parameter, for example to '{name}_value'."
+def check_axis_name(name: str) -> None:
     if name in STORED_NAMES + COLUMN_NAMES:
         raise InputError(
-            f"'{name}' is reserved for a stored variable or a table's column, so it cannot be swept. {remedy}"
+            f"'{name}' is reserved for a stored variable or a table's column, so it cannot be swept. "
+            f"Rename the parameter, for example to '{name}_value'."
         )
-    for taken in (*STORED_NAMES, *other_axes):
-        if folded(taken).casefold() == folded(name).casefold():
-            role = "the reserved name" if taken in STORED_NAMES else "the axis"
-            raise InputError(
-                f"'{name}' differs from {role} '{taken}' in case alone, "
-                f"and they would share a folder on macOS and Windows. {remedy}"
-            )

@@ -33,12 +33,11 @@ def validate(scenario: Scenario) -> None:
 
 def check_values(scenario: Scenario) -> None:
     """The part of the checks that a change of values or axes can upset."""
-    axes = list(scenario.grid)
     with located("[grid]"):
         check_grid_size(len(axis.values) for axis in scenario.grid.values())
-    for index, name in enumerate(axes):
+    for name in scenario.grid:
         with located(f"[grid] {name}"):
-            check_axis_name(name, axes[:index])
+            check_axis_name(name)
     _check_state("initial", scenario.start())
     value_of = Evaluator(scenario.values, scenario.definitions)
     state = {name: value_of(formula) for name, formula in (scenario.disease_free or {}).items()}
@@ -83,11 +82,6 @@ def _check_roles(scenario: Scenario) -> None:
 
 
 def _check_compartment_keys(scenario: Scenario) -> None:
-    if not scenario.infected:
-        raise InputError(
-            "'infected' is missing or empty. Above the first table, list the compartments that carry the "
-            f'infection, as in infected = ["E", "I"]. The compartments are: {", ".join(scenario.equations)}.'
-        )
     for table in ("infected", "new_infections", "initial", "disease_free"):
         for name in getattr(scenario, table) or ():
             if name not in scenario.equations:

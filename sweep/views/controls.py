@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analysis.control.wording import TARGET_IN_A_CLOSED_POPULATION
+from sweep.algebra.system import System
+from sweep.analysis.control.wording import target_caveats
 from sweep.analysis.requirements import threshold
 from sweep.kernels.solutions import Regime
 from sweep.scenario.model import Scenario
@@ -29,7 +30,7 @@ def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: 
     missed = _known(samples, x, doubtful) if (table["status"] != "not_needed").any() else []
     areas = {
         _MISSED: [_frame(stretch, control) for stretch in missed],
-        _met(max_prevalence): [_outline(band, x, samples) for band in bands],
+        _met(scenario, max_prevalence): [_outline(band, x, samples) for band in bands],
     }
     crosses = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
     points: dict[Stroke | Symbol, Floats] = {
@@ -51,14 +52,15 @@ def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: 
         remarks.append(f"No value of {control.name} in this range {verb} the goal.")
     if doubtful.size:
         remarks.append(f"The range is not known at the values of {x.name} marked with a cross.")
-    if max_prevalence is not None and scenario.disease_free is not None:
-        remarks.append(TARGET_IN_A_CLOSED_POPULATION)
+    if max_prevalence is not None:
+        remarks += target_caveats(System.of(scenario))
     return Chart(x, control, layers, [*reversed(areas), *points], remarks=remarks)
 
 
-def _met(max_prevalence: float | None) -> Patch:
+def _met(scenario: Scenario, max_prevalence: float | None) -> Patch:
     if max_prevalence is None:
-        return Patch("disease eliminated", REGIMES[Regime.DISEASE_FREE].colour)
+        words = "disease eliminated" if System.of(scenario).transmits else "goal met"
+        return Patch(words, REGIMES[Regime.DISEASE_FREE].colour)
     return Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
 
 

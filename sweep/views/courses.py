@@ -30,6 +30,7 @@ _OWN_COURSE = Stroke("from the scenario's start", INK, width=1.8)
 _INTRODUCTION = replace(_OWN_COURSE, words="from beside the disease-free state")
 _ENDS_FREE = Stroke("infection dies out", LINE_COLOURS[0], width=1)
 _ENDS_ENDEMIC = Stroke("settles with infection", LINE_COLOURS[1], width=1)
+_SETTLES = Stroke("settles", LINE_COLOURS[0], width=1)
 _UNSETTLED = Stroke("not settled by the end", "#8a8a8a", width=1)
 # Where the further starts lie, as shares of the span of each compartment.
 _RING = [
@@ -51,7 +52,10 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
     """The infected beside the rest, since they are often too few to see on one scale."""
     time = time_ruler(scenario, frame["time"].to_numpy())
     others = [name for name in scenario.compartments if name not in scenario.infected]
-    groups = {"infected": list(scenario.infected), "not infected": others}
+    groups = {
+        "infected": list(scenario.infected),
+        "not infected" if scenario.infected else "compartments": others,
+    }
     order = [*scenario.infected, *others]
     charts = []
     for heading, names in groups.items():
@@ -94,12 +98,14 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
     courses: dict[Stroke, list[Floats]] = {}
     for course in others:
         courses.setdefault(_ending(point, course), []).append(evenly_along(course[:, plane]))
-    courses[_OWN_COURSE if scenario.initial else _INTRODUCTION] = [evenly_along(own[:, plane])]
+    courses[_INTRODUCTION if point.system.transmits and not scenario.initial else _OWN_COURSE] = [
+        evenly_along(own[:, plane])
+    ]
     marked = {_START: [course[0, plane] for course in (own, *others)]}
     # A closed population has a whole line of equilibria; the given one is only where r0 is taken.
-    for equilibrium in point.equilibria if scenario.disease_free is None else ():
+    for equilibrium in (each for each in point.equilibria if each.prevalence or not point.system.closed):
         marked.setdefault(STABLE_STATE if equilibrium.stable else UNSTABLE_STATE, []).append(
-            equilibrium.state[plane]
+            point.shown(equilibrium)[plane]
         )
     note = f"Each course runs to time {until:,.10g}."
     if len(names) > 2:
@@ -141,11 +147,14 @@ def _starts(point: Point, own: Floats, plane: list[int]) -> list[Floats]:
 
 def _ending(point: Point, course: Floats) -> Stroke:
     scenario = point.scenario
-    if scenario.disease_free is not None:
+    if point.system.closed:
         infection = course[:, np.isin(scenario.compartments, scenario.infected)].sum(axis=1)
         return _ENDS_FREE if infection[-1] <= _SETTLED * infection.max() else _UNSETTLED
-    size = np.abs(course).max(axis=0)
-    gaps = [np.abs((course[-1] - e.state) / np.where(size > 0, size, 1)).max() for e in point.equilibria]
+    size = np.abs(point.comparable(course)).max(axis=0)
+    end = point.comparable(course[-1])
+    gaps = [np.abs((end - e.state) / np.where(size > 0, size, 1)).max() for e in point.equilibria]
     if not gaps or min(gaps) > _SETTLED or not (nearest := point.equilibria[np.argmin(gaps)]).stable:
         return _UNSETTLED
+    if not point.system.transmits:
+        return _SETTLES
     return _ENDS_ENDEMIC if nearest.prevalence > 0 else _ENDS_FREE

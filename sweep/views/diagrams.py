@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sweep.algebra.system import System
 from sweep.analysis.equilibria import all_equilibria
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.kernels.solver import Solver
@@ -34,12 +35,16 @@ LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to 
 
 
 def diagram_fields(scenario: Scenario) -> list[str]:
-    return ["prevalence", "r0", "max_real_eigenvalue", *scenario.compartments]
+    counters = System.of(scenario).counters
+    resting = [name for index, name in enumerate(scenario.compartments) if index not in counters]
+    return [*(["prevalence", "r0"] if scenario.infected else []), "max_real_eigenvalue", *resting]
 
 
 def usual_field(scenario: Scenario) -> str:
-    """A closed population's one equilibrium has no infection to draw."""
-    return "prevalence" if scenario.disease_free is None else "r0"
+    """A closed population's state has no infection to draw."""
+    if not scenario.infected:
+        return diagram_fields(scenario)[1]
+    return "r0" if System.of(scenario).closed else "prevalence"
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Diagram:
         layers: list[Drawing] = []
         keys: list[Key] = []
         for regime, start, stop in self.bands:
-            patch = replace(regime_patch(regime, closed=self.scenario.disease_free is not None), alpha=_TINT)
+            patch = replace(regime_patch(regime, self.scenario), alpha=_TINT)
             corners = np.array([[start, y.low], [stop, y.low], [stop, y.high], [start, y.high]])
             layers.append(marks.areas([corners], patch, self.x, y))
             keys.append(patch)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.algebra.system import System
 from sweep.kernels.solutions import Regime
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import FIELDS, REGIME_SCALE, WHY_MISSING
@@ -15,6 +16,7 @@ from sweep.views.drawing.palette import (
     Key,
     Patch,
     regime_patch,
+    regime_words,
 )
 from sweep.views.drawing.sheets import Chart, ColourScale, Drawing, Floats, Ruler
 from sweep.views.outlines import Outline
@@ -67,15 +69,14 @@ class Plane:
         return marks.cells(self.centres, arrays, scale, self.x, self.y)
 
     def keys(self) -> list[Key]:
-        closed = self.source.scenario.disease_free is not None
+        scenario = self.source.scenario
         present = np.unique(self.arrays["regime"]).tolist()
         if self.field == "regime":
-            return [regime_patch(regime, closed=closed) for regime in present]
-        keys: list[Key] = [
-            regime_patch(regime, closed=closed) for regime in present if regime in _WITHOUT_ANSWER
-        ]
+            return [regime_patch(regime, scenario) for regime in present]
+        keys: list[Key] = [regime_patch(regime, scenario) for regime in present if regime in _WITHOUT_ANSWER]
         if np.isnan(self.shown[self.answered]).any():
-            keys.append(Patch(WHY_MISSING[self.field], NO_VALUE))
+            undefined = self.field == "r0" and not System.of(scenario).transmits
+            keys.append(Patch("no r0" if undefined else WHY_MISSING[self.field], NO_VALUE))
         return keys
 
     def remarks(self) -> list[str]:
@@ -95,9 +96,9 @@ class Plane:
             return []
         regions = {f"values of {FIELDS[self.field]}": ~np.isnan(self.shown)}
         if self.field == "regime":
-            closed = self.source.scenario.disease_free is not None
+            scenario = self.source.scenario
             present = [regime for regime in np.unique(regimes).tolist() if regime not in _WITHOUT_ANSWER]
-            regions = {regime_patch(regime, closed=closed).words: regimes == regime for regime in present}
+            regions = {regime_patch(regime, scenario).words: regimes == regime for regime in present}
         places = {words: self._place_if_thin(region) for words, region in regions.items() if region.any()}
         return [f"Too thin to see: {words}, at {place}." for words, place in places.items() if place]
 
@@ -118,5 +119,11 @@ def map_chart(plane: Plane, scale: ColourScale, outline: Outline) -> Chart:
     layers += [marks.mark(points, key, plane.x, plane.y) for key, points in outline.pieces.items()]
     keys = [*plane.keys(), *outline.pieces]
     return Chart(
-        plane.x, plane.y, layers, keys, remarks=[*plane.remarks(), *outline.remarks], centres=plane.centres
+        plane.x,
+        plane.y,
+        layers,
+        keys,
+        remarks=[*plane.remarks(), *outline.remarks],
+        centres=plane.centres,
+        regimes=regime_words(plane.source.scenario),
     )

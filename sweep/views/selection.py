@@ -1,6 +1,7 @@
 """From what the user names (a source, settings and axes) to the slice that is meant."""
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,7 +10,9 @@ import xarray as xr
 
 from sweep.analysis.stores import store_folder
 from sweep.engine import store
-from sweep.errors import InputError
+from sweep.engine.differences import changed_reading
+from sweep.engine.metadata import read_plan
+from sweep.errors import InputError, SweepWarning
 from sweep.scenario.loading import load
 from sweep.scenario.model import Scenario
 from sweep.views.slices import Slice
@@ -21,6 +24,13 @@ def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
     changed = scenario.replace(**(at or {}))
     if folder := store_folder(source):
         source = store.open(folder)
+        if (
+            (plan := read_plan(folder))
+            and plan.reading is None
+            and (change := changed_reading(folder, plan, scenario))
+        ):
+            warnings.warn(change, SweepWarning, stacklevel=3)
+            source = source.assign_attrs(notes=change)
     if not isinstance(source, xr.Dataset):
         return _rising(Slice(changed))
     whole = _rising(_as_selected(scenario, source))

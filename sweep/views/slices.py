@@ -94,7 +94,7 @@ class Slice:
         Only a finished store is spared, since no gap in it could be hidden.
         """
         thinned = self.thinned(most)
-        if self.stored is None or self.caveats():
+        if self.stored is None or self._searched():
             return thinned
         edges = self.stored["regime"].encoding.get("preferred_chunks", {})
         chunks = math.prod(
@@ -145,13 +145,17 @@ class Slice:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
         return f"Fixed: {', '.join(stated)}." if stated else ""
 
+    def _searched(self) -> bool:
+        method = Solver(self.scenario).method if self.stored is None else self.stored.attrs.get("method")
+        return method == "numerical"
+
     def caveats(self) -> list[str]:
-        """What a reader must know of the method, where it may miss an equilibrium."""
+        """What a reader must know: that the method may miss an equilibrium, and how the model was read."""
+        method = ["Equilibria come from a numerical search, which may miss some."] if self._searched() else []
         if self.stored is not None:
-            searched = self.stored.attrs.get("method") == "numerical"
-        else:
-            searched = not Solver(self.scenario).complete
-        return ["Equilibria come from a numerical search, which may miss some."] if searched else []
+            return [*method, *self.stored.attrs.get("notes", "").splitlines()]
+        solver = Solver(self.scenario)
+        return [*method, *solver.notes, *solver.warnings]
 
     def setting(self, name: str) -> str:
         return f"{name} = {self.scenario.values[name]:.6g}"

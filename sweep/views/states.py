@@ -42,6 +42,7 @@ class Point:
 
     @classmethod
     def solve(cls, scenario: Scenario) -> "Point":
+        scenario = scenario.along()
         found = all_equilibria(Solver(scenario), {})
         infected = _infected(scenario)
         branches = zip(found.equilibrium[..., 0], found.eigenvalues[..., 0], found.stable[:, 0], strict=True)
@@ -51,6 +52,27 @@ class Point:
             if np.isfinite(state).all()
         ]
         return cls(scenario, float(found.r0[0]), int(found.regime[0]), equilibria)
+
+    @property
+    def system(self) -> System:
+        return System.of(self.scenario)
+
+    def shown(self, equilibrium: Equilibrium) -> Floats:
+        """Its state, with no value for a counter."""
+        return np.where(
+            np.isin(np.arange(len(equilibrium.state)), self.system.counters), np.nan, equilibrium.state
+        )
+
+    def comparable(self, states: Floats) -> Floats:
+        """States of a course as the equilibria are given: counters at 0, and shares at their fixed total."""
+        states = states.copy()
+        states[..., list(self.system.counters)] = 0
+        for shares in self.system.reading.shares if self.equilibria else ():
+            group, members = list(shares.group), list(shares.members)
+            states[..., group] *= self.equilibria[0].state[members].sum() / states[..., members].sum(
+                axis=-1, keepdims=True
+            )
+        return states
 
     def follow(self, start: Floats | None, until: float) -> Any:
         named = None if start is None else dict(zip(self.scenario.compartments, start.tolist(), strict=True))
@@ -64,7 +86,12 @@ class Point:
             return [self._only_course(until)]
         courses = [(target, self._course_into(target, until)) for target in stable]
         return [
-            (f"ends {target.kind} (equilibrium {self._number(target)})", course)
+            (
+                f"ends {target.kind} (equilibrium {self._number(target)})"
+                if self.system.transmits
+                else f"ends at equilibrium {self._number(target)}",
+                course,
+            )
             for target, course in courses
             if course is not None
         ]
@@ -86,7 +113,8 @@ class Point:
 
     def _seeded(self, state: Floats) -> Floats:
         seeded = state.copy()
-        seeded[_infected(self.scenario)] += _SEED * (state.sum() or 1) / len(self.scenario.infected)
+        raised = _infected(self.scenario) or list(range(len(state)))
+        seeded[raised] += _SEED * (state.sum() or 1) / len(raised)
         return with_totals_of(self.scenario, seeded, state)
 
     def _course_into(self, target: Equilibrium, until: float) -> Any:
@@ -98,7 +126,7 @@ class Point:
         origin = self._seeded(others[distances.argmax()])
         for halvings in range(1, _HALVINGS):
             course = self.follow(target.state + (origin - target.state) / 2**halvings, until)
-            end = course[list(self.scenario.compartments)].to_numpy()[-1]
+            end = self.comparable(course[list(self.scenario.compartments)].to_numpy()[-1])
             if np.linalg.norm((end - target.state) / size) < _ARRIVED * distances.min():
                 return course
         return None

@@ -1,4 +1,4 @@
-"""What the equations alone say about a model: conserved totals, closed populations, counters."""
+"""What the equations alone say about a model: conserved totals and closed populations."""
 
 import numpy as np
 import pytest
@@ -52,17 +52,6 @@ def test_a_closed_population_is_judged_at_its_stated_state(solver_for):
     np.testing.assert_allclose(result.r0, [0.6, 1.8], rtol=1e-12)
     np.testing.assert_allclose(result.eigenvalues[0, 0], [-0.08, 0.16], rtol=1e-12)
     assert list(result.regime) == [Regime.DISEASE_FREE, Regime.UNSTABLE]
-
-
-def test_a_closed_population_without_its_state_is_shown_what_to_add(solver_for):
-    with pytest.raises(InputError, match=r"\[disease_free\]\nS = "):
-        solver_for(SIR)
-
-
-def test_a_counter_of_cases_is_named(solver_for):
-    births = SIRS.replace('S = "-', 'S = "1 - w*S - ').replace("[parameters]", 'C = "gamma*I"\n[parameters]')
-    with pytest.raises(InputError, match="nothing leaves C"):
-        solver_for(births)
 
 
 def test_r0_is_taken_at_the_largest_state_that_is_stable_without_the_disease():

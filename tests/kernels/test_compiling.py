@@ -58,7 +58,8 @@ def test_the_process_that_compiles_gets_the_same_digits_as_later_ones(tmp_path):
 )
 @pytest.mark.parametrize("part", ["eigenvalues", "roots", "jacobian"])
 def test_the_arithmetic_is_in_vector_instructions(part):
-    source = plan_model(Solver(load("seirs-saturated")).system).endemic.program.source()
+    solver = Solver(load("seirs-saturated"))
+    source = plan_model(solver.system, solver.split_matrix).endemic.program.source()
     function = {
         "eigenvalues": spectrum,
         "roots": algebraic.locate,

@@ -5,16 +5,13 @@ import pytest
 import tomli_w
 
 import sweep
-from sweep import InputError, SweepWarning
+from sweep import SweepWarning
 from sweep.algebra.splitting import check_model, new_infections
 from sweep.scenario.evaluation import evaluate
 from sweep.scenario.expression import names_in
 from sweep.scenario.loading import from_text
 from sweep.scenario.parsing import parse
-
-
-def table(text):
-    return dict(part.strip().split(": ") for part in text.split(";") if part)
+from tests.support import table
 
 
 def model(infected, equations, definitions="", split=""):
@@ -89,7 +86,23 @@ KINDS = {
     "powers": (model("I", "S: L - b*S^p*I^q - m*S; I: b*S^p*I^q - g*I"), "I: b*S^p*I^q"),
     "virus": (model("I V", "T: L - d*T - b*T*V; I: b*T*V - a*I; V: p*I - c*V - b*T*V"), "I: b*T*V"),
     "no susceptibles": (model("E I", "E: b*I - (k + m)*E; I: k*E - g*I"), "E: b*I"),
-    "logistic, multiplied out": (model("I", "I: b*I - b*I^2 - g*I"), "I: b*I"),
+    "logistic, multiplied out": (model("I", "I: b*I - b*I^2 - g*I"), "I: b*I*(1 - I)"),
+    "host and vector, multiplied out": (
+        model("x y", "x: a*y - a*x*y - a*v*y - r*x; v: p - w*v; y: c*x*V/H - c*x*y/H - m*y"),
+        "x: a*y*(1 - x - v); y: c*x*(V - y)/H",
+    ),
+    "two groups, multiplied out": (
+        model("x y", "x: b*c*x + b*d*y - b*c*x^2 - b*d*x*y - r*x; y: b*y - b*y*y - u*b*y + u*b*y*y - r*y"),
+        "x: b*(c*x + d*y)*(1 - x); y: (1 - u)*b*y*(1 - y)",
+    ),
+    "a difference of rates, multiplied out": (
+        model("I", "S: L - b*S*I + a*S*I - m*S; I: b*S*I - a*S*I - g*I"),
+        "I: (b - a)*S*I",
+    ),
+    "an equation for the total": (
+        model("I", "N: L - m*N - a*I; I: b*(N - I - R)*I/N - (g + m + a)*I; R: g*I + v - m*R"),
+        "I: b*(N - I - R)*I/N",
+    ),
     "relapse": (
         model("I R", "S: L - b*S*I - m*S; I: b*S*I + w*R - g*I; R: g*I - (w + m)*R"),
         "I: b*S*I",
@@ -140,6 +153,5 @@ def test_counting_from_host_to_host_is_a_valid_split():
     check_model(dataclasses.replace(scenario, new_infections={"Ih": scenario.new_infections["Ih"]}))
 
 
-def test_a_model_without_transmission_asks_for_the_table():
-    with pytest.raises(InputError, match=r"\[new_infections\] is missing"):
-        new_infections(model("I", "S: L - m*S; I: -g*I"))
+def test_a_model_without_transmission_has_no_new_infections():
+    assert new_infections(model("I", "S: L - m*S; I: -g*I")) == {}

@@ -3,7 +3,19 @@
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 
-from sweep.algebra.graph import ONE, ZERO, Node, dependents, derivative, jacobian, ordered, symbol, total
+from sweep.algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    dependents,
+    derivative,
+    is_kink,
+    jacobian,
+    ordered,
+    symbol,
+    total,
+    unless_zero,
+)
 from sweep.algebra.system import System
 from sweep.kernels.formula import Formula
 
@@ -15,15 +27,14 @@ class Derivatives:
         self._states = system.states
         self._point = (*system.states, symbol("the frequency"), *map(symbol, names))
         self.fixed = tuple(parameter for parameter in system.parameters if parameter.name not in names)
-        # In a closed population only the infection moves; the rest stays at its given state.
+        # At the state of a closed population only the infection moves; the rest stays as it is given.
+        infection = total(system.states[index] for index in system.infected)
         self._rates = [
-            ZERO if system.closed and index not in system.infected else rate
+            unless_zero(infection, ZERO, rate) if system.closed and index not in system.infected else rate
             for index, rate in enumerate(system.rates)
         ]
         varying = dependents(self._rates, self._point)
-        self._choices = [
-            node for node in ordered(self._rates) if node.op == "choose" and node.args[0] in varying
-        ]
+        self._choices = [node for node in ordered(self._rates) if is_kink(node) and node.args[0] in varying]
         self.n_kinks = len(self._choices)
 
     def _formula(self, outputs: Sequence[Node], *vectors: dict[Node, Node]) -> Formula:

@@ -36,11 +36,14 @@ class Family:
         self.pace, self.largest = self._scales()
 
     def _held_sums(self) -> tuple[Array, list[str]]:
+        """The conserved totals and then, in a closed population, each uninfected compartment."""
         system = self.system
-        if system.closed:
-            held = [index for index in range(self.n_states) if index not in system.infected]
-            return np.eye(self.n_states)[held], [system.given[index].name for index in held]
-        return np.array([law.weights for law in system.laws], float), [law.total.name for law in system.laws]
+        held = [index for index in range(self.n_states) if system.closed and index not in system.infected]
+        weights = [*(law.weights for law in system.laws), *np.eye(self.n_states)[held]]
+        return np.array(weights, float), [
+            *(law.total.name for law in system.laws),
+            *(system.given[i].name for i in held),
+        ]
 
     def _scales(self) -> tuple[float, Array]:
         """A typical rate, and the largest ordinary size of each compartment."""
@@ -62,8 +65,7 @@ class Family:
         if self.solver.complete and (again := careful & (found.regime >= Regime.MARGINAL)).any():
             exact = self.solver.solve(self._named(values[again]), branches=self._branches)
             overflowing += exact.n_overflowing
-            for array, part in zip(found.arrays().values(), exact.arrays().values(), strict=True):
-                array[..., again] = part
+            found.put(np.flatnonzero(again), exact)
         if overflowing and (needed := int(found.n_equilibria.max()) + 1) > self._branches:
             self._branches = needed
             return self.solve(values, careful)
@@ -111,6 +113,11 @@ class Family:
             sizes = np.abs(points[:, None, : self.n_states])
             shares = np.where((self._weights * sizes).any(axis=2, keepdims=True), sizes, 1) * self._weights
             shares /= (shares * self._weights).sum(axis=2, keepdims=True)
+            if (
+                self.system.closed
+            ):  # the totals hold an endemic state, and the given values the disease-free one
+                endemic = points[:, list(self.system.infected)].sum(axis=1) != 0
+                shares[endemic[:, None] != (np.arange(len(self._totals)) < len(self.system.laws))] = 0
             table -= self.pace * shares.mT @ self._excess(points)
         return table[:, :, 0], table[:, :, 1:]
 

@@ -24,6 +24,7 @@ from sweep.analysis.continuation.witnesses import Witnesses, invading_sets, witn
 _GROWING = 0.05
 _DEPARTING = 0.5
 _SAME_PLACE = 10  # reaches
+_FADING = 1e-20  # of the largest compartment: one that passes through 0 is never found this close to it
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Exit:
     reach: float  # relative: how well the place is known
     vanishing: tuple[str, ...]  # the compartments that reach 0
     everyone: bool  # they are all that the equilibrium has
+    fading: bool  # they only tend to 0, as with incidence I^q for q near 1
 
 
 @dataclass
@@ -146,7 +148,9 @@ def _follow_departures(
         falling = changes[row] < -_DEPARTING
         if names := tuple(family.scenario.compartments[index] for index in support[falling]):
             place = witnesses.points[row, family.parameters] + witnesses.towards[row] / 2
-            located.exits.append(Exit(place, witnesses.reach[row], names, bool(falling.all())))
+            sizes = witnesses.points[row, support]
+            fading = bool(sizes[falling].max() < _FADING * family.largest.max())
+            located.exits.append(Exit(place, witnesses.reach[row], names, bool(falling.all()), fading))
     return explained | diverged | through_zero, exploding
 
 

@@ -104,7 +104,7 @@ def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
     gaps = states[..., :0]
     if family.n_kinks:
         gaps = family.active_gaps(family.points(states, np.repeat(values[:, None], len(used), axis=1)))
-    noise = 1e-14 * np.abs(eigenvalues).max(axis=-1, keepdims=True)
+    noise = 1e-14 * np.fmax.reduce(np.abs(eigenvalues), axis=-1, keepdims=True)
     unstable = (eigenvalues.real > noise).sum(axis=-1, keepdims=True)
     codes = fingerprints(np.concatenate([states > 0, unstable, kink_sides(gaps)], axis=-1))
     tests = np.concatenate([np.abs(eigenvalues.real) + 100 * noise, np.abs(gaps)], axis=-1)

@@ -41,6 +41,7 @@ def tabulate(family: Family, pieces: list[Piece]) -> pd.DataFrame:
     converged = np.concatenate([np.empty(0, bool), *(piece.converged for piece in pieces)])
     branching, frequency, lyapunov = np.concatenate([np.empty((3, 0)), *map(_properties, pieces)], axis=1)
     values = points[:, family.parameters]
+    family.solver.hide_counters(points)
     return pd.DataFrame(
         {
             "kind": kinds,

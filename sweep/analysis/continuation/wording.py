@@ -16,14 +16,17 @@ def explanations(family: Family) -> list[str]:
             if parameter.assumed and name not in free
         ),
         *([] if family.solver.complete else [family.solver.guarantee]),
+        *family.solver.notes,
     ]
 
 
 def omissions(family: Family, exits: list[Exit]) -> list[str]:
     """A sentence for each way in which an equilibrium ends without a bifurcation."""
-    places: dict[tuple[tuple[str, ...], bool], list[str]] = {}
+    places: dict[tuple[tuple[str, ...], bool, bool], list[str]] = {}
     for leaving in sorted(exits, key=lambda leaving: tuple(leaving.place)):
-        places.setdefault((leaving.vanishing, leaving.everyone), []).append(_place(family, leaving.place))
+        places.setdefault((leaving.vanishing, leaving.everyone, leaving.fading), []).append(
+            _place(family, leaving.place)
+        )
     return [
         f"{_along(family, list(dict.fromkeys(where)))}, {_ending(*how)} This is not listed or drawn as a boundary."
         for how, where in places.items()
@@ -36,7 +39,9 @@ def _along(family: Family, places: list[str]) -> str:
     return f"At {' and at '.join(places)}"
 
 
-def _ending(vanishing: tuple[str, ...], everyone: bool) -> str:
+def _ending(vanishing: tuple[str, ...], everyone: bool, fading: bool) -> str:
+    if fading:
+        return f"an equilibrium is followed no further because {' and '.join(vanishing)} would be too small to compute."
     if everyone:
         return (
             f"an equilibrium ends because its whole population, {' + '.join(vanishing)}, falls to 0. "

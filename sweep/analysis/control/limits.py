@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.algebra.graph import ordered
+from sweep.algebra.graph import is_kink, ordered
 from sweep.analysis.control.intervals import Edges
 from sweep.analysis.control.lines import Lines
 from sweep.analysis.control.records import Flags, Floats, Indices
@@ -53,12 +53,16 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
 
     near, far = deciding("equilibrium")
     near_growth, far_growth = deciding("eigenvalues")
-    slowing = ~(abs(near_growth / far_growth).prod(axis=0) > _SLOWING)
+    slowing = ~(np.nanprod(abs(near_growth / far_growth), axis=0) > _SLOWING)
     near_at, far_at = np.where(infected, outer_at, inner_at)
     near_gaps, far_gaps = (
         _kink_gaps(lines, edges.line, *probe) for probe in ((near_at, near), (far_at, far))
     )
-    leading = inner[0].eigenvalues[stable, 0, np.arange(len(edges))]
+    leading, far_leading = (found.eigenvalues[stable, 0, np.arange(len(edges))] for found in inner)
+    # Rounding gives a repeated real eigenvalue an imaginary part too, but not one that stays the same.
+    oscillates = (abs(leading.imag) > abs(leading.real)) & (
+        abs(far_leading.imag / leading.imag - 1) < _VANISHING
+    )
     persists = outer[0].n_equilibria == inner[0].n_equilibria
     present = far > _ROUNDING**2 * far.sum(axis=0)
     vanishing = ((near < _VANISHING * far) & present).any(axis=0)
@@ -67,7 +71,7 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
         "unbounded": ((near > _DIVERGING * far) & present).any(axis=0),
         "switch": (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
         UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
-        "hopf": ~infected & persists & (abs(leading.imag) > abs(leading.real)),
+        "hopf": ~infected & persists & oscillates,
         "fold": ~persists & ~vanishing,
     }
     return np.select(list(conditions.values()), list(conditions), "transcritical")
@@ -93,7 +97,7 @@ def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
 def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:
     """How far each min or max is from changing sides."""
     system = lines.solver.system
-    gaps = [node.args[0] for node in ordered(system.rates) if node.op == "choose"]
+    gaps = [node.args[0] for node in ordered(system.rates) if is_kink(node)]
     if not gaps:
         return np.empty((0, len(line)))
     values = system.input_values(lines.scenario, lines.values(line, at))

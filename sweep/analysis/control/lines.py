@@ -74,10 +74,11 @@ class Lines:
         doubtful = found.regime >= np.uint8(Regime.MARGINAL)
         reached = found.r0 >= 1 - R0_ROUNDING
         if self.max_prevalence is None:
-            # Whatever else is in doubt, r0 >= 1 rules elimination out.
-            not_stable = ~(found.disease_free_growth < 0) | (doubtful & reached)
-            doubtful &= ~reached
-            too_infected &= ~(not_stable & reached)
+            # Whatever else is in doubt, r0 >= 1 rules elimination out, if it is taken at an equilibrium.
+            spreads = reached & (self.solver.system.closed or not self.solver.warnings)
+            not_stable = ~(found.disease_free_growth < 0) | (doubtful & spreads)
+            doubtful &= ~spreads
+            too_infected &= ~(not_stable & spreads)
         elif not self.solver.complete:
             # A search can overlook the stable equilibrium that has only just left the disease-free one.
             doubtful |= not_stable & ~too_infected & (abs(found.r0 - 1) < _NEAR_R0)

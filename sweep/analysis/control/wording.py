@@ -1,13 +1,9 @@
 """The sentences that go with a threshold table."""
 
+from sweep.algebra.system import System
 from sweep.analysis.control.rows import count_lines, other_axes
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
-
-TARGET_IN_A_CLOSED_POPULATION = (
-    "A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. "
-    "It does not limit the peak of an outbreak; simulate shows that."
-)
 
 
 def explanations(
@@ -15,11 +11,14 @@ def explanations(
 ) -> list[str]:
     values = scenario.grid[control].values
     span = f"{min(values):.12g} to {max(values):.12g}"
-    goal = (
-        "elimination, that is a stable disease-free equilibrium and no endemic one"
-        if target is None
-        else f"a stable equilibrium, and none with {' + '.join(scenario.infected)} above {target:.12g}"
-    )
+    if target is not None:
+        goal = f"a stable equilibrium, and none with {' + '.join(scenario.infected)} above {target:.12g}"
+    elif solver.system.transmits:
+        goal = "elimination, that is a stable disease-free equilibrium and no endemic one"
+    else:
+        goal = "a stable equilibrium" + (
+            f", and none with {' + '.join(scenario.infected)} above 0" * bool(scenario.infected)
+        )
     sentences = [f"Goal: {goal}. Control: {scenario.label(control)}, from {span}."]
     if misleading:
         sentences.append(
@@ -28,13 +27,18 @@ def explanations(
         )
     if not solver.complete:
         sentences.append(f"Method: {solver.method}. {solver.guarantee}")
-    return sentences
+    return [*sentences, *solver.notes]
 
 
 def doubts(
-    scenario: Scenario, control: str, target: float | None, failed: int, *, partial_store: bool
+    solver: Solver, control: str, target: float | None, failed: int, *, partial_store: bool
 ) -> list[str]:
-    sentences = []
+    scenario, sentences = solver.scenario, list(solver.warnings)
+    if not scenario.infected:
+        sentences.append(
+            "The scenario has no 'infected' list, so the goal is only that an equilibrium is stable. "
+            "To ask for elimination, list the compartments that are to vanish."
+        )
     if failed:
         sentences.append(
             f"The solver could not decide part of the range of {control}{_among(failed, scenario, control)} "
@@ -45,9 +49,16 @@ def doubts(
             "The store is partial. Rows that the sweep has not finished have status 'incomplete'; their "
             "figures come from the model, like the rest. Run the sweep again to finish it."
         )
-    if target is not None and scenario.disease_free is not None:
-        sentences.append(TARGET_IN_A_CLOSED_POPULATION)
-    return sentences
+    return sentences + ([] if target is None else target_caveats(solver.system))
+
+
+def target_caveats(system: System) -> list[str]:
+    peak = "It does not limit the peak of an outbreak; simulate shows that."
+    if system.burns_out:
+        return [
+            f"A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. {peak}"
+        ]
+    return [f"The prevalence target speaks of equilibria only. {peak}"] if system.closed else []
 
 
 def _among(count: int, scenario: Scenario, control: str) -> str:

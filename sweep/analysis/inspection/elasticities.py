@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from sweep.algebra.graph import Node, jacobian, substitute, symbol, total
 from sweep.algebra.system import System
-from sweep.analysis.inspection.values import matrix, stated_state, with_totals
+from sweep.analysis.inspection.values import matrix
 from sweep.scenario.model import Scenario
 
 _TIE = 1e-9
@@ -21,6 +21,9 @@ def elasticities(
     undefined = dict.fromkeys(scenario.parameters, math.nan)
     if not 0 < r0 < math.inf:
         return undefined
+    if system.given:
+        inputs = system.input_values(scenario, {})
+        state = {name: inputs[given.name] for name, given in zip(state, system.given, strict=True)}
     values = {**scenario.values, **state}
     try:
         change = _first_order_change(system, values, r0)
@@ -61,12 +64,16 @@ def _total_derivatives(
 ) -> NDArray[np.float64]:
     """By each parameter, with the disease-free state moving as that parameter makes it."""
     parameters = [symbol(name) for name in scenario.parameters]
-    if system.closed:
-        formulas = substitute([formula], dict(zip(system.states, stated_state(scenario), strict=True)))
+    inputs = system.input_formulas(scenario)
+    if system.given:
+        formulas = substitute(
+            [formula],
+            {state: inputs[given] for state, given in zip(system.states, system.given, strict=True)},
+        )
         return matrix(jacobian(formulas, parameters), values).ravel()
     healthy = [index for index in range(len(system.states)) if index not in system.infected]
     formulas = [formula, *(system.steady[index] for index in healthy)]
-    formulas = with_totals(system.without_infection(formulas), system, scenario)
+    formulas = substitute(system.without_infection(formulas), inputs)
     direct = matrix(jacobian(formulas, parameters), values)
     by_state = matrix(jacobian(formulas, [system.states[index] for index in healthy]), values)
     derivatives: NDArray[np.float64] = direct[0] - np.linalg.solve(by_state[1:].T, by_state[0]) @ direct[1:]

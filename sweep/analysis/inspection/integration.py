@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.integrate import LSODA
 
+from sweep.algebra.equations import Equations
 from sweep.algebra.graph import jacobian, symbol
-from sweep.algebra.translation import to_nodes
 from sweep.errors import InputError
 from sweep.kernels.formula import Formula
 from sweep.scenario.model import Scenario
@@ -24,11 +24,11 @@ _NUDGE = 1e-6
 _MOST_STEPS = 1_000_000
 
 
-class _Equations:
+class _Rates:
     def __init__(self, scenario: Scenario) -> None:
         states = [symbol(name) for name in scenario.equations]
         inputs = [*states, *map(symbol, scenario.parameters)]
-        rates = to_nodes(scenario.equations.values(), scenario.definitions)
+        rates = Equations.of(scenario).rates
         self._rates = Formula(rates, inputs)
         self._slopes = Formula([entry for row in jacobian(rates, states) for entry in row], inputs)
         self._parameters = np.array(list(scenario.values.values()), dtype=np.float64)
@@ -58,7 +58,7 @@ class _Equations:
 
 def integrate(scenario: Scenario, start: Array, times: Array) -> Array:
     """The state at each of the times, which rise from 0."""
-    equations = _Equations(scenario)
+    equations = _Rates(scenario)
     for name, rate in zip(scenario.equations, equations.rates(0, start), strict=True):
         if not np.isfinite(rate):
             raise InputError(
@@ -85,7 +85,7 @@ def integrate(scenario: Scenario, start: Array, times: Array) -> Array:
     )
 
 
-def _steps(equations: _Equations, state: Array, end: float) -> Iterator[tuple[LSODA, Array]]:
+def _steps(equations: _Rates, state: Array, end: float) -> Iterator[tuple[LSODA, Array]]:
     """The solver after each step, with its absolute tolerances. These are raised only where they must be."""
     time, scale = 0.0, state.max() or 1.0
     tolerance = np.full(len(state), _FLOOR * scale)

@@ -4,8 +4,10 @@ import math
 import textwrap
 from collections.abc import Iterable, Mapping
 
+from sweep.algebra.system import System
 from sweep.analysis.inspection.hurwitz import MOST_MODES
 from sweep.analysis.inspection.results import Equilibrium, PointResult
+from sweep.kernels.solutions import WITHOUT_INFECTION
 from sweep.scenario.display import html_table, html_text
 from sweep.scenario.suggestions import printable
 
@@ -47,9 +49,10 @@ def point_html(result: PointResult) -> str:
 def _sections(result: PointResult) -> list[tuple[str, Rows]]:
     sections = [(result.scenario.title or result.scenario.name, _summary(result))]
     for number, equilibrium in enumerate(result.equilibria, 1):
-        kind = "disease-free" if equilibrium.disease_free else "endemic"
+        kind = "disease-free, " if equilibrium.disease_free else "endemic, "
+        kind = kind if result.new_infections else ""
         unstable = "marginal" if equilibrium.routh_hurwitz == "marginal" else "unstable"
-        heading = f"Equilibrium {number}: {kind}, {'stable' if equilibrium.stable else unstable}"
+        heading = f"Equilibrium {number}: {kind}{'stable' if equilibrium.stable else unstable}"
         sections.append((heading, _details(equilibrium)))
     if any(map(math.isfinite, result.elasticities.values())):
         sections.append(
@@ -60,21 +63,25 @@ def _sections(result: PointResult) -> list[tuple[str, Rows]]:
 
 def _summary(result: PointResult) -> Rows:
     regime = f"{result.regime}: {_REGIMES[result.regime]}"
-    closed = result.scenario.disease_free is not None
+    closed = System.of(result.scenario.along()).closed
     if result.regime == "unstable":
         regime += ", so an outbreak can start" if closed else _WITHOUT_REST
+    if not result.new_infections and result.regime in WITHOUT_INFECTION:
+        regime = "one equilibrium is stable"
     split = "; ".join(f"into {name}: {formula}" for name, formula in result.new_infections.items())
     rows = [
         ("parameters", _assignments(result.parameters)),
-        ("r0", _r0(result)),
+        *([("r0", _r0(result))] if split else []),
         ("regime", regime),
-        ("new infections", split + (" (inferred)" if result.new_infections_inferred else "")),
+        *([("new infections", split + " (inferred)" * result.new_infections_inferred)] if split else []),
         ("method", f"{result.method}. {result.guarantee}"),
+        *(("warning", sentence) for sentence in result.warnings),
+        *(("note", sentence) for sentence in result.notes),
     ]
     if result.r0 < 1 and not all(equilibrium.disease_free for equilibrium in result.equilibria):
         rows.append(("caution", "an endemic equilibrium exists although r0 < 1"))
     if closed:
-        rows.append(("note", "the eigenvalues are those of the infected compartments at [disease_free]"))
+        rows.append(("note", "the eigenvalues at that state are those of the infected compartments"))
     if 0 < result.r0 < math.inf and not any(map(math.isfinite, result.elasticities.values())):
         rows.append(("note", "r0 has no derivative here, as when two strains tie, so it has no elasticities"))
     return rows
@@ -85,12 +92,17 @@ def _r0(result: PointResult) -> str:
         return _number(result.r0)
     if any(equilibrium.disease_free for equilibrium in result.equilibria):
         return "undefined: the next-generation matrix does not exist at the disease-free state"
-    return "undefined: there is no disease-free equilibrium"
+    return (
+        "undefined: there is no disease-free equilibrium. A state in [disease_free] would have it taken there"
+    )
 
 
 def _details(equilibrium: Equilibrium) -> Rows:
+    state = {name: value for name, value in equilibrium.state.items() if not math.isnan(value)}
+    rates = {"rates of the counters": equilibrium.counter_rates, "growth per head": equilibrium.growth_rates}
     rows = [
-        ("state", _assignments(equilibrium.state)),
+        ("state", _assignments(state)),
+        *((label, _assignments(values)) for label, values in rates.items() if values),
         ("eigenvalues", _eigenvalues(equilibrium.eigenvalues)),
     ]
     if equilibrium.routh_hurwitz is None:

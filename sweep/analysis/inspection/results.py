@@ -51,6 +51,8 @@ class Equilibrium(_Record):
     characteristic_polynomial: tuple[float, ...]  # 1, a1, ..., an, by falling power
     hurwitz_determinants: tuple[float, ...]
     routh_hurwitz: str | None  # stable, unstable or marginal; None where the test was not made
+    counter_rates: Mapping[str, float]  # how fast each counter rises here
+    growth_rates: Mapping[str, float]  # per head, of each population that is solved in shares
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +71,8 @@ class PointResult(_Record):
     method: str
     guarantee: str
     complete: bool  # every equilibrium is guaranteed to be listed
+    notes: tuple[str, ...]  # what was assumed in reading the model, and other limits of the result
+    warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
         from sweep.analysis.inspection.report import point_text

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sweep.algebra.splitting import new_infections
-from sweep.analysis.inspection.values import numbers, stated_state
+from sweep.algebra.stated_state import disease_free_formulas
+from sweep.analysis.inspection.values import numbers, warn_of_reading
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.evaluation import evaluate
@@ -27,10 +28,12 @@ def beside_disease_free(scenario: Scenario) -> dict[str, float]:
 
 
 def _disease_free(scenario: Scenario) -> list[float]:
-    if scenario.disease_free is None:
-        state = Solver(scenario).solve({}).equilibrium[0, :, 0]
+    solver = Solver(scenario.along())
+    warn_of_reading(solver)
+    if solver.system.given:
+        state = numbers(disease_free_formulas(scenario), scenario.values)
     else:
-        state = numbers(stated_state(scenario), scenario.values)
+        state = solver.solve({}).equilibrium[0, :, 0]
     if np.isnan(state).any():
         raise InputError(
             f"{scenario.origin or scenario.name}: [initial] is missing, and at these values there is no "

@@ -6,12 +6,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.algebra.graph import Node, substitute, symbol
-from sweep.algebra.system import System
-from sweep.algebra.translation import to_nodes
+from sweep.algebra.graph import Node, symbol
 from sweep.errors import SweepWarning
 from sweep.kernels.formula import Formula
-from sweep.scenario.expression import ZERO, Name
+from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
 
 
@@ -25,17 +23,9 @@ def matrix(rows: Sequence[Sequence[Node]], values: Mapping[str, float]) -> NDArr
     return entries.reshape(len(rows), len(rows[0]) if rows else 0)
 
 
-def stated_state(scenario: Scenario) -> list[Node]:
-    """The state in [disease_free], as formulas in the parameters."""
-    stated = scenario.disease_free or {}
-    return to_nodes([stated.get(name, ZERO) for name in scenario.equations], scenario.definitions)
-
-
-def with_totals(formulas: Sequence[Node], system: System, scenario: Scenario) -> list[Node]:
-    """The formulas with each conserved total replaced by the formula that [initial] gives for it."""
-    starting = {**dict.fromkeys(scenario.equations, ZERO), **(scenario.initial or {}), **scenario.definitions}
-    start = to_nodes(map(Name, scenario.equations), starting) if system.laws else []
-    return substitute(formulas, {law.total: law.weighted_sum(start) for law in system.laws})
+def warn_of_reading(solver: Solver) -> None:
+    for message in solver.warnings:
+        warnings.warn(message, SweepWarning, stacklevel=3)
 
 
 def warn_of_assumed_values(scenario: Scenario) -> None:

@@ -7,10 +7,12 @@ import numpy as np
 
 from sweep.algebra.elimination import ROOT, Component, Reduction, decompose
 from sweep.algebra.graph import ZERO, Node, build, dependents, jacobian, substitute
+from sweep.algebra.sampling import vanishing
+from sweep.algebra.stated_state import disease_free_formulas
 from sweep.algebra.system import System
-from sweep.analysis.inspection.values import numbers, stated_state
+from sweep.analysis.inspection.values import numbers
 from sweep.analysis.symbolic.formulas import decided
-from sweep.analysis.symbolic.linear import solve, vanishing
+from sweep.analysis.symbolic.linear import solve
 from sweep.kernels.solver import Solver
 from sweep.scenario import expression
 from sweep.scenario.model import Scenario
@@ -22,10 +24,10 @@ def disease_free_states(
     system: System, scenario: Scenario, values: Mapping[str, float]
 ) -> list[list[Node]] | None:
     """Every equilibrium without infection, for general values. None if they cannot be written down."""
-    if system.closed:
-        return [stated_state(scenario)]
+    if system.given:
+        return [disease_free_formulas(scenario)]
     if state := _linear_solution(system):
-        residuals = substitute(system.rates, dict(zip(system.states, state, strict=True)))
+        residuals = substitute(system.steady, dict(zip(system.states, state, strict=True)))
         return [decided(state, values)] if all(vanishing(decided(residuals, values))) else []
     reduction = decompose(system, disease_free_only=True)
     if reduction is None:
@@ -42,8 +44,10 @@ def _states_of_the_uninfected(
         return None
     equations = {name: rate for name, rate in scenario.equations.items() if name not in scenario.infected}
     definitions = {**scenario.definitions, **dict.fromkeys(scenario.infected, expression.ZERO)}
-    uninfected = System(
-        replace(scenario, equations=equations, definitions=definitions, infected=(), new_infections={})
+    uninfected = System.of(
+        replace(
+            scenario.along(), equations=equations, definitions=definitions, infected=(), new_infections={}
+        )
     )
     totals = _same_totals(uninfected, system)
     if totals is None:
@@ -77,7 +81,7 @@ def state_of_r0(
     """Of several disease-free states, the one that the solver takes r0 at."""
     if len(states) == 1:
         return states[0]
-    chosen = Solver(scenario).solve({}).equilibrium[0, :, 0]
+    chosen = Solver(scenario.along()).solve({}).equilibrium[0, :, 0]
     close = 1e-9 * np.abs(chosen).max()
     return next((s for s in states if np.allclose(numbers(s, values), chosen, rtol=1e-6, atol=close)), None)
 

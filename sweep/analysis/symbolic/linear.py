@@ -1,15 +1,7 @@
 """Linear algebra on formulas."""
 
-from collections.abc import Sequence
-
-from sweep.algebra.graph import ONE, ZERO, Node, total
-from sweep.algebra.sampling import sample
-from sweep.algebra.system import Matrix
-
-
-def vanishing(formulas: Sequence[Node]) -> list[bool]:
-    """For each formula, whether it is zero at all values."""
-    return [value == 0 for value in sample(formulas, 0)]
+from sweep.algebra.graph import ONE, ZERO, Matrix, Node, total
+from sweep.algebra.sampling import vanishing
 
 
 def transposed(matrix: Matrix) -> Matrix:

@@ -51,7 +51,7 @@ def _displayed(line: _Line) -> str:
 def _latex_words(words: str) -> str:
     """Our own sentences, in which only the names are the user's."""
     words = re.sub(r"\w*(?:_|[^\0-\x7f])\w*", lambda name: f"${latex_name(name[0])}$", words)
-    return words.replace("F V^-1", "$F V^{-1}$")
+    return words.replace("[", "{[}").replace("F V^-1", "$F V^{-1}$")
 
 
 def derivation_markdown(derivation: Derivation) -> str:
@@ -67,6 +67,7 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
     infected = [name for name in scenario.compartments if name in scenario.infected]
     r0 = derivation.r0
     for key, heading, lines in (
+        ("reading", "How the model is read", []),
         ("totals", "Conserved totals", _equations(derivation.totals)),
         ("disease_free", "Disease-free state", _equations(derivation.disease_free)),
         ("new_infections", "New infections", _inflows(derivation.new_infections)),
@@ -74,12 +75,12 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
         ("V", "Transitions V", _matrix("V", derivation.V, infected)),
         ("r0", "Basic reproduction number", [] if r0 is None else [_line("R0", "R_0", r0)]),
         ("jacobian", "Jacobian", _matrix("J", derivation.jacobian, scenario.compartments)),
-        ("endemic", "Endemic polynomial", []),
+        ("endemic", "Endemic polynomial" if derivation.new_infections else "Equilibria", []),
     ):
         if lines or key in notes:
             yield _Section(heading, notes.get(key, ""), lines)
     for polynomial in derivation.endemic or ():
-        yield _endemic(polynomial, scenario, r0)
+        yield _endemic(polynomial, scenario, r0, infectious=bool(derivation.new_infections))
 
 
 def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _Line:
@@ -132,9 +133,13 @@ def _matrix_width(matrix: Expr) -> int:
     return sum(max(map(typeset_width, column)) + 2 for column in matrix.T.tolist())
 
 
-def _endemic(polynomial: EndemicPolynomial, scenario: Scenario, r0: Expr | None) -> _Section:
+def _endemic(
+    polynomial: EndemicPolynomial, scenario: Scenario, r0: Expr | None, *, infectious: bool
+) -> _Section:
     unknown, degree = polynomial.unknown, polynomial.degree
     heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
+    if not infectious:
+        heading = f"Equilibria with {', '.join(polynomial.present) or 'nothing'} above 0"
     role = (
         ""
         if unknown.name in scenario.equations

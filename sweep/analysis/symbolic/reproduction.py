@@ -6,12 +6,12 @@ import numpy as np
 import sympy
 from scipy.sparse.csgraph import connected_components
 
-from sweep.algebra.graph import ZERO, ordered, symbol
+from sweep.algebra.graph import ZERO, Matrix, ordered, symbol
 from sweep.algebra.polynomials import NoReduction, Polynomial
-from sweep.algebra.system import Matrix
+from sweep.algebra.sampling import vanishing
 from sweep.algebra.triangular import coefficients
 from sweep.analysis.symbolic.formulas import Expr, Factoring, TooLong, factored
-from sweep.analysis.symbolic.linear import characteristic_polynomial, solve, transposed, vanishing
+from sweep.analysis.symbolic.linear import characteristic_polynomial, solve, transposed
 
 _LARGEST_BLOCK = 8
 _EIGENVALUE = symbol("an eigenvalue")

@@ -10,7 +10,7 @@ from bokeh.models.text import PlainText
 
 from sweep.views.drawing.cells import Cells, image_columns
 from sweep.views.drawing.fields import FIELDS
-from sweep.views.drawing.palette import FAINT_INK, INK, REGIMES, Key, Patch, Stroke, Symbol
+from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke, Symbol
 from sweep.views.drawing.sheets import Chart, ColourScale, Sheet
 
 _MARKERS = {"cross": "x"}
@@ -112,7 +112,7 @@ def _show_footnotes(figure: Any, footnotes: list[str]) -> None:
 def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
     hover: Any = next((tool for tool in figure.tools if tool.name == "readout"), None)
     if hover is None:
-        words = [patch.words for patch in REGIMES.values()]
+        words = list(chart.regimes)
         number = models.CustomJSHover(code=_NUMBER)
         formatters: dict[str, Any] = {f"@{name}": number for name in FIELDS}
         formatters |= {axis: models.CustomJSHover(code=_CELL_CENTRE) for axis in ("$x", "$y")}

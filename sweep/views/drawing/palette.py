@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from sweep.kernels.solutions import Regime
+from sweep.algebra.system import System
+from sweep.kernels.solutions import WITHOUT_INFECTION, Regime
+from sweep.scenario.model import Scenario
 
 INK = "#1a1a1a"
 FAINT_INK = "#555555"
@@ -78,10 +80,16 @@ STABLE_STATE = Symbol("stable equilibrium", "circle", INK, 8)
 UNSTABLE_STATE = Symbol("unstable equilibrium", "circle", size=8)
 
 
-def regime_patch(regime: int, *, closed: bool) -> Patch:
-    """In a closed population the disease-free state is the only one, so its instability is an outbreak."""
-    patch = REGIMES[Regime(regime)]
-    return Patch("outbreak", patch.colour) if closed and regime == Regime.UNSTABLE else patch
+def regime_patch(regime: int, scenario: Scenario) -> Patch:
+    """In the model's own words: where the state of a closed population is unstable, an outbreak can start."""
+    patch, system = REGIMES[Regime(regime)], System.of(scenario)
+    if not system.transmits:
+        return Patch(WITHOUT_INFECTION.get(Regime(regime).name.lower(), patch.words), patch.colour)
+    return Patch("outbreak", patch.colour) if system.closed and regime == Regime.UNSTABLE else patch
+
+
+def regime_words(scenario: Scenario) -> list[str]:
+    return [regime_patch(regime, scenario).words for regime in REGIMES]
 
 
 def series_stroke(words: str, index: int) -> Stroke:

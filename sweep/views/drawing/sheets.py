@@ -71,6 +71,7 @@ class Chart:
     heading: str = ""
     remarks: Sequence[str] = ()  # what the reader must know, such as curves that are missing
     centres: tuple[Floats, Floats] | None = None  # of a map's cells, for hovering
+    regimes: Sequence[str] = ()  # what hovering calls each regime
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,7 @@ class Sheet:
             headings = [chart.heading for chart in self.charts if remark in chart.remarks]
             everywhere = len(headings) == len(self.charts)
             remarks.append(remark if everywhere else f"{remark.removesuffix('.')} ({'; '.join(headings)}).")
-        return [note for note in (*remarks, *self.notes) if note]
+        return [note for note in dict.fromkeys((*remarks, *self.notes)) if note]
 
     def labels_x(self, index: int) -> bool:
         return index + self.columns >= len(self.charts)

@@ -96,9 +96,11 @@ def _examine(line: Slice, chosen: dict[str, float]) -> _Findings:
 def _summary(point: Point, axes: list[str]) -> str:
     scenario, equilibria = point.scenario, point.equilibria
     place = ", ".join(f"{name} = {scenario.values[name]:.6g}" for name in axes)
-    regime = markup.legend([regime_patch(point.regime, closed=scenario.disease_free is not None)])
+    regime = markup.legend([regime_patch(point.regime, scenario)])
     r0 = f"R₀ = {point.r0:.6g}"
-    if np.isnan(point.r0):
+    if not point.system.transmits:
+        r0 = ""
+    elif np.isnan(point.r0):
         has_state = any(equilibrium.kind == "disease-free" for equilibrium in equilibria)
         r0 = f"R₀ is undefined: there is no {'next-generation matrix' if has_state else 'disease-free state'}"
     text = markup.tag("h2", f"Point: {place}") + f"<p>{regime}</p>" + markup.tag("p", r0)
@@ -109,19 +111,26 @@ def _summary(point: Point, axes: list[str]) -> str:
         *(
             [name, *(f"{e.state[place]:.6g}" for e in equilibria)]
             for place, name in enumerate(scenario.compartments)
+            if place not in point.system.counters
         ),
         *(
             [f"eigenvalue {mode + 1}", *(_complex(e.eigenvalues[mode]) for e in equilibria)]
             for mode in range(len(equilibria[0].eigenvalues))
         ),
     ]
-    headings = ["", *(f"{number}: {e.kind}" for number, e in enumerate(equilibria, 1))]
+    headings = ["", *(_named(point, index) for index in range(len(equilibria)))]
     return (
         text + markup.table(headings, rows) + markup.notes(["Solved at this point, not read from the store."])
     )
 
 
+def _named(point: Point, index: int) -> str:
+    return f"{index + 1}: {point.equilibria[index].kind}" if point.system.transmits else str(index + 1)
+
+
 def _complex(value: complex) -> str:
+    if np.isnan(value):
+        return ""
     if not value.imag:
         return f"{value.real:.5g}"
     return f"{value.real:.4g} {'+' if value.imag > 0 else '-'} {abs(value.imag):.4g}i"
@@ -138,13 +147,14 @@ def _spectrum(point: Point) -> Chart | str:
     if not point.equilibria:
         return "There is no equilibrium here."
     values = np.concatenate([equilibrium.eigenvalues for equilibrium in point.equilibria])
+    values = values[~np.isnan(values)]
     x = Ruler.around("real", "real part", values.real)
     reach = 1.2 * np.abs(values.imag).max() or (x.high - x.low) / 3
     y = Ruler("imaginary", "imaginary part", -reach, reach)
     layers = [marks.line([[0, y.low], [0, y.high]], _GUIDE, x, y)]
     keys = []
     for index, equilibrium in enumerate(point.equilibria):
-        words = f"{index + 1}: {equilibrium.kind}, {'stable' if equilibrium.stable else 'unstable'}"
+        words = f"{_named(point, index)}, {'stable' if equilibrium.stable else 'unstable'}"
         size = max(12 - 4 * index, 5)  # equilibria often share an eigenvalue, and each should show
         keys.append(
             Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)], size)
@@ -162,13 +172,14 @@ def _courses(point: Point) -> Chart | str:
     if not courses:
         return "No start was found that settles within the time followed."
     scenario = point.scenario
+    shown = list(scenario.infected) or [usual_field(scenario)]
     lines = {
-        series_stroke(words, index): envelope(
-            np.column_stack([frame["time"], frame[list(scenario.infected)].sum(axis=1)])
-        )
+        series_stroke(words, index): envelope(np.column_stack([frame["time"], frame[shown].sum(axis=1)]))
         for index, (words, frame) in enumerate(courses)
     }
     everything = np.concatenate(list(lines.values()))
     x = time_ruler(scenario, everything[:, 0])
-    y = Ruler.around("prevalence", field_label("prevalence", scenario), everything[:, 1])
+    y = Ruler.around(
+        "prevalence", field_label("prevalence" if scenario.infected else shown[0], scenario), everything[:, 1]
+    )
     return Chart(x, y, [marks.line(points, stroke, x, y) for stroke, points in lines.items()], list(lines))

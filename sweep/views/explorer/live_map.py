@@ -14,7 +14,7 @@ from sweep.views.drawing import marks
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
 from sweep.views.drawing.on_screen import dress
-from sweep.views.drawing.palette import INK, Stroke, Symbol
+from sweep.views.drawing.palette import INK, Stroke, Symbol, regime_words
 from sweep.views.drawing.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
@@ -74,7 +74,7 @@ class LiveMap:
     def _sheet(self) -> Sheet:
         return Sheet(
             "",
-            [Chart(*self._whole, [], centres=self._plane.centres)],
+            [Chart(*self._whole, [], centres=self._plane.centres, regimes=regime_words(self._part.scenario))],
             colour_scale=None if self._field == "regime" else self._scale,
         )
 

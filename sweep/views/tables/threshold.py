@@ -33,7 +33,11 @@ def print_requirements(found: Requirements, scenario: Scenario) -> None:
     meaning = [_tally(found, control)] if prod(lengths) > 1 else []
     meaning.append(_example(found, rows, scenario))
     if (table["status"] == "unreachable").all():
-        remedy = ", or set a target with --max-prevalence X" if table.attrs["max_prevalence"] is None else ""
+        remedy = (
+            ", or set a target with --max-prevalence X"
+            if table.attrs["max_prevalence"] is None and scenario.infected
+            else ""
+        )
         meaning.append(f"Try a wider range with --set {control}=START:STOP:NUM{remedy}.")
     goal, *other_notes = table.attrs["notes"]
     table.attrs["notes"] = (goal, *meaning, *other_notes, *fixed_values(table, scenario, units=False))

@@ -1,0 +1,100 @@
+"""The points of a grid at which a model is read in another way, as where a death rate is 0."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.faces import coefficients_of
+from sweep.algebra.graph import Node, ordered, total
+from sweep.algebra.numeric import arbitrary_values, evaluate
+from sweep.algebra.rounding import rounding_errors
+from sweep.algebra.system import System
+from sweep.scenario.model import Parameter, Scenario
+
+Indices = NDArray[np.intp]
+
+_ROUNDING = 1e-14
+_MOST_VALUES = 12
+_MOST_POINTS = 4096
+_MOST_ENTRIES = 2**22
+
+
+def other_readings(
+    scenario: Scenario, system: System, columns: Mapping[str, NDArray[np.float64]]
+) -> Iterator[tuple[Scenario, Indices]]:
+    """Groups of the points that `system` does not describe, each with the scenario at one of its points."""
+    if system.burns_out or not system.transmits or not columns:
+        return
+    count = len(next(iter(columns.values())))
+    values = arbitrary_values((), system.states) | scenario.values | dict(columns)
+    zeros = _table(evaluate(_coefficients(system), values), count) == 0
+    deficiency = _deficiency(system, values, count)
+    suspects = np.flatnonzero(zeros.any(axis=0) if system.closed else deficiency > 0)
+    patterns = np.vstack([zeros, deficiency])[:, suspects]
+    while len(suspects):
+        alike = (patterns == patterns[:, :1]).all(axis=0)
+        group, suspects, patterns = suspects[alike], suspects[~alike], patterns[:, ~alike]
+        first = {name: Parameter(float(column[group[0]])) for name, column in columns.items()}
+        there = replace(scenario, parameters={**scenario.parameters, **first}, grid={})
+        if (other := System.of(there)) is not system and other.reading.by_values:
+            yield there, group[_laws_hold(other, values, count)[group]]
+
+
+def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, NDArray[np.float64]]:
+    """A few points of the grid over these axes: its ends and middle, 0, and where two parameters are equal."""
+    axes = {name: np.array(axis.values) for name, axis in scenario.grid.items() if name in names}
+    fixed = [0.0, *(value for name, value in scenario.values.items() if name not in scenario.grid)]
+    chosen = []
+    for name, values in axes.items():
+        others = np.concatenate([fixed, *(axes[other] for other in axes if other != name)])
+        equal = values[np.isin(values, others)]
+        landmarks = values[[0, len(values) // 2, -1]]
+        chosen.append(np.unique([*landmarks, *equal[np.argsort(np.abs(equal))][:_MOST_VALUES]]))
+    lengths = [len(values) for values in chosen]
+    if np.prod(lengths, dtype=float) <= _MOST_POINTS:
+        places = np.indices(lengths).reshape(len(lengths), -1 if lengths else 0)
+    else:
+        places = np.random.default_rng(0).integers(lengths, size=(_MOST_POINTS, len(lengths))).T
+    return {name: values[place] for name, values, place in zip(axes, chosen, places, strict=True)}
+
+
+def symbols_in(formulas: Collection[Node]) -> set[str]:
+    return {node.name for node in ordered(formulas) if node.op == "symbol"}
+
+
+@lru_cache(maxsize=64)
+def _coefficients(system: System) -> list[Node]:
+    return coefficients_of(system)
+
+
+def _table(rows: list[Any], count: int) -> NDArray[np.float64]:
+    return np.array([np.broadcast_to(row, count) for row in rows]).reshape(len(rows), count)
+
+
+def _deficiency(system: System, values: Mapping[str, Any], count: int) -> NDArray[np.intp]:
+    """How many directions the equations of a disease-free equilibrium leave open, to within rounding."""
+    rows = [row[:-1] for row in system.reading.disease_free_system]
+    entries = [entry for row in rows for entry in row]
+    deficiency = np.zeros(count, np.intp)
+    if not entries:
+        return deficiency
+    *slopes, noise = evaluate([*entries, total(rounding_errors(entries))], values)
+    noise = np.broadcast_to(noise, count)
+    for part in np.array_split(np.arange(count), 1 + count * len(entries) // _MOST_ENTRIES):
+        table = _table([slope[part] if np.ndim(slope) else slope for slope in slopes], len(part))
+        matrices = np.nan_to_num(table.T.reshape(len(part), len(rows), -1), posinf=0, neginf=0)
+        deficiency[part] = (np.linalg.svd(matrices, compute_uv=False) <= _ROUNDING * noise[part, None]).sum(
+            axis=1
+        )
+    return deficiency
+
+
+def _laws_hold(system: System, values: Mapping[str, Any], count: int) -> NDArray[np.bool_]:
+    rates = system.reading.equations.rates if system.reading.shares else system.rates
+    changes = [law.weighted_sum(rates) for law in system.laws if law.default is None]
+    sums, bounds = (_table(evaluate(part, values), count) for part in (changes, rounding_errors(changes)))
+    return np.asarray((np.abs(sums) <= _ROUNDING * bounds).all(axis=0))
