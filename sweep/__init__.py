@@ -10,36 +10,36 @@ from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
 if TYPE_CHECKING:
-    from sweep.analysis.bifurcations import boundaries
-    from sweep.analysis.derivation import derive
-    from sweep.analysis.requirements import threshold
-    from sweep.analysis.single_point import point
-    from sweep.analysis.time_course import simulate
-    from sweep.engine.running import run
-    from sweep.engine.store import open
-    from sweep.engine.summary import info
+    from sweep.analysis.boundaries.boundaries import boundaries
+    from sweep.analysis.derive.derive import derive
+    from sweep.analysis.point.point import point
+    from sweep.analysis.simulate.simulate import simulate
+    from sweep.analysis.threshold.threshold import threshold
+    from sweep.engine.info import info
+    from sweep.engine.run import run
+    from sweep.engine.store.open import open
     from sweep.scenario.catalogue import list, new
-    from sweep.scenario.loading import load
+    from sweep.scenario.load import load
     from sweep.scenario.model import Scenario
     from sweep.views.explorer import explore
-    from sweep.views.figures import plot
+    from sweep.views.plot import plot
 
 # Imported on first use, so that `sweep --help` does not wait for Numba or HoloViews.
 _HOMES = {
     "Scenario": "scenario.model",
-    "boundaries": "analysis.bifurcations",
-    "derive": "analysis.derivation",
+    "boundaries": "analysis.boundaries.boundaries",
+    "derive": "analysis.derive.derive",
     "explore": "views.explorer",
-    "info": "engine.summary",
+    "info": "engine.info",
     "list": "scenario.catalogue",
-    "load": "scenario.loading",
+    "load": "scenario.load",
     "new": "scenario.catalogue",
-    "open": "engine.store",
-    "plot": "views.figures",
-    "point": "analysis.single_point",
-    "run": "engine.running",
-    "simulate": "analysis.time_course",
-    "threshold": "analysis.requirements",
+    "open": "engine.store.open",
+    "plot": "views.plot",
+    "point": "analysis.point.point",
+    "run": "engine.run",
+    "simulate": "analysis.simulate.simulate",
+    "threshold": "analysis.threshold.threshold",
 }
 
 __all__ = [

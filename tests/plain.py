@@ -9,7 +9,7 @@ import sympy
 from scipy.linalg import null_space
 from scipy.optimize import fsolve, linear_sum_assignment
 
-from sweep.scenario.expression import Name, Number
+from sweep.scenario.expressions.tree import Name, Number
 
 _OPERATIONS = {
     "+": sympy.Add,

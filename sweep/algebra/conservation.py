@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from sweep.algebra.graph import Matrix, Node, substitute, symbol, total
-from sweep.algebra.sampling import invariant_combinations, vanishing_combinations
+from sweep.algebra.identity_testing import invariant_combinations, vanishing_combinations
 
 
 @dataclass(frozen=True)

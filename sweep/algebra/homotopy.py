@@ -7,9 +7,9 @@ family is itself an epidemic model: nobody is created, and no compartment goes n
 from collections.abc import Iterator
 
 from sweep.algebra.graph import ZERO, Node, symbol, total
-from sweep.algebra.splitting import new_infections
+from sweep.algebra.infections.split import new_infections
+from sweep.algebra.infections.terms import Term, Terms
 from sweep.algebra.system import System
-from sweep.algebra.terms import Term, Terms
 from sweep.scenario.model import Scenario
 
 

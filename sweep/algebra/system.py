@@ -6,7 +6,6 @@ from typing import Any
 
 from sweep.algebra.cancellation import cancelled
 from sweep.algebra.conservation import Law, Total, linear_totals, within
-from sweep.algebra.equations import Equations
 from sweep.algebra.graph import (
     ZERO,
     Matrix,
@@ -18,10 +17,11 @@ from sweep.algebra.graph import (
     symbol,
     total,
 )
+from sweep.algebra.identity_testing import vanishing
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.reading import Reading, read
-from sweep.algebra.sampling import vanishing
-from sweep.algebra.stated_state import (
+from sweep.algebra.reading.equations import Equations
+from sweep.algebra.reading.read import Reading, read
+from sweep.algebra.reading.stated_state import (
     describe_start,
     disease_free_formulas,
     missing_state,

@@ -5,7 +5,7 @@ from functools import reduce
 from graphlib import TopologicalSorter
 
 from sweep.algebra.graph import ONE, Node, build, choose, constant, symbol, total
-from sweep.scenario.expression import Expression, Name, Number, Operation
+from sweep.scenario.expressions.tree import Expression, Name, Number, Operation
 
 
 def to_nodes(expressions: Iterable[Expression], definitions: Mapping[str, Expression]) -> list[Node]:

@@ -3,10 +3,10 @@
 import os
 from pathlib import Path
 
-from sweep.engine.metadata import read_plan
-from sweep.engine.records import survey
+from sweep.engine.store.manifest import survey
+from sweep.engine.store.metadata import read_plan
 from sweep.scenario.catalogue import bundled_files
-from sweep.scenario.loading import Source
+from sweep.scenario.load import Source
 
 
 def store_folder(source: Source) -> Path | None:

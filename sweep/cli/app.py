@@ -10,7 +10,13 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import bifurcating, inspecting, pictures, scenarios, simulating, sweeping, thresholds
+from sweep.cli import boundaries as bifurcating
+from sweep.cli import catalogue as scenarios
+from sweep.cli import plot as pictures
+from sweep.cli import point as inspecting
+from sweep.cli import run as sweeping
+from sweep.cli import simulate as simulating
+from sweep.cli import threshold as thresholds
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 

@@ -9,11 +9,11 @@ from pathlib import Path
 
 import psutil
 
+from sweep.engine.chunking import Layout
+from sweep.engine.executors.tasks import map_tasks
 from sweep.engine.job import Job, stored_chunks
-from sweep.engine.layout import Layout
-from sweep.engine.ownership import nearest_folder
-from sweep.engine.shards import COMPRESSOR
-from sweep.engine.tasks import map_tasks
+from sweep.engine.store.lock import nearest_folder
+from sweep.engine.store.shards import COMPRESSOR
 from sweep.engine.wording import box, count, duration, labelled, size
 from sweep.errors import InputError
 

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.engine.chunking import Block, place
+from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import Job
-from sweep.engine.layout import Block, place
 from sweep.engine.plan import coordinates
 from sweep.engine.progress import showing_progress
-from sweep.engine.records import Tally
-from sweep.engine.tasks import run_tasks
+from sweep.engine.store.manifest import Tally
 from sweep.scenario.model import Scenario
 
 if TYPE_CHECKING:

@@ -10,14 +10,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.layout import Block, Layout, place, shape_of
+from sweep.engine.chunking import Block, Layout, place, shape_of
 from sweep.engine.plan import Plan
-from sweep.engine.variables import BY_BRANCH, SUMMARY, Variable
 from sweep.errors import SweepError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.loading import from_text
+from sweep.scenario.load import from_text
 from sweep.scenario.model import Scenario
+from sweep.variables import BY_BRANCH, SUMMARY, Variable
 from sweep.version import __version__
 
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.layout import Layout
+from sweep.engine.chunking import Layout
 from sweep.errors import InputError
-from sweep.scenario.headers import FORMAT_VERSION
+from sweep.scenario.formats.store_header import FORMAT_VERSION
 from sweep.scenario.model import Scenario
 
 MOST_BRANCHES = 256

@@ -2,10 +2,10 @@
 
 import warnings
 
-from sweep.engine.differences import inferred_infections
+from sweep.engine.chunking import Layout
 from sweep.engine.job import Job, Model
-from sweep.engine.layout import Layout
 from sweep.engine.plan import Plan, Request
+from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepWarning
 from sweep.version import __version__
 

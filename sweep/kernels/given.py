@@ -1,7 +1,7 @@
 """Passing equilibria that were found elsewhere on to classification."""
 
-from sweep.kernels.simd.lanes import ones
-from sweep.kernels.simd.memory import Record, load
+from sweep.kernels.jit.lanes import ones
+from sweep.kernels.jit.memory import Record, load
 from sweep.kernels.workspace import EXISTS, Work, slot_at, states_of
 
 

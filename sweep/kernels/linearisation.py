@@ -1,8 +1,8 @@
 """The linear system of a Newton step on the model's own equations."""
 
-from sweep.kernels.compiling import routine
-from sweep.kernels.simd.lanes import Lanes, lanes, larger, where
-from sweep.kernels.simd.memory import Rows
+from sweep.kernels.jit.compile import routine
+from sweep.kernels.jit.lanes import Lanes, lanes, larger, where
+from sweep.kernels.jit.memory import Rows
 from sweep.kernels.workspace import Work
 
 

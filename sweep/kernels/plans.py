@@ -4,13 +4,13 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from sweep.algebra.blocks import diagonal_blocks
-from sweep.algebra.elimination import ROOT, Component, Fixed, Reduction, decompose, mirrored, only_given
 from sweep.algebra.graph import ONE, ZERO, Matrix, Node, choose, jacobian, substitute, symbol, total
 from sweep.algebra.homotopy import scaled_part, selectors
 from sweep.algebra.next_generation import at_disease_free, next_generation_matrix
+from sweep.algebra.reduction.reduce import ROOT, Component, Fixed, Reduction, decompose, mirrored, only_given
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
-from sweep.kernels.program import Program, assemble
+from sweep.kernels.jit.program import Program, assemble
 from sweep.scenario.model import Scenario
 
 _ROOT_BOUND = symbol("rounding bound of the root")

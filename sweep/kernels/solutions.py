@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.kernels.simd.alignment import aligned_empty
+from sweep.kernels.jit.alignment import aligned_empty
 
 
 class Regime(IntEnum):

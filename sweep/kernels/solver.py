@@ -9,18 +9,18 @@ from threading import Lock
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.algebra.assumptions import NOBODY, assumptions, restlessness, special_places
 from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
+from sweep.algebra.infections.split import check_model
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.special_values import other_readings
-from sweep.algebra.splitting import check_model
+from sweep.algebra.reading.assumptions import NOBODY, assumptions, restlessness, special_places
+from sweep.algebra.reading.special_values import other_readings
 from sweep.algebra.system import System
 from sweep.errors import InputError
-from sweep.kernels.assessment import OVERFLOWS
-from sweep.kernels.cache import digest, remembered
-from sweep.kernels.machine import Column
-from sweep.kernels.methods import Algebraic, Numerical
+from sweep.kernels.algebraic.method import Algebraic, Numerical
+from sweep.kernels.batch import OVERFLOWS
+from sweep.kernels.compiled_model import Column
+from sweep.kernels.jit.cache import digest, remembered
 from sweep.kernels.plans import ModelPlan, plan_given, plan_model, plan_reduction, plan_search, program_for
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.scenario.model import Axis, Scenario

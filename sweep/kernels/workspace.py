@@ -1,10 +1,10 @@
 """The records that the stages of a sweep share."""
 
-from sweep.kernels.compiling import inlined
-from sweep.kernels.formula import Tape
-from sweep.kernels.simd.lanes import Lanes, Mask, lanes, where
-from sweep.kernels.simd.memory import Integers, Record, Rows
-from sweep.kernels.spectrum import Spectrum
+from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.interpreter import Tape
+from sweep.kernels.jit.lanes import Lanes, Mask, lanes, where
+from sweep.kernels.jit.memory import Integers, Record, Rows
+from sweep.kernels.linalg.spectrum import Spectrum
 
 # A slot holds one candidate equilibrium in each lane: these rows, a spectrum's report, and the compartments.
 EXISTS = 0

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.scenario.suggestions import did_you_mean, excerpt
+from sweep.messages import did_you_mean, excerpt
 
 
 def bundled_files() -> dict[str, Path]:

@@ -4,12 +4,12 @@ import dataclasses
 from collections.abc import Iterable, Mapping, Set
 
 from sweep.errors import InputError
-from sweep.scenario.axes import listed_axis
-from sweep.scenario.building import to_formula
+from sweep.messages import did_you_mean, excerpt, located
+from sweep.scenario.expressions.numbers import to_number
+from sweep.scenario.formats.toml_read import to_formula
+from sweep.scenario.grid import listed_axis
 from sweep.scenario.model import Axis, Scenario
 from sweep.scenario.names import folded, spellings
-from sweep.scenario.quantities import to_number
-from sweep.scenario.suggestions import did_you_mean, excerpt, located
 from sweep.scenario.validation import check_values
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
+from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.model import Axis, Scenario
-from sweep.scenario.printing import to_text
 
 
 def html_text(tag: str, text: str) -> str:

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from sweep.errors import InputError
-from sweep.scenario.evaluation import Evaluator
-from sweep.scenario.expression import ZERO, Expression, Name
+from sweep.messages import did_you_mean, excerpt, located
+from sweep.scenario.expressions.evaluate import Evaluator
+from sweep.scenario.expressions.tree import ZERO, Expression, Name
 from sweep.scenario.names import folded, spellings
-from sweep.scenario.suggestions import did_you_mean, excerpt, located
 
 FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free")
 
@@ -79,7 +79,7 @@ class Scenario:
 
     def to_toml(self) -> str:
         """The whole scenario as the text of a file that needs no other."""
-        from sweep.scenario.writing import scenario_text
+        from sweep.scenario.formats.toml_write import scenario_text
 
         return scenario_text(self)
 

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Iterable
 
 from sweep.errors import InputError
+from sweep.messages import excerpt
 from sweep.scenario import limits
-from sweep.scenario.expression import FUNCTIONS
-from sweep.scenario.suggestions import excerpt
+from sweep.scenario.expressions.tree import FUNCTIONS
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d_{SUPERSCRIPTS}₀-₉¼-¾⅐-⅞](?:[^\W{SUPERSCRIPTS}¼-¾⅐-⅞]|[\u0300-\u036f])*"

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.scenario.axes import listed_axis
+from sweep.messages import located
+from sweep.scenario.grid import listed_axis
 from sweep.scenario.model import Axis, Scenario
-from sweep.scenario.suggestions import located
 
 # Another machine may round the values of a log axis the other way.
 _SAME_VALUE = 1e-14

@@ -4,11 +4,11 @@ import re
 import warnings
 
 from sweep.errors import InputError, SweepWarning
-from sweep.scenario.axes import axis_length, check_grid_size, listed_axis, spaced_axis
-from sweep.scenario.loading import Source, load
+from sweep.messages import excerpt, located
+from sweep.scenario.expressions.numbers import to_number
+from sweep.scenario.grid import axis_length, check_grid_size, listed_axis, spaced_axis
+from sweep.scenario.load import Source, load
 from sweep.scenario.model import Axis, Scenario
-from sweep.scenario.quantities import to_number
-from sweep.scenario.suggestions import excerpt, located
 
 _FORMS = "Write NAME=0.3, NAME=start:stop:num, NAME=start:stop:num:log or 'NAME=[a, b, c]'."
 _COMMA_BETWEEN_DIGITS = re.compile("[0-9],[0-9]")

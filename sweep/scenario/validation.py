@@ -5,15 +5,15 @@ from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
 from sweep.errors import InputError
-from sweep.scenario.axes import check_grid_size
-from sweep.scenario.complexity import Complexity
-from sweep.scenario.evaluation import Evaluator
-from sweep.scenario.expression import Expression, names_behind, names_in
+from sweep.messages import did_you_mean, excerpt, located, nearest
+from sweep.scenario.expressions.complexity import Complexity
+from sweep.scenario.expressions.evaluate import Evaluator
+from sweep.scenario.expressions.parser import NO_TIME
+from sweep.scenario.expressions.printer import to_text
+from sweep.scenario.expressions.tree import Expression, names_behind, names_in
+from sweep.scenario.grid import check_grid_size
 from sweep.scenario.model import FORMULA_TABLES, Scenario
 from sweep.scenario.names import check_axis_name, check_compartment_name
-from sweep.scenario.parsing import NO_TIME
-from sweep.scenario.printing import to_text
-from sweep.scenario.suggestions import did_you_mean, excerpt, located, nearest
 
 _NOT_BUILT_IN = {
     "e": "For the exponential write exp(x).",

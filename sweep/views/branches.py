@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from sweep.kernels.solutions import Regime, Solutions
-from sweep.views.drawing.sheets import Floats, Ruler
+from sweep.views.drawing.figure import Floats, Ruler
 
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24

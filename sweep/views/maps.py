@@ -9,8 +9,10 @@ from numpy.typing import NDArray
 
 from sweep.algebra.system import System
 from sweep.kernels.solutions import Regime
+from sweep.views.boundary_curves import Outline
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import FIELDS, REGIME_SCALE, WHY_MISSING
+from sweep.views.drawing.figure import Chart, ColourScale, Drawing, Floats, Ruler
 from sweep.views.drawing.palette import (
     NO_VALUE,
     Key,
@@ -18,8 +20,6 @@ from sweep.views.drawing.palette import (
     regime_patch,
     regime_words,
 )
-from sweep.views.drawing.sheets import Chart, ColourScale, Drawing, Floats, Ruler
-from sweep.views.outlines import Outline
 from sweep.views.slices import Slice
 
 _WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED)

@@ -9,11 +9,11 @@ from typing import Any
 import xarray as xr
 
 from sweep.analysis.stores import store_folder
-from sweep.engine import store
-from sweep.engine.differences import changed_reading
-from sweep.engine.metadata import read_plan
+from sweep.engine.resume import changed_reading
+from sweep.engine.store.metadata import read_plan
+from sweep.engine.store.open import open as open_store
 from sweep.errors import InputError, SweepWarning
-from sweep.scenario.loading import load
+from sweep.scenario.load import load
 from sweep.scenario.model import Scenario
 from sweep.views.slices import Slice
 
@@ -23,7 +23,7 @@ def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
     scenario = load(source)
     changed = scenario.replace(**(at or {}))
     if folder := store_folder(source):
-        source = store.open(folder)
+        source = open_store(folder)
         if (
             (plan := read_plan(folder))
             and plan.reading is None

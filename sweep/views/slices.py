@@ -14,7 +14,7 @@ from sweep.analysis.stores import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario
-from sweep.views.drawing.sheets import Floats, Ruler
+from sweep.views.drawing.figure import Floats, Ruler
 from sweep.views.totals import fixed_totals
 
 _MOST_PARAMETERS_STATED = 36

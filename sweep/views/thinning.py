@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from sweep.views.drawing.sheets import Floats
+from sweep.views.drawing.figure import Floats
 
-FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _STRETCHES = 800
 _SHORTEST_STEP = 1 / 400  # of the path's own extent
 _MOST_STEPS = 3000

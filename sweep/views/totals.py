@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from sweep.algebra.assumptions import total_text
+from sweep.algebra.reading.assumptions import total_text
 from sweep.algebra.system import System
 from sweep.scenario.model import Scenario
 

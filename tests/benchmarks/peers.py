@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 import sweep
-from sweep.scenario.printing import to_text
+from sweep.scenario.expressions.printer import to_text
 from tests.benchmarks.kernel import MODEL, SHAPE, warm_kernel
 from tests.benchmarks.structures import sample_of, scipy_loop, share_found
 from tests.benchmarks.timing import best_in_turns, grid_points

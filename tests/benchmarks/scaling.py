@@ -17,11 +17,11 @@ from typing import NamedTuple
 from distributed import Client, LocalCluster
 
 import sweep
-from sweep.engine.layout import Layout
+from sweep.engine.chunking import Layout
+from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.plan import Request
 from sweep.engine.preparation import prepare
-from sweep.engine.records import Tally
-from sweep.engine.tasks import run_tasks
+from sweep.engine.store.manifest import Tally
 from tests.benchmarks.startup import MODEL, compile_bytecode, run_arguments
 
 SHAPES = [(250, 200, 200), (500, 500, 400)]

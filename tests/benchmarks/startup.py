@@ -11,7 +11,7 @@ import tempfile
 import time
 
 import sweep
-from sweep.engine.tasks import thread_count
+from sweep.engine.executors.tasks import thread_count
 from tests.benchmarks.baseline import numpy_baseline
 from tests.benchmarks.timing import best_seconds, grid_points
 from tests.support import ROOT

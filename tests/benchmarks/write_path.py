@@ -14,13 +14,13 @@ import numpy as np
 import zarr
 
 import sweep
-from sweep.engine import ownership
 from sweep.engine.job import Job, stored_chunks
-from sweep.engine.metadata import frame
 from sweep.engine.plan import Request
 from sweep.engine.preparation import prepare
-from sweep.engine.shards import COMPRESSOR
-from sweep.engine.writing import write_shard
+from sweep.engine.store import lock
+from sweep.engine.store.metadata import frame
+from sweep.engine.store.shards import COMPRESSOR
+from sweep.engine.write_shard import write_shard
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class TimedJob(Job):
 
 
 def ours(job, scenario, store):
-    with ownership.claimed(store) as staging:
-        ownership.put(store, staging, frame(job.plan, scenario))
+    with lock.claimed(store) as staging:
+        lock.put(store, staging, frame(job.plan, scenario))
         for shard in job.plan.layout.shards():
             write_shard(job, store, staging, shard)
 

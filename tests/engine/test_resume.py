@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 import sweep
-from sweep.engine import layout
+from sweep.engine import chunking
 from tests.engine.stores import (
     LONG,
     SMALL,
@@ -97,6 +97,6 @@ def test_a_write_that_fails_keeps_the_rest(store, small_store):
 
 def test_a_resumed_run_follows_the_stores_own_layout(copy, small_store, monkeypatch):
     (copy / "run-records" / "c.0.0.0.json").unlink()
-    monkeypatch.setattr(layout, "CHUNK_POINTS", 90)
+    monkeypatch.setattr(chunking, "CHUNK_POINTS", 90)
     sweep.run(small(), copy)
     assert_same_store(copy, small_store)

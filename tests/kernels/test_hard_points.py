@@ -82,7 +82,7 @@ def test_round_values_that_spoil_the_general_formulas_need_no_exact_arithmetic(r
     # With t1 = 0, the formulas for strain 1 alone divide by 1 + t2 - 2*t2*e2, which the scenario makes 0.
     values = {"t1": 0.0, "Lam": recruitment, "b1": np.linspace(0.11, 1.43, 20)}
     assert (Solver(load("two-strain")).solve(values, careful=False).regime == Regime.MARGINAL).all()
-    monkeypatch.delattr("sweep.kernels.methods.exact_equilibria")
+    monkeypatch.delattr("sweep.kernels.algebraic.method.exact_equilibria")
     result, searched = solved("two-strain", **values), solved("two-strain", "numerical", **values)
     assert (result.regime == Regime.ENDEMIC).all()
     np.testing.assert_allclose(result.equilibrium, searched.equilibrium, rtol=1e-8)

@@ -1,10 +1,10 @@
 import pytest
 
 import sweep
-from sweep.algebra.splitting import check_model
-from sweep.engine.variables import BY_BRANCH, SUMMARY
-from sweep.scenario.loading import from_text
+from sweep.algebra.infections.split import check_model
+from sweep.scenario.load import from_text
 from sweep.scenario.names import COLUMN_NAMES, STORED_NAMES
+from sweep.variables import BY_BRANCH, SUMMARY
 from tests.support import ROOT, reference_rows, run_command
 
 

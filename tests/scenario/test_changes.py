@@ -4,7 +4,7 @@ import pytest
 
 import sweep
 from sweep import InputError
-from sweep.scenario.loading import from_text
+from sweep.scenario.load import from_text
 from sweep.scenario.model import Axis
 from sweep.scenario.settings import load_with, parse_settings
 from tests.scenario.samples import SIR, edited

@@ -6,7 +6,7 @@ from matplotlib.colors import to_rgb
 
 import sweep
 from sweep.kernels.solutions import Regime
-from sweep.views import outlines
+from sweep.views import boundary_curves
 from sweep.views.drawing.palette import NO_VALUE, REGIMES
 from sweep.views.drawing.saving import save_figure
 from tests.support import reference_rows
@@ -139,7 +139,7 @@ def test_the_map_survives_boundaries_that_cannot_be_traced(saturated_store, monk
     def refuse(*_):
         raise sweep.SweepError("no convergence")
 
-    monkeypatch.setattr(outlines, "boundaries", refuse)
+    monkeypatch.setattr(boundary_curves, "boundaries", refuse)
     with pytest.warns(sweep.SweepWarning, match="could not be traced"):
         drawn = Printed(sweep.plot(saturated_store))
     assert drawn.colour_at(0.12, 0.8) == BISTABLE

@@ -12,7 +12,7 @@ from holoviews.plotting.bokeh import RasterPlot
 from holoviews.plotting.mpl import QuadMeshPlot
 from numpy.typing import NDArray
 
-from sweep.views.drawing.sheets import Drawing, Floats, Ruler
+from sweep.views.drawing.figure import Drawing, Floats, Ruler
 
 _PIXELS_ON_UNEVEN_AXIS = 1024
 

@@ -6,9 +6,9 @@ from typing import Any
 import holoviews as hv
 from holoviews.plotting import bokeh, mpl
 
-from sweep.views.drawing import on_paper, on_screen
+from sweep.views.drawing import bokeh_backend, mpl_backend
+from sweep.views.drawing.figure import Drawing, Sheet
 from sweep.views.drawing.marks import styled
-from sweep.views.drawing.sheets import Drawing, Sheet
 
 
 class Charts(hv.Layout):  # type: ignore[misc]
@@ -32,7 +32,7 @@ def compose(sheet: Sheet) -> Drawing:
         styled(
             hv.Overlay(list(chart.layers)),
             screen=screen_options(sheet, index) | size,
-            paper=_options(sheet, index) | {"hooks": [partial(on_paper.dress, sheet, index)]},
+            paper=_options(sheet, index) | {"hooks": [partial(mpl_backend.dress, sheet, index)]},
         )
         for index, chart in enumerate(sheet.charts)
     ]
@@ -40,13 +40,13 @@ def compose(sheet: Sheet) -> Drawing:
         return overlays[0]
     return styled(
         Charts(overlays).cols(sheet.columns),
-        screen={"title": _literal(on_screen.heading_html(sheet)), "shared_axes": sheet.shared_y},
+        screen={"title": _literal(bokeh_backend.heading_html(sheet)), "shared_axes": sheet.shared_y},
         paper={"sublabel_format": "", "show_title": False, "shared_axes": False},
     )
 
 
 def screen_options(sheet: Sheet, index: int) -> dict[str, Any]:
-    hook = partial(on_screen.dress, sheet, index)
+    hook = partial(bokeh_backend.dress, sheet, index)
     return _options(sheet, index) | {"hooks": [hook], "toolbar": "above", "active_tools": ["pan"]}
 
 

@@ -9,8 +9,8 @@ from matplotlib.colors import to_hex
 
 from sweep.errors import InputError
 from sweep.scenario.model import Scenario
+from sweep.views.drawing.figure import ColourScale, Floats
 from sweep.views.drawing.palette import REGIMES
-from sweep.views.drawing.sheets import ColourScale, Floats
 
 FIELDS = {
     "regime": "regime",

@@ -7,10 +7,10 @@ import holoviews as hv
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.views.drawing import on_paper, on_screen
+from sweep.views.drawing import bokeh_backend, mpl_backend
 from sweep.views.drawing.cells import Cells, edges
+from sweep.views.drawing.figure import ColourScale, Drawing, Floats, Ruler
 from sweep.views.drawing.palette import INK, Patch, Stroke, Symbol
-from sweep.views.drawing.sheets import ColourScale, Drawing, Floats, Ruler
 
 
 def styled(drawing: Drawing, *, screen: Mapping[str, Any], paper: Mapping[str, Any]) -> Drawing:
@@ -24,14 +24,14 @@ def dimensions(x: Ruler, y: Ruler) -> list[Drawing]:
 def line(points: ArrayLike, stroke: Stroke, x: Ruler, y: Ruler) -> Drawing:
     """A polyline through (x, y) rows, broken at rows of NaN."""
     curve = hv.Curve(np.reshape(points, (-1, 2)), *dimensions(x, y))
-    return styled(curve, screen=on_screen.stroke_style(stroke), paper=on_paper.stroke_style(stroke))
+    return styled(curve, screen=bokeh_backend.stroke_style(stroke), paper=mpl_backend.stroke_style(stroke))
 
 
 def symbols(points: ArrayLike, symbol: Symbol, x: Ruler, y: Ruler) -> Drawing:
     return styled(
         hv.Points(np.reshape(points, (-1, 2)), dimensions(x, y)),
-        screen=on_screen.symbol_style(symbol),
-        paper=on_paper.symbol_style(symbol),
+        screen=bokeh_backend.symbol_style(symbol),
+        paper=mpl_backend.symbol_style(symbol),
     )
 
 

@@ -9,7 +9,7 @@ from bokeh.embed import file_html
 from bokeh.resources import Resources
 
 from sweep.errors import InputError
-from sweep.views.drawing.sheets import Drawing
+from sweep.views.drawing.figure import Drawing
 from sweep.views.paths import check_writable
 
 FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")

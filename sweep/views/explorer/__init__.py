@@ -1,5 +1,5 @@
 """The interactive explorer, a Panel app."""
 
-from sweep.views.explorer.app import explore
+from sweep.views.explorer.explore import explore
 
 __all__ = ["explore"]

@@ -6,12 +6,13 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 
+from sweep.analysis.simulate.basins import Point
 from sweep.errors import SweepError
-from sweep.views.courses import time_ruler
-from sweep.views.diagrams import Diagram, usual_field, vertical_ruler
+from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_ruler
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import field_label
+from sweep.views.drawing.figure import Chart, Ruler, Sheet
 from sweep.views.drawing.palette import (
     FAINT_INK,
     LINE_COLOURS,
@@ -21,12 +22,11 @@ from sweep.views.drawing.palette import (
     regime_patch,
     series_stroke,
 )
-from sweep.views.drawing.sheets import Chart, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.slices import Slice
-from sweep.views.states import Point
 from sweep.views.thinning import envelope
+from sweep.views.time_series import time_ruler
 
 _WIDTH, _HEIGHT = 325, 230
 _GUIDE = Stroke("chosen point", FAINT_INK, width=0.8)

@@ -10,16 +10,16 @@ import panel as pn
 
 from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.views.boundary_curves import OUTLINE_KEYS, Outline, trace
 from sweep.views.drawing import marks
+from sweep.views.drawing.bokeh_backend import dress
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
-from sweep.views.drawing.on_screen import dress
+from sweep.views.drawing.figure import Chart, Drawing, Ruler, Sheet
 from sweep.views.drawing.palette import INK, Stroke, Symbol, regime_words
-from sweep.views.drawing.sheets import Chart, Drawing, Ruler, Sheet
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.maps import Plane
-from sweep.views.outlines import OUTLINE_KEYS, Outline, trace
 from sweep.views.slices import Slice
 
 WIDTH, HEIGHT = 560, 420

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from sweep.views.drawing.on_screen import escaped, stroke_style
+from sweep.views.drawing.bokeh_backend import escaped, stroke_style
 from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke
 
 _STYLE = f"""

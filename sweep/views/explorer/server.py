@@ -6,7 +6,7 @@ from collections.abc import Callable
 from panel.io.server import get_server
 
 from sweep.errors import InputError
-from sweep.views.explorer.app import Explorer
+from sweep.views.explorer.explore import Explorer
 from sweep.views.slices import Slice
 
 _LOOPBACK = "127.0.0.1"

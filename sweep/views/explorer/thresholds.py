@@ -7,9 +7,9 @@ from typing import Any
 
 import panel as pn
 
-from sweep.analysis.requirements import threshold
+from sweep.analysis.threshold.threshold import threshold
 from sweep.scenario.model import Scenario
-from sweep.views.drawing.sheets import Ruler
+from sweep.views.drawing.figure import Ruler
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.slices import Slice

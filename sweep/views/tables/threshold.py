@@ -6,9 +6,9 @@ from math import prod
 import numpy as np
 import pandas as pd
 
-from sweep.analysis.control.records import Indices
-from sweep.analysis.control.rows import other_axes
-from sweep.analysis.requirements import Requirements
+from sweep.analysis.threshold.columns import Indices
+from sweep.analysis.threshold.table import other_axes
+from sweep.analysis.threshold.threshold import Requirements
 from sweep.scenario.model import Scenario
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, fixed_values, one_line

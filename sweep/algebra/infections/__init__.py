@@ -1,0 +1,1 @@
+"""Which terms of the equations are new infections."""

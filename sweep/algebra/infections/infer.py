@@ -1,0 +1,92 @@
+"""Recognising infection terms by their form, whatever the parameters' values."""
+
+from collections import Counter
+
+from sweep.algebra.infections.terms import Term, Terms, is_zero
+from sweep.scenario.expressions.tree import Expression, Name, combine
+
+
+def infection_terms(terms: Terms) -> dict[str, list[Term]]:
+    """For each infected compartment that has any, the terms by which the uninfected enter it."""
+    found = _contacts(terms) or _unmatched_gains(terms)
+    return {name: [*gains, *_reductions(terms, name, gains)] for name, gains in found.items()}
+
+
+def _contacts(terms: Terms) -> dict[str, list[Term]]:
+    """Gains that need both infected and susceptible people, and do not just move the infected on."""
+    lost_by = _losses_by_shape(terms)
+    found: dict[str, list[Term]] = {}
+    for name in terms.scenario.infected:
+        for term in terms.by_compartment[name]:
+            if term.gain and _is_contact(terms, term):
+                losers = lost_by.get(terms.shape(term), set()) - {name}
+                moved = any(_leaves(terms, loser, term) for loser in losers & terms.infected)
+                if not moved or losers & terms.uninfected:
+                    found.setdefault(name, []).append(term)
+    return found
+
+
+def _losses_by_shape(terms: Terms) -> dict[object, set[str]]:
+    lost_by: dict[object, set[str]] = {}
+    for name, listed in terms.by_compartment.items():
+        for term in listed:
+            if not term.gain:
+                lost_by.setdefault(terms.shape(term), set()).add(name)
+    return lost_by
+
+
+def _leaves(terms: Terms, compartment: str, term: Term) -> bool:
+    """Whether the term can be an outflow of that compartment: it stops when the compartment is empty."""
+    return is_zero(terms.emptied([compartment])(term.expression))
+
+
+def _is_contact(terms: Terms, term: Term) -> bool:
+    return terms.needs_infection(term.expression) and any(_is_susceptible(terms, f) for f in term.numerator)
+
+
+def _is_susceptible(terms: Terms, factor: Expression) -> bool:
+    if factor in terms.remainders:
+        return True
+    involved = terms.compartments(factor) & terms.uninfected
+    return bool(involved) and is_zero(terms.emptied(involved)(factor))
+
+
+def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
+    """Losses that cut the incidence, as the second term of beta*S*I - u*beta*S*I does."""
+
+    def reduces(term: Term) -> bool:
+        if any(map(term.includes, gains)):
+            return True
+        alike = any(terms.shape(term) == terms.shape(gain) for gain in gains)
+        refunded = alike and _is_refunded(terms, term)
+        return _is_contact(terms, term) and (refunded or not _leaves(terms, name, term))
+
+    return [term for term in terms.by_compartment[name] if not term.gain and reduces(term)]
+
+
+def _is_refunded(terms: Terms, loss: Term) -> bool:
+    """Whether the susceptible that it names get it back, as with (b1 - b2)*S*I multiplied out."""
+    return any(
+        term.gain and Counter(term.factors) == Counter(loss.factors)
+        for name in terms.compartments(combine("*", loss.numerator)) & terms.uninfected
+        for term in terms.by_compartment[name]
+    )
+
+
+def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
+    """Where no term names the susceptible, as in beta*I: the gains at a rate that nothing is lost at."""
+    exits = {rate for name in terms.scenario.infected for rate in _exit_rates(terms, name)}
+    found: dict[str, list[Term]] = {}
+    for name in terms.scenario.infected:
+        for term in terms.by_compartment[name]:
+            if term.gain and terms.needs_infection(term.expression) and exits.isdisjoint(term.factors):
+                found.setdefault(name, []).append(term)
+    return found
+
+
+def _exit_rates(terms: Terms, name: str) -> list[Expression]:
+    """The constants in a compartment's linear losses: mu and sigma, in -(mu + sigma)*E."""
+    linear = terms.shape(Term((Name(name),)))
+    losses = [term for term in terms.by_compartment[name] if not term.gain and terms.shape(term) == linear]
+    constants = [factor for term in losses for factor in term.factors if factor != Name(name)]
+    return [rate for constant in constants for part in terms.of(constant) for rate in part.factors]

@@ -1,0 +1,39 @@
+"""Which terms of the equations are new infections: the F of the next-generation matrix."""
+
+from collections.abc import Mapping
+
+from sweep.algebra.infections.checks import check_infected_list, check_positivity, check_split
+from sweep.algebra.infections.infer import infection_terms
+from sweep.algebra.infections.terms import Term, Terms
+from sweep.scenario.expressions.tree import Expression, combine, operands_of
+from sweep.scenario.model import Scenario
+
+
+def new_infections(scenario: Scenario) -> Mapping[str, Expression]:
+    """The scenario's own split, or else the one that the form of its equations implies, which may be empty."""
+    if scenario.new_infections is not None:
+        return scenario.new_infections
+    terms = Terms(scenario)
+    found = infection_terms(terms)
+    return {name: _as_typed(scenario.equations[name], chosen, terms) for name, chosen in found.items()}
+
+
+def check_model(scenario: Scenario) -> None:
+    """Warn of a term that drives a compartment negative or breaks the next-generation conditions."""
+    terms = Terms(scenario)
+    check_positivity(terms)
+    check_infected_list(terms)
+    if split := new_infections(scenario):
+        check_split(terms, split)
+
+
+def _as_typed(rate: Expression, chosen: list[Term], terms: Terms) -> Expression:
+    """The sum of the chosen terms, in the user's own grouping wherever a whole summand is chosen."""
+    wanted, summands, written = set(chosen), [], set()
+    for summand in operands_of(rate, "+") or (rate,):
+        parts = terms.of(summand)
+        kept = [part.expression for part in parts if part in wanted]
+        summands += [summand] if len(kept) == len(parts) else kept
+        written |= set(parts)
+    # The others were gathered from several summands.
+    return combine("+", [*summands, *(term.expression for term in chosen if term not in written)])

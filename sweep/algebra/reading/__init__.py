@@ -1,0 +1,1 @@
+"""How a printed model is read: its counters, conserved totals, shares and disease-free state."""

@@ -1,0 +1,149 @@
+"""What has been assumed in reading a model, in sentences that go with its results."""
+
+from collections.abc import Sequence
+from fractions import Fraction
+
+import numpy as np
+
+from sweep.algebra.graph import ZERO, substitute
+from sweep.algebra.numeric import evaluate
+from sweep.algebra.reading.special_values import other_readings, symbols_in, telling_points
+from sweep.algebra.rounding import rounding_errors
+from sweep.algebra.system import System, reading_at_values
+from sweep.scenario.model import Scenario
+
+_AT_REST = 1e-9
+_MOST_NAMED = 6
+
+NOBODY = (
+    "Without infection the population has no size to rest at but 0, where r0 is 0 and says nothing. To take r0 "
+    "at a given size, state that in [disease_free]."
+)
+
+
+def assumptions(scenario: Scenario, system: System) -> list[str]:
+    reading, sentences = system.reading, []
+    if not system.transmits:
+        sentences.append(_without_r0(scenario))
+    if counters := _listed(scenario, reading.counters):
+        verbs = ("only counts", "it is") if len(reading.counters) == 1 else ("only count", "they are")
+        sentences.append(
+            f"{counters} {verbs[0]} up: no equation uses what is counted, so {verbs[1]} set aside."
+        )
+    if system.closed:
+        when = "At these values the" if reading.by_values else "The"
+        sentences.append(
+            f"{when} population is taken as closed: the equations single out no disease-free state, so r0 is "
+            f"taken at {_table(scenario)}."
+        )
+    elif system.given:
+        sentences.append("r0 is taken at [disease_free].")
+    for shares in reading.shares:
+        given = "[disease_free]" if scenario.disease_free else "[initial]" if scenario.initial else "1"
+        members = " + ".join(scenario.compartments[index] for index in shares.members)
+        size = given if given == "1" else f"its size in {given}"
+        sentences.append(
+            f"The rates scale with the population, so it is solved in shares, with {members} shown at {size}."
+        )
+    if reading.by_values and not system.closed and not reading.shares:
+        sums = "; ".join(total_text(scenario, law.weights) for law in system.laws)
+        sentences.append(
+            f"At these values the equations conserve {sums}, whose size the starting state gives."
+        )
+    if reading_at_values(scenario) != reading:
+        sentences.append(
+            "At these values the equilibria are not isolated, as when nobody is born or dies. Give the "
+            "population's starting state in [initial] to choose among them."
+        )
+    return sentences
+
+
+def special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:
+    """An example of each other way in which parts of the grid are read, and where that example lies."""
+    involved = symbols_in(
+        system.rates if system.closed else [e for row in system.reading.disease_free_system for e in row[:-1]]
+    )
+    columns = telling_points(scenario, involved)
+    found: dict[System, tuple[str, Scenario]] = {}
+    for there, _ in other_readings(scenario, system, columns):
+        found.setdefault(
+            System.of(there), (", ".join(f"{name} = {there.values[name]:g}" for name in columns), there)
+        )
+    return list(found.values())
+
+
+def restlessness(scenario: Scenario, system: System) -> str | None:
+    """A warning if the state at which r0 is taken moves, somewhere on the grid."""
+    if not system.given:
+        return None
+    formulas = system.input_formulas(scenario)
+    moving = [index for index in range(len(system.states)) if index not in system.reading.counters]
+    rates = system.without_infection([system.rates[index] for index in moving])
+    state = {system.states[index]: formulas[given] for index, given in enumerate(system.given)}
+    rates, bounds = (substitute(part, state) for part in (rates, rounding_errors(rates)))
+    if all(rate is ZERO for rate in rates):
+        return None
+    columns = telling_points(scenario, symbols_in(rates))
+    # The scenario's own values come first, so that they are the example wherever they can be.
+    values = scenario.values | {
+        name: np.append(scenario.values[name], column) for name, column in columns.items()
+    }
+    speeds, noise = (
+        np.array(np.broadcast_arrays(*evaluate(part, values), [0.0]))[:-1] for part in (rates, bounds)
+    )
+    moves = np.abs(speeds) > _AT_REST * noise
+    if not moves.any():
+        return None
+    point = int(moves.any(axis=0).argmax())
+    rows = np.flatnonzero(moves[:, point])
+    listed = [f"{scenario.compartments[moving[row]]} changes by {speeds[row, point]:.6g}" for row in rows]
+    place = ", ".join(f"{name} = {np.ravel(values[name])[point]:g}" for name in columns)
+    return (
+        f"The state at which r0 is taken, {_table(scenario)}, is not at rest: {', '.join(listed[:_MOST_NAMED])} per "
+        f"{scenario.time_unit or 'unit of time'}{place and f' at {place}'}. So r0, and any limit drawn from it, "
+        f"holds for that instant only.{_remedy(scenario, system, [moving[row] for row in rows])}"
+    )
+
+
+def _remedy(scenario: Scenario, system: System, moving: Sequence[int]) -> str:
+    """None is offered for a compartment that only drains or only fills: it rests nowhere that is meant."""
+    if not system.closed:
+        return " To take r0 at the disease-free equilibrium instead, remove the table."
+    rates = system.without_infection(system.rates)
+    settling = [
+        index
+        for index in moving
+        if substitute([rates[index]], {system.states[index]: ZERO})[0] not in (ZERO, rates[index])
+    ]
+    if not settling:
+        return ""
+    return f" If that is not meant, give {_listed(scenario, settling)} the value at rest, as a formula."
+
+
+def total_text(scenario: Scenario, weights: Sequence[Fraction]) -> str:
+    """Such as `S + I + 2 R`."""
+    pairs = ((name, float(weight)) for name, weight in zip(scenario.compartments, weights, strict=True))
+    terms = " + ".join(
+        name if weight == 1 else f"-{name}" if weight == -1 else f"{weight:g} {name}"
+        for name, weight in pairs
+        if weight
+    )
+    return terms.replace("+ -", "- ")
+
+
+def _table(scenario: Scenario) -> str:
+    return "[initial] with the infected at 0" if scenario.disease_free is None else "[disease_free]"
+
+
+def _listed(scenario: Scenario, indices: Sequence[int]) -> str:
+    *first, last = [scenario.compartments[index] for index in indices] or [""]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def _without_r0(scenario: Scenario) -> str:
+    if not scenario.infected:
+        return "There is no r0, because the scenario has no 'infected' list."
+    return (
+        f"There is no r0, because no term in the rates of {', '.join(scenario.infected)} looks like transmission. "
+        "If one is, give it in [new_infections]."
+    )

@@ -1,0 +1,187 @@
+"""A model's equations as they are typed, and what their form says about who infects whom."""
+
+from collections.abc import Collection, Mapping, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from sweep.algebra.blocks import reachable
+from sweep.algebra.graph import ZERO, Node, dependents, jacobian, ordered, substitute, symbol, total
+from sweep.algebra.identity_testing import vanishing, vanishing_combinations
+from sweep.algebra.infections.split import new_infections
+from sweep.algebra.numeric import arbitrary_values, evaluate
+from sweep.algebra.reading.singularities import with_limits
+from sweep.algebra.translation import to_nodes
+from sweep.scenario.expressions.tree import Expression, Name, operands_of
+from sweep.scenario.model import Scenario
+
+_SAMPLES = 256
+_ROUNDING = 1e-9
+
+_known: dict[tuple[object, ...], "Equations"] = {}
+
+
+class Equations:
+    def __init__(self, scenario: Scenario) -> None:
+        names = scenario.compartments
+        self.states = tuple(map(symbol, names))
+        self.parameters = tuple(map(symbol, sorted(scenario.parameters)))
+        self.infected = tuple(index for index, name in enumerate(names) if name in scenario.infected)
+        self.uninfected = tuple(index for index in range(len(names)) if index not in self.infected)
+        self._definitions = scenario.definitions
+        self._typed = tuple(scenario.equations.values())
+        self._values = arbitrary_values(self.parameters, self.states)
+        self._values |= {name: -self._values[name] for name in _negative_exponents(scenario)}
+        self.rates = tuple(self.to_nodes(self._typed))
+        split = new_infections(scenario)
+        arrivals = dict(zip(split, self.to_nodes(list(split.values())), strict=True))
+        self.arrivals = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
+        self.transmits = bool(split)
+
+    @staticmethod
+    def of(scenario: Scenario) -> "Equations":
+        """The one object shared by all scenarios that differ only in values and grid."""
+        tables = (scenario.equations, scenario.definitions, scenario.new_infections or {})
+        key = (
+            *(tuple(table.items()) for table in tables),
+            frozenset(scenario.infected),
+            frozenset(scenario.parameters),
+            _negative_exponents(scenario),
+        )
+        return _known.get(key) or _known.setdefault(key, Equations(scenario))
+
+    def to_nodes(self, formulas: Sequence[Expression]) -> list[Node]:
+        """With the definitions written out, and the limit taken wherever zero infection leaves no value."""
+        infected = [self.states[index] for index in self.infected]
+        return with_limits(to_nodes(formulas, self._definitions), infected, self._values)
+
+    @cached_property
+    def has_limits(self) -> bool:
+        return list(self.rates) != to_nodes(self._typed, self._definitions)
+
+    def without_infection(self, formulas: Sequence[Node]) -> list[Node]:
+        return substitute(formulas, {self.states[index]: ZERO for index in self.infected})
+
+    @cached_property
+    def unused(self) -> tuple[int, ...]:
+        """The uninfected compartments that change, but that no equation uses, except those of others like them."""
+        found: list[int] = []
+        while True:
+            used = set(ordered(rate for index, rate in enumerate(self.rates) if index not in found))
+            more = [i for i in self.uninfected if self.states[i] not in used and self.rates[i] is not ZERO]
+            if more == found:
+                return tuple(found)
+            found = more
+
+    @cached_property
+    def sums(self) -> dict[Node, Node]:
+        """The compartments whose equation is the sum of some others', such as N, and the sum of those."""
+        found = {}
+        for weights in vanishing_combinations(self.rates):
+            for sign in (1, -1):
+                parts = [state for state, weight in zip(self.states, weights, strict=True) if weight == sign]
+                whole = [
+                    state
+                    for state, weight in zip(self.states, weights, strict=True)
+                    if weight not in (0, sign)
+                ]
+                if len(whole) == 1 and len(parts) > 1 and -sign in weights:
+                    found[whole[0]] = total(parts)
+        return found
+
+    @cached_property
+    def susceptible(self) -> tuple[tuple[int, ...], ...]:
+        """For each infected compartment, the uninfected ones that its new infections rise with."""
+        doubled = 1 + np.eye(len(self.uninfected) + 1, len(self.uninfected), -1)
+        values = self._values | {
+            self.states[index].name: 100 * self._values[self.states[index].name] * column
+            for index, column in zip(self.uninfected, doubled.T, strict=True)
+        }
+        rises = [np.broadcast_to(row, len(doubled)) for row in evaluate(self.arrivals, values)]
+        return tuple(
+            tuple(self.uninfected[k] for k in np.flatnonzero(row[1:] > row[0] + _ROUNDING * abs(row[0])))
+            for row in rises
+        )
+
+    @cached_property
+    def all_susceptible(self) -> tuple[int, ...]:
+        return tuple(sorted({index for indices in self.susceptible for index in indices}))
+
+    @cached_property
+    def populations(self) -> frozenset[int]:
+        """The compartments in the model's own totals: the plain sums that it names or divides by."""
+        named = to_nodes(self._definitions.values(), self._definitions)
+        divisors = [node.args[1] for node in ordered(self.rates) if node.op == "div"]
+        members: set[int] = set()
+        for candidate in (*named, *divisors):
+            parts = [node for node in ordered([candidate]) if node.op != "add"]
+            if set(parts) <= set(self.states):
+                members |= set(map(self.states.index, parts))
+        return frozenset(members)
+
+    def spreads(self, arrivals: Sequence[Node]) -> bool:
+        """Whether these new infections, in the place of `arrivals`, can lead to more of themselves."""
+        by_infected = [self.states[index] for index in self.infected]
+        infections = jacobian(arrivals, by_infected)
+        reach = reachable(
+            [
+                [infection is not ZERO or move for infection, move in zip(*rows, strict=True)]
+                for rows in zip(infections, self._moves, strict=True)
+            ]
+        )
+        return any(
+            entry is not ZERO and i in reach[j]
+            for i, row in enumerate(infections)
+            for j, entry in enumerate(row)
+        )
+
+    @cached_property
+    def _moves(self) -> list[list[bool]]:
+        """Whether the rate of each infected compartment depends on each other, new infections aside."""
+        rest = [
+            self.rates[index] - arrival for index, arrival in zip(self.infected, self.arrivals, strict=True)
+        ]
+        slopes = jacobian(rest, [self.states[index] for index in self.infected])
+        flat = iter(vanishing([entry for row in slopes for entry in row]))
+        return [[not next(flat) for _ in row] for row in slopes]
+
+    def burns_out(self, zeros: Mapping[Node, Node]) -> bool:
+        """Whether infection cannot persist because nothing replaces the susceptible, with these parameters at 0."""
+        rates = substitute(self.rates, zeros)
+        pools = {indices: self._never_refilled(rates, indices) for indices in set(self.susceptible)}
+        if not any(pools.values()) or not all(row[index] for index, row in enumerate(self._moves)):
+            return False
+        pairs = zip(self.arrivals, self.susceptible, strict=True)
+        return not self.spreads([ZERO if pools[indices] else arrival for arrival, indices in pairs])
+
+    def _never_refilled(self, rates: Sequence[Node], pool: Collection[int]) -> bool:
+        """Whether the pool, with those who can enter it while uninfected, can only shrink."""
+        if not pool:
+            return False
+        healthy, members = self.without_infection(rates), set(pool)
+        while entering := {
+            index
+            for index in set(self.uninfected) - members
+            if dependents(fed := [healthy[i] for i in members], [self.states[index]]).intersection(fed)
+        }:
+            members |= entering
+        draw = np.random.default_rng(0)
+        sizes = 10 ** draw.uniform(-9, 6, _SAMPLES)
+        values = {parameter.name: 10 ** draw.uniform(-4, -0.5, _SAMPLES) for parameter in self.parameters}
+        for state in self.states:
+            values[state.name] = sizes * 10 ** draw.uniform(-6, 0, _SAMPLES)
+        parts = [rates[index] for index in members]
+        change, scale = evaluate([total(parts), total(map(abs, parts))], values)
+        return bool(np.all(change <= _ROUNDING * scale))
+
+
+def _negative_exponents(scenario: Scenario) -> frozenset[str]:
+    """The parameters below 0 that stand in an exponent, where their sign decides whether there is a pole."""
+    negative = {name for name, value in scenario.values.items() if value < 0}
+    found: set[str] = set()
+    pending = [*scenario.equations.values(), *scenario.definitions.values()] if negative else []
+    for formula in pending:
+        pending += getattr(formula, "operands", ())
+        if (power := operands_of(formula, "^")) and isinstance(power[1], Name):
+            found.add(power[1].name)
+    return frozenset(found & negative)

@@ -1,0 +1,80 @@
+"""The states that a scenario gives in [disease_free] and [initial], as formulas in the parameters."""
+
+from collections.abc import Mapping
+from functools import lru_cache
+
+import numpy as np
+
+from sweep.algebra.graph import ZERO, Node, substitute
+from sweep.algebra.numeric import evaluate
+from sweep.algebra.reading.equations import Equations
+from sweep.algebra.reading.read import Start
+from sweep.algebra.translation import to_nodes
+from sweep.errors import InputError
+from sweep.scenario.expressions import tree
+from sweep.scenario.expressions.tree import Expression, Name
+from sweep.scenario.model import Scenario
+
+
+def disease_free_formulas(scenario: Scenario) -> list[Node]:
+    """[disease_free], or else [initial] evaluated with the infected compartments at 0."""
+    if scenario.disease_free is not None:
+        return _state(scenario, scenario.disease_free)
+    return _state(scenario, {**(scenario.initial or {}), **dict.fromkeys(scenario.infected, tree.ZERO)})
+
+
+def starting_formulas(scenario: Scenario) -> list[Node]:
+    """The state that sets the conserved totals. [disease_free] comes first, so that it can be an equilibrium."""
+    return _state(scenario, scenario.disease_free or scenario.initial or {})
+
+
+def _state(scenario: Scenario, table: Mapping[str, Expression]) -> list[Node]:
+    formulas = {**dict.fromkeys(scenario.equations, tree.ZERO), **table, **scenario.definitions}
+    return to_nodes(map(Name, scenario.equations), formulas)
+
+
+def describe_start(scenario: Scenario, equations: Equations) -> Start:
+    balanced = True
+    if equations.sums:
+        state = dict(
+            zip(scenario.compartments, evaluate(starting_formulas(scenario), scenario.values), strict=True)
+        )
+        wholes, parts = (evaluate(list(side), state) for side in (equations.sums, equations.sums.values()))
+        balanced = np.allclose(wholes, parts, rtol=1e-9, atol=0)
+    return Start(_gives_susceptible(scenario, equations), balanced)
+
+
+def _gives_susceptible(scenario: Scenario, equations: Equations) -> bool:
+    """Whether there is a state to take r0 at. An [initial] that leaves out the susceptible is none."""
+    if scenario.disease_free is not None or scenario.initial is None:
+        return scenario.disease_free is not None
+    return _spreads_among(equations, frozenset(scenario.initial))
+
+
+@lru_cache(maxsize=256)
+def _spreads_among(equations: Equations, given: frozenset[str]) -> bool:
+    absent = [equations.states[i] for i in equations.all_susceptible if equations.states[i].name not in given]
+    return not absent or equations.spreads(substitute(equations.arrivals, dict.fromkeys(absent, ZERO)))
+
+
+def missing_state(scenario: Scenario, equations: Equations) -> InputError:
+    names = scenario.compartments
+    healthy = equations.without_infection(equations.rates)
+    from_infection = [i for i in equations.all_susceptible if healthy[i] is ZERO and _gains(equations, i)]
+    wanted = [names[i] for i in equations.all_susceptible if i not in from_infection] or [
+        names[i] for i in equations.all_susceptible
+    ]
+    wanted = [name for name in wanted if name not in (scenario.initial or {})]
+    size = '"N"' if "N" in scenario.parameters and len(wanted) == 1 else "1000  # how many there are"
+    lines = [f"{name} = {size}" for name in wanted] or [f"{scenario.infected[0]} = 1e-6"]
+    remedy = "Add to [initial]:\n" if scenario.initial else "Add the table, for example:\n\n[initial]"
+    return InputError(
+        f"{scenario.origin or scenario.name}: [initial]: the equations do not single out one disease-free state, "
+        f"as in a closed population, so r0 depends on where the population starts. {remedy}\n"
+        + "\n".join(lines)
+    )
+
+
+def _gains(equations: Equations, index: int) -> bool:
+    """Whether the compartment fills when it is empty, as one of the recovered who can be infected again does."""
+    return substitute([equations.rates[index]], {equations.states[index]: ZERO})[0] is not ZERO

@@ -1,0 +1,1 @@
+"""Reducing the equations of an equilibrium to polynomials in one unknown."""

@@ -1,0 +1,65 @@
+"""Grouping parameters that act together, before the equations are expanded.
+
+Powers of a difference such as `mu - migration` would cancel catastrophically just where it is small, and
+powers of a sum multiply the number of terms.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import permutations
+from typing import Any
+
+from sweep.algebra.graph import ONE
+from sweep.algebra.reduction.polynomials import Polynomial, PolynomialSystem
+
+_UNIT = -1  # stands for the number 1 among the indices of generators
+
+
+def with_grouped_atoms(form: PolynomialSystem) -> PolynomialSystem:
+    """Replace an atom by its sum or difference with another, for as long as that shortens the equations."""
+    form = replace(form, ungrouped=form.ring.gens()[form.n_unknowns :])
+    while True:
+        best = min(_regroupings(form), key=_size, default=form)
+        if _size(best) >= _size(form):
+            return form
+        form = best
+
+
+def _equations(form: PolynomialSystem) -> list[Polynomial]:
+    return [equation for piece in form.pieces for equation in piece.equations]
+
+
+def _size(form: PolynomialSystem) -> int:
+    return sum(map(len, _equations(form)))
+
+
+def _regroupings(form: PolynomialSystem) -> Iterator[PolynomialSystem]:
+    for replaced, other, opposed in sorted(_paired_atoms(form)):
+        images, atoms = list(form.ring.gens()), list(form.atoms)
+        position = replaced - form.n_unknowns
+        generator, atom = (1, ONE) if other == _UNIT else (images[other], atoms[other - form.n_unknowns])
+        images[replaced] = generator - images[replaced] if opposed else images[replaced] - generator
+        atoms[position] = atom - atoms[position] if opposed else atom + atoms[position]
+        changed = form.transformed(lambda polynomial, images=images: polynomial.compose(*images))
+        # A sum must absorb the atom everywhere: written as a difference elsewhere, it would cancel.
+        uses = sum(len(equation.derivative(replaced)) for equation in _equations(form))
+        if opposed or _size(changed) == _size(form) - uses:
+            yield replace(changed, atoms=tuple(atoms))
+
+
+def _paired_atoms(form: PolynomialSystem) -> set[tuple[int, int, bool]]:
+    """Generators a and b for which an equation holds m * (a - b) or m * (a + b), and whether it is the first."""
+    pairs = set()
+    for equation in form.pieces[0].equations:
+        cofactors: dict[tuple[int, ...], list[tuple[int, Any]]] = {}
+        for powers, coefficient in equation.terms():
+            cofactors.setdefault(tuple(powers), []).append((_UNIT, coefficient))
+            for index in range(form.n_unknowns, len(powers)):
+                if powers[index]:
+                    cofactor = (*powers[:index], powers[index] - 1, *powers[index + 1 :])
+                    cofactors.setdefault(cofactor, []).append((index, coefficient))
+        for terms in cofactors.values():
+            for (a, left), (b, right) in permutations(terms, 2):
+                if a != _UNIT and abs(left) == abs(right):
+                    pairs.add((a, b, left != right))
+    return pairs

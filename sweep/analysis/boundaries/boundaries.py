@@ -1,0 +1,88 @@
+"""Bifurcation points along one parameter, and their curves in a plane."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis.boundaries.curves import connect
+from sweep.analysis.boundaries.detect import scan
+from sweep.analysis.boundaries.linalg import Array
+from sweep.analysis.boundaries.locate import Located, locate
+from sweep.analysis.boundaries.notes import doubts, explanations, omissions
+from sweep.analysis.boundaries.pieces import Piece
+from sweep.analysis.boundaries.problem import Family
+from sweep.analysis.boundaries.ranges import Range
+from sweep.analysis.boundaries.table import distinct, tabulate
+from sweep.errors import InputError, SweepWarning
+from sweep.scenario.load import Source, load
+from sweep.scenario.model import Scenario
+
+# By the solver's method, since the numerical one is about a hundred times slower.
+_SAMPLES = {"algebraic": 2048, "numerical": 512}
+_LINES_AND_SAMPLES = {"algebraic": (64, 256), "numerical": (16, 64)}
+
+
+def boundaries(scenario: Source, x: str, y: str | None = None) -> pd.DataFrame:
+    """Every bifurcation point along the parameter `x`, or every curve and special point in the x-y plane.
+
+    The ranges are those of the scenario's axes; all other parameters keep their values. The columns are
+    `kind`, `curve`, the free parameters, `r0`, the compartments, `status`, `direction`, `frequency`,
+    `criticality`, `lyapunov` and `residual`. The rows of one `curve` are in drawing order.
+    """
+    scenario = load(scenario)
+    ranges = tuple(_range(scenario, name) for name in ([x] if y is None else [x, y]))
+    if len(set(ranges)) < len(ranges):
+        raise InputError(f"x and y are both {ranges[0].name}. Name two different parameters, or only x.")
+    # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
+    with np.errstate(all="ignore"):
+        family = Family(scenario.along(*(axis.name for axis in ranges)), ranges)
+        brackets = scan(family, [_line(family)] if y is None else [_lines(family, along) for along in (0, 1)])
+        located = locate(family, brackets)
+        table = tabulate(family, _points(family, located) if y is None else _curves(family, located))
+    unconverged = int((table["status"] != "ok").sum())
+    warned = [
+        *family.solver.warnings,
+        *doubts(family, brackets.blind_spots, located.unexplained, unconverged),
+    ]
+    for message in warned:
+        warnings.warn(message, SweepWarning, stacklevel=2)
+    caveats = (*omissions(family, located.exits), *warned)
+    table.attrs = {"notes": (*explanations(family), *caveats), "caveats": caveats}
+    return table
+
+
+def _range(scenario: Scenario, text: str) -> Range:
+    name = scenario.parameter_named(text)
+    ranged = [key for key, axis in scenario.grid.items() if len(axis.values) > 1]
+    if name not in ranged:
+        choices = f"Choose one that has ({', '.join(ranged)}), or give" if ranged else "Give"
+        raise InputError(
+            f"{scenario.origin or scenario.name}: {name} has no range to search. {choices} it one in [grid], "
+            f"with --set {name}=START:STOP:NUM or, in Python, with scenario.replace({name}=[start, stop])."
+        )
+    axis = scenario.grid[name]
+    return Range(name, min(axis.values), max(axis.values), axis.scale == "log")
+
+
+def _line(family: Family) -> Array:
+    (axis,) = family.ranges
+    samples = axis.samples(_SAMPLES[family.solver.method], 1.1, family.scenario.grid[axis.name].values)
+    return samples[None, :, None]
+
+
+def _lines(family: Family, along: int) -> Array:
+    """Lines across the plane, the outermost so near its edges that a curve cannot enter unseen."""
+    n_lines, n_samples = _LINES_AND_SAMPLES[family.solver.method]
+    places = family.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))
+    mesh = np.meshgrid(family.ranges[along].samples(n_samples, 2), places)
+    return np.stack(mesh[::-1] if along else mesh, axis=-1)
+
+
+def _points(family: Family, located: Located) -> list[Piece]:
+    pieces = distinct(family, located.pieces + located.unconverged)
+    return sorted(pieces, key=lambda piece: piece.points[0, -1])
+
+
+def _curves(family: Family, located: Located) -> list[Piece]:
+    return [*connect(located.seeds), *distinct(family, located.unconverged)]

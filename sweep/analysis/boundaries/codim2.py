@@ -1,0 +1,123 @@
+"""Points of codimension two, as the zeros of a monitor along a curve that passes through them smoothly."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+
+from sweep.analysis.boundaries.arclength import Curve, End
+from sweep.analysis.boundaries.defining_systems import Condition, Fold, Transcritical
+from sweep.analysis.boundaries.linalg import Array, Mask, finite
+from sweep.analysis.boundaries.newton import between, equations, tangents
+from sweep.analysis.boundaries.normal_forms import branching_coefficient
+from sweep.analysis.boundaries.pieces import Piece
+
+Monitor = Callable[[Array], Array]
+_AT_REST = 1e-5  # relative, in the parameters
+
+
+def special_points(curve: Curve) -> list[Piece]:
+    condition, found = curve.condition, []
+    if len(curve.points) < 2:
+        return []
+    if isinstance(condition, Transcritical):
+        found += _zeros(curve, "backward_onset", partial(branching_coefficient, condition))
+    if isinstance(condition, Fold):
+        found += _zeros(curve, "bogdanov_takens", partial(_second_zero_eigenvalue, condition))
+        found += _cusps(curve)
+    return [piece for piece in found if piece is not None]
+
+
+def _second_zero_eigenvalue(condition: Condition, points: Array) -> Array:
+    """The trace of the adjugate, normalised: the product of the other eigenvalues."""
+    family = condition.family
+    matrices, _ = family.relative_jacobian(points, family.linearised(points)[1], condition.support)
+    left, _, right = np.linalg.svd(finite(matrices))
+    return np.asarray(np.linalg.det(left @ right) * np.vecdot(left[:, :, -1], right[:, -1]))
+
+
+def _plot_velocity(condition: Condition, chords: Array, points: Array) -> Array:
+    return tangents(equations(condition, points, condition.units(points), chords)[0])[:, -2:]
+
+
+def _cusps(curve: Curve) -> list[Piece | None]:
+    """At a cusp the curve moves in the state alone, and its picture in the plane turns back."""
+    condition, starts, ends = curve.condition, curve.points[:-1], curve.points[1:]
+    chords = condition.chord(starts, ends)
+    before, after = (_plot_velocity(condition, chords, points) for points in (starts, ends))
+
+    def forwards(segment: int, points: Array) -> Array:
+        return np.asarray(_plot_velocity(condition, chords[[segment]], points) @ before[segment])
+
+    found = []
+    for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]).tolist():
+        piece = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
+        # A hairpin turns back too, but without coming to rest.
+        if piece and piece.converged[0]:
+            speed = np.linalg.norm(_plot_velocity(condition, chords[[segment]], piece.points))
+            piece = piece if speed < 1e-4 * np.linalg.norm(before[segment] - after[segment]) else None
+        found.append(piece)
+    return found
+
+
+def _at_rest(curve: Curve) -> Mask:
+    """The points of an end that fades away, where rounding alone decides which way the parameters move."""
+    family = curve.condition.family
+    values = curve.points[:, family.parameters]
+    ends = values[[side for side in (0, -1) if curve.ends[side] is End.FADED], None]
+    return np.asarray((np.abs(values - ends) < _AT_REST * family.magnitudes(values)).all(axis=2).any(axis=0))
+
+
+def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Piece | None]:
+    values = monitor(curve.points)
+    signed = np.flatnonzero(np.abs(values) > 0)
+    changes = np.flatnonzero(np.diff(values[signed] > 0))
+    return [
+        _zero(curve.condition, kind, curve.points[[first]], curve.points[[last]], monitor)
+        for first, last in zip(signed[changes], signed[changes + 1], strict=True)
+    ]
+
+
+def _shrinks(value: Callable[[float], float]) -> bool:
+    """Whether a function that changes sign between 0 and 1 does so by less and less as that place nears."""
+    low, high = 0.0, 1.0
+    for _ in range(5):
+        middle = low + 0.4817 * (high - low)  # off the round numbers
+        low, high = (middle, high) if value(middle) * value(0.0) > 0 else (low, middle)
+    return abs(value(low) - value(high)) < abs(value(0.0) - value(1.0))
+
+
+class _OffCurveError(Exception):
+    pass
+
+
+def _zero(condition: Condition, kind: str, start: Array, end: Array, monitor: Monitor) -> Piece | None:
+    """None where the monitor changes sign by a jump or a pole."""
+    family, visited = condition.family, {0.0: (start, 0.0), 1.0: (end, 0.0)}
+
+    def value(share: float) -> float:
+        if share not in visited:
+            found = between(condition, start, end, share)
+            if not found.converged[0]:
+                raise _OffCurveError
+            visited[share] = found.points, found.last_step[0]
+        result = float(monitor(visited[share][0])[0])
+        if np.isnan(result):
+            raise _OffCurveError
+        return result
+
+    try:
+        # At a pole the equations are singular, so it is told from a zero before the search gets close.
+        if not _shrinks(value):
+            return None
+        share = brentq(value, 0, 1, xtol=1e-12, disp=False)
+    except _OffCurveError:
+        if (np.sign(np.nan_to_num(family.active_gaps(start))) * family.active_gaps(end) < 0).any():
+            return None
+        width = (np.abs(end - start)[:, -2:] / family.magnitudes(start[:, -2:])).max(axis=1)
+        return Piece(kind, (start + end) / 2, width, np.array([False]))
+    if abs(value(share)) > 1e-4 * max(abs(value(0.0)), abs(value(1.0))):
+        return None
+    point, error = visited[share]
+    return Piece(kind, point, np.array([error]), np.array([True]))

@@ -1,0 +1,164 @@
+"""The defining equations of each kind of boundary, and the geometry of their solutions."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, finite, inverse
+from sweep.analysis.boundaries.problem import Family
+
+_E_FOLD = 0.08  # the length of a change of all compartments by a factor e, where the plot's side is 1
+
+
+class Condition(ABC):
+    """An equilibrium of some special kind, whose compartments outside `support` are exactly 0.
+
+    Leaving those compartments out keeps the equations regular where another branch crosses.
+    """
+
+    kind: ClassVar[str]
+    oscillates: ClassVar[bool] = False
+    state_tolerance: ClassVar[float] = 1e-7
+
+    def __init__(self, family: Family, support: Indices) -> None:
+        self.family, self.support = family, support
+        self.positive = np.append(support, family.frequency) if self.oscillates else support
+        self.unknowns = np.append(self.positive, family.frequency + 1 + np.arange(len(family.ranges)))
+        self.e_fold = _E_FOLD / np.sqrt(max(1, len(self.positive)))
+
+    @abstractmethod
+    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+        """The equations' gradients by the unknowns in those units, and their values."""
+
+    def holds(self, points: Array) -> Mask:
+        """Whether solutions of the equations are what they are meant to be."""
+        rates, _ = self.family.linearised(points)
+        return np.asarray((np.delete(rates, self.support, axis=1) == 0).all(axis=1))
+
+    def units(self, points: Array) -> Array:
+        """The change in each unknown that counts as length 1."""
+        sizes, values = points[:, self.positive], points[:, self.family.parameters]
+        lengths = [axis.unit_length(values[:, i]) for i, axis in enumerate(self.family.ranges)]
+        return np.column_stack([np.where(sizes > 0, sizes, 1) / self.e_fold, *lengths])
+
+    def chord(self, start: Array, end: Array) -> Array:
+        """The step between points, in those units."""
+        a, b = start[..., self.positive], end[..., self.positive]
+        relative = 2 * self.e_fold * (b - a) / np.where(a + b > 0, a + b, 1)
+        return np.concatenate([relative, self.family.plotted(end) - self.family.plotted(start)], axis=-1)
+
+    def moved(self, points: Array, steps: Array) -> Array:
+        """The points after steps in those units. Compartments change by factors, so they stay positive."""
+        result, count = points.copy(), len(self.positive)
+        result[:, self.positive] *= np.exp(steps[:, :count] / self.e_fold)
+        positions = self.family.plotted(points) + steps[:, count:]
+        for i, axis in enumerate(self.family.ranges):
+            result[:, self.unknowns[count + i]] = axis.from_unit(positions[:, i])
+        return result
+
+
+class _Tested(Condition):
+    """The rates vanish, and so does a test."""
+
+    @abstractmethod
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        """The values (point, test) and gradients (point, test, entry), up to a common factor."""
+
+    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+        rates, slopes = self.family.linearised(points)
+        values, gradients = self.test(points, slopes)
+        rows = np.concatenate([slopes[:, self.support], gradients], axis=1)
+        return rows[:, :, self.unknowns] * units[:, None], np.concatenate([rates[:, self.support], values], 1)
+
+    def _determinant_test(self, points: Array, slopes: Array, shift: Numbers) -> tuple[Numbers, Numbers]:
+        """det(J - shift) and its gradient by Jacobi's formula, with the slope by `shift` in the frequency's place.
+
+        Unlike the smallest eigenvalue, a determinant is not masked by the slow modes of births and deaths.
+        """
+        family, support = self.family, self.support
+        matrices, sizes = family.relative_jacobian(points, slopes, support)
+        inverses = inverse(matrices - shift[:, None, None] * np.eye(len(support)))
+        values = 1 / np.abs(inverses).max(axis=(1, 2))
+        rows = np.zeros((len(points), len(support), family.n_states), inverses.dtype)
+        rows[:, :, support] = inverses * values[:, None, None] * sizes[:, :, None] / sizes[:, None]
+        columns = np.eye(family.n_states)[support]
+        parts = np.stack([rows.real, rows.imag] if self.oscillates else [rows.real])
+        sums = family.jacobian_gradient(points[:, None], columns, parts).sum(axis=2)
+        gradients = sums[0] + 1j * sums[-1] if self.oscillates else sums[0]
+        gradients[:, family.frequency] = -values * np.trace(inverses, axis1=1, axis2=2)
+        return values, gradients
+
+
+class Fold(_Tested):
+    """The Jacobian is singular."""
+
+    kind = "fold"
+
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        values, gradients = self._determinant_test(points, slopes, np.zeros(len(points)))
+        return values.real[:, None], gradients.real[:, None]
+
+
+class Hopf(_Tested):
+    """i times the frequency is an eigenvalue. A neutral saddle does not satisfy this."""
+
+    kind = "hopf"
+    oscillates = True
+
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        values, gradients = self._determinant_test(points, slopes, 1j * points[:, self.family.frequency])
+        gradients[:, self.family.frequency] = 1j * gradients[:, self.family.frequency]
+        return np.stack([values.real, values.imag], 1), np.stack([gradients.real, gradients.imag], 1)
+
+
+class Transcritical(_Tested):
+    """Absent compartments that feed one another, the invaders, neither grow nor die out."""
+
+    kind = "transcritical"
+
+    def __init__(self, family: Family, support: Indices, invaders: Indices) -> None:
+        super().__init__(family, support)
+        self.invaders = invaders
+
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        matrices = finite(block(slopes, self.invaders))
+        eigenvalues, vectors = np.linalg.eig(np.stack([matrices, matrices.mT]))
+        leading = eigenvalues.real.argmax(axis=-1)[:, :, None, None]
+        right, left = both = np.zeros((2, len(points), self.family.n_states))
+        both[:, :, self.invaders] = np.take_along_axis(vectors.real, leading, axis=-1)[..., 0]
+        gradients = self.family.jacobian_gradient(points, right, left) / np.vecdot(left, right)[:, None]
+        return eigenvalues[0].real.max(axis=-1, keepdims=True), gradients[:, None]
+
+
+class Switch(_Tested):
+    """The two arguments of a min or max are equal."""
+
+    kind = "switch"
+
+    def __init__(self, family: Family, support: Indices, kink: int) -> None:
+        super().__init__(family, support)
+        self.kink = kink
+
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        gaps, gradients = self.family.gaps(points)
+        return gaps[:, [self.kink]], gradients[:, [self.kink]]
+
+    def holds(self, points: Array) -> Mask:
+        return super().holds(points) & np.isfinite(self.family.active_gaps(points)[:, self.kink])
+
+
+class Unbounded(_Tested):
+    """A diverging compartment stays at the huge value it has. `infinity.limit` goes the rest of the way."""
+
+    kind = "unbounded"
+    state_tolerance = 1e-4  # this far out, rounding blurs the compartments but not the parameters
+
+    def __init__(self, family: Family, support: Indices, diverging: int) -> None:
+        super().__init__(family, support)
+        self.diverging = diverging
+
+    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+        gradients = np.zeros((len(points), 1, points.shape[1]))
+        gradients[:, 0, self.diverging] = 1
+        return np.zeros((len(points), 1)), gradients

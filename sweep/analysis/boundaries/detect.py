@@ -1,0 +1,182 @@
+"""Finding where, along lines through the parameters, the set of equilibria changes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analysis.boundaries.linalg import Array, Indices, Mask
+from sweep.analysis.boundaries.problem import Family
+from sweep.kernels.solutions import Regime
+
+RESOLUTION = 1e-7  # relative, of a finished bracket
+_SUBDIVISION = np.linspace(0, 1, 7)
+_CAREFUL_WIDTH = 5e-4
+_CAREFUL_STRIDE = 16  # in a plane; a line has so few samples that all get exact arithmetic if they need it
+_TOUCH = 1e-4  # relative: a dip that is still there this close up may be two branches trading stability
+_DIP = 1.2
+_JUMP = 3.0
+_MOST_STRETCHES = 20_000
+
+
+@dataclass
+class Brackets:
+    """Pairs of parameter values between which something happens."""
+
+    ends: Array  # bracket, end, parameter
+    optional: Mask  # nothing need happen: a dip, or the sliver at the end of a range
+    blind_spots: Array  # sample, parameter: where no bracket could be looked for
+
+
+@dataclass
+class _Round:
+    """The ends of stretches, by what is to become of them."""
+
+    finished: Array
+    touching: Array
+    pending: Array
+    signatures: NDArray[np.uint64]  # at the ends of the pending ones
+
+
+@dataclass
+class _Survey:
+    """The equilibria at the samples (stretch, sample) of stretches of lines."""
+
+    usable: Mask
+    blind: Mask  # not usable although no effort was spared
+    signatures: NDArray[np.uint64]  # equal where the equilibria are of the same kinds
+    tests: Array  # ..., test: the sizes of the quantities that vanish at a boundary
+    states: Array  # ..., every compartment of every branch
+
+
+def scan(family: Family, lines: list[Array]) -> Brackets:
+    """Each item of `lines` holds parameter values as (line, sample, parameter)."""
+    surveys = [_survey(family, stretches, _staggered(family, stretches)) for stretches in lines]
+    slivers = _slivers(family, lines[0][0], surveys[0].usable[0])
+    rounds = [_narrow(family, stretches, survey) for stretches, survey in zip(lines, surveys, strict=True)]
+    pending = np.concatenate([part.pending for part in rounds])
+    signatures = np.concatenate([part.signatures for part in rounds])
+    while 0 < len(pending) <= _MOST_STRETCHES:
+        stretches = pending[:, :1] + _SUBDIVISION[:, None] * (pending[:, 1:] - pending[:, :1])
+        stretches[:, -1] = pending[:, 1]
+        survey = _survey(family, stretches, np.isclose(_SUBDIVISION, 0.5))
+        # What is known of the ends stays known, or a change could vanish on a second look.
+        survey.usable[:, [0, -1]], survey.signatures[:, [0, -1]] = True, signatures
+        rounds.append(_narrow(family, stretches, survey))
+        pending, signatures = rounds[-1].pending, rounds[-1].signatures
+    required = np.concatenate([*(part.finished for part in rounds), pending])
+    ends = np.concatenate([required, *(part.touching for part in rounds), slivers])
+    return Brackets(ends, np.arange(len(ends)) >= len(required), _blind_spots(lines, surveys))
+
+
+def relative_widths(family: Family, ends: Array) -> Array:
+    return np.asarray((np.abs(ends[:, 1] - ends[:, 0]) / family.magnitudes(ends[:, 0])).max(axis=1))
+
+
+def fingerprints(features: NDArray[np.generic]) -> NDArray[np.uint64]:
+    """A hash of the small whole numbers in the last dimension."""
+    weights = np.random.default_rng(0).integers(2**63, size=features.shape[-1], dtype=np.uint64)
+    sums = (features.astype(np.uint64) + np.uint64(1)) @ weights
+    return np.asarray((sums ^ (sums >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9))
+
+
+def kink_sides(gaps: Array) -> NDArray[np.int64]:
+    return np.asarray((gaps > 0) + 2 * (gaps <= 0))
+
+
+def _staggered(family: Family, lines: Array) -> Mask:
+    line, sample = np.indices(lines.shape[:2])
+    return np.asarray((sample + 7 * line) % (_CAREFUL_STRIDE if len(family.ranges) > 1 else 1) == 0)
+
+
+def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
+    """Only the `favoured` samples get exact arithmetic, where they need it."""
+    values = stretches.reshape(-1, stretches.shape[-1])
+    # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
+    wide = relative_widths(family, stretches[:, [0, -1]]) > _CAREFUL_WIDTH
+    careful = favoured & wide[:, None] & _clear_of_zero(family, stretches)
+    found = family.solve(values, careful.ravel())
+    used = np.flatnonzero(np.isfinite(found.equilibrium[:, 0]).any(axis=1))
+    states, eigenvalues = (
+        found.equilibrium[used].transpose(2, 0, 1),
+        found.eigenvalues[used].transpose(2, 0, 1),
+    )
+    gaps = states[..., :0]
+    if family.n_kinks:
+        gaps = family.active_gaps(family.points(states, np.repeat(values[:, None], len(used), axis=1)))
+    noise = 1e-14 * np.fmax.reduce(np.abs(eigenvalues), axis=-1, keepdims=True)
+    unstable = (eigenvalues.real > noise).sum(axis=-1, keepdims=True)
+    codes = fingerprints(np.concatenate([states > 0, unstable, kink_sides(gaps)], axis=-1))
+    tests = np.concatenate([np.abs(eigenvalues.real) + 100 * noise, np.abs(gaps)], axis=-1)
+    shape = stretches.shape[:2]
+    usable = (found.regime < Regime.MARGINAL).reshape(shape)
+    # Branches trade places as one's infection overtakes another's. Sorting keeps that from looking like a jump.
+    return _Survey(
+        usable=usable,
+        blind=~usable & careful,
+        signatures=(codes * np.isfinite(states[:, :, 0])).sum(axis=1).reshape(shape),
+        tests=np.sort(tests, axis=1).reshape(*shape, tests[0].size),
+        states=np.sort(states, axis=1).reshape(*shape, states[0].size),
+    )
+
+
+def _narrow(family: Family, stretches: Array, survey: _Survey) -> _Round:
+    line, sample = np.nonzero(survey.usable)
+    signatures = survey.signatures[line, sample]
+    changed = np.flatnonzero((line[1:] == line[:-1]) & (signatures[1:] != signatures[:-1]))
+    first, last = sample[changed], sample[changed + 1]
+    brackets = _ends(stretches, line[changed], first, last)
+    done = (relative_widths(family, brackets) <= RESOLUTION) | (last - first == stretches.shape[1] - 1)
+    line, before = np.nonzero(_suspicious(stretches, survey))
+    windows = _ends(stretches, line, before, before + 2)
+    widths = relative_widths(family, windows)
+    sides = np.column_stack([signatures[changed], signatures[changed + 1]])
+    alike = np.repeat(survey.signatures[line, before][:, None], 2, axis=1)
+    return _Round(
+        finished=brackets[done],
+        touching=windows[(widths <= _TOUCH) & (widths > _TOUCH / 10)],
+        pending=np.concatenate([brackets[~done], windows[widths > RESOLUTION]]),
+        signatures=np.concatenate([sides[~done], alike[widths > RESOLUTION]]),
+    )
+
+
+def _ends(stretches: Array, line: Indices, first: Indices, last: Indices) -> Array:
+    return np.stack([stretches[line, first], stretches[line, last]], axis=1)
+
+
+def _suspicious(stretches: Array, survey: _Survey) -> Mask:
+    """Triples of like samples that may hide a pair of boundaries: a test dips, or a compartment jumps."""
+    before, middle, after = survey.tests[:, :-2], survey.tests[:, 1:-1], survey.tests[:, 2:]
+    dips = (middle < before) & (middle <= after) & (np.maximum(before, after) > _DIP * middle)
+    changes = np.abs(np.diff(survey.states, axis=1))
+    slopes = changes / np.abs(np.diff(stretches, axis=1)).sum(axis=-1, keepdims=True)
+    jumps = (slopes[:, 1:-1] > _JUMP * np.maximum(slopes[:, :-2], slopes[:, 2:])) & (
+        changes[:, 1:-1] > 1e-3 * survey.states[:, 1:-2]
+    )
+    hidden = np.asarray(dips.any(axis=-1))
+    hidden[:, 1:] |= jumps.any(axis=-1) & ~hidden[:, :-1]
+    alike = (np.diff(survey.signatures, axis=1) == 0) & survey.usable[:, 1:] & survey.usable[:, :-1]
+    return np.asarray(hidden & alike[:, 1:] & alike[:, :-1])
+
+
+def _slivers(family: Family, line: Array, usable: Mask) -> Array:
+    """From the outermost samples to the ends of a single range. At 0 a model is too often degenerate."""
+    if len(family.ranges) > 1 or not usable.any():
+        return np.empty((0, 2, len(family.ranges)))
+    (axis,) = family.ranges
+    ends = np.array([[line[usable][0], [axis.low]], [line[usable][-1], [axis.high]]])
+    return np.asarray(ends[ends[:, 1, 0] != 0])
+
+
+def _clear_of_zero(family: Family, values: Array) -> Mask:
+    return np.asarray((family.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
+
+
+def _blind_spots(lines: list[Array], surveys: list[_Survey]) -> Array:
+    """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
+    return np.concatenate(
+        [
+            stretches[:, 1:][survey.blind[:, 1:] & ~survey.usable[:, :-1]]
+            for stretches, survey in zip(lines, surveys, strict=True)
+        ]
+    )

@@ -1,0 +1,64 @@
+"""The coefficients that say which way a bifurcation goes."""
+
+import numpy as np
+
+from sweep.analysis.boundaries.defining_systems import Hopf, Transcritical
+from sweep.analysis.boundaries.linalg import Array, Numbers, finite, inverse, solve
+
+
+def branching_coefficient(condition: Transcritical, points: Array) -> Array:
+    """Negative for a forward bifurcation, positive for a backward one, 0 within rounding of neither.
+
+    It is left . f''(right, right) for the null vectors that are positive on the invaders, the `a` of
+    Castillo-Chavez and Song (2004).
+    """
+    family, size = condition.family, condition.family.n_states
+    if family.system.closed:
+        return np.zeros(len(points))
+    _, slopes = family.linearised(points)
+    bordered = np.zeros((len(points), size + 1, size + 1))
+    bordered[:, :size, :size] = slopes[:, :, :size]
+    bordered[:, condition.invaders, size] = bordered[:, size, condition.invaders] = family.pace
+    inverses = family.pace * inverse(bordered).real
+    right, left = inverses[:, :size, size], inverses[:, size, :size].copy()
+    left[:, condition.support] = 0
+    gradients = family.jacobian_gradient(points, right, left)[:, :size]
+    coefficients = np.vecdot(gradients, right)
+    # Skeel's bound on what rounding does to the right null vector.
+    terms = np.abs(bordered[:, :size, :size]) / family.pace + np.eye(size)
+    blur = (np.abs(inverses[:, :size, :size]) @ terms @ np.abs(right)[:, :, None])[:, :, 0] + np.abs(right)
+    return np.where(np.abs(coefficients) <= 1e-14 * np.vecdot(np.abs(gradients), blur), 0, coefficients)
+
+
+def lyapunov_coefficient(condition: Hopf, points: Array) -> Array:
+    """Negative for a supercritical Hopf point, positive for a subcritical one, 0 within rounding of neither.
+
+    The first Lyapunov coefficient by Kuznetsov's projection formula, for an eigenvector of length 1.
+    """
+    family, support = condition.family, condition.support
+    frequencies = points[:, family.frequency]
+    matrices, sizes = family.relative_jacobian(points, family.linearised(points)[1], support)
+    shifts = 1j * frequencies[:, None, None] * np.eye(len(support))
+
+    def whole(relative: Numbers) -> Numbers:
+        vectors = np.zeros((len(points), family.n_states), complex)
+        vectors[:, support] = relative * sizes
+        return vectors
+
+    def form(*vectors: Numbers) -> Numbers:
+        return family.multilinear(points, *map(whole, vectors))[:, support] / sizes
+
+    right, left = (_eigenvector(stack, 1j * frequencies) for stack in (matrices, matrices.mT))
+    right = right / np.linalg.norm(right * sizes, axis=1, keepdims=True)
+    left = left / (left * right).sum(axis=1, keepdims=True)
+    mean = solve(-matrices, form(right, right.conj())[:, :, None])[:, :, 0]
+    overtone = solve(2 * shifts - matrices, form(right, right)[:, :, None])[:, :, 0]
+    parts = form(right, right, right.conj()), 2 * form(right, mean), form(right.conj(), overtone)
+    terms = (left * np.array(parts)).sum(axis=2) / (2 * frequencies)
+    coefficients = terms.real.sum(axis=0)
+    return np.where(np.abs(coefficients) <= 1e-11 * np.abs(terms).sum(axis=0), 0, coefficients)
+
+
+def _eigenvector(matrices: Array, targets: Numbers) -> Numbers:
+    eigenvalues, vectors = np.linalg.eig(finite(matrices))
+    return vectors[np.arange(len(matrices)), :, np.abs(eigenvalues - targets[:, None]).argmin(axis=1)]

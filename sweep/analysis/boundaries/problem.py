@@ -1,0 +1,176 @@
+"""A model as a function of one or two free parameters."""
+
+from itertools import product
+
+import numpy as np
+
+from sweep.analysis.boundaries.derivatives import derivatives_of
+from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, solve
+from sweep.analysis.boundaries.ranges import Range
+from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+
+
+class Family:
+    """Its equilibria, and its rates and their derivatives at any point.
+
+    Conserved totals make the Jacobian singular, so the rates get one more term that pulls each total to its
+    value. That leaves the dynamics at the right totals as they were, and turns each structural zero
+    eigenvalue into a negative one. The given state of a closed population is held in the same way.
+    """
+
+    def __init__(self, scenario: Scenario, ranges: tuple[Range, ...]) -> None:
+        self.scenario, self.ranges = scenario, ranges
+        self.solver = Solver(scenario)
+        self.system = self.solver.system
+        self.n_states = len(self.system.states)
+        self.frequency = self.n_states
+        self.parameters = slice(self.n_states + 1, None)
+        self._formulas = derivatives_of(self.system, tuple(axis.name for axis in ranges))
+        self.n_kinks = self._formulas.n_kinks
+        self._fixed = np.array([scenario.values[parameter.name] for parameter in self._formulas.fixed])
+        self._weights, self._totals = self._held_sums()
+        self._branches = self.solver.n_branches
+        self.pace, self.largest = self._scales()
+
+    def _held_sums(self) -> tuple[Array, list[str]]:
+        """The conserved totals and then, in a closed population, each uninfected compartment."""
+        system = self.system
+        held = [index for index in range(self.n_states) if system.closed and index not in system.infected]
+        weights = [*(law.weights for law in system.laws), *np.eye(self.n_states)[held]]
+        return np.array(weights, float), [
+            *(law.total.name for law in system.laws),
+            *(system.given[i].name for i in held),
+        ]
+
+    def _scales(self) -> tuple[float, Array]:
+        """A typical rate, and the largest ordinary size of each compartment."""
+        diagonal = np.column_stack([axis.from_unit(np.linspace(0.03, 0.97, 8)) for axis in self.ranges])
+        found = self.solve(diagonal)
+        rates = np.abs(found.eigenvalues)
+        pace = float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
+        largest = np.nan_to_num(found.equilibrium).max(axis=(0, 2))
+        # These few samples may all be free of infection, which does not make a trace of it huge.
+        return pace, np.where(largest > 0, largest, largest.max())
+
+    def _named(self, values: Array) -> dict[str, float | Array]:
+        return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
+
+    def solve(self, values: Array, careful: Mask | bool = True) -> Solutions:
+        """Every equilibrium, for rows of parameter values. Only those marked `careful` may take long."""
+        found = self.solver.solve(self._named(values), branches=self._branches, careful=False)
+        overflowing = found.n_overflowing
+        if self.solver.complete and (again := careful & (found.regime >= Regime.MARGINAL)).any():
+            exact = self.solver.solve(self._named(values[again]), branches=self._branches)
+            overflowing += exact.n_overflowing
+            found.put(np.flatnonzero(again), exact)
+        if overflowing and (needed := int(found.n_equilibria.max()) + 1) > self._branches:
+            self._branches = needed
+            return self.solve(values, careful)
+        return found
+
+    def r0(self, values: Array) -> Array:
+        return self.solver.solve(self._named(values), branches=0, careful=False).r0
+
+    def points(self, states: Array, values: Array) -> Array:
+        return np.concatenate([states, np.ones((*states.shape[:-1], 1)), values], axis=-1)
+
+    def plotted(self, points: Array) -> Array:
+        """Where the points lie in the unit square."""
+        values = points[..., self.parameters]
+        return np.stack([axis.to_unit(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
+
+    def magnitudes(self, values: Array) -> Array:
+        return np.stack([axis.magnitude(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
+
+    def within_ranges(self, values: Array) -> Array:
+        return np.stack([axis.holds(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
+
+    def clipped(self, values: Array) -> Array:
+        return np.clip(values, [axis.low for axis in self.ranges], [axis.high for axis in self.ranges])
+
+    def at_origin(self, values: Array) -> bool:
+        pairs = zip(self.ranges, values, strict=True)
+        return all(not axis.log and abs(value) < 1e-9 * axis.span for axis, value in pairs)
+
+    def _evaluate(self, formula: Formula, points: Array, *vectors: Array) -> Array:
+        """The quantity is the last dimension, going in and coming out; the others are broadcast."""
+        parts = (points, self._fixed, *vectors)
+        shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
+        inputs = np.empty((*shape, sum(part.shape[-1] for part in parts)))
+        start = 0
+        for part in parts:
+            inputs[..., start : start + part.shape[-1]] = part
+            start += part.shape[-1]
+        return formula(inputs.T).T
+
+    def linearised(self, points: Array) -> tuple[Array, Array]:
+        """The rates, and their gradients by every entry of the point. The Jacobian comes first in those."""
+        table = self._evaluate(self._formulas.rates, points).reshape(len(points), self.n_states, -1)
+        if self._totals:
+            sizes = np.abs(points[:, None, : self.n_states])
+            shares = np.where((self._weights * sizes).any(axis=2, keepdims=True), sizes, 1) * self._weights
+            shares /= (shares * self._weights).sum(axis=2, keepdims=True)
+            if (
+                self.system.closed
+            ):  # the totals hold an endemic state, and the given values the disease-free one
+                endemic = points[:, list(self.system.infected)].sum(axis=1) != 0
+                shares[endemic[:, None] != (np.arange(len(self._totals)) < len(self.system.laws))] = 0
+            table -= self.pace * shares.mT @ self._excess(points)
+        return table[:, :, 0], table[:, :, 1:]
+
+    def _excess(self, points: Array) -> Array:
+        """How far each held sum is above its value, followed by the gradient of that."""
+        values = points[:, self.parameters]
+        # A difference quotient serves here: it steers Newton's method, but does not decide where it ends.
+        steps = 1e-7 * self.magnitudes(values)
+        moved = values[:, None] + steps[:, None] * np.eye(len(self.ranges) + 1, len(self.ranges), -1)
+        known = self.system.input_values(self.scenario, self._named(moved.reshape(-1, len(self.ranges))))
+        totals = np.array([np.broadcast_to(known[name], moved[..., 0].size) for name in self._totals])
+        totals = totals.reshape(-1, *moved.shape[:2]).transpose(1, 0, 2)
+        excess = np.zeros((len(points), len(self._totals), 1 + points.shape[1]))
+        excess[:, :, 0] = points[:, : self.n_states] @ self._weights.T - totals[:, :, 0]
+        excess[:, :, 1 : 1 + self.n_states] = self._weights
+        excess[:, :, -len(self.ranges) :] = (totals[:, :, :1] - totals[:, :, 1:]) / steps[:, None]
+        return excess
+
+    def gaps(self, points: Array) -> tuple[Array, Array]:
+        """For each min or max, the formula that is 0 at its kink, and its gradient."""
+        table = self._evaluate(self._formulas.gaps, points).reshape(len(points), self.n_kinks, -1)
+        return table[:, :, 0], table[:, :, 1:]
+
+    def active_gaps(self, points: Array) -> Array:
+        """The gaps alone, NaN for a min or max that has no effect on the rates at that point."""
+        if not self.n_kinks:
+            return points[..., :0]
+        gaps, effects = np.split(self._evaluate(self._formulas.kinks, points), 2, axis=-1)
+        return np.where(effects > 0, gaps, np.nan)
+
+    def jacobian_gradient(self, points: Array, right: Array, left: Array) -> Array:
+        """The gradient of left . J . right with both vectors held fixed. `right` may go on to the parameters."""
+        whole = np.zeros((*right.shape[:-1], points.shape[-1]))
+        whole[..., : right.shape[-1]] = right
+        return self._evaluate(self._formulas.jacobian_gradient, points, whole, left)
+
+    def multilinear(self, points: Array, *vectors: Numbers) -> Numbers:
+        """The second or third derivative of the rates, applied to as many complex vectors."""
+        formula = self._formulas.second if len(vectors) == 2 else self._formulas.third
+        result = np.zeros(vectors[0].shape, complex)
+        for imaginary in product((False, True), repeat=len(vectors)):
+            parts = [v.imag if chosen else v.real for v, chosen in zip(vectors, imaginary, strict=True)]
+            result += 1j ** sum(imaginary) * self._evaluate(formula, points, *parts)
+        return result
+
+    def relative_jacobian(self, points: Array, slopes: Array, members: Indices) -> tuple[Array, Array]:
+        """A block of the Jacobian with each compartment in units of its own size, and those sizes."""
+        sizes = np.where(points[:, members] == 0, 1, np.abs(points[:, members]))
+        return block(slopes, members) * sizes[:, None] / sizes[:, :, None], sizes
+
+    def relative_change(self, points: Array, support: Indices, change: Array) -> Array:
+        """To first order, the relative change in an equilibrium's compartments as the parameters change."""
+        _, slopes = self.linearised(points)
+        matrices, sizes = self.relative_jacobian(points, slopes, support)
+        push = slopes[:, support, self.parameters] @ change[:, :, None] / sizes[:, :, None]
+        return -solve(matrices, push)[:, :, 0].real

@@ -1,0 +1,61 @@
+"""The range of a free parameter, and where it is sampled."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.analysis.boundaries.linalg import Array
+
+_INSET = 1e-7  # models are often degenerate at the very end of a range
+_NEAREST_TO_ZERO = 1e-9
+_IRRATIONAL = 0.381966011  # keeps samples off the round numbers at which bifurcations like to lie
+
+
+@dataclass(frozen=True)
+class Range:
+    name: str
+    low: float
+    high: float
+    log: bool
+
+    @property
+    def span(self) -> float:
+        return float(np.log(self.high / self.low)) if self.log else self.high - self.low
+
+    def to_unit(self, values: Array) -> Array:
+        """The position on a plot's axis, from 0 to 1."""
+        return (np.log(values / self.low) if self.log else values - self.low) / self.span
+
+    def from_unit(self, positions: Array) -> Array:
+        return self.low * np.exp(positions * self.span) if self.log else self.low + positions * self.span
+
+    def unit_length(self, values: Array) -> Array:
+        """The derivative of `from_unit`, at these values."""
+        return self.span * (values if self.log else np.ones_like(values))
+
+    def magnitude(self, values: Array) -> Array:
+        """What an error in these values is measured against."""
+        return np.abs(values) + (0 if self.log else 1e-6 * self.span)
+
+    def holds(self, values: Array) -> Array:
+        """The values, with those outside by rounding moved onto the end and those further out NaN."""
+        inside = np.clip(values, self.low, self.high)
+        return np.where(np.abs(values - inside) <= 1e-12 * self.magnitude(inside), inside, np.nan)
+
+    def samples(self, count: int, ratio: float, also: tuple[float, ...] = ()) -> Array:
+        """Evenly spaced values, closing in on 0 by `ratio`, and `also` wherever that is denser."""
+        nearest = _NEAREST_TO_ZERO * self.span
+        first = self.low + min(_INSET * abs(self.low) or nearest, (self.high - self.low) / (8 * count))
+        last = self.high - min(_INSET * abs(self.high) or nearest, (self.high - self.low) / (8 * count))
+        values = self.from_unit((np.arange(count) + _IRRATIONAL) / count)
+        if not self.log:
+            handover = self.span / count / (ratio - 1)
+            ladder = handover / ratio ** np.arange(np.log(handover / nearest) / np.log(ratio) - 0.5)
+            values = np.concatenate([values[np.abs(values) > handover * (1 + ratio) / 2], ladder, -ladder])
+        values = np.sort(values)
+        if len(also) > 1:
+            given = np.sort(also)
+            values = np.union1d(
+                values, given[np.gradient(given) < np.interp(given, values, np.gradient(values))]
+            )
+        return np.concatenate([[first], values[(values > first) & (values < last)], [last]])

@@ -1,1 +1,0 @@
-"""Where along a control a goal is met: the machinery behind `sweep.threshold`."""

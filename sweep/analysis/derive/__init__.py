@@ -1,0 +1,1 @@
+"""`derive`: the algebra written out. It is the only verb that imports SymPy."""

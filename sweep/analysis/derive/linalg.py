@@ -1,0 +1,40 @@
+"""Linear algebra on formulas."""
+
+from sweep.algebra.graph import ONE, ZERO, Matrix, Node, total
+from sweep.algebra.identity_testing import vanishing
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    return [list(column) for column in zip(*matrix, strict=True)]
+
+
+def solve(matrix: Matrix, right: Matrix) -> Matrix | None:
+    """X with matrix X = right, by Gauss-Jordan elimination. None if the matrix is singular."""
+    size = len(matrix)
+    rows = [[*left, *extra] for left, extra in zip(matrix, right, strict=True)]
+    for column in range(size):
+        zeros = vanishing([row[column] for row in rows[column:]])
+        if all(zeros):
+            return None
+        chosen = column + zeros.index(False)
+        rows[column], rows[chosen] = rows[chosen], rows[column]
+        pivot = rows[column] = [entry / rows[column][column] for entry in rows[column]]
+        for index, row in enumerate(rows):
+            if index != column and row[column] is not ZERO:
+                rows[index] = [entry - row[column] * other for entry, other in zip(row, pivot, strict=True)]
+                rows[index][column] = ZERO
+    return [row[size:] for row in rows]
+
+
+def characteristic_polynomial(matrix: Matrix, unknown: Node) -> Node:
+    """By the Faddeev-LeVerrier recurrence, which divides by nothing that could vanish."""
+    indices = range(len(matrix))
+    polynomial, power = ONE, matrix
+    for order in range(1, len(matrix) + 1):
+        coefficient = -total(power[i][i] for i in indices) / order
+        polynomial = polynomial * unknown + coefficient
+        power = [
+            [total(row[k] * power[k][j] for k in indices) + coefficient * row[j] for j in indices]
+            for row in matrix
+        ]
+    return polynomial

@@ -1,0 +1,107 @@
+"""Formulas as a scenario file has them, and as LaTeX."""
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy
+from sympy.printing.latex import LatexPrinter, greek_letters_set, translate
+from sympy.printing.str import StrPrinter
+
+from sweep.analysis.derive.to_sympy import Expr
+from sweep.scenario.names import folded
+
+_MARK_WIDTHS = {"+": 2, "-": 2, r"\left": 0, r"\right": 0, r"\frac": 0, r"\mathit": 0}
+
+
+def _gains_first(expression: Expr) -> list[Expr]:
+    """mu - migration, where SymPy would print -migration + mu."""
+    return sorted(
+        expression.as_ordered_terms(), key=lambda term: (term.could_extract_minus_sign(), not term.is_Number)
+    )
+
+
+class _Text(StrPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+        return _gains_first(expr)
+
+    def _print_Exp1(self, expr: Expr) -> str:
+        return "exp(1)"  # SymPy's E would read as the exposed
+
+    def _print_Piecewise(self, expr: Expr) -> str:
+        (first, condition), (second, _) = expr.args
+        return f"({self._print(first)} if {self._print(condition)}, else {self._print(second)})"
+
+
+class _Latex(LatexPrinter):  # type: ignore[misc]
+    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
+        return _gains_first(expr)
+
+    def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
+        return latex_name(expr.name)
+
+    def _print_Exp1(self, expr: Expr) -> str:
+        return r"\exp(1)"
+
+
+class _BreakableLatex(_Latex):
+    """Without fraction bars and root signs, inside which TeX cannot break a line."""
+
+    def _print_Mul(self, expr: Expr) -> str:
+        above, below = sympy.fraction(expr)
+        if below == 1:
+            return str(super()._print_Mul(expr))
+        numerator = f"({self._print(above)})" if above.is_Add else self._print(above)
+        return rf"{numerator} \,/\, ({self._print(below)})"
+
+    def _print_Pow(self, expr: Expr) -> str:
+        if expr.exp == sympy.S.Half:
+            return f"({self._print(expr.base)})^{{1/2}}"
+        return str(super()._print_Pow(expr))
+
+
+def as_text(expression: Expr) -> str:
+    return re.sub(r"\b(Min|Max)\(", lambda call: call[0].lower(), _Text().doprint(expression)).replace(
+        "**", "^"
+    )
+
+
+def as_latex(expression: Expr) -> str:
+    return str(_Latex({"mat_str": "pmatrix", "mat_delim": ""}).doprint(expression))
+
+
+def as_breakable_latex(expression: Expr) -> str:
+    return re.sub(r"\\(?:left|right)(?=[()])", "", _BreakableLatex().doprint(expression))
+
+
+def typeset_width(expression: Expr) -> int:
+    """Roughly how many letters wide `as_latex` comes out."""
+    if expression.is_Add:
+        return sum(typeset_width(term) + 2 for term in expression.args) - 2
+    above, below = sympy.fraction(expression)
+    if below != 1:
+        return max(typeset_width(above), typeset_width(below))
+    marks = re.findall(r"\\[a-zA-Z]+|[^{}_^ ]", as_latex(expression))
+    return sum(_MARK_WIDTHS.get(mark, 1) for mark in marks)
+
+
+def latex_name(name: str) -> str:
+    """SymPy's own reading takes the end of "alarm" or "vertical" for a font."""
+    stem, *rest = re.split(r"_+|(?<=\D)(?=\d+(?:_|$))", folded(name))
+    below = ",".join(_word(part) for part in rest if part)
+    return f"{_word(stem)}_{{{below}}}" if below else _word(stem)
+
+
+def _word(word: str) -> str:
+    if word.lower() in greek_letters_set and word[1:].islower():
+        return str(translate(word))
+    letters = "".join(map(_letter, word))
+    return rf"\mathit{{{letters}}}" if len(word) > 1 and not word.isdigit() else letters
+
+
+def _letter(letter: str) -> str:
+    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+|FINAL SIGMA)", unicodedata.name(letter, ""))
+    if not greek:
+        return letter if letter.isascii() else rf"\textit{{{letter}}}"  # an accent is an error in maths
+    name = greek[2].lower().replace("lamda", "lambda").replace("final ", "var")
+    return f"{{{translate(name if greek[1] == 'SMALL' else name.title())}}}"

@@ -1,0 +1,39 @@
+"""Formulas at a scenario's own values."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.graph import Node, symbol
+from sweep.errors import SweepWarning
+from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+
+
+def numbers(formulas: Sequence[Node], values: Mapping[str, float]) -> NDArray[np.float64]:
+    inputs = np.array(list(values.values()), dtype=np.float64)
+    return Formula(formulas, [symbol(name) for name in values])(inputs)
+
+
+def matrix(rows: Sequence[Sequence[Node]], values: Mapping[str, float]) -> NDArray[np.float64]:
+    entries = numbers([entry for row in rows for entry in row], values)
+    return entries.reshape(len(rows), len(rows[0]) if rows else 0)
+
+
+def warn_of_reading(solver: Solver) -> None:
+    for message in solver.warnings:
+        warnings.warn(message, SweepWarning, stacklevel=3)
+
+
+def warn_of_assumed_values(scenario: Scenario) -> None:
+    for name, parameter in scenario.parameters.items():
+        if parameter.assumed:
+            warnings.warn(
+                f"{scenario.origin or scenario.name}: {name} has an axis but no value, so the middle of the axis, "
+                f"{parameter.value:g}, is used. Choose a value in [parameters] or with --set {name}=VALUE.",
+                SweepWarning,
+                stacklevel=3,
+            )

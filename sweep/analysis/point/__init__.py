@@ -1,0 +1,1 @@
+"""`point`: everything about a model at one set of values."""

@@ -1,0 +1,113 @@
+"""Everything about a model at one set of values."""
+
+import math
+
+import numpy as np
+
+from sweep.algebra.infections.split import new_infections
+from sweep.algebra.system import System
+from sweep.analysis.equilibria import all_equilibria
+from sweep.analysis.evaluate import matrix, numbers, warn_of_assumed_values, warn_of_reading
+from sweep.analysis.point.eigenvalue_error import eigenvalue_blur
+from sweep.analysis.point.elasticities import elasticities
+from sweep.analysis.point.hurwitz import routh_hurwitz
+from sweep.analysis.point.result import Equilibrium, PointResult
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.expressions.printer import to_text
+from sweep.scenario.load import Source, load
+from sweep.scenario.model import Scenario
+
+_ROUNDING = 1e-12
+_PROMISED = 1e-7  # of the spectral radius
+
+
+def point(scenario: Source) -> PointResult:
+    """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values."""
+    scenario = load(scenario)
+    warn_of_assumed_values(scenario)
+    solver = Solver(scenario.along())
+    warn_of_reading(solver)
+    solutions = all_equilibria(solver, {})
+    r0 = float(solutions.r0[0])
+    present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0])).tolist()
+    equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
+    return PointResult(
+        scenario=scenario,
+        parameters=scenario.values,
+        r0=r0,
+        regime=Regime(solutions.regime[0]).name.lower(),
+        n_equilibria=int(solutions.n_equilibria[0]),
+        prevalence=float(solutions.prevalence[0]),
+        max_real_eigenvalue=float(solutions.max_real_eigenvalue[0]),
+        equilibria=equilibria,
+        elasticities=elasticities(solver.system, scenario, _state(scenario, solutions, 0), r0),
+        new_infections={name: to_text(formula) for name, formula in new_infections(scenario).items()},
+        new_infections_inferred=scenario.new_infections is None,
+        method=solver.method,
+        guarantee=solver.guarantee,
+        complete=solver.complete,
+        notes=(*solver.notes, *_blurred_eigenvalues(solver, scenario, equilibria)),
+        warnings=solver.warnings,
+    )
+
+
+def _state(scenario: Scenario, solutions: Solutions, branch: int) -> dict[str, float]:
+    return dict(zip(scenario.compartments, (solutions.equilibrium[branch, :, 0] + 0.0).tolist(), strict=True))
+
+
+def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branch: int) -> Equilibrium:
+    state = _state(scenario, solutions, branch)
+    values = {**scenario.values, **state}
+    disease_free = not any(state[name] for name in scenario.infected)
+    slopes = system.invasion_matrix if system.closed and disease_free else system.stability_matrix
+    eigenvalues = solutions.eigenvalues[branch, : len(slopes), 0]
+    test = routh_hurwitz(matrix(slopes, values))
+    stable = bool(solutions.stable[branch, 0])
+    # The test is exact for a Jacobian that is itself rounded, so on a boundary its sign means nothing.
+    on_boundary = abs(eigenvalues[0].real) <= _ROUNDING * np.abs(eigenvalues).max()
+    disagrees = (test.verdict == "stable") != stable
+    undecided = disagrees or (on_boundary and solutions.regime[0] == Regime.MARGINAL)
+    reading = system.reading
+    unknown = {scenario.compartments[index]: math.nan for index in system.counters}
+    counting = (
+        numbers([reading.equations.rates[index] for index in reading.counters], values | unknown) + 0.0
+    ).tolist()
+    populations = (
+        " + ".join(scenario.compartments[index] for index in each.members) for each in reading.shares
+    )
+    return Equilibrium(
+        state=state | unknown,
+        disease_free=disease_free,
+        stable=stable,
+        eigenvalues=tuple(eigenvalues.tolist()),
+        characteristic_polynomial=test.coefficients,
+        hurwitz_determinants=test.determinants,
+        routh_hurwitz="marginal" if test.verdict and undecided else test.verdict,
+        counter_rates=dict(
+            zip((scenario.compartments[index] for index in reading.counters), counting, strict=True)
+        ),
+        growth_rates=dict(
+            zip(populations, numbers([each.growth for each in reading.shares], values).tolist(), strict=True)
+        ),
+    )
+
+
+def _blurred_eigenvalues(
+    solver: Solver, scenario: Scenario, equilibria: tuple[Equilibrium, ...]
+) -> list[str]:
+    """A cluster of eigenvalues moves far more than the Jacobian's rounding, which a few nudges bring out."""
+    if solver.system.burns_out:
+        return []
+    sentences = []
+    for number, equilibrium in enumerate(equilibria, 1):
+        if len(equilibrium.eigenvalues) < solver.n_modes:
+            continue
+        state = {name: 0.0 if math.isnan(value) else value for name, value in equilibrium.state.items()}
+        blur = eigenvalue_blur(matrix(solver.split_matrix, {**scenario.values, **state}))
+        if blur > _PROMISED * np.abs(equilibrium.eigenvalues).max():
+            sentences.append(
+                f"Equilibrium {number} has a cluster of eigenvalues, which rounding can move by about {blur:.1g}. "
+                "Imaginary parts below that size need not mean an oscillation."
+            )
+    return sentences

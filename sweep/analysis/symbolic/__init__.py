@@ -1,1 +1,0 @@
-"""The steps of `derive`, the only command that imports SymPy."""

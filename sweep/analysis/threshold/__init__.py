@@ -1,0 +1,1 @@
+"""`threshold`: the range of a control in which a goal is met."""

@@ -1,0 +1,167 @@
+"""Finding every place where the state changes along the lines, and narrowing each down."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.analysis.threshold.columns import Flags, Floats, Indices, Records, States
+from sweep.analysis.threshold.goal import MET, R0_ROUNDING, R0_SIDE, VERDICT, Lines
+
+# The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
+RESOLUTION = 1e-9
+_EDGE_PRECISION = 1e-12
+_R0_PRECISION = 1e-15
+# The numerical search is slow right at r0 = 1, so it stops this far away and r0 is interpolated.
+_SEARCHED_R0_PRECISION = 8e-9
+_INTERPOLATED_R0_PRECISION = 1e-13
+_NEARLY_ONE = 3e-7
+_NEAR_ZERO = 1e-6  # of a cell: below this size, precision is absolute
+_SHALLOWEST_DIP = 1e-9
+_MOST_DIP_STEPS = 60
+_MOST_CHANGES = 256  # on one line at once; more is noise, which would multiply with every step
+
+
+@dataclass
+class Points(Records):
+    at: Floats
+    state: States
+
+
+@dataclass
+class Brackets(Records):
+    """Stretches whose ends are in different states."""
+
+    low: Floats
+    high: Floats
+    low_state: States
+    high_state: States
+
+    def crosses_r0(self) -> Flags:
+        return np.asarray((self.low_state ^ self.high_state) & R0_SIDE == R0_SIDE)
+
+    def is_edge(self) -> Flags:
+        return np.asarray((self.low_state & VERDICT == MET) != (self.high_state & VERDICT == MET))
+
+
+@dataclass
+class Scan:
+    first_states: States
+    brackets: Brackets
+    ends_on_r0: Points
+
+
+def scan(lines: Lines) -> Scan:
+    found = lines.solve_nodes()
+    shape = (lines.count, len(lines.nodes))
+    states = lines.states(found).reshape(shape)
+
+    def nodes(line: Indices, node: Indices) -> Points:
+        return Points(line, lines.nodes[node], states[line, node])
+
+    line, node = _places(states[:, 1:] != states[:, :-1])
+    points = [nodes(line, node), nodes(line, node + 1)]
+    for which, margin in enumerate(lines.margins(found)):
+        line, node = _dips(margin.reshape(shape))
+        if len(line):
+            bottoms = _bottoms(lines, which, line, node, np.sign(margin.reshape(shape)[line, node]))
+            points += [bottoms, *(nodes(line, node + step) for step in (-1, 0, 1))]
+    line, end = _places(abs(found.r0.reshape(shape)[:, [0, -1]] - 1) <= R0_ROUNDING)
+    return Scan(states[:, 0].copy(), _between(Points.joined(*points)), nodes(line, -end))
+
+
+def _places(flags: Flags) -> tuple[Indices, Indices]:
+    return np.divmod(np.flatnonzero(flags), flags.shape[1])
+
+
+def _between(points: Points) -> Brackets:
+    points = points[np.lexsort((points.at, points.line))]
+    line, at, state = points.line, points.at, points.state
+    pairs = Brackets(line[1:], at[:-1], at[1:], state[:-1], state[1:])
+    return pairs[(line[1:] == line[:-1]) & (pairs.low_state != pairs.high_state)]
+
+
+def _dips(margin: Floats) -> tuple[Indices, Indices]:
+    """The nodes at which a margin comes towards 0 and turns back, and so may reach it between two nodes."""
+    rising = margin[:, 1:] > margin[:, :-1]
+    line, node = _places(rising[:, 1:] != rising[:, :-1])
+    node += 1
+    around = margin[line, np.clip(node + np.arange(-2, 3)[:, None], 0, margin.shape[1] - 1)]
+    with np.errstate(all="ignore"):
+        ratios = around / around[2]
+    # Looking two nodes out tells a dip between equal neighbours from the start of a plateau.
+    walls = np.minimum(np.fmax(ratios[0], ratios[1]), np.fmax(ratios[3], ratios[4]))
+    is_dip = (ratios[1:4] >= 1).all(axis=0) & (walls > 1 + _SHALLOWEST_DIP)
+    return line[is_dip], node[is_dip]
+
+
+def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Floats) -> Points:
+    from scipy.optimize.elementwise import find_minimum  # slow to import, and most tables have no dip
+
+    def height(at: Floats, line: Floats, sign: Floats) -> Floats:
+        margin = lines.margins(lines.solve(line.astype(np.intp), np.ascontiguousarray(at)))[which]
+        return np.nan_to_num(sign * margin, nan=0.0)
+
+    start = tuple(lines.nodes[node + step] for step in (-1, 0, 1))
+    lowest = find_minimum(height, start, args=(line, sign), maxiter=_MOST_DIP_STEPS).x
+    at = np.where(np.isfinite(lowest), lowest, start[1])
+    return Points(line, at, lines.states(lines.solve(line, at, careful=True)))
+
+
+def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets, Flags]:
+    """Bisect all brackets together; one whose middle is in a third state becomes two.
+
+    Also returns which lines were too noisy to finish.
+    """
+    done = [brackets[np.zeros(0, np.intp)]]
+    noisy = np.zeros(lines.count, bool)
+    floor = _NEAR_ZERO * lines.cell_width(np.zeros(1))[0] if lines.nodes[0] * lines.nodes[-1] <= 0 else 0.0
+    while len(brackets):
+        if not lines.solver.complete:
+            interpolated, brackets = _interpolate_r0(lines, brackets)
+            done.append(interpolated)
+        precision = np.where(brackets.is_edge(), _EDGE_PRECISION, RESOLUTION)
+        precision[brackets.crosses_r0()] = _R0_PRECISION
+        width = brackets.high - brackets.low
+        finished = width <= precision * np.maximum(abs(brackets.low), floor)
+        if finished.any():
+            done.append(brackets[finished])
+            brackets = brackets[~finished]
+        if len(brackets):
+            brackets, second_halves = _halve(lines, brackets, careful)
+            if len(second_halves):
+                brackets = brackets.joined(second_halves)
+                noisy |= np.bincount(brackets.line, minlength=lines.count) > _MOST_CHANGES
+                brackets = brackets[~noisy[brackets.line]]
+    return Brackets.joined(*done), noisy
+
+
+def _interpolate_r0(lines: Lines, brackets: Brackets) -> tuple[Brackets, Brackets]:
+    """The brackets across which r0 is as good as straight, closed in on r0 = 1, and the others."""
+    width = brackets.high - brackets.low
+    ready = brackets.crosses_r0() & (width <= _SEARCHED_R0_PRECISION * abs(brackets.low))
+    short = brackets[ready]
+    if not len(short):
+        return short, brackets
+    at_low, at_high = (lines.solve(short.line, at).r0 - 1 for at in (short.low, short.high))
+    crossing = short.low + width[ready] * at_low / (at_low - at_high)
+    slack = _INTERPOLATED_R0_PRECISION * abs(crossing)
+    short.low, short.high = np.maximum(short.low, crossing - slack), np.minimum(short.high, crossing + slack)
+    ready[ready] = straight = abs(at_high - at_low) < _NEARLY_ONE
+    return short[straight], brackets[~ready]
+
+
+def _halve(lines: Lines, brackets: Brackets, careful: bool) -> tuple[Brackets, Brackets]:
+    """The first half of each bracket that holds a change, and the second where both do."""
+    line, low, high, low_state, high_state = vars(brackets).values()
+    middle = low + (high - low) / 2
+    state = lines.states(lines.solve(line, middle, careful=careful))
+    in_lower = state != low_state
+    first = Brackets(
+        line,
+        np.where(in_lower, low, middle),
+        np.where(in_lower, middle, high),
+        low_state,
+        np.where(in_lower, state, high_state),
+    )
+    in_both = np.flatnonzero(in_lower & (state != high_state))
+    return first, Brackets(line, middle, high, state, high_state)[in_both]

@@ -1,0 +1,134 @@
+"""From the changes along each line to the intervals that meet the goal."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.analysis.threshold.bisection import RESOLUTION, Brackets, Points, Scan
+from sweep.analysis.threshold.columns import Flags, Floats, Indices, Records, States
+from sweep.analysis.threshold.goal import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT, Lines
+
+ACCURACY = 1e-8  # an edge that is known less well than this fails its line
+# Rounding blurs every bifurcation a little. Doubt up to these shares of a cell is overlooked.
+_DOUBT_BESIDE_AN_INTERVAL = 1e-4
+_DOUBT_ELSEWHERE = 1e-2
+_SMALLEST_SIZE = 1e-3  # of a cell
+_LARGEST_R0_JUMP = 1e-6
+
+
+@dataclass
+class Stretches(Records):
+    start: Floats
+    stop: Floats
+    state: States
+
+
+@dataclass
+class Edges(Records):
+    """One end of each interval. `outside` is the nearest value known to miss the goal, or NaN."""
+
+    inside: Floats
+    outside: Floats
+    room_inside: Floats  # how far each side's verdict is known to last
+    room_outside: Floats
+    on_r0: Flags
+
+
+@dataclass
+class Findings:
+    lower: Edges
+    upper: Edges
+    crossings: Points  # where r0 = 1, by line and then rising
+    undecided: Flags  # by line
+    imprecise: Flags  # by line: an edge is blurred by more than ACCURACY of its own size
+    r0_misleads: Flags  # by line: somewhere r0 < 1 and the goal is not met
+
+
+def read_intervals(lines: Lines, scanned: Scan, changes: Brackets) -> Findings:
+    stretches = _stretches(lines, scanned.first_states, changes)
+    misleading = stretches[stretches.state & (R0_SIDE | VERDICT) == R0_BELOW | UNMET]
+    runs = _merged(stretches)
+    on_end = (runs.start == lines.nodes[0]) | (runs.stop == lines.nodes[-1])
+    runs = _merged(runs[~_negligible(lines, runs) | (on_end & (runs.state == UNMET))])
+    crossings = _crossings(lines, changes).joined(scanned.ends_on_r0)
+    crossings = crossings[np.lexsort((crossings.at, crossings.line))]
+    lower, upper = (_edges(lines, runs, crossings, outwards) for outwards in (-1, 1))
+
+    undecided, imprecise = np.zeros((2, lines.count), bool)
+    undecided[runs.line[np.isin(runs.state, (DOUBTFUL, BLURRED))]] = True
+    for edges in (lower, upper):
+        blur, size = np.where(edges.on_r0, 0, abs(edges.outside - edges.inside)), abs(edges.inside)
+        at_zero = size <= ACCURACY * (cell := lines.cell_width(edges.inside))
+        imprecise[edges.line[(blur > ACCURACY * size) & ~at_zero]] = True
+        undecided[edges.line[blur > ACCURACY * np.maximum(size, cell)]] = True
+    r0_misleads = np.zeros(lines.count, bool)
+    r0_misleads[misleading.line[~_negligible(lines, misleading)]] = True
+    return Findings(lower, upper, crossings, undecided, imprecise, r0_misleads)
+
+
+def _stretches(lines: Lines, first_states: States, changes: Brackets) -> Stretches:
+    line = np.concatenate([np.arange(lines.count), changes.line])
+    start = np.concatenate([np.full(lines.count, lines.nodes[0]), changes.high])
+    previous_stop = np.concatenate([np.full(lines.count, lines.nodes[-1]), changes.low])
+    order = np.lexsort((start, line))
+    state = np.concatenate([first_states, changes.high_state])
+    return Stretches(line[order], start[order], np.roll(previous_stop[order], -1), state[order])
+
+
+def _merged(stretches: Stretches) -> Stretches:
+    """Runs of one verdict."""
+    line, verdict = stretches.line, stretches.state & np.uint8(VERDICT)
+    opens = np.ones(len(line), bool)
+    opens[1:] = (line[1:] != line[:-1]) | (verdict[1:] != verdict[:-1])
+    return Stretches(line[opens], stretches.start[opens], stretches.stop[np.roll(opens, -1)], verdict[opens])
+
+
+def _negligible(lines: Lines, runs: Stretches) -> Flags:
+    """Single values, which are neither an interval nor a gap in one."""
+    cell = lines.cell_width(runs.start)
+    single = np.minimum(
+        RESOLUTION * np.maximum(abs(runs.start), _SMALLEST_SIZE * cell), _SMALLEST_SIZE * cell
+    )
+    met, neighbours = runs.state == MET, runs.line[1:] == runs.line[:-1]
+    beside_met = np.zeros(len(runs), bool)
+    beside_met[1:] |= met[:-1] & neighbours
+    beside_met[:-1] |= met[1:] & neighbours
+    doubt = np.where(beside_met, _DOUBT_BESIDE_AN_INTERVAL, _DOUBT_ELSEWHERE)
+    blurred = cell * np.select([runs.state == DOUBTFUL, runs.state == BLURRED], [doubt, 1])
+    return np.asarray(runs.stop - runs.start <= np.maximum(single, blurred))
+
+
+def _crossings(lines: Lines, changes: Brackets) -> Points:
+    """The last value with r0 < 1 at each place where it passes through 1 without a jump."""
+    changes = changes[changes.crosses_r0()]
+    at = np.where(changes.low_state & R0_BELOW, changes.low, changes.high)
+    points = Points(changes.line, at, changes.low_state)
+    return points[lines.solve(points.line, at).r0 > 1 - _LARGEST_R0_JUMP] if len(points) else points
+
+
+def nearest_crossing(crossings: Points, line: Indices, low: Floats, high: Floats) -> Floats:
+    """Each interval's nearest value with r0 = 1; the lowest on a tie or with no interval; NaN if none."""
+    first, last = (np.searchsorted(crossings.line, line, side) for side in ("left", "right"))
+    nearest, least = np.full(len(line), np.nan), np.full(len(line), np.inf)
+    for offset in range((last - first).max(initial=0)):
+        at = crossings.at[np.minimum(first + offset, len(crossings) - 1)]
+        distance = np.fmax(np.maximum(low - at, at - high), 0)
+        better = (first + offset < last) & (distance < least)
+        nearest[better], least[better] = at[better], distance[better]
+    return nearest
+
+
+def _edges(lines: Lines, runs: Stretches, crossings: Points, outwards: int) -> Edges:
+    index = np.flatnonzero(runs.state == MET)
+    own, beyond = runs[index], runs[(index + outwards) % max(len(runs), 1)]
+    has_beyond = (beyond.line == own.line) & (outwards * (beyond.start - own.start) > 0)
+    inside, outside, end = (own.start, beyond.stop, 0) if outwards < 0 else (own.stop, beyond.start, -1)
+    inside = np.where(has_beyond, inside, lines.nodes[end])
+    outside = np.where(has_beyond & (beyond.state == UNMET), outside, np.nan)
+
+    # The verdict is blurred around a transcritical point, but r0 is not.
+    low, high = np.minimum(inside, outside), np.maximum(inside, outside)
+    crossing = nearest_crossing(crossings, own.line, low, high)
+    on_r0 = (low <= crossing) & (crossing <= high)
+    inside = np.where(on_r0, crossing, inside)
+    return Edges(own.line, inside, outside, own.stop - own.start, beyond.stop - beyond.start, on_r0)

@@ -1,0 +1,105 @@
+"""Naming what limits an interval, from how the deciding equilibrium behaves on the way to the edge."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.graph import is_kink, ordered
+from sweep.analysis.threshold.bisection import RESOLUTION
+from sweep.analysis.threshold.columns import Flags, Floats, Indices
+from sweep.analysis.threshold.goal import Lines
+from sweep.analysis.threshold.intervals import Edges
+from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.solutions import Solutions
+
+# Each side of an edge is probed twice. What vanishes at the edge is far smaller at the near probe.
+_FAR = 1000
+_VANISHING = 0.1
+_DIVERGING = 1.3
+_SLOWING = 0.5
+_ROUNDING = 1e-12
+
+UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlooked an equilibrium on one side
+
+
+def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]:
+    kinds = np.full(len(edges), None, object)
+    kinds[edges.on_r0] = "transcritical"
+    unnamed = ~edges.on_r0 & np.isfinite(edges.outside)
+    if unnamed.any():
+        with np.errstate(all="ignore"):
+            kinds[unnamed] = _kinds(lines, edges[unnamed], outwards)
+    return kinds
+
+
+def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
+    step = np.maximum(RESOLUTION * abs(edges.inside), 4 * abs(edges.outside - edges.inside))
+    step = np.maximum(step, _ROUNDING * lines.cell_width(edges.inside))
+    distances = np.array([[1], [_FAR]])
+    inner_at = edges.inside - outwards * distances * np.minimum(step, edges.room_inside / (2 * _FAR))
+    outer_at = edges.outside + outwards * distances * np.minimum(step, edges.room_outside / (2 * _FAR))
+    inner = [lines.solve(edges.line, at, careful=True, full=True) for at in inner_at]
+    outer = [lines.solve(edges.line, at, careful=True, full=True) for at in outer_at]
+
+    # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
+    infected = lines.too_infected(outer[0])
+    stable = inner[0].stable.argmax(axis=0)
+
+    def deciding(quantity: str) -> Iterator[Floats]:
+        for inside, outside in zip(inner, outer, strict=True):
+            breaking = _on_branch(getattr(outside, quantity), _most_infected(lines, outside))
+            yield np.where(infected, breaking, _on_branch(getattr(inside, quantity), stable)).real
+
+    near, far = deciding("equilibrium")
+    near_growth, far_growth = deciding("eigenvalues")
+    slowing = ~(np.nanprod(abs(near_growth / far_growth), axis=0) > _SLOWING)
+    near_at, far_at = np.where(infected, outer_at, inner_at)
+    near_gaps, far_gaps = (
+        _kink_gaps(lines, edges.line, *probe) for probe in ((near_at, near), (far_at, far))
+    )
+    leading, far_leading = (found.eigenvalues[stable, 0, np.arange(len(edges))] for found in inner)
+    # Rounding gives a repeated real eigenvalue an imaginary part too, but not one that stays the same.
+    oscillates = (abs(leading.imag) > abs(leading.real)) & (
+        abs(far_leading.imag / leading.imag - 1) < _VANISHING
+    )
+    persists = outer[0].n_equilibria == inner[0].n_equilibria
+    present = far > _ROUNDING**2 * far.sum(axis=0)
+    vanishing = ((near < _VANISHING * far) & present).any(axis=0)
+    conditions = {
+        "target": infected & _on_target(lines, *outer),
+        "unbounded": ((near > _DIVERGING * far) & present).any(axis=0),
+        "switch": (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
+        UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
+        "hopf": ~infected & persists & oscillates,
+        "fold": ~persists & ~vanishing,
+    }
+    return np.select(list(conditions.values()), list(conditions), "transcritical")
+
+
+def _on_branch(quantity: Floats, branch: Indices) -> Floats:
+    return quantity[branch, :, np.arange(len(branch))].T
+
+
+def _most_infected(lines: Lines, found: Solutions) -> Indices:
+    infection = found.equilibrium[:, list(lines.solver.system.infected)].sum(axis=1)
+    branch: Indices = np.nan_to_num(infection, nan=-1).argmax(axis=0)
+    return branch
+
+
+def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
+    if not lines.max_prevalence:
+        return np.zeros(len(near.r0), bool)
+    near_excess, far_excess = (found.most_infection / lines.max_prevalence - 1 for found in (near, far))
+    return np.less(near_excess, np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION))
+
+
+def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:
+    """How far each min or max is from changing sides."""
+    system = lines.solver.system
+    gaps = [node.args[0] for node in ordered(system.rates) if is_kink(node)]
+    if not gaps:
+        return np.empty((0, len(line)))
+    values = system.input_values(lines.scenario, lines.values(line, at))
+    inputs = [np.broadcast_to(values[symbol.name], at.shape) for symbol in system.inputs]
+    return Formula(gaps, [*system.states, *system.inputs])(np.array([*state, *inputs]))

@@ -1,0 +1,59 @@
+"""What a store or dataset adds to its scenario: the part that was selected, and how far the sweep got."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.analysis.stores import is_finished, store_folder
+from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.engine.store.open import open as open_store
+from sweep.errors import SweepWarning
+from sweep.kernels.solutions import Regime
+from sweep.scenario.load import Source
+from sweep.scenario.model import Scenario
+
+_READ_AT_ONCE = 2**26
+
+
+def restricted_to(source: Source, scenario: Scenario) -> Scenario:
+    """The scenario on the part of its grid that a dataset was cut down to."""
+    coordinates = getattr(source, "coords", {})
+    selected = {name: coordinates[name].values for name in scenario.grid if name in coordinates}
+    changes = {
+        name: values
+        for name, values in selected.items()
+        if not np.array_equal(values, scenario.grid[name].values)
+    }
+    return scenario.replace(**changes) if changes else scenario
+
+
+def unfinished_rows(
+    source: Source, scenario: Scenario, control: str, rows: Mapping[str, Floats]
+) -> Flags | None:
+    """Whether the stored line nearest to each row has points still to compute. None if no line has."""
+    regime = _regime_if_partial(source)
+    if regime is None:
+        return None
+    if regime.size > _READ_AT_ONCE:
+        regime = regime.chunk("auto")
+    missing = (regime.min(control) if control in regime.dims else regime).compute() == Regime.NOT_COMPUTED
+    if not missing.any():
+        return None
+    wanted: dict[str, float | Floats] = {**scenario.values, **rows}
+    places = [
+        missing.indexes[name].get_indexer(np.atleast_1d(wanted[name]), method="nearest")
+        for name in missing.dims
+    ]
+    return np.asarray(missing.values[tuple(places)], bool)
+
+
+def _regime_if_partial(source: Source) -> Any:
+    path = store_folder(source)
+    if path is None:
+        return getattr(source, "data_vars", {}).get("regime")
+    if is_finished(path):
+        return None
+    with warnings.catch_warnings(action="ignore", category=SweepWarning):  # the table says so itself
+        return open_store(path)["regime"]

@@ -1,0 +1,87 @@
+"""The table's rows for a batch of lines."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.analysis.threshold.bisection import narrow, scan
+from sweep.analysis.threshold.columns import Floats, Indices
+from sweep.analysis.threshold.goal import Lines, scan_nodes
+from sweep.analysis.threshold.intervals import Findings, nearest_crossing, read_intervals
+from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Axis, Scenario
+
+Columns = dict[str, NDArray[Any]]
+
+
+def other_axes(scenario: Scenario, control: str) -> dict[str, Axis]:
+    return {name: axis for name, axis in scenario.grid.items() if name != control}
+
+
+def count_lines(axes: Mapping[str, Axis]) -> int:
+    return math.prod(len(axis.values) for axis in axes.values())
+
+
+def axis_values(axes: Mapping[str, Axis], line: Indices) -> dict[str, Floats]:
+    """Lines are numbered through the other axes, the last of which varies fastest."""
+    places = np.unravel_index(line, [len(axis.values) for axis in axes.values()]) if axes else ()
+    return {name: np.array(axes[name].values)[place] for name, place in zip(axes, places, strict=True)}
+
+
+def rows_of(
+    numbers: range, *, scenario: Scenario, control: str, max_prevalence: float | None, method: Any
+) -> Columns:
+    """One row for each interval, and one for each line that has none."""
+    others = axis_values(other_axes(scenario, control), np.arange(numbers.start, numbers.stop))
+    nodes = scan_nodes(scenario.grid[control])
+    solver = Solver(scenario, method=method)
+    lines = Lines(scenario, solver, control, nodes, len(numbers), others, max_prevalence)
+    columns = _columns(lines, _findings(lines))
+    return columns | {"line": columns["line"] + numbers.start}
+
+
+def _findings(lines: Lines) -> Findings:
+    scanned = scan(lines)
+    changes, noisy = narrow(lines, scanned.brackets, careful=False)
+    findings = read_intervals(lines, scanned, changes)
+    again = findings.undecided | findings.imprecise | noisy
+    if again.any() and lines.solver.complete:
+        # Exact arithmetic is slow, so only the lines that need it get it.
+        exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], careful=True)
+        findings = read_intervals(lines, scanned, changes[~again[changes.line]].joined(exact))
+    trusted = ~noisy[findings.lower.line]
+    findings.lower, findings.upper = findings.lower[trusted], findings.upper[trusted]
+    findings.undecided |= noisy
+    return findings
+
+
+def _columns(lines: Lines, findings: Findings) -> Columns:
+    limits = np.array([limited_by(lines, findings.lower, -1), limited_by(lines, findings.upper, 1)])
+    trusted, undecided = (limits != UNEXPLAINED).all(axis=0), findings.undecided.copy()
+    undecided[findings.lower.line[~trusted]] = True
+    lower, upper = findings.lower[trusted], findings.upper[trusted]
+    bare = np.flatnonzero(np.bincount(lower.line, minlength=lines.count) == 0)
+    line = np.concatenate([lower.line, bare])
+    order = np.argsort(line, kind="stable")
+    line = line[order]
+
+    def padded(column: NDArray[Any], filler: object) -> NDArray[Any]:
+        return np.concatenate([column, np.full(len(bare), filler, column.dtype)])[order]
+
+    low, high = padded(lower.inside, np.nan), padded(upper.inside, np.nan)
+    whole = padded(np.isnan(lower.outside) & np.isnan(upper.outside), False)
+    conditions = {"failed": undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
+    return {
+        "line": line,
+        "r0_misleads": findings.r0_misleads[line],
+        "r0_threshold": nearest_crossing(findings.crossings, line, low, high),
+        "required_min": low,
+        "required_max": high,
+        "min_limited_by": padded(limits[0, trusted], None),
+        "max_limited_by": padded(limits[1, trusted], None),
+        "status": np.select(list(conditions.values()), list(conditions), "ok"),
+    }

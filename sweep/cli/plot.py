@@ -1,0 +1,86 @@
+"""`sweep plot` and `sweep explore`."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep.cli.options import Settings, Source, report_written
+
+
+def plot(
+    source: Source,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The figure: .png, .svg, .pdf or .html.")
+    ],
+    x: Annotated[
+        str | None,
+        typer.Option("--x", metavar="A", help="The axis across. Alone, it gives a bifurcation diagram."),
+    ] = None,
+    y: Annotated[str | None, typer.Option("--y", metavar="B", help="The axis up.")] = None,
+    field: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="regime, r0, prevalence or max_real_eigenvalue; n_equilibria on a map; a compartment in a diagram.",
+        ),
+    ] = None,
+    by: Annotated[
+        str | None, typer.Option(metavar="AXIS", help="Draw small multiples over this axis.")
+    ] = None,
+    control: Annotated[
+        str | None, typer.Option(metavar="C", help="Draw the required range of this parameter against --x.")
+    ] = None,
+    max_prevalence: Annotated[
+        str | None,
+        typer.Option(metavar="X", help="With --control: aim at this much infection, not at none."),
+    ] = None,
+    boundaries: Annotated[bool, typer.Option(help="Trace and draw the bifurcations.")] = True,
+    settings: Settings = None,
+) -> None:
+    """Draw a stability map, a bifurcation diagram or the required range of a control."""
+    from sweep.messages import located
+    from sweep.scenario.expressions.numbers import to_number
+    from sweep.scenario.settings import parse_settings
+    from sweep.views import plot as figures
+    from sweep.views.drawing.saving import check_figure_path, save_figure
+
+    check_figure_path(output)
+    with located("--max-prevalence"):
+        target = None if max_prevalence is None else to_number(max_prevalence)
+    figure = figures.plot(
+        source,
+        x,
+        y,
+        field=field,
+        by=by,
+        control=control,
+        max_prevalence=target,
+        boundaries=boundaries,
+        at=parse_settings(settings),
+    )
+    save_figure(figure, output)
+    report_written(output)
+
+
+def explore(
+    source: Source,
+    port: Annotated[
+        int,
+        typer.Option(metavar="N", min=0, max=65535, show_default=False, help="By default, any free port."),
+    ] = 0,
+    browser: Annotated[bool, typer.Option(help="Open a browser, when run from a terminal.")] = True,
+    settings: Settings = None,
+) -> None:
+    """Browse a store interactively. The server listens on loopback only."""
+    from sweep.scenario.settings import parse_settings
+    from sweep.views.explorer.explore import open_explorable
+    from sweep.views.explorer.server import serve
+
+    def announce(address: str) -> None:
+        print(f"The explorer is at {address} (Ctrl-C stops it)", flush=True)
+        if browser and sys.stdout.isatty():
+            typer.launch(address)
+
+    serve(open_explorable(source, parse_settings(settings)), port, announce)

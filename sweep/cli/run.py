@@ -1,0 +1,142 @@
+"""`sweep run` and `sweep info`."""
+
+import os
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from sweep.cli.options import Settings, Source
+
+if TYPE_CHECKING:
+    from sweep.engine.chunking import Layout
+    from sweep.engine.fill_store import Effort
+    from sweep.scenario.model import Scenario
+
+
+def run(
+    source: Source,
+    output: Annotated[
+        str | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="STORE",
+            help="Where to write. Default: <scenario name>.zarr, or SOURCE if a store.",
+        ),
+    ] = None,
+    settings: Settings = None,
+    keep: Annotated[
+        str | None,
+        typer.Option(
+            metavar="all|summary", help="summary leaves out equilibria and eigenvalues. Default: all."
+        ),
+    ] = None,
+    max_branches: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Equilibria to store at each point. Default: from the algebra."),
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        typer.Option(metavar="ADDRESS", help="Use the Dask scheduler at this address or in this file."),
+    ] = None,
+    cluster: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Start the cluster that this file describes.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing store.")] = False,
+    dry_run: Annotated[
+        bool, typer.Option("--dry-run", help="Estimate memory, size and time, and write nothing.")
+    ] = False,
+) -> None:
+    """Sweep the grid into a store, or resume it."""
+    # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from sweep.engine import info as summary
+        from sweep.engine.executors.executor import Venue
+        from sweep.engine.fill_store import fill_store, rehearse
+        from sweep.engine.plan import Request
+        from sweep.scenario.settings import load_with
+
+        scenario = load_with(source, settings)
+        store, usual_keep = _destination(source, scenario, output)
+        request = Request(scenario, usual_keep if keep is None else keep, max_branches)
+        venue = Venue.choose(workers=workers, scheduler=scheduler, cluster=cluster)
+        if dry_run:
+            print(rehearse(request, store, venue, overwrite=overwrite))
+            return
+        effort = fill_store(request, store, venue, overwrite=overwrite)
+    except KeyboardInterrupt as interruption:
+        _stop(interruption)
+    print(summary.info(store), _closing_lines(effort, store), sep="\n")
+
+
+def info(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="A folder written by `sweep run`.")],
+    verify: Annotated[
+        bool, typer.Option("--verify", help="Check every chunk; the next run recomputes the damaged ones.")
+    ] = False,
+) -> None:
+    """Show a store's scenario, progress, size and the share of each regime."""
+    from sweep.engine import info as summary
+    from sweep.engine.wording import labelled
+
+    found = summary.info(store, verify=verify)
+    print(found)
+    if verify and found.faults:
+        raise typer.Exit(1)
+    if verify:
+        print(labelled([("Verified", "every finished chunk matches its checksum")]))
+
+
+def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:
+    """The store to write and the default of --keep. A store that is its own source keeps what it kept."""
+    from sweep.engine.store.metadata import read_plan
+    from sweep.engine.store.open import store_path
+    from sweep.scenario.catalogue import bundled_files
+
+    origin = Path(scenario.origin)
+    plan = None if source in bundled_files() else read_plan(origin)
+    if output is None:
+        output = scenario.origin if plan else f"{scenario.name}.zarr"
+    store = store_path(output)
+    return store, plan.layout.keep if plan and store.resolve() == origin.resolve() else "all"
+
+
+def _stop(interruption: KeyboardInterrupt) -> NoReturn:
+    notes = getattr(interruption, "__notes__", ["Run the same command again to go on."])
+    print("Stopped.", *notes, file=sys.stderr, flush=True)
+    # A normal exit waits for the chunks in hand, though they can no longer be stored.
+    deadline = threading.Timer(1, os._exit, [1])
+    deadline.daemon = True
+    deadline.start()
+    raise typer.Exit(1)
+
+
+def _closing_lines(effort: "Effort", store: Path) -> str:
+    from sweep.engine.wording import command, count, duration, labelled, rate
+
+    speed = "nothing was left to compute"
+    if effort.points:
+        speed = f"{count(effort.points, 'point')} in {duration(effort.seconds)}"
+        speed += f", {rate(effort.points / effort.seconds)}"
+    first, *others = (command(*words) for words in _next_commands(effort.plan.layout, str(store)))
+    return labelled([("Speed", speed), ("Next", first), *(("", other) for other in others)])
+
+
+def _next_commands(layout: "Layout", store: str) -> list[list[str]]:
+    axes = [name for name, length in zip(layout.axes, layout.shape, strict=True) if length > 1][:2]
+    if not axes:
+        return [["point", store]]
+    flags = [word for pair in zip(("--x", "--y"), axes, strict=False) for word in pair]
+    return [
+        ["plot", store, *flags, "-o", "map.png"],
+        ["threshold", store, "--control", axes[-1]],
+        ["explore", store],
+    ]

@@ -1,0 +1,143 @@
+"""How a grid is cut: into chunks, solved and read at once, and shards, one task and one file each."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from numpy.typing import NDArray
+
+from sweep.variables import BY_BRANCH, SUMMARY, Variable
+
+Shape = tuple[int, ...]
+Block = tuple[slice, ...]
+
+# Enough to hide the cost of Python, and few enough that a chunk's buffers stay in the cache.
+CHUNK_POINTS = 2**16
+CHUNK_BYTES = 12 * 2**20
+# The numerical solver's time a point grows about as the square of the compartments. This much of it takes
+# a fraction of a second, which bounds the wait after Ctrl-C.
+NUMERICAL_WORK = 2**17
+# A small grid is still cut into this many chunks, so that several cores share it.
+FEW_CHUNKS = 16
+# A plane at one value of an axis that is never cut would read every chunk.
+FIRST_CUTS = 3
+
+
+@dataclass(frozen=True)
+class Layout:
+    axes: tuple[str, ...]
+    shape: Shape
+    chunk: Shape
+    chunks_per_shard: Shape
+    branches: int  # 0 where only the summary is kept
+    states: int
+    modes: int
+
+    @classmethod
+    def choose(cls, grid: dict[str, int], *, branches: int, states: int, modes: int, numerical: bool) -> Self:
+        """A function of the model and the grid alone, never of timing or the number of workers."""
+        shape = tuple(grid.values())
+        whole = cls(tuple(grid), shape, shape, (1,) * len(shape), branches, states, modes)
+        most = min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point)
+        if numerical:
+            most = min(most, NUMERICAL_WORK // states**2)
+        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
+        counts = _cover(shape, chunk)
+        # Tasks grow longer and more numerous together, so that neither overwhelms a scheduler or a disk.
+        per_shard = _shrink(counts, math.isqrt(math.prod(counts)) // 2)
+        return replace(whole, chunk=chunk, chunks_per_shard=per_shard)
+
+    @classmethod
+    def from_json(cls, fields: dict[str, Any]) -> Self:
+        tuples: dict[str, Any] = {
+            name: tuple(item) for name, item in fields.items() if isinstance(item, list)
+        }
+        return cls(**fields | tuples)
+
+    @property
+    def keep(self) -> str:
+        return "all" if self.branches else "summary"
+
+    @property
+    def variables(self) -> tuple[Variable, ...]:
+        return SUMMARY + BY_BRANCH if self.branches else SUMMARY
+
+    def leading_shape(self, variable: Variable) -> Shape:
+        lengths = {"branch": self.branches, "state": self.states, "mode": self.modes}
+        return tuple(lengths[dimension] for dimension in variable.leading)
+
+    @property
+    def points(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def bytes_per_point(self) -> int:
+        return sum(math.prod(self.leading_shape(variable)) * variable.itemsize for variable in self.variables)
+
+    @property
+    def shard(self) -> Shape:
+        return tuple(edge * count for edge, count in zip(self.chunk, self.chunks_per_shard, strict=True))
+
+    @property
+    def chunk_counts(self) -> Shape:
+        return _cover(self.shape, self.chunk)
+
+    @property
+    def n_chunks(self) -> int:
+        return math.prod(self.chunk_counts)
+
+    @property
+    def n_shards(self) -> int:
+        return math.prod(_cover(self.shape, self.shard))
+
+    def shards(self) -> Iterator[Shape]:
+        return _positions(_cover(self.shape, self.shard))
+
+    def blocks(self) -> Iterator[Block]:
+        return map(self.block, _positions(self.chunk_counts))
+
+    def block(self, chunk_position: Shape) -> Block:
+        """The grid points of one chunk."""
+        return tuple(
+            slice(index * edge, min((index + 1) * edge, length))
+            for index, edge, length in zip(chunk_position, self.chunk, self.shape, strict=True)
+        )
+
+    def blocks_in(self, shard: Shape) -> Iterator[tuple[int, Block]]:
+        """Each chunk of a shard that lies on the grid, after its slot in the shard's index."""
+        for slot, offsets in enumerate(_positions(self.chunks_per_shard)):
+            steps = zip(shard, self.chunks_per_shard, offsets, strict=True)
+            block = self.block(tuple(index * count + offset for index, count, offset in steps))
+            if all(part.start < part.stop for part in block):
+                yield slot, block
+
+
+def shape_of(block: Block) -> Shape:
+    return tuple(part.stop - part.start for part in block)
+
+
+def place(values: NDArray[Any], target: NDArray[Any], block: Block) -> None:
+    """Copy results, whose last dimension is the point, into a block of the target's last dimensions."""
+    target[(slice(None),) * (values.ndim - 1) + block] = values.reshape(values.shape[:-1] + shape_of(block))
+
+
+def _shrink(shape: Shape, most: int) -> Shape:
+    """Halve edges until the box fits: each in turn for a few rounds, and then always the longest."""
+    edges, cuts = list(shape), [0] * len(shape)
+    while math.prod(edges) > max(most, 1):
+        *_, axis = min(
+            (min(cuts[axis], FIRST_CUTS), -edge, axis) for axis, edge in enumerate(edges) if edge > 1
+        )
+        edges[axis] = -(-edges[axis] // 2)
+        cuts[axis] += 1
+    return tuple(edges)
+
+
+def _cover(shape: Shape, box: Shape) -> Shape:
+    return tuple(-(-length // edge) for length, edge in zip(shape, box, strict=True))
+
+
+def _positions(counts: Shape) -> Iterator[Shape]:
+    return itertools.product(*map(range, counts))

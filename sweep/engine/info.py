@@ -1,0 +1,133 @@
+"""The `info` verb: what a store holds, and what is in doubt about it."""
+
+import os
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+
+from sweep.engine.chunking import Layout
+from sweep.engine.plan import Plan
+from sweep.engine.store.lock import is_being_written
+from sweep.engine.store.manifest import Tally, survey
+from sweep.engine.store.metadata import check_format, read_plan
+from sweep.engine.store.open import store_path
+from sweep.engine.store.verify import verify_checksums
+from sweep.engine.wording import command, count, labelled, share, size
+from sweep.errors import InputError
+from sweep.kernels.solutions import WITHOUT_INFECTION, Regime
+from sweep.messages import printable
+from sweep.scenario.formats.store_header import PLAN
+
+MOST_FAULTS_SHOWN = 10
+
+
+@dataclass(frozen=True, repr=False)
+class StoreInfo:
+    """`regimes` counts points by name. `faults` says of a file that it is missing, empty or damaged."""
+
+    path: Path
+    points: int
+    computed: int
+    size: int
+    regimes: dict[str, int]
+    faults: dict[str, str]
+    running: bool
+    _plan: Plan
+    _tally: Tally
+
+    @property
+    def complete(self) -> bool:
+        return self.computed == self.points and not self.faults
+
+    def __repr__(self) -> str:
+        plan, layout = self._plan, self._plan.layout
+        title = tomllib.loads(plan.scenario).get("title")
+        axes = " x ".join(
+            f"{name} ({length})" for name, length in zip(layout.axes, layout.shape, strict=True)
+        )
+        kept = f"everything, for {count(layout.branches, 'branch')}" if layout.branches else "the summary"
+        splits = [f"{name}: {term}" for name, term in plan.inferred_infections.items()]
+        faults = [f"{name} is {fault}" for name, fault in list(self.faults.items())[:MOST_FAULTS_SHOWN]]
+        if len(self.faults) > MOST_FAULTS_SHOWN:
+            faults.append(f"and {len(self.faults) - MOST_FAULTS_SHOWN:,} more")
+        sections = {
+            "Scenario": [f"{plan.name}: {title}" if title else plan.name],
+            "Grid": [f"{count(self.points, 'point')}: {axes or 'no axes'}"],
+            "Method": [f"{plan.method}. {plan.guarantee}"],
+            "New infections": ["inferred as follows, and r0 depends on it", *splits] if splits else [],
+            "Reading": list(plan.notes),
+            "Warning": list(plan.warnings),
+            "Store": [f"{self.path}, {size(self.size)}, keeping {kept}"],
+            "Progress": [self._progress()],
+            "Regimes": self._shares(),
+            "Faults": faults,
+            "Note": doubts(self._tally, layout),
+        }
+        return labelled(
+            ("" if number else label, printable(line))
+            for label, lines in sections.items()
+            for number, line in enumerate(lines)
+        )
+
+    def _progress(self) -> str:
+        if self.complete:
+            return "100%, complete"
+        state = "running now" if self.running else f"unfinished: `{command('run', self.path)}` completes it"
+        return f"{share(self.computed, self.points)} ({self.computed:,} of {self.points:,} points), {state}"
+
+    def _shares(self) -> list[str]:
+        width = len(f"{self.points:,}")
+        words = {} if "no infection" not in (self._plan.reading or ()) else WITHOUT_INFECTION
+        return [
+            f"{words.get(name, name):<15}{share(number, self.points):>7}  {number:>{width},}"
+            for name, number in self.regimes.items()
+            if number or name in ("marginal", "failed")
+        ]
+
+
+def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
+    """A store's scenario, progress, size and share of each regime, also while a run goes on.
+
+    With `verify`, every chunk is read and checked, and damaged ones are marked for the next run to recompute.
+    """
+    path = store_path(store)
+    check_format(path)
+    if (plan := read_plan(path)) is None:
+        raise InputError(
+            f"{path}: its {PLAN} is missing or damaged, as in a copy made by another program, so its "
+            "progress is unknown. Its results can still be opened and plotted."
+        )
+    running = is_being_written(path)
+    found = survey(path, plan.layout)
+    if running:  # a shard may be halfway through its renames
+        found.faults.clear()
+    if verify:
+        verify_checksums(path, plan, found)
+    tally = found.tally
+    regimes = {regime.name.lower(): tally.regimes[regime] for regime in Regime}
+    regimes["not_computed"] = plan.layout.points - tally.points
+    return StoreInfo(
+        path, plan.layout.points, tally.points, found.size, regimes, found.faults, running, plan, tally
+    )
+
+
+def doubts(tally: Tally, layout: Layout) -> list[str]:
+    """What nobody should miss about a result. Marginal points are normal on a boundary, but not in bulk."""
+    found = []
+    if failed := tally.regimes[Regime.FAILED]:
+        found.append(
+            f"The solver could not vouch for {count(failed, 'point')} of {tally.points:,}, marked `failed`. "
+            "`sweep point` shows any one of them."
+        )
+    if (marginal := tally.regimes[Regime.MARGINAL]) > tally.points / 20:
+        found.append(
+            f"Stability is undecided at {count(marginal, 'point')} of {tally.points:,}, marked `marginal`: "
+            "a leading eigenvalue has zero real part, or the equilibria are not isolated."
+        )
+    if tally.overflowing:
+        found.append(
+            f"More equilibria exist than fit in the {count(layout.branches, 'branch')} stored "
+            f"at {count(tally.overflowing, 'point')}. Stable ones were kept first, and n_equilibria counts "
+            "them all. Raise --max-branches to store the rest."
+        )
+    return found

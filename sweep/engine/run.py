@@ -1,0 +1,66 @@
+"""The `run` verb."""
+
+import os
+import warnings
+from typing import TYPE_CHECKING, Any, Literal
+
+import xarray as xr
+
+from sweep.engine.estimate import check_memory, estimate
+from sweep.engine.executors.executor import Venue
+from sweep.engine.fill_store import fill_store, rehearse
+from sweep.engine.in_memory import sweep_in_memory
+from sweep.engine.info import doubts
+from sweep.engine.plan import Request
+from sweep.engine.preparation import prepare
+from sweep.engine.store.manifest import survey
+from sweep.engine.store.open import open as open_store
+from sweep.engine.store.open import store_path
+from sweep.errors import SweepWarning
+from sweep.scenario.load import Source, load
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Location = str | os.PathLike[str]
+
+
+def run(
+    scenario: Source,
+    store: Location | None = None,
+    *,
+    keep: Literal["all", "summary"] = "all",
+    max_branches: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
+    client: "Client | None" = None,
+    overwrite: bool = False,
+    dry_run: bool = False,
+) -> xr.Dataset | Any:  # Any is the estimate, so that callers need not narrow the usual result
+    """Sweep the scenario's grid into `store`, or finish that store. With no store, the result is in memory.
+
+    `keep="summary"` leaves out the equilibria and eigenvalues; `max_branches` sets how many a point keeps.
+    The work goes to all cores, or to one of: `workers` threads, the Dask `scheduler` at an address, the
+    `cluster` that a file describes, or a `client` of yours. `overwrite` replaces an existing store.
+    `dry_run` writes nothing and returns an estimate of memory, size and time.
+    """
+    request = Request(load(scenario), keep, max_branches)
+    venue = Venue.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
+    if store is not None:
+        path = store_path(store)
+        if dry_run:
+            return rehearse(request, path, venue, overwrite=overwrite)
+        plan = fill_store(request, path, venue, overwrite=overwrite).plan
+        dataset, tally = open_store(path), survey(path, plan.layout).tally
+    else:
+        job = prepare(request)
+        plan, layout = job.plan, job.plan.layout
+        if dry_run:
+            return estimate(job, layout.points, venue.expected_threads(), free=None)
+        check_memory(layout)
+        with venue.connected(None) as connection:
+            dataset, tally = sweep_in_memory(job, request.scenario, workers=workers, client=connection)
+    for doubt in (*plan.warnings, *doubts(tally, plan.layout)):
+        warnings.warn(doubt, SweepWarning, stacklevel=2)
+    return dataset

@@ -1,0 +1,164 @@
+"""Who may write to a store, and what they may delete.
+
+A lock keeps a second run out. Tasks may outlive their run, though, and some file systems ignore locks. So
+each run also has a staging folder that all its files pass through, and begins by taking away every other.
+"""
+
+import shutil
+import tempfile
+import uuid
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from sweep.engine.plan import Plan
+from sweep.engine.store.metadata import read_plan
+from sweep.errors import InputError, SweepWarning
+from sweep.scenario.formats.store_header import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
+from sweep.scenario.names import STORED_NAMES, folded
+
+LOCK = f"{RECORDS}/lock"
+# Whoever names the output so expects a single file of that format.
+OTHER_FORMATS = {
+    *(".csv", ".tsv", ".txt", ".xlsx", ".md", ".tex", ".json", ".toml"),
+    *(".html", ".png", ".svg", ".pdf", ".nc", ".h5", ".hdf5", ".parquet", ".npz", ".zip"),
+}
+
+
+def existing_plan(store: Path) -> Plan | None:
+    """The plan of the store at this path, or None if one may be made there."""
+    if not store.exists():
+        if store.suffix.lower() in OTHER_FORMATS:
+            raise InputError(
+                f"{store}: a run writes a Zarr folder, not a {store.suffix} file. Name it "
+                f"{store.with_suffix('.zarr')}; `plot`, `threshold` and xarray make other files from it."
+            )
+        return None
+    refuse_other_format(read_attributes(store / ROOT), store)
+    if plan := read_plan(store):
+        return plan
+    if store.is_dir() and all(entry.name == RECORDS for entry in store.iterdir()):
+        return None
+    if (store / RECORDS).is_dir():
+        raise InputError(
+            f"{store}: its {PLAN} is missing or damaged. Delete the store or choose another path."
+        )
+    raise InputError(
+        f"{store} exists and is not a store written by `sweep run`, so it is left alone, even with "
+        "--overwrite. Choose another path."
+    )
+
+
+def check_folder_names(store: Path, axes: Sequence[str]) -> None:
+    """Each axis and variable is a folder, so R0 beside r0 needs a file system that tells them apart."""
+    taken = {name: name for name in STORED_NAMES}
+    for name in axes:
+        if (other := taken.setdefault(folded(name).casefold(), name)) == name:
+            continue
+        clash = f"The axis '{name}' differs from '{other}' in case alone, and each is a folder of the store"
+        remedy = f"rename the parameter, for example to '{name}_value'"
+        if not _tells_case_apart(store):
+            raise InputError(
+                f"{store}: {clash}, which this disk cannot tell apart. To write a store, {remedy}."
+            )
+        message = f"{clash}. If the store is to be copied to macOS or Windows, {remedy}."
+        warnings.warn(message, SweepWarning, stacklevel=2)
+
+
+def _tells_case_apart(store: Path) -> bool:
+    try:
+        with tempfile.NamedTemporaryFile(prefix=".sweep-probe-", dir=nearest_folder(store)) as file:
+            return not Path(file.name).with_name(Path(file.name).name.upper()).exists()
+    except OSError as error:
+        raise unwritable(store, error) from None
+
+
+@contextmanager
+def claimed(store: Path) -> Iterator[Path]:
+    """Be the store's only writer. Yields the staging folder."""
+    lock = FileLock(store / LOCK)
+    try:
+        (store / RECORDS).mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0.5)  # `is_being_written` holds it for an instant
+    except Timeout:
+        raise busy(store) from None
+    except OSError as error:
+        raise unwritable(store, error) from None
+    staging = store / RECORDS / f"staging-{uuid.uuid4().hex}"
+    try:
+        for stale in _staging_folders(store):
+            _revoke(stale)
+        staging.mkdir()
+        yield staging
+    finally:
+        with suppress(OSError):
+            _revoke(staging)
+        lock.release()
+
+
+def busy(store: Path) -> InputError:
+    return InputError(f"{store}: another run is writing to this store. Wait for it, or choose another path.")
+
+
+def unwritable(store: Path, error: OSError) -> InputError:
+    return InputError(f"{store} cannot be written: {error.strerror}. Choose another path.")
+
+
+def is_being_written(store: Path) -> bool:
+    if not _staging_folders(store):
+        return False
+    try:
+        with FileLock(store / LOCK, timeout=0):
+            return False
+    except OSError as error:
+        return isinstance(error, Timeout)
+
+
+def put(store: Path, staging: Path, files: Mapping[str, bytes]) -> None:
+    for name, data in files.items():
+        (store / name).parent.mkdir(exist_ok=True)
+        staged = staging / "file"
+        staged.write_bytes(data)
+        staged.replace(store / name)
+
+
+def clear(store: Path, plan: Plan) -> None:
+    """Delete what runs have written, and nothing else. If cut short, it leaves a store that is still ours."""
+    (store / ROOT).unlink(missing_ok=True)
+    for record in (store / RECORDS).glob("c*.json"):
+        record.unlink()
+    ours = {*STORED_NAMES, *plan.layout.axes}
+    for entry in store.iterdir():
+        if entry.name in ours:
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            else:
+                entry.unlink()
+
+
+def nearest_folder(store: Path) -> Path:
+    """The store, or the closest folder above it that exists already."""
+    resolved = store.resolve()
+    return next(folder for folder in (resolved, *resolved.parents) if folder.is_dir())
+
+
+def staged_bytes(store: Path) -> int:
+    """What killed runs left half written. The next run deletes it."""
+    total = 0
+    with suppress(OSError):  # a run that is alive moves its files
+        for folder in _staging_folders(store):
+            total += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+    return total
+
+
+def _staging_folders(store: Path) -> list[Path]:
+    return list((store / RECORDS).glob("staging-*"))
+
+
+def _revoke(staging: Path) -> None:
+    # Renamed first: that is one step, whereas deleting races with the tasks that still write there.
+    with suppress(FileNotFoundError):
+        shutil.rmtree(staging.rename(staging.with_name(f"staging-{uuid.uuid4().hex}")), ignore_errors=True)

@@ -1,0 +1,104 @@
+"""The record that each finished shard leaves, and what the records say about a store."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from sweep.engine.chunking import Layout, Shape
+from sweep.engine.store.metadata import lost_coordinates
+from sweep.engine.store.shards import Fingerprint, chunk_key, file_of
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.scenario.formats.store_header import RECORDS
+
+
+@dataclass(frozen=True)
+class Tally:
+    regimes: tuple[int, ...] = (0,) * len(Regime)
+    overflowing: int = 0
+
+    @classmethod
+    def of(cls, solutions: Solutions) -> Self:
+        counts = [0] * len(Regime)
+        # Ten times as fast as bincount, since a chunk seldom spans many regimes.
+        for code in range(solutions.regime.min(), solutions.regime.max() + 1):
+            counts[code] = int(np.count_nonzero(solutions.regime == code))
+        return cls(tuple(counts), int(solutions.n_overflowing) if len(solutions.equilibrium) else 0)
+
+    def __add__(self, other: "Tally") -> "Tally":
+        regimes = tuple(mine + theirs for mine, theirs in zip(self.regimes, other.regimes, strict=True))
+        return Tally(regimes, self.overflowing + other.overflowing)
+
+    @property
+    def points(self) -> int:
+        return sum(self.regimes)
+
+
+@dataclass(frozen=True)
+class Record:
+    tally: Tally
+    files: dict[str, Fingerprint]  # by variable
+    damaged: tuple[str, ...] = ()  # variables that verification has found at fault
+
+    def encode(self) -> bytes:
+        return json.dumps(asdict(self)).encode()
+
+
+def record_of(shard: Shape) -> str:
+    return f"{RECORDS}/{chunk_key(shard)}.json"
+
+
+def read_record(store: Path, shard: Shape, layout: Layout) -> Record | None:
+    """None where the record is missing or torn."""
+    try:
+        fields = json.loads((store / record_of(shard)).read_bytes())
+        tally = Tally() + Tally(**fields["tally"])
+        files = {variable.name: Fingerprint(*fields["files"][variable.name]) for variable in layout.variables}
+        return Record(tally, files, tuple(fields["damaged"]))
+    except (FileNotFoundError, ValueError, KeyError, TypeError):
+        return None
+
+
+@dataclass
+class Survey:
+    finished: dict[Shape, Record] = field(default_factory=dict)
+    remaining: list[Shape] = field(default_factory=list)
+    faults: dict[str, str] = field(default_factory=dict)  # file: "missing", "empty" or "damaged"
+
+    @property
+    def tally(self) -> Tally:
+        return sum((record.tally for record in self.finished.values()), Tally())
+
+    @property
+    def size(self) -> int:
+        return sum(file.size for record in self.finished.values() for file in record.files.values())
+
+
+def survey(store: Path, layout: Layout) -> Survey:
+    """A shard is finished if it has a record and its files have the recorded sizes. No result is read."""
+    found = Survey(faults=lost_coordinates(store, layout))
+    for shard in layout.shards():
+        record = read_record(store, shard, layout)
+        faults = _faults(store, shard, layout, record) if record else {}
+        if record and not faults:
+            found.finished[shard] = record
+        else:
+            found.remaining.append(shard)
+            found.faults |= faults
+    return found
+
+
+def _faults(store: Path, shard: Shape, layout: Layout, record: Record) -> dict[str, str]:
+    faults = {}
+    for variable in layout.variables:
+        name = file_of(variable, shard)
+        try:
+            size = (store / name).stat().st_size
+        except FileNotFoundError:
+            faults[name] = "missing"
+        else:
+            if size != record.files[variable.name].size or variable.name in record.damaged:
+                faults[name] = "damaged" if size else "empty"
+    return faults

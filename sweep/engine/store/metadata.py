@@ -1,0 +1,84 @@
+"""The files that frame a store: Zarr's metadata, the coordinates and the plan."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from sweep.engine.chunking import Layout
+from sweep.engine.plan import Plan, coordinates
+from sweep.engine.store import shards, zarr_json
+from sweep.engine.wording import command
+from sweep.errors import InputError
+from sweep.scenario.formats.store_header import PLAN, ROOT, read_attributes, read_header, refuse_other_format
+from sweep.scenario.model import Scenario
+
+
+def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
+    """Every file that is not a result, in the order to write them: the plan first and the root last."""
+    arrays = {
+        variable.name: zarr_json.variable_array(variable, plan.layout) for variable in plan.layout.variables
+    }
+    files = {PLAN: zarr_json.encode(zarr_json.group(asdict(plan)))}
+    for name, (values, attributes) in coordinates(scenario, plan.layout).items():
+        arrays[name], files[_coordinate_file(name)] = zarr_json.coordinate(name, values, attributes)
+    files |= {f"{name}/{ROOT}": zarr_json.encode(array) for name, array in arrays.items()}
+    consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
+    files[ROOT] = zarr_json.encode(zarr_json.group(plan.attributes) | {"consolidated_metadata": consolidated})
+    return files
+
+
+def faults_in_frame(store: Path, files: dict[str, bytes]) -> list[str]:
+    """Files that are lost or damaged. Metadata that someone has added to is left alone."""
+    return [name for name, data in files.items() if not _is_sound(store / name, len(data))]
+
+
+def _is_sound(path: Path, size: int) -> bool:
+    if path.name == ROOT:
+        return read_header(path) is not None
+    data = path.read_bytes() if path.is_file() else b""
+    return len(data) == size and data.endswith(shards.checksum(data[: -shards.CHECKSUM_BYTES]))
+
+
+def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
+    """Files that are "missing", which Zarr reads as NaN without a word, or "empty"."""
+    dimensions = dict.fromkeys(name for each in layout.variables for name in layout.axes + each.leading)
+    lost = {}
+    for file in map(_coordinate_file, dimensions):
+        try:
+            if not (store / file).stat().st_size:
+                lost[file] = "empty"
+        except FileNotFoundError:
+            lost[file] = "missing"
+    return lost
+
+
+def check_format(store: Path) -> None:
+    """Refuse whatever this version cannot read as a store."""
+    if not store.exists():
+        if Path(f"{store}.zarr").is_dir():
+            raise InputError(f"{store}: there is no such store. Did you mean '{store}.zarr'?")
+        making = command("run", "SCENARIO", "-o", store)
+        raise InputError(f"{store}: there is no such store. Make one with `{making}`.")
+    attributes = read_attributes(store / ROOT)
+    if "format_version" not in attributes or not isinstance(attributes.get("scenario"), str):
+        if (store / PLAN).exists():
+            raise InputError(
+                f"{store}: its {ROOT} is missing or damaged. `{command('run', store)}` restores it."
+            )
+        raise InputError(f"{store} is not a store: expected a folder written by `sweep run`.")
+    refuse_other_format(attributes, store)
+
+
+def read_plan(store: Path) -> Plan | None:
+    """None unless a run of ours made the folder."""
+    fields = read_attributes(store / PLAN)
+    try:
+        layout = Layout.from_json(fields.pop("layout"))
+        lists: dict[str, Any] = {name: tuple(item) for name, item in fields.items() if isinstance(item, list)}
+        return Plan(**fields | lists, layout=layout)
+    except (KeyError, TypeError, AttributeError):
+        return None
+
+
+def _coordinate_file(name: str) -> str:
+    return f"{name}/{shards.chunk_key((0,))}"

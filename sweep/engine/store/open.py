@@ -1,0 +1,54 @@
+"""Reading a store."""
+
+import os
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweep.engine.store.manifest import survey
+from sweep.engine.store.metadata import check_format, read_plan
+from sweep.engine.wording import command, count, share
+from sweep.errors import InputError, SweepWarning
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+
+def open(store: str | os.PathLike[str]) -> "xr.Dataset":
+    """Open a store lazily: a selection reads only the chunks it touches.
+
+    Warns if the sweep is unfinished or files are lost. Call `.chunk()` on the result to compute with Dask on
+    more than fits in memory.
+    """
+    import xarray as xr
+    from zarr.errors import BaseZarrError
+
+    path = store_path(store)
+    check_format(path)
+    _warn_if_partial(path)
+    try:
+        dataset: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, zarr_format=3)
+    except (BaseZarrError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}). `{command('run', path)}` restores it.") from None
+    return dataset
+
+
+def store_path(store: str | os.PathLike[str]) -> Path:
+    if not isinstance(store, str | os.PathLike):
+        raise InputError(
+            f"A store is given by its path, such as 'out.zarr', not by a {type(store).__name__}."
+        )
+    if not os.fspath(store) or "://" in os.fspath(store):
+        raise InputError(f"{store!r} cannot be a store: give the path of a folder, such as 'out.zarr'.")
+    return Path(store).expanduser()
+
+
+def _warn_if_partial(path: Path) -> None:
+    if (plan := read_plan(path)) is None:  # a copy made by another program has no records
+        return
+    found = survey(path, plan.layout)
+    if found.remaining or found.faults:
+        state = f"has {count(len(found.faults), 'lost or damaged file')}" if found.faults else "is unfinished"
+        done = f" ({share(found.tally.points, plan.layout.points)} done)" if found.remaining else ""
+        message = f"{path} {state}, so its results are partial{done}. `{command('run', path)}` completes it."
+        warnings.warn(message, SweepWarning, stacklevel=3)

@@ -1,0 +1,53 @@
+"""Reading a store through, and marking what is damaged for the next run to recompute."""
+
+import uuid
+import warnings
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from sweep.engine.chunking import Layout, Shape
+from sweep.engine.executors.tasks import map_tasks
+from sweep.engine.plan import Plan
+from sweep.engine.store.manifest import Record, Survey, record_of
+from sweep.engine.store.metadata import faults_in_frame, frame
+from sweep.engine.store.shards import file_of, is_intact
+from sweep.errors import SweepWarning
+from sweep.scenario.load import from_text
+
+
+def verify_checksums(store: Path, plan: Plan, found: Survey) -> None:
+    """Adds to the survey's faults, and takes damaged shards out of its finished ones."""
+    for name in faults_in_frame(store, frame(plan, from_text(plan.scenario, name=plan.name))):
+        found.faults.setdefault(name, "damaged" if (store / name).exists() else "missing")
+    records = list(found.finished.items())
+    checks = map_tasks(partial(_damaged_variables, store, plan.layout), records)
+    for (shard, record), damaged in zip(records, checks, strict=True):
+        if damaged:
+            _mark(store, shard, replace(record, damaged=tuple(damaged)))
+            del found.finished[shard]
+            found.faults |= dict.fromkeys(damaged.values(), "damaged")
+
+
+def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Record]) -> dict[str, str]:
+    shard, record = finished
+    return {
+        variable.name: file_of(variable, shard)
+        for variable in layout.variables
+        if not is_intact(store / file_of(variable, shard), variable, layout, record.files[variable.name])
+    }
+
+
+def _mark(store: Path, shard: Shape, record: Record) -> None:
+    path = store / record_of(shard)
+    staged = path.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        staged.write_bytes(record.encode())
+        staged.replace(path)
+    except OSError as error:
+        warnings.warn(
+            f"{path} cannot be marked as damaged ({error.strerror}), so a run will not recompute it. "
+            "Verify again once the store can be written.",
+            SweepWarning,
+            stacklevel=4,
+        )

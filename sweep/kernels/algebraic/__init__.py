@@ -1,0 +1,1 @@
+"""The algebraic method: equilibria from the roots of polynomials."""

@@ -1,0 +1,318 @@
+"""The sweep itself: for each group of points locate the equilibria, judge them, and write the results."""
+
+from collections.abc import Callable
+
+from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.lanes import (
+    INFINITY,
+    NAN,
+    WIDTH,
+    Lanes,
+    Mask,
+    anywhere,
+    lanes,
+    larger,
+    nowhere,
+    ones,
+    sqrt,
+    where,
+)
+from sweep.kernels.jit.memory import (
+    Floats,
+    Integers,
+    Record,
+    Rows,
+    finish_stores,
+    indirect,
+    load,
+    store,
+    store_complex,
+    store_uint8,
+    store_uint16,
+)
+from sweep.kernels.linalg.lu import exchange
+from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, report_spectrum
+from sweep.kernels.solutions import Regime
+from sweep.kernels.workspace import (
+    BRANCH,
+    CONTINUUM,
+    DEGENERATE,
+    EXISTS,
+    IMPRECISE,
+    INFECTION,
+    N_FLAGS,
+    ON_BOUNDARY,
+    POPULATION,
+    REPORT,
+    UNSOLVED,
+    Work,
+    copy,
+    copy_where,
+    infection_of,
+    slot_at,
+    states_of,
+)
+
+# Bits of `Batch.doubts`.
+NEEDS_FORMULAS = 1  # other formulas must replace the degenerate ones
+NEEDS_SIGNS = 2  # the count of equilibria is in doubt
+NEEDS_DIGITS = 4
+ON_A_BIFURCATION = 8  # marginal whatever the doubtful candidates turn out to be
+OVERFLOWS = 16
+
+_DISEASE_FREE, _ENDEMIC, _BISTABLE, _UNSTABLE, _NO_EQUILIBRIUM, _MARGINAL, _FAILED = map(
+    float, list(Regime)[1:]
+)
+
+
+class Batch(Record):
+    """The points of one call. The fields from `r0` on are the addresses of the result's arrays."""
+
+    n_points: int
+    constants: Floats  # one for each input
+    columns: Integers  # for each input, the address of its values, or 0 if it is constant
+    locate: int
+    locator: int
+    counted: int  # 1 if the locator certifies the number of equilibria
+    n_branches: int
+    r0: int
+    regime: int
+    n_equilibria: int
+    prevalence: int
+    max_real_eigenvalue: int
+    n_endemic: int
+    n_stable: int
+    most_infection: int
+    disease_free_growth: int
+    equilibrium: int
+    eigenvalues: int
+    stable: int
+    doubts: int
+
+
+_call_locate: Callable[[int, int, Work, int, int], None] = indirect(int, Work, int, int)
+
+
+def sweep_points(batch: Batch, work: Work) -> None:
+    for index in range(work.model.n_inputs):
+        work.inputs[index] = batch.constants[index]
+    for start in range(0, batch.n_points, WIDTH):
+        count = min(WIDTH, batch.n_points - start)
+        for index in range(work.model.n_inputs):
+            if batch.columns[index]:
+                work.inputs[index] = load(batch.columns[index], start, count)
+        for flag in range(N_FLAGS):
+            work.flags[flag] = 0
+        _call_locate(batch.locate, batch.locator, work, start, count)
+        n_occupied = _judge_slots(work)
+        r0, growth = _take_r0(work, n_occupied)
+        store(batch.r0, start, count, r0)
+        store(batch.disease_free_growth, start, count, growth)
+        doubts = _summarise(batch, work, n_occupied, start, count)
+        if batch.n_branches:
+            doubts += OVERFLOWS * ones(_number_branches(work, n_occupied, batch.n_branches))
+            _write_branches(batch, work, n_occupied, start, count)
+        store_uint8(batch.doubts, start, count, doubts)
+    finish_stores()
+
+
+@inlined
+def _judge_slots(work: Work) -> int:
+    """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
+    model, n_occupied = work.model, 0
+    for number in range(work.n_slots):
+        slot = slot_at(work, number)
+        exists = slot[EXISTS] > 0
+        if not anywhere(exists):
+            continue
+        work.occupied[n_occupied] = number
+        n_occupied += 1
+        states, population = states_of(work, slot), lanes(0)
+        for index in range(model.n_states):
+            work.states[index] = states[index]
+            population += states[index]
+        slot[INFECTION], slot[POPULATION], slot[BRANCH] = infection_of(model, states), population, NAN
+        matrix = model.disease_free if number < work.n_disease_free else model.endemic
+        report_spectrum(matrix, work.inputs, exists, slot + REPORT, work.scratch)
+    return n_occupied
+
+
+@inlined
+def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
+    """Gives branch 0 to the disease-free state that is stable without the disease and most populous.
+
+    Where the scenario gives a state, r0 is taken there, and branch 0 is the one nearest to it.
+    """
+    model, report = work.model, work.scratch
+    scratch = report + EIGENVALUES + 2 * model.n_states
+    n_free = 0
+    while n_free < n_occupied and work.occupied[n_free] < work.n_disease_free:
+        n_free += 1
+    chosen, best_score, best_settles = lanes(NAN), lanes(-INFINITY), nowhere()
+    for position in range(n_free):
+        slot = slot_at(work, work.occupied[position])
+        exists, settles, score = slot[EXISTS] > 0, nowhere(), slot[POPULATION]
+        if n_free > 1 and model.first_given >= 0:
+            score = lanes(0)
+            for index in range(model.n_states):
+                score -= abs(states_of(work, slot)[index] - work.inputs[model.first_given + index])
+        elif n_free > 1:
+            copy(states_of(work, slot), work.states, model.n_states)
+            report_spectrum(model.uninfected, work.inputs, exists, report, scratch)
+            settles = report[VERDICT] < 0
+        tied = ~(settles ^ best_settles)
+        better = exists & ((settles & ~best_settles) | (tied & (score > best_score)))
+        chosen, best_score = where(better, position, chosen), where(better, score, best_score)
+        best_settles = (better & settles) | (~better & best_settles)
+    growth = lanes(NAN)
+    for position in range(n_free):
+        slot = slot_at(work, work.occupied[position])
+        slot[BRANCH] = where(chosen == position, 0, NAN)
+        growth = where(chosen == position, slot[REPORT + LEADING], growth)
+        copy_where(chosen == position, states_of(work, slot), work.states, model.n_states)
+    defined = ~nowhere() if model.first_given >= 0 else chosen >= 0
+    if not anywhere(defined):
+        return lanes(NAN), growth
+    report_spectrum(model.next_generation, work.inputs, defined, report, scratch)
+    radius, size = lanes(0), model.next_generation.size
+    for index in range(size):
+        real, imaginary = report[EIGENVALUES + index], report[EIGENVALUES + size + index]
+        radius = larger(radius, where(imaginary == 0, abs(real), sqrt(real * real + imaginary * imaginary)))
+    radius = where(report[LEADING] < INFINITY, radius, report[LEADING])
+    return where(defined, radius, NAN), growth
+
+
+@inlined
+def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> Lanes:
+    """Writes the results that have one value a point, and returns the doubts."""
+    n_equilibria, n_endemic, n_stable = lanes(0), lanes(0), lanes(0)
+    most, most_leading, prevalence, stable_leading = lanes(NAN), lanes(NAN), lanes(NAN), lanes(NAN)
+    marginal, broken, singular = nowhere(), nowhere(), nowhere()
+    for position in range(n_occupied):
+        slot = slot_at(work, work.occupied[position])
+        exists, infection, leading = slot[EXISTS] > 0, slot[INFECTION], slot[REPORT + LEADING]
+        stable = exists & (slot[REPORT + VERDICT] < 0) & (leading < 0)
+        n_equilibria += ones(exists)
+        n_endemic += ones(exists & (infection > 0))
+        n_stable += ones(stable)
+        marginal |= exists & (slot[REPORT + VERDICT] == 0)
+        singular |= exists & (slot[REPORT + SINGULAR] > 0)
+        broken |= exists & (leading != leading)
+        first = slot[BRANCH] == 0  # of several disease-free states, branch 0 speaks for the point
+        top = exists & (~(infection <= most) | first)
+        most, most_leading = where(top, infection, most), where(top, leading, most_leading)
+        top = stable & (~(infection <= prevalence) | first)
+        prevalence, stable_leading = where(top, infection, prevalence), where(top, leading, stable_leading)
+    flags = work.flags
+    if not batch.counted:
+        marginal |= singular
+    marginal |= flags[CONTINUUM] > 0
+    regime = where(n_stable > 1, _BISTABLE, where(prevalence > 0, _ENDEMIC, _DISEASE_FREE))
+    regime = where(n_stable > 0, regime, where(n_equilibria > 0, _UNSTABLE, _NO_EQUILIBRIUM))
+    regime = where(flags[UNSOLVED] > 0, _FAILED, regime)
+    regime = where(marginal | (flags[ON_BOUNDARY] + flags[DEGENERATE] > 0), _MARGINAL, regime)
+    store_uint8(batch.regime, start, count, where(broken, _FAILED, regime))
+    store_uint16(batch.n_equilibria, start, count, n_equilibria)
+    store_uint16(batch.n_endemic, start, count, n_endemic)
+    store_uint16(batch.n_stable, start, count, n_stable)
+    store(batch.prevalence, start, count, prevalence)
+    store(batch.most_infection, start, count, most)
+    store(batch.max_real_eigenvalue, start, count, where(n_stable > 0, stable_leading, most_leading))
+    return (
+        NEEDS_FORMULAS * flags[DEGENERATE]
+        + NEEDS_SIGNS * flags[ON_BOUNDARY]
+        + NEEDS_DIGITS * flags[IMPRECISE]
+        + ON_A_BIFURCATION * ones(marginal)
+    )
+
+
+@inlined
+def _count_ahead(work: Work, n_occupied: int, position: int, stable_first: bool) -> Lanes:
+    """How many equilibria with BRANCH above 0 precede this one."""
+    slot, ahead = slot_at(work, work.occupied[position]), lanes(0)
+    for other_position in range(n_occupied):
+        if other_position == position:
+            continue
+        other = slot_at(work, work.occupied[other_position])
+        before = other[POPULATION] > slot[POPULATION]
+        if other_position < position:
+            before |= other[POPULATION] == slot[POPULATION]
+        before = (other[INFECTION] > slot[INFECTION]) | ((other[INFECTION] == slot[INFECTION]) & before)
+        if stable_first:
+            mine, theirs = slot[REPORT + VERDICT] < 0, other[REPORT + VERDICT] < 0
+            before = (theirs & ~mine) | (~(mine ^ theirs) & before)
+        ahead += ones(before & (other[BRANCH] > 0))
+    return ahead
+
+
+@inlined
+def _number_branches(work: Work, n_occupied: int, n_branches: int) -> Mask:
+    """Fills in BRANCH, NaN for what does not fit. Returns where something did not."""
+    needed = lanes(1)
+    for position in range(n_occupied):
+        slot = slot_at(work, work.occupied[position])
+        waiting = (slot[EXISTS] > 0) & (slot[BRANCH] != 0)
+        slot[BRANCH] = where(waiting, 1, slot[BRANCH])
+        needed += ones(waiting)
+    overflows = needed > n_branches
+    for stable_first in (True, False):
+        if stable_first and not anywhere(overflows):
+            continue
+        for position in range(n_occupied):
+            slot = slot_at(work, work.occupied[position])
+            if anywhere(slot[BRANCH] > 0):
+                branch = 1 + _count_ahead(work, n_occupied, position, stable_first)
+                slot[BRANCH] = where(slot[BRANCH] > 0, where(branch < n_branches, branch, NAN), slot[BRANCH])
+    return overflows
+
+
+@inlined
+def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> None:
+    n_states, n_modes = work.model.n_states, work.model.n_modes
+    n_rows = 2 * n_modes + n_states
+    for branch in range(batch.n_branches):
+        real, stable, n_sources = work.scratch, nowhere(), 0
+        for position in range(n_occupied):
+            slot = slot_at(work, work.occupied[position])
+            here, rows = slot[BRANCH] == branch, slot + REPORT + EIGENVALUES
+            if not anywhere(here):
+                continue
+            if not anywhere(~here):
+                real = rows
+            elif n_sources:
+                copy_where(here, rows, real, n_rows)
+            else:
+                for index in range(n_rows):
+                    real[index] = where(here, rows[index], NAN)
+            stable |= here & (slot[REPORT + VERDICT] < 0) & (slot[REPORT + LEADING] < 0)
+            n_sources += 1
+        imaginary, states = real + n_modes, real + 2 * n_modes
+        if n_sources:
+            _sort(real, imaginary, n_modes)
+        else:
+            for index in range(n_rows):
+                real[index] = NAN
+        store_uint8(batch.stable, branch * batch.n_points + start, count, ones(stable))
+        for index in range(n_states):
+            store(
+                batch.equilibrium, (branch * n_states + index) * batch.n_points + start, count, states[index]
+            )
+        for index in range(n_modes):
+            offset = (branch * n_modes + index) * batch.n_points + start
+            store_complex(batch.eigenvalues, offset, count, real[index], imaginary[index])
+
+
+@inlined
+def _sort(real: Rows, imaginary: Rows, count: int) -> None:
+    """By falling real part, then falling imaginary part: an odd-even transposition network."""
+    calm_turns = 0
+    for turn in range(count):
+        calm_turns += 1
+        for i in range(turn % 2, count - 1, 2):
+            swap = (real[i + 1] > real[i]) | ((real[i + 1] == real[i]) & (imaginary[i + 1] > imaginary[i]))
+            if anywhere(swap):
+                exchange(real + i, real + i + 1, 1, swap)
+                exchange(imaginary + i, imaginary + i + 1, 1, swap)
+                calm_turns = 0
+        if calm_turns == 2:
+            break

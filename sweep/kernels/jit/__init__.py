@@ -1,0 +1,1 @@
+"""A small vector language for Numba, in which each operation works on a group of points, and its compiler."""

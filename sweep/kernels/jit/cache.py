@@ -1,0 +1,77 @@
+"""Where compiled kernels and finished algebra are kept between runs."""
+
+import getpass
+import hashlib
+import os
+import pickle
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import TypeVar
+
+import numba
+from platformdirs import user_cache_path
+
+from sweep.errors import SweepError
+from sweep.kernels.jit.processor import processor_features, processor_name
+
+T = TypeVar("T")
+
+_PACKAGE = Path(__file__).parents[2]
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+@cache
+def _code_version(layer: str) -> str:
+    return digest([source.read_bytes() for source in sorted((_PACKAGE / layer).rglob("*.py"))])
+
+
+@cache
+def cache_folder() -> Path:
+    """One folder for each CPU type and each version of the code, so that nodes can share a home directory."""
+    version = digest(_code_version("kernels"), processor_features(), numba.__version__, sys.version)
+    for root in _roots():
+        folder = root / f"{processor_name()}-{version}"
+        with suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    raise SweepError("No folder for compiled kernels can be written. Set SWEEP_CACHE_DIR to one that can.")
+
+
+def _roots() -> Iterator[Path]:
+    if chosen := os.environ.get("SWEEP_CACHE_DIR"):
+        yield Path(chosen).absolute()
+    yield user_cache_path("episweep")
+    # The cache holds code, so in the shared temporary folder only a directory private to this user will do.
+    with suppress(OSError, KeyError):
+        private = Path(tempfile.gettempdir()) / f"episweep-{getpass.getuser()}"
+        private.mkdir(mode=0o700, exist_ok=True)
+        status = private.lstat()
+        if os.name == "nt" or (status.st_uid == os.getuid() and not status.st_mode & 0o077):
+            yield private
+    yield Path(tempfile.mkdtemp(prefix="episweep-"))
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".partial", delete=False) as file:
+        file.write(content)
+    Path(file.name).replace(path)
+
+
+def remembered(name: str, compute: Callable[[], T]) -> T:
+    """The stored result of an earlier `compute`, or a new one if that is missing or damaged."""
+    path = cache_folder() / f"{digest(name, _code_version('algebra'))}.pickle"
+    with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+        stored: T = pickle.loads(path.read_bytes())
+        return stored
+    result = compute()
+    with suppress(OSError):
+        write_atomically(path, pickle.dumps(result))
+    return result

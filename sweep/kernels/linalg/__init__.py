@@ -1,0 +1,1 @@
+"""Linear systems, polynomial roots and eigenvalues, one problem in each lane."""

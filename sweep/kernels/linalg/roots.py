@@ -1,0 +1,142 @@
+"""The positive real roots of a polynomial whose coefficients carry error bounds."""
+
+from sweep.kernels.jit.compile import inlined, routine
+from sweep.kernels.jit.lanes import (
+    EPSILON,
+    INFINITY,
+    NAN,
+    Lanes,
+    Mask,
+    anywhere,
+    copysign,
+    lanes,
+    larger,
+    nowhere,
+    ones,
+    smaller,
+    sqrt,
+    where,
+)
+from sweep.kernels.jit.memory import Rows
+
+# A value within this many of its rounding bounds of zero has no certain sign.
+DOUBT = 16 * EPSILON
+
+
+@inlined
+def uncertain(value: Lanes, bound: Lanes) -> Mask:
+    """Zero, not finite, or too close to zero to have a sign."""
+    return ~(abs(value) > DOUBT * bound)
+
+
+@inlined
+def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
+    """The value and the slope."""
+    value, slope = coefficients[degree], lanes(0)
+    for power in range(degree - 1, -1, -1):
+        slope = slope * x + value
+        value = value * x + coefficients[power]
+    return value, slope
+
+
+@inlined
+def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> Mask:
+    """Larger root first, NaN if absent. Returns where a double root or none cannot be told apart."""
+    c, b, a = coefficients[0], coefficients[1], coefficients[2]
+    discriminant = b * b - 4 * a * c
+    bound = 2 * abs(b) * bounds[1] + 4 * (abs(a) * bounds[0] + bounds[2] * abs(c))
+    close = uncertain(discriminant, bound) & (a != 0) & ~(a * b > 0)
+    half = -0.5 * (b + copysign(sqrt(discriminant), b))
+    outer, inner = half / a, c / half
+    has_outer = (outer > 0) & (outer < INFINITY) & ~close
+    inner = where((inner > 0) & (inner < INFINITY) & ~close, inner, NAN)
+    roots[0] = where(has_outer, outer, inner)
+    roots[1] = where(has_outer, inner, NAN)
+    return close
+
+
+@routine
+def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, scratch: Rows) -> Mask:
+    """As for the quadratic, for any degree. Between two roots of its slope a polynomial has at most one."""
+    low, high = _root_bounds(coefficients, degree)
+    changes = _sign_changes(coefficients, bounds, degree)
+    several = changes > 1
+    edges, derived = scratch, scratch + degree + 1
+    for index in range(degree):
+        edges[index], roots[index] = low, NAN
+    edges[degree] = high
+    close = nowhere()
+    for order in range(degree - 1 if anywhere(several) else 0, -1, -1):
+        _differentiate(coefficients, degree, order, derived)
+        wanted = several if order else changes > 0
+        if order == 0:
+            for index in range(1, degree):
+                x = edges[index]
+                close |= (x > low) & uncertain(horner(derived, degree, x)[0], horner(bounds, degree, x)[0])
+        # The edges in use are edges[order:]; each interval's root replaces its left edge.
+        for index in range(order, degree):
+            root = _bracketed_root(derived, degree - order, edges[index], edges[index + 1], wanted)
+            if order == 0:
+                _append(roots, degree, root)
+            edges[index] = where(root > 0, root, edges[index])
+    return close
+
+
+@routine
+def _append(roots: Rows, count: int, root: Lanes) -> None:
+    """Put a root before the smaller ones, so that the lanes' roots line up."""
+    found = root > 0
+    for index in range(count - 1, 0, -1):
+        roots[index] = where(found, roots[index - 1], roots[index])
+    roots[0] = where(found, root, roots[0])
+
+
+@routine
+def _root_bounds(coefficients: Rows, degree: int) -> tuple[Lanes, Lanes]:
+    """Cauchy's bounds, widened. Leading coefficients may be exactly zero."""
+    largest, leading = lanes(0), lanes(1)
+    for power in range(degree + 1):
+        size = abs(coefficients[power])
+        largest, leading = larger(largest, size), where(size > 0, size, leading)
+    return larger(0.25 * abs(coefficients[0]) / largest, 1e-150), 4 * largest / leading
+
+
+@routine
+def _sign_changes(coefficients: Rows, bounds: Rows, degree: int) -> Lanes:
+    """Descartes' bound on the number of positive roots; a doubtful sign counts as two changes."""
+    changes, previous = lanes(0), coefficients[0]
+    for power in range(1, degree + 1):
+        value = coefficients[power]
+        changes += ones((value != 0) & ((value > 0) ^ (previous > 0)))
+        changes += 2 * ones(uncertain(value, bounds[power]) & (bounds[power] != 0))
+        previous = where(value != 0, value, previous)
+    return changes
+
+
+@routine
+def _differentiate(coefficients: Rows, degree: int, order: int, derived: Rows) -> None:
+    factor = 1.0
+    for power in range(degree - order + 1):
+        derived[power] = factor * coefficients[power + order]
+        factor = factor * (power + order + 1) / (power + 1)
+
+
+@routine
+def _bracketed_root(coefficients: Rows, degree: int, low: Lanes, high: Lanes, wanted: Mask) -> Lanes:
+    """Halve the exponent range, then take Newton steps that stay in the bracket. NaN without a sign change."""
+    negative_at_low = horner(coefficients, degree, low)[0] < 0
+    found = wanted & (negative_at_low ^ (horner(coefficients, degree, high)[0] < 0))
+    active, x = found, sqrt(low) * sqrt(high)
+    for _ in range(120):
+        if not anywhere(active):
+            break
+        value, slope = horner(coefficients, degree, x)
+        beyond = negative_at_low ^ (value < 0)
+        low, high = where(beyond, low, x), where(beyond, x, high)
+        newton = x - value / slope
+        usable = (newton >= low) & (newton <= high) & (high < 4 * low)
+        following = where(usable, newton, sqrt(low) * sqrt(high))
+        moving = abs(following - x) > where(usable, 1e-12, 2 * EPSILON) * smaller(x, following)
+        x = where(active, following, x)
+        active &= moving
+    return where(found, x, NAN)

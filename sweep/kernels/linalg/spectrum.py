@@ -1,0 +1,102 @@
+"""The eigenvalues of a model's matrix, block by block."""
+
+from collections.abc import Callable
+
+from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.interpreter import Tape, play
+from sweep.kernels.jit.lanes import (
+    INFINITY,
+    NAN,
+    Mask,
+    anywhere,
+    lanes,
+    larger,
+    nowhere,
+    ones,
+    smaller,
+    where,
+)
+from sweep.kernels.jit.memory import Integers, Record, Rows, indirect
+from sweep.kernels.linalg.eig_five import five_by_five
+from sweep.kernels.linalg.eig_qr import qr_eigenvalues
+from sweep.kernels.linalg.eig_small import three_or_four, two_by_two
+
+# A real part within this share of its block's rates is zero to within rounding.
+_NOISE = 1e-13
+# Newton's method cannot count equilibria with an eigenvalue within this share.
+_SINGULAR = 1e-11
+
+# The rows of a report, followed by the real and then the imaginary parts.
+WANTED = 0  # on entry: 1 in the lanes to compute
+LEADING = 1  # the largest real part; NaN on failure
+VERDICT = 2  # -1 stable, 1 unstable, 0 too close to call
+SINGULAR = 3  # 1 if an eigenvalue is all but zero
+EIGENVALUES = 4
+
+
+class Spectrum(Record):
+    """`tape` gives, for each diagonal block, its entries by rows and then the rounding bound of its diagonal."""
+
+    function: int
+    tape: Tape
+    size: int  # eigenvalues to report: NaN beyond those of the blocks
+    n_blocks: int
+    block_sizes: Integers
+    n_outputs: int
+
+
+_call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows], None] = indirect(Spectrum, Rows, Rows, Rows)
+
+
+@inlined
+def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows) -> None:
+    """Calls `spectrum` by address, so that it is compiled once for all its callers."""
+    report[WANTED] = ones(wanted)
+    _call_spectrum(matrix.function, matrix, inputs, report, scratch)
+
+
+def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:
+    block, spare = scratch, scratch + matrix.n_outputs
+    play(matrix.tape, inputs, block, spare)
+    missing = matrix.size
+    active = report[WANTED] > 0
+    real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
+    leading, singular = lanes(-INFINITY), nowhere()
+    growing, undecided, broken, steep = nowhere(), nowhere(), nowhere(), nowhere()
+    for number in range(matrix.n_blocks):
+        size = matrix.block_sizes[number]
+        rates, doubtful = block[size * size], active
+        if size == 1:
+            real[0], imaginary[0], doubtful = block[0], 0, nowhere()
+        elif size == 2:
+            two_by_two(block, real, imaginary)
+            doubtful = nowhere()
+        elif size <= 4:
+            doubtful = three_or_four(block, size, real, imaginary, active, spare)
+        elif size == 5:
+            doubtful = five_by_five(block, real, imaginary, active, spare)
+        if size > 4 or anywhere(active & ~(abs(real[0]) < INFINITY)):
+            # Incidence such as sqrt(I) has an infinite slope at zero, which means growth.
+            for index in range(size * size):
+                steep |= block[index] == INFINITY
+        if anywhere(doubtful):
+            rates = where(
+                doubtful, larger(rates, qr_eigenvalues(block, size, real, imaginary, doubtful, spare)), rates
+            )
+        rightmost, least = lanes(-INFINITY), lanes(INFINITY)
+        for index in range(size):
+            modulus = abs(real[index]) + abs(imaginary[index])
+            broken |= ~(modulus < INFINITY)
+            rightmost, rates = larger(rightmost, real[index]), larger(rates, modulus)
+            least = smaller(least, modulus)
+        growing |= rightmost > _NOISE * rates
+        undecided |= rightmost >= -_NOISE * rates
+        leading = larger(leading, rightmost)
+        singular |= (least <= _SINGULAR * rates) & (rates < INFINITY)
+        block, real, imaginary = block + size * size + 1, real + size, imaginary + size
+        missing -= size
+    for index in range(missing):
+        real[index], imaginary[index] = NAN, NAN
+    report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
+    report[VERDICT] = where(growing | steep, 1, ones(undecided) - 1)
+    report[SINGULAR] = ones(singular)

@@ -1,0 +1,1 @@
+"""The numerical method: equilibria by homotopy and Newton's method."""

@@ -1,0 +1,1 @@
+"""The language of formulas: text to a tree, and back."""

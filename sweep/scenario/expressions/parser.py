@@ -1,0 +1,190 @@
+"""The grammar of formulas. Text becomes a tree of known operators, and is never executed.
+
+sum     = ["-"] product {("+" | "-") product}
+product = factor {("*" | "/") factor}
+factor  = ("+" | "-") factor | atom ["^" factor]
+atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+"""
+
+from collections.abc import Mapping
+from typing import NoReturn
+
+from sweep.errors import InputError
+from sweep.messages import excerpt
+from sweep.scenario import limits
+from sweep.scenario.expressions.tokens import BRACKETS, Token, number_value, tokenize
+from sweep.scenario.expressions.tree import (
+    FUNCTIONS,
+    Expression,
+    Name,
+    Number,
+    Operation,
+    Operator,
+    combine,
+    negate,
+    operands_of,
+)
+from sweep.scenario.names import folded
+
+NO_TIME = (
+    "Equilibria need equations that do not depend on time: "
+    "write S for S(t), and replace a rate that varies by a parameter to sweep."
+)
+_OTHER_SPELLINGS = {"ln": "log(x)", "log10": "log(x)/log(10)", "abs": "max(x, -x)", "pow": "x^y"}
+
+
+def parse(text: str, spellings: Mapping[str, str] | None = None) -> Expression:
+    """The tree of a formula. `spellings` maps folded names to the way they were declared."""
+    if len(text) > limits.FORMULA_LENGTH:
+        raise InputError(
+            f"the formula is longer than the limit of {limits.FORMULA_LENGTH:,} characters. "
+            "Move parts of it to [definitions]."
+        )
+    parser = _Parser(text, spellings or {})
+    if len(parser.tokens) == 1:
+        raise InputError("it is empty. Write a number or a formula.")
+    expression = parser.sum()
+    if parser.ahead.kind != "end":
+        parser.unexpected()
+    if _depth(expression) > limits.NESTING:
+        parser.too_deep()
+    return expression
+
+
+def _depth(expression: Expression) -> int:
+    depth, level = 0, [expression]
+    while level := [operand for item in level if isinstance(item, Operation) for operand in item.operands]:
+        depth += 1
+    return depth
+
+
+class _Parser:
+    def __init__(self, text: str, spellings: Mapping[str, str]) -> None:
+        self.text, self.spellings = text, spellings
+        self.tokens = tokenize(text)
+        self.position = self.nesting = 0
+        self.after_divisor = False
+
+    @property
+    def ahead(self) -> Token:
+        return self.tokens[self.position]
+
+    def take(self, *signs: str) -> str:
+        if self.ahead.text not in signs:
+            return ""
+        self.position += 1
+        return self.tokens[self.position - 1].text
+
+    def sum(self) -> Expression:
+        terms = [negate(self.product()) if self.take("-") else self.product()]
+        while sign := self.take("+", "-"):
+            terms.append(negate(self.product()) if sign == "-" else self.product())
+        return combine("+", terms)
+
+    def product(self) -> Expression:
+        factors = [self.factor()]
+        while sign := self.take("*", "/"):
+            factors.append(Operation("inv", (self.factor(),)) if sign == "/" else self.factor())
+        self.after_divisor = bool(operands_of(factors[-1], "inv"))
+        return combine("*", factors)
+
+    def factor(self) -> Expression:
+        self.nesting += 1
+        if self.nesting > 2 * limits.NESTING:
+            self.too_deep()
+        if sign := self.take("+", "-"):
+            result = negate(self.factor()) if sign == "-" else self.factor()
+        else:
+            result = self.atom()
+            if self.take("^", "**"):
+                result = Operation("^", (result, self.factor()))
+        self.nesting -= 1
+        return result
+
+    def atom(self) -> Expression:
+        token = self.ahead
+        if self.take(*BRACKETS):
+            inner = self.sum()
+            self.close(token.text)
+            return inner
+        if token.kind not in ("number", "name"):
+            place = "at the end" if token.kind == "end" else f"before '{token.text}'"
+            self.fail(f"a number or name is missing {place}", "Complete the formula.")
+        self.position += 1
+        if token.kind == "number":
+            return Number(number_value(token.text))
+        name = folded(token.text)
+        for function in FUNCTIONS:
+            if name == function:
+                return Operation(function, self.arguments(function))
+        return Name(self.spellings.get(name, token.text))
+
+    def arguments(self, function: Operator) -> tuple[Expression, ...]:
+        example = f"Write {function}({'a, b' if function in ('min', 'max') else 'x'})."
+        opening = self.take(*BRACKETS)
+        if not opening:
+            self.fail(f"{function} needs brackets", example)
+        arguments, between_digits = [self.sum()], False
+        while self.take(","):
+            before = self.tokens[self.position - 2]
+            between_digits |= before.kind == self.ahead.kind == "number" and not self.ahead.spaced
+            arguments.append(self.sum())
+        self.close(opening)
+        if (len(arguments) > 1) != (function in ("min", "max")):
+            self.fail(f"{function} has the wrong number of arguments", example)
+        if between_digits and len(arguments) > 2:
+            self.fail(
+                f"a comma between digits is ambiguous inside {function}",
+                "Use a decimal point, or put a space after each comma that separates arguments.",
+            )
+        return tuple(arguments)
+
+    def close(self, opening: str) -> None:
+        if self.take(BRACKETS[opening]):
+            return
+        if self.ahead.kind == "end" or self.ahead.text in BRACKETS.values():
+            self.fail(f"the bracket '{opening}' is not closed", f"Add '{BRACKETS[opening]}'.")
+        self.unexpected()
+
+    def unexpected(self) -> NoReturn:
+        """Explain a token that follows a complete operand."""
+        before, token = self.tokens[self.position - 1], self.ahead
+        if token.text in BRACKETS.values():
+            self.fail(f"the bracket '{token.text}' was never opened", "Remove it or add its partner.")
+        if token.text == ",":
+            self.fail("there is a stray comma", "Remove it; a decimal comma needs a digit on each side.")
+        if before.kind == token.kind == "number":
+            self.fail(
+                f"two numbers follow each other at {excerpt(f'{before.text} {token.text}')}",
+                "Join the digits, or put * between them.",
+            )
+        if before.kind == "name" and token.text in BRACKETS:
+            self.explain_call(before.text)
+        opened = "..." if token.text in BRACKETS else ""
+        typed = excerpt(f"{before.text}{' ' * token.spaced}{token.text}{opened}")
+        brackets = ", with brackets around the whole divisor" if self.after_divisor else ""
+        self.fail(
+            f"a multiplication sign is missing at {typed}",
+            f"Write {excerpt(f'{before.text}*{token.text}{opened}')}{brackets}.",
+        )
+
+    def explain_call(self, name: str) -> None:
+        inside = [token.text for token in self.tokens[self.position + 1 : self.position + 3]]
+        if inside[0] == "t" and (inside[1] == ")" or "t" not in self.spellings):
+            self.fail(f"{excerpt(f'{name}(t)')} depends on time", NO_TIME)
+        if folded(name) in self.spellings:
+            return
+        if name.lower() in FUNCTIONS or name in _OTHER_SPELLINGS:
+            remedy = f"Write {_OTHER_SPELLINGS.get(name, name.lower() + '(...)')}."
+        else:
+            remedy = (
+                f"The functions are {', '.join(FUNCTIONS)}; to multiply, write {excerpt(name + '*(...)')}."
+            )
+        timed = any(token.text == "t" for token in self.tokens) and "t" not in self.spellings
+        self.fail(f"{excerpt(name)} is not a function", f"{remedy} {NO_TIME}" if timed else remedy)
+
+    def too_deep(self) -> NoReturn:
+        self.fail(f"the nesting passes the limit of {limits.NESTING} levels", "Move parts to [definitions].")
+
+    def fail(self, cause: str, remedy: str) -> NoReturn:
+        raise InputError(f"{cause} in {excerpt(self.text)}. {remedy}")

@@ -1,0 +1,141 @@
+"""From one file's tables, laid over the scenario that it builds on, to a `Scenario`."""
+
+import dataclasses
+from collections.abc import Callable, Mapping
+from typing import TypeVar
+
+from sweep.errors import InputError
+from sweep.messages import excerpt, located
+from sweep.scenario import limits
+from sweep.scenario.expressions.numbers import to_number
+from sweep.scenario.expressions.parser import parse
+from sweep.scenario.expressions.tree import Expression
+from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEntry
+from sweep.scenario.grid import axis_length, check_grid_size, listed_axis, spaced_axis
+from sweep.scenario.model import Axis, Parameter, Scenario
+from sweep.scenario.names import declared, folded, spellings, without_derivative
+
+T = TypeVar("T")
+U = TypeVar("U")
+
+EMPTY = Scenario(name="", infected=(), equations={}, parameters={})
+
+
+def build(document: Document, base: Scenario) -> Scenario:
+    """The document's entries override the base's one by one, except that a grid replaces the grid."""
+    _check_counts(document, base)
+    known = spellings([*base.equations, *base.parameters, *base.definitions])
+    equations = _declare("equations", document.equations, known)
+    definitions = _declare("definitions", document.definitions, known)
+    entries = _declare("parameters", document.parameters, known)
+    axes = _declare("grid", document.grid or {}, dict(known))
+    known = spellings(axes) | known
+    redefined = {*equations, *definitions}
+
+    def formulas(table: str, given: Mapping[str, float | str]) -> dict[str, Expression]:
+        return _each(table, _declare(table, given, dict(known)), lambda value: to_formula(value, known))
+
+    grid = _without(base.grid, redefined) if document.grid is None else _grid(axes)
+    disease_free = base.disease_free
+    if document.disease_free is not None:
+        disease_free = {**(disease_free or {}), **formulas("disease_free", document.disease_free)}
+    infected = base.infected if document.infected is None else document.infected
+    texts = document.model_dump(include={"title", "description", "source", "time_unit"}, exclude_none=True)
+    return dataclasses.replace(
+        base,
+        **texts,
+        assumptions=base.assumptions if document.assumptions is None else tuple(document.assumptions),
+        infected=tuple(known.get(folded(name), name) for name in infected),
+        equations={**base.equations, **formulas("equations", equations)},
+        definitions=_without(base.definitions, {*equations, *entries}) | formulas("definitions", definitions),
+        parameters=_parameters(entries, _without(base.parameters, redefined), grid),
+        new_infections={**(base.new_infections or {}), **formulas("new_infections", document.new_infections)}
+        or None,
+        initial={**(base.initial or {}), **formulas("initial", document.initial)} or None,
+        disease_free=disease_free,
+        grid=grid,
+    )
+
+
+def to_formula(value: object, known: Mapping[str, str]) -> Expression:
+    return parse(value if isinstance(value, str) else repr(to_number(value)), known)
+
+
+def _check_counts(document: Document, base: Scenario) -> None:
+    for table, what, most in (
+        ("equations", "compartments", limits.COMPARTMENTS),
+        ("parameters", "parameters", limits.PARAMETERS),
+        ("definitions", "definitions", limits.DEFINITIONS),
+    ):
+        count = len({*getattr(document, table), *getattr(base, table)})
+        if count > most:
+            raise InputError(f"[{table}]: {count:,} {what} pass the limit of {most:,}. Use a smaller model.")
+
+
+def _declare(table: str, entries: Mapping[str, T], known: dict[str, str]) -> dict[str, T]:
+    """The entries under their names, each spelled as where it was first declared."""
+    named: dict[str, T] = {}
+    for key, value in entries.items():
+        with located(f"[{table}]"):
+            if table in ("equations", "new_infections"):
+                bare = without_derivative(key)
+            else:
+                bare = key.removesuffix("(0)") if table == "initial" else key
+            name = known.setdefault(folded(bare), declared(bare))
+            if name in named:
+                raise InputError(f"{excerpt(key)} gives '{name}' a second time. Keep one of them.")
+        named[name] = value
+    return named
+
+
+def _each(table: str, entries: Mapping[str, T], convert: Callable[[T], U]) -> dict[str, U]:
+    converted = {}
+    for name, entry in entries.items():
+        with located(f"[{table}] {name}"):
+            converted[name] = convert(entry)
+    return converted
+
+
+def _without(entries: Mapping[str, T], names: set[str]) -> dict[str, T]:
+    return {name: entry for name, entry in entries.items() if name not in names}
+
+
+def _grid(entries: Mapping[str, AxisEntry]) -> dict[str, Axis]:
+    lengths = _each("grid", entries, _length)
+    with located("[grid]"):
+        check_grid_size(lengths.values())
+    return _each("grid", entries, _axis)
+
+
+def _length(entry: AxisEntry) -> int:
+    missing = [key for key in ("start", "stop", "num") if getattr(entry, key) is None]
+    if entry.values is None and missing:
+        raise InputError(f"'{missing[0]}' is missing. Write {{ start = 0, stop = 1, num = 101 }} or a list.")
+    if entry.values is not None and len(missing) < 3:
+        raise InputError("it has both values and a range. Keep either values, or start, stop and num.")
+    return axis_length(entry.num) if entry.values is None else len(entry.values)
+
+
+def _axis(entry: AxisEntry) -> Axis:
+    if entry.values is not None:
+        return listed_axis(entry.values, entry.scale)
+    return spaced_axis(entry.start, entry.stop, entry.num, entry.scale or "linear")
+
+
+def _parameters(
+    entries: Mapping[str, ParameterEntry], inherited: Mapping[str, Parameter], grid: Mapping[str, Axis]
+) -> dict[str, Parameter]:
+    parameters = {}
+    for name in {**inherited, **entries, **grid}:
+        entry = entries.get(name, ParameterEntry())
+        parameter = inherited.get(name, Parameter(0.0, assumed=True))
+        with located(f"[parameters] {name}"):
+            if entry.value is not None:
+                parameter = dataclasses.replace(parameter, value=to_number(entry.value), assumed=False)
+            elif parameter.assumed and name in grid:
+                parameter = dataclasses.replace(parameter, value=grid[name].middle)
+            elif parameter.assumed:
+                raise InputError("it has no value. Give it one, or an axis in [grid].")
+        texts = entry.model_dump(include={"unit", "label"}, exclude_none=True)
+        parameters[name] = dataclasses.replace(parameter, **texts)
+    return parameters

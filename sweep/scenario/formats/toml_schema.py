@@ -1,0 +1,120 @@
+"""The keys of a scenario file and the type of each."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
+from pydantic_core import ErrorDetails
+
+from sweep.errors import InputError
+from sweep.messages import did_you_mean, excerpt, printable
+
+
+def _scalar(value: object) -> float | str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError("a number, or a formula in quotes")
+    return value
+
+
+def _as_list(value: object) -> object:
+    return [value] if isinstance(value, str) else value
+
+
+def _as_names(value: object) -> object:
+    return value.replace(",", " ").split() if isinstance(value, str) else value
+
+
+def _as_parameter(value: object) -> object:
+    if isinstance(value, list):
+        raise ValueError("one number; a list of values belongs in [grid]")
+    return value if isinstance(value, dict) else {"value": value}
+
+
+def _as_axis(value: object) -> object:
+    if not isinstance(value, dict | list):
+        raise ValueError("{ start = 0, stop = 1, num = 101 } or a list of values")
+    return value if isinstance(value, dict) else {"values": value}
+
+
+Scalar = Annotated[float | str, PlainValidator(_scalar)]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True)
+
+
+class ParameterEntry(_Table):
+    value: Scalar | None = None
+    unit: str | None = None
+    label: str | None = None
+
+
+class AxisEntry(_Table):
+    start: Scalar | None = None
+    stop: Scalar | None = None
+    num: Scalar | None = None
+    scale: Literal["linear", "log"] | None = None
+    values: list[Scalar] | None = None
+
+
+class Document(_Table):
+    """One file's content. None stands for a key that it leaves out."""
+
+    title: str | None = None
+    description: str | None = None
+    source: str | None = None
+    time_unit: str | None = None
+    assumptions: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    model: str | None = None
+    infected: Annotated[list[str], BeforeValidator(_as_names)] | None = None
+    definitions: dict[str, Scalar] = {}
+    equations: dict[str, Scalar] = {}
+    new_infections: dict[str, Scalar] = {}
+    parameters: dict[str, Annotated[ParameterEntry, BeforeValidator(_as_parameter)]] = {}
+    initial: dict[str, Scalar] = {}
+    disease_free: dict[str, Scalar] | None = None
+    grid: dict[str, Annotated[AxisEntry, BeforeValidator(_as_axis)]] | None = None
+
+
+_ENTRIES: dict[object, type[_Table]] = {"parameters": ParameterEntry, "grid": AxisEntry}
+_EXPECTED = {
+    "string_type": "text in quotes",
+    "list_type": 'a list, as in ["E", "I"]',
+    "dict_type": "a table: its name in [brackets], with entries on the lines below",
+    "literal_error": '"linear" or "log"',
+}
+
+
+def to_document(tables: Mapping[str, Any]) -> Document:
+    _check_placement(tables)
+    try:
+        return Document.model_validate(tables)
+    except ValidationError as error:
+        raise InputError(_explain(error.errors(include_url=False)[0])) from None
+
+
+def _check_placement(tables: Mapping[str, Any]) -> None:
+    """In TOML a key written below a table's heading falls into that table."""
+    if "infected" in tables or "model" in tables:
+        return
+    for heading, table in tables.items():
+        for key, kind in (("infected", list), ("model", str)):
+            if isinstance(table, dict) and isinstance(table.get(key), kind):
+                raise InputError(
+                    f"'{key}' is inside the table {excerpt(heading)}. Move it above the first [table]."
+                )
+
+
+def _explain(error: ErrorDetails) -> str:
+    path = [part for part in error["loc"] if isinstance(part, str)]
+    if error["type"] == "extra_forbidden":
+        *path, key = path
+        known = (_ENTRIES[path[0]] if path else Document).model_fields
+        cause = f"unknown key {excerpt(key)}. {did_you_mean(key, known)}"
+        if key in AxisEntry.model_fields and path[:1] == ["parameters"]:
+            cause += " A range belongs in [grid]."
+    else:
+        expected = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+        cause = f"{excerpt(error['input'])} has the wrong type. Write {expected}."
+    place = f"[{path[0]}] {path[1][:100]}" if len(path) > 1 else "".join(path)
+    return f"{printable(place)}: {cause}" if place else cause

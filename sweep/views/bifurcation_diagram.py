@@ -1,0 +1,194 @@
+"""Bifurcation diagrams: every branch of equilibria along one parameter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from sweep.algebra.system import System
+from sweep.analysis.equilibria import all_equilibria
+from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.model import Scenario
+from sweep.views.boundary_curves import locate
+from sweep.views.branches import join, sample_between
+from sweep.views.drawing import marks
+from sweep.views.drawing.fields import field_label
+from sweep.views.drawing.figure import Chart, Drawing, Floats, Ruler, joined
+from sweep.views.drawing.palette import (
+    CURVES,
+    POINTS,
+    R0_IS_ONE,
+    STABLE_BRANCH,
+    UNCONVERGED,
+    UNSTABLE_BRANCH,
+    Key,
+    Stroke,
+    regime_patch,
+)
+
+_R0_CURVE = Stroke("R₀", width=2)
+_TINT = 0.45
+LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to itself
+
+
+def diagram_fields(scenario: Scenario) -> list[str]:
+    counters = System.of(scenario).counters
+    resting = [name for index, name in enumerate(scenario.compartments) if index not in counters]
+    return [*(["prevalence", "r0"] if scenario.infected else []), "max_real_eigenvalue", *resting]
+
+
+def usual_field(scenario: Scenario) -> str:
+    """A closed population's state has no infection to draw."""
+    if not scenario.infected:
+        return diagram_fields(scenario)[1]
+    return "r0" if System.of(scenario).closed else "prevalence"
+
+
+@dataclass(frozen=True)
+class Diagram:
+    scenario: Scenario
+    x: Ruler
+    field: str
+    lines: dict[Stroke, Floats]
+    bands: list[tuple[int, float, float]]  # regime, from, to
+    points: Any  # the table of boundaries, or None
+    remarks: tuple[str, ...]
+
+    @classmethod
+    def compute(cls, scenario: Scenario, x: Ruler, field: str, *, located: bool = True) -> "Diagram":
+        points, remarks = locate(scenario, x.name) if located else (None, ())
+        pieces: dict[Stroke, list[Floats]] = {}
+        samples, regimes = [], []
+        breaks = [] if points is None else points[x.name].tolist()
+        for values in sample_between(x, breaks):
+            found = all_equilibria(Solver(scenario), {x.name: values})
+            for stroke, piece in _pieces(scenario, field, values, found):
+                pieces.setdefault(stroke, []).append(piece)
+            samples += values.tolist()
+            # The outermost samples lie on a located bifurcation, to within what can be drawn.
+            on_break = (np.abs(x.position(values)[:, None] - x.position(breaks)) < 2e-6).any(axis=1)
+            excused = on_break & (found.regime == Regime.FAILED)
+            regimes += np.where(excused, Regime.MARGINAL, found.regime).tolist()
+        if Regime.FAILED in regimes:
+            remarks += ("Branches are left out where the solver failed.",)
+        lines = {stroke: joined(parts) for stroke, parts in pieces.items()}
+        return cls(scenario, x, field, lines, _bands(x, samples, regimes), points, remarks)
+
+    def heights(self) -> Floats:
+        """The values that the vertical axis should span: not those on their way to infinity."""
+        drawn = joined(self.lines.values())
+        if self.points is not None:
+            poles = self.x.position(self.points.loc[self.points["kind"] == "unbounded", self.x.name])
+            near = np.abs(self.x.position(drawn[:, 0])[:, None] - poles) < 0.03
+            sizes = np.nan_to_num(np.abs(drawn[:, 1]), posinf=0)
+            drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
+        return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
+
+    def chart(self, y: Ruler, letters: float = LETTERS_ACROSS) -> Chart:
+        """`letters` is how many letters of a caption would span the chart; with 0 there are no captions."""
+        layers: list[Drawing] = []
+        keys: list[Key] = []
+        for regime, start, stop in self.bands:
+            patch = replace(regime_patch(regime, self.scenario), alpha=_TINT)
+            corners = np.array([[start, y.low], [stop, y.low], [stop, y.high], [start, y.high]])
+            layers.append(marks.areas([corners], patch, self.x, y))
+            keys.append(patch)
+        lines = dict(self.lines)
+        if self.field == "r0":
+            lines[R0_IS_ONE] = np.array([[self.x.low, 1], [self.x.high, 1]])
+        layers += [marks.line(points, stroke, self.x, y) for stroke, points in lines.items()]
+        keys += lines
+        if self.points is not None:
+            self._mark_points(y, layers, keys, letters)
+        return Chart(self.x, y, layers, keys, remarks=self.remarks)
+
+    def _mark_points(self, y: Ruler, layers: list[Drawing], keys: list[Key], letters: float) -> None:
+        taken: list[tuple[float, float]] = []
+        for _, row in self.points.sort_values(self.x.name).iterrows():
+            kind, value = row["kind"], row[self.x.name]
+            height = y.value(0.9).item() if kind == "unbounded" else self._height(row)
+            if kind == "unbounded":
+                keys.append(CURVES[kind])
+                layers.append(marks.line([[value, y.low], [value, y.high]], CURVES[kind], self.x, y))
+            elif y.low <= height <= y.high:
+                symbol = POINTS[kind] if row["status"] == "ok" else UNCONVERGED
+                keys.append(symbol)
+                layers.append(marks.symbols([value, height], symbol, self.x, y))
+            else:
+                continue
+            if letters:
+                text = (
+                    f"{'Hopf' if kind == 'hopf' else kind} {value:.4g}{'' if row['status'] == 'ok' else '?'}"
+                )
+                layers.append(self._caption(text, (value, height), y, taken, letters))
+
+    def _height(self, row: Any) -> float:
+        if self.field == "max_real_eigenvalue":
+            return np.nan if row["kind"] == "switch" else 0.0
+        columns = list(self.scenario.infected) if self.field == "prevalence" else [self.field]
+        return float(row[columns].sum(skipna=False))
+
+    def _caption(
+        self,
+        text: str,
+        point: tuple[float, float],
+        y: Ruler,
+        taken: list[tuple[float, float]],
+        letters: float,
+    ) -> Drawing:
+        """Beside the point, in the corner that is clearest of branches and earlier captions."""
+        across, up = float(self.x.position(point[0])), float(y.position(point[1]))
+        drawn = joined(self.lines.values())
+        obstacles = np.column_stack([self.x.position(drawn[:, 0]), y.position(drawn[:, 1])])
+        obstacles = np.concatenate([obstacles, np.reshape(taken * 20, (-1, 2))])
+        width = len(text) / letters
+
+        def crowding(corner: tuple[int, float]) -> float:
+            middle = np.array([across + corner[0] * (0.015 + width / 2), up + corner[1]])
+            half = np.array([width / 2 + 0.005, 0.03])
+            outside = (np.abs(middle - 0.5) + half > 0.5).any()
+            return float(1e6 * outside + (np.abs(obstacles - middle) < half).all(axis=1).sum())
+
+        side, lift = min(((side, lift) for lift in (0.04, -0.042, 0, 0.09) for side in (-1, 1)), key=crowding)
+        taken += [(across + side * share * width, up + lift) for share in (0.1, 0.5, 1)]
+        place = self.x.value(across + side * 0.015).item(), y.value(up + lift).item()
+        return marks.caption(place, text, "left" if side > 0 else "right", self.x, y)
+
+
+def vertical_ruler(diagrams: Sequence[Diagram]) -> Ruler:
+    field, scenario = diagrams[0].field, diagrams[0].scenario
+    heights = np.concatenate([diagram.heights() for diagram in diagrams])
+    label = f"{field} at equilibrium" if field in scenario.compartments else field_label(field, scenario)
+    return Ruler.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
+
+
+def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) -> list[tuple[Stroke, Floats]]:
+    if field == "r0":
+        return [(_R0_CURVE, np.column_stack([values, found.r0]))]
+    if field == "max_real_eigenvalue":
+        heights = found.eigenvalues[:, 0].real
+    else:
+        names = scenario.infected if field == "prevalence" else (field,)
+        heights = found.equilibrium[:, [scenario.compartments.index(name) for name in names]].sum(axis=1)
+    return [
+        (
+            STABLE_BRANCH if branch.stable else UNSTABLE_BRANCH,
+            np.column_stack([values[branch.samples], heights[branch.places, branch.samples]]),
+        )
+        for branch in join(found)
+    ]
+
+
+def _bands(x: Ruler, samples: list[float], regimes: list[int]) -> list[tuple[int, float, float]]:
+    """Runs of one regime, but for the slivers where a sample all but touches a bifurcation."""
+    edges = [x.low, *((np.array(samples[1:]) + samples[:-1]) / 2), x.high]
+    bands, first = [], 0
+    for regime, run in groupby(regimes):
+        last = first + len(list(run))
+        if regime != Regime.MARGINAL or np.ptp(x.position([edges[first], edges[last]])) > 1e-3:
+            bands.append((regime, edges[first], edges[last]))
+        first = last
+    return bands

@@ -1,0 +1,169 @@
+"""How a sheet looks in Bokeh: HTML, Jupyter and the explorer."""
+
+import html
+import textwrap
+from typing import Any
+
+from bokeh import models
+from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
+from bokeh.models.text import PlainText
+
+from sweep.views.drawing.cells import Cells, image_columns
+from sweep.views.drawing.fields import FIELDS
+from sweep.views.drawing.figure import Chart, ColourScale, Sheet
+from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke, Symbol
+
+_MARKERS = {"cross": "x"}
+_DASHES = {"solid": [], "dashed": [7, 4], "long": [18, 5], "dotted": [2, 3], "dashdot": [10, 3, 2, 3]}
+_PIXELS_A_POINT = 1.3
+_LETTER_WIDTH = 0.5  # of the type size, on average
+_NUMBER = 'return Number.isNaN(value) ? "none" : String(Number(value.toPrecision(5)))'
+
+# Bokeh's own numbers, such as 5.000e-3, run into each other.
+_TICK = """
+const size = Math.max(...ticks.map(Math.abs)), rounded = Number(tick.toPrecision(14))
+if (Math.abs(tick) <= 1e-12 * size) return "0"
+const plain = size >= 2e-3 && size < 1e7
+const text = plain ? rounded.toLocaleString("en", {maximumFractionDigits: 16}) : rounded.toExponential()
+return text.replace("e+", "e").replaceAll("-", "−")
+"""
+
+# The values shown belong to the cell's centre, not to the pointer's own position.
+_CELL_CENTRE = """
+const cell = edges.findIndex((edge) => edge > value) - 1
+return String(Number(centres.at(cell < 0 ? -1 : cell).toPrecision(6)))
+"""
+
+
+def stroke_style(stroke: Stroke) -> dict[str, Any]:
+    return {"line_color": stroke.colour, "line_dash": _DASHES[stroke.dash], "line_width": 1.2 * stroke.width}
+
+
+def symbol_style(symbol: Symbol) -> dict[str, Any]:
+    marker = _MARKERS.get(symbol.marker, symbol.marker)
+    size = symbol.size * _PIXELS_A_POINT * (1.5 if marker == "diamond" else 1)
+    return {"marker": marker, "size": size, "fill_color": symbol.colour, "line_color": INK}
+
+
+def escaped(text: str) -> str:
+    """Text for an HTML element, where neither a browser nor Bokeh's TeX reader finds anything to interpret."""
+    return html.escape(text).replace("$", "&#36;").replace("\\", "&#92;")
+
+
+def _plain(text: Any) -> Any:
+    """Text for the canvas, where only TeX delimiters have a meaning."""
+    return PlainText(text=text) if isinstance(text, str) and ("$" in text or "\\" in text) else text
+
+
+def heading_html(sheet: Sheet) -> str:
+    notes = "".join(f"<div>{escaped(note)}</div>" for note in sheet.footnotes)
+    style = f"font-size: 12px; font-weight: normal; color: {FAINT_INK}; max-width: 900px"
+    return f'{escaped(sheet.title)}<div style="{style}">{notes}</div>'
+
+
+def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
+    """A HoloViews hook that finishes one chart. The last of the first row carries the legend."""
+    figure = plot.state
+    figure.sizing_mode = None  # the frame's size decides; Bokeh complains of "fixed" without an outer size
+    if index == sheet.columns - 1 and sheet.colour_scale:
+        _show_colour_bar(figure, sheet.colour_scale)
+    images = [layer for layer in element if isinstance(layer, Cells)]
+    if images:
+        _show_hover(figure, sheet.charts[index], images[-1])
+    if "dressed" in figure.tags:  # hooks run again at each update of a live figure
+        return
+    figure.tags = [*figure.tags, "dressed"]
+    _finish_frame(figure)
+    if index == sheet.columns - 1 and sheet.keys:
+        items = [_legend_item(figure, key) for key in sheet.keys]
+        figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
+    if len(sheet.charts) == 1 and sheet.footnotes:
+        _show_footnotes(figure, sheet.footnotes)
+
+
+def _finish_frame(figure: Any) -> None:
+    figure.toolbar.logo = None
+    figure.output_backend = "canvas"  # WebGL frays dense lines
+    figure.outline_line_color = FAINT_INK
+    figure.title.update(text_font_size="14px", text_font_style="normal", text_color=INK)
+    figure.title.text = _plain(figure.title.text)
+    for axis in (*figure.xaxis, *figure.yaxis):
+        axis.update(axis_label_text_font_style="normal", axis_label=_plain(axis.axis_label))
+        if not isinstance(axis, models.LogAxis):
+            axis.formatter = models.CustomJSTickFormatter(code=_TICK)
+            axis.ticker = models.BasicTicker(
+                desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0
+            )
+
+
+def _show_footnotes(figure: Any, footnotes: list[str]) -> None:
+    letters = int((figure.frame_width or 600) / (11 * _LETTER_WIDTH))
+    text = "\n".join(textwrap.fill(note, letters) for note in footnotes)
+    notes = Title(
+        text=_plain(text),
+        text_font_size="11px",
+        text_font_style="normal",
+        text_color=FAINT_INK,
+        text_line_height=1.2,
+    )
+    figure.add_layout(notes, "below")
+
+
+def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
+    hover: Any = next((tool for tool in figure.tools if tool.name == "readout"), None)
+    if hover is None:
+        words = list(chart.regimes)
+        number = models.CustomJSHover(code=_NUMBER)
+        formatters: dict[str, Any] = {f"@{name}": number for name in FIELDS}
+        formatters |= {axis: models.CustomJSHover(code=_CELL_CENTRE) for axis in ("$x", "$y")}
+        formatters["@regime"] = models.CustomJSHover(args={"words": words}, code="return words[value]")
+        formatters["@image"] = formatters[f"@{element.vdims[0].name}"]
+        images = [renderer for renderer in figure.renderers if isinstance(renderer.glyph, models.Image)]
+        hover = models.HoverTool(name="readout", formatters=formatters, renderers=images[-1:])
+        figure.add_tools(hover)
+    for axis, ruler, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
+        hover.formatters[axis].args = {"centres": centres, "edges": element.data[ruler.name]}
+    columns = zip(image_columns(element), element.vdims, strict=True)
+    readings = [(FIELDS[dimension.name], f"@{column}{{custom}}") for column, dimension in columns]
+    hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
+
+
+def _legend_item(figure: Any, key: Key) -> LegendItem:
+    nowhere = [float("nan")]
+    if isinstance(key, Patch):
+        style = {
+            "fill_color": key.colour,
+            "fill_alpha": key.alpha,
+            "line_color": FAINT_INK,
+            "line_width": 0.5,
+        }
+        sample = figure.patch(nowhere, nowhere, **style)
+    elif isinstance(key, Stroke):
+        sample = figure.line(nowhere, nowhere, **stroke_style(key))
+    else:
+        sample = figure.scatter(nowhere, nowhere, **symbol_style(key))
+    return LegendItem(label={"value": key.words}, renderers=[sample])
+
+
+def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
+    kind = models.LogColorMapper if scale.log else models.LinearColorMapper
+    bar = next((part for part in figure.right if isinstance(part, ColorBar)), None)
+    if bar is None:
+        bar = ColorBar(color_mapper=kind(), title_text_font_style="normal", width=14)
+        if not scale.log:
+            bar.formatter = models.CustomJSTickFormatter(code=_TICK)
+        figure.add_layout(bar, "right")
+    if not isinstance(bar.color_mapper, kind):
+        bar.color_mapper = kind()
+    bar.color_mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
+    bar.title = _plain(scale.label + _clipping(scale))
+    if scale.ticks:
+        bar.ticker = models.FixedTicker(ticks=list(scale.ticks))
+        bar.major_label_overrides = {tick: f"{tick:g}" for tick in scale.ticks}
+
+
+def _clipping(scale: ColourScale) -> str:
+    """In words, since Bokeh's colour bar has no arrows."""
+    below, above = f"below {scale.low:.3g}", f"above {scale.high:.3g}"
+    ends = {"min": below, "max": above, "both": f"{below} and {above}"}.get(scale.exceeded)
+    return f"\nvalues go {ends}" if ends else ""

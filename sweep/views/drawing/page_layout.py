@@ -1,0 +1,139 @@
+"""Where everything goes on a printed page. Lengths are in inches and type sizes in points."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+
+from matplotlib import ticker
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from sweep.views.drawing.figure import Ruler, Sheet
+from sweep.views.drawing.palette import Key
+
+WIDTH = 6.5  # the text of an A4 page
+TITLE_SIZE, LABEL_SIZE, SMALL_SIZE, NOTE_SIZE = 10.5, 9.5, 8.5, 7.5
+BAR_GAP, BAR_WIDTH = 0.15, 0.15
+_LINE_HEIGHT = 1.35 / 72
+_TICK_AND_PADDING = 0.2
+
+
+def _width(text: str, size: float, *, maths: bool = False) -> float:
+    font = FontProperties(size=size)
+    return float(text_to_path.get_text_width_height_descent(text, font, maths)[0]) / 72
+
+
+def _height(text: str, size: float) -> float:
+    return len(text.splitlines()) * size * _LINE_HEIGHT
+
+
+def wrapped(text: str, inches: float, size: float) -> str:
+    """Broken into lines that measure no more than `inches`."""
+    text = " ".join(text.splitlines())
+    letters = max(12, int(len(text) * inches / (_width(text, size) or 1)) + 1)
+    while True:
+        lines = textwrap.wrap(text, letters, break_on_hyphens=False)
+        if letters <= 12 or all(_width(line, size) <= inches for line in lines):
+            return "\n".join(lines)
+        letters -= 2
+
+
+def tick_places(most: int) -> ticker.MaxNLocator:
+    return ticker.MaxNLocator(most, steps=[1, 2, 2.5, 5, 10])
+
+
+class TickText(ticker.Formatter):
+    """Each tick carries its own power of ten: a shared one in a corner is too easily missed."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x:g}"
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        values = list(values)  # the first and last may lie beyond the axis
+        step, size = abs(values[1] - values[0]), max(map(abs, values[1:-1] or values))
+        power = 0 if 2e-3 <= size < 1e7 else math.floor(math.log10(size))
+        scaled = step / 10.0**power
+        decimals = next((n for n in range(15) if math.isclose(round(scaled, n), scaled, rel_tol=1e-4)), 15)
+        style = f"{',' if size >= 1e4 else ''}.{decimals}f"
+        factor = rf"${{\times}}10^{{{power}}}$" if power else ""
+        return [
+            "0" if abs(value) < step / 1e3 else self.fix_minus(f"{value / 10.0**power:{style}}") + factor
+            for value in values
+        ]
+
+
+def most_ticks(sheet: Sheet) -> tuple[int, int]:
+    """Across and up."""
+    return (3, 5) if sheet.columns > 1 else (7, 7)
+
+
+def _room_beside(ruler: Ruler, most: int, label: str) -> float:
+    """What a vertical axis needs for its numbers and its label."""
+    numbers = ["$10^{-10}$" if ruler.high > 200 * ruler.low else r"$5\times10^{-10}$"]
+    if not ruler.in_decades:
+        numbers = TickText().format_ticks(list(tick_places(most).tick_values(ruler.low, ruler.high)))[1:-1]
+    widest = max((_width(number, SMALL_SIZE, maths="$" in number) for number in numbers), default=0)
+    return widest + _TICK_AND_PADDING + _height(label, LABEL_SIZE)
+
+
+def _legend_columns(keys: list[Key], inches: float) -> int:
+    """The fewest columns that give the fewest rows."""
+    widths = [0.5 + _width(key.words, SMALL_SIZE) for key in keys]
+    for rows in range(1, len(keys)):
+        columns = math.ceil(len(keys) / rows)
+        if sum(max(widths[column::columns]) for column in range(columns)) <= inches + 0.15:
+            return columns
+    return 1
+
+
+@dataclass(frozen=True)
+class Page:
+    """Measured from the top left corner."""
+
+    title: str
+    notes: str
+    legend_columns: int
+    chart_size: tuple[float, float]
+    step: tuple[float, float]
+    left: float
+    right: float  # of the last column of charts
+    top: float
+    bottom: float  # of the last row of charts
+    height: float
+
+    @classmethod
+    def of(cls, sheet: Sheet, title: str) -> "Page":
+        # The margins decide the height, on which the wrapping of the labels in them depends.
+        tall = 2.2 if sheet.rows == 1 and sheet.columns > 1 else 2.9
+        rooms = [
+            _room_beside(chart.y, most_ticks(sheet)[1], wrapped(chart.y.label, tall + 0.3, LABEL_SIZE))
+            for chart in sheet.charts
+        ]
+        left, right = max(rooms[0] + 0.06, 0.8), WIDTH - 0.35
+        if scale := sheet.colour_scale:
+            bar = Ruler("", "", scale.low, scale.high, scale.log)
+            label = wrapped(scale.label, tall + 0.3, LABEL_SIZE)
+            right = WIDTH - BAR_GAP - BAR_WIDTH - _room_beside(bar, 7, label) - 0.06
+        gap = 0.36 if sheet.shared_y else max(rooms[1:], default=0) + 0.15
+        width = (right - left + gap) / sheet.columns - gap
+        height = max(0.9 * width if sheet.rows > 1 else 0.68 * width, tall / sheet.rows)
+        text_width = WIDTH - left - 0.15
+        title = wrapped(title, text_width, TITLE_SIZE)
+        notes = "\n".join(wrapped(note, text_width, NOTE_SIZE) for note in sheet.footnotes)
+        heading = 0.22 if any(chart.heading for chart in sheet.charts) else 0.0
+        step = (width + gap, height + heading + 0.18)
+        top = 0.24 + _height(title, TITLE_SIZE) + heading
+        bottom = top + (sheet.rows - 1) * step[1] + height
+        columns = _legend_columns(sheet.keys, text_width)
+        below = 0.76 + math.ceil(len(sheet.keys) / columns) * 0.185 + _height(notes, NOTE_SIZE)
+        return cls(title, notes, columns, (width, height), step, left, right, top, bottom, bottom + below)
+
+    def upright(self, label: str) -> str:
+        """A label wrapped to the height of the charts."""
+        return wrapped(label, self.bottom - self.top + 0.3, LABEL_SIZE)
+
+    def at(self, x: float, y: float) -> tuple[float, float]:
+        return x / WIDTH, 1 - y / self.height
+
+    def box(self, x: float, y: float, width: float, height: float) -> tuple[float, float, float, float]:
+        return *self.at(x, y + height), width / WIDTH, height / self.height

@@ -1,0 +1,46 @@
+import shutil
+
+import numpy as np
+import pytest
+
+import sweep
+from tests.engine.stores import long, small
+
+
+@pytest.fixture(scope="session")
+def small_store(tmp_path_factory):
+    """An undisturbed threaded run, not to be changed."""
+    store = tmp_path_factory.mktemp("small") / "out.zarr"
+    sweep.run(small(), store)
+    return store
+
+
+@pytest.fixture(scope="session")
+def long_store(tmp_path_factory):
+    store = tmp_path_factory.mktemp("long") / "out.zarr"
+    sweep.run(long(), store, keep="summary")
+    yield store
+    shutil.rmtree(store)
+
+
+@pytest.fixture
+def store(tmp_path):
+    """A path with nothing at it yet."""
+    yield tmp_path / "out.zarr"
+    shutil.rmtree(tmp_path / "out.zarr", ignore_errors=True)
+
+
+@pytest.fixture
+def copy(small_store, store):
+    return shutil.copytree(small_store, store)
+
+
+@pytest.fixture(scope="session")
+def saturated_store(tmp_path_factory):
+    """Steps of 0.005 in beta, 0.05 in p and 0.1 in migration."""
+    scenario = sweep.load("seirs-saturated").replace(
+        beta=np.linspace(0.02, 0.2, 37), p=np.linspace(0, 2, 41), migration=[-0.2, -0.1, 0, 0.1, 0.2]
+    )
+    path = tmp_path_factory.mktemp("stores") / "saturated.zarr"
+    sweep.run(scenario, path, keep="summary")
+    return path
