@@ -18,10 +18,11 @@ if TYPE_CHECKING:
     from sweep.engine.info import info
     from sweep.engine.run import run
     from sweep.engine.store.open import open
-    from sweep.scenario.catalogue import list, new
+    from sweep.scenario.list import list
     from sweep.scenario.load import load
     from sweep.scenario.model import Scenario
-    from sweep.views.explorer import explore
+    from sweep.scenario.new import new
+    from sweep.views.explorer.explore import explore
     from sweep.views.plot import plot
 
 # Imported on first use, so that `sweep --help` does not wait for Numba or HoloViews.
@@ -29,11 +30,11 @@ _HOMES = {
     "Scenario": "scenario.model",
     "boundaries": "analysis.boundaries.boundaries",
     "derive": "analysis.derive.derive",
-    "explore": "views.explorer",
+    "explore": "views.explorer.explore",
     "info": "engine.info",
-    "list": "scenario.catalogue",
+    "list": "scenario.list",
     "load": "scenario.load",
-    "new": "scenario.catalogue",
+    "new": "scenario.new",
     "open": "engine.store.open",
     "plot": "views.plot",
     "point": "analysis.point.point",

@@ -1,14 +1,15 @@
-"""Formulas at a scenario's own values."""
+"""What several verbs do at a scenario's own values: evaluate formulas, list equilibria, and warn."""
 
 import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node, symbol
 from sweep.errors import SweepWarning
 from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
 
@@ -37,3 +38,10 @@ def warn_of_assumed_values(scenario: Scenario) -> None:
                 SweepWarning,
                 stacklevel=3,
             )
+
+
+def all_equilibria(solver: Solver, values: Mapping[str, ArrayLike]) -> Solutions:
+    found = solver.solve(values)
+    if found.n_overflowing:  # one more, since branch 0 is kept for a disease-free state
+        return solver.solve(values, branches=int(found.n_equilibria.max()) + 1)
+    return found

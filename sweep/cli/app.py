@@ -10,13 +10,17 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli import boundaries as bifurcating
-from sweep.cli import catalogue as scenarios
-from sweep.cli import plot as pictures
-from sweep.cli import point as inspecting
-from sweep.cli import run as sweeping
-from sweep.cli import simulate as simulating
-from sweep.cli import threshold as thresholds
+from sweep.cli.boundaries import boundaries
+from sweep.cli.derive import derive
+from sweep.cli.explore import explore
+from sweep.cli.info import info
+from sweep.cli.list import list_scenarios
+from sweep.cli.new import new
+from sweep.cli.plot import plot
+from sweep.cli.point import point
+from sweep.cli.run import run
+from sweep.cli.simulate import simulate
+from sweep.cli.threshold import threshold
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
@@ -45,17 +49,9 @@ def _options(
     pass
 
 
-app.command("list")(scenarios.list_scenarios)
-app.command()(scenarios.new)
-app.command()(sweeping.run)
-app.command()(sweeping.info)
-app.command()(inspecting.point)
-app.command()(inspecting.derive)
-app.command()(simulating.simulate)
-app.command()(bifurcating.boundaries)
-app.command()(thresholds.threshold)
-app.command()(pictures.plot)
-app.command()(pictures.explore)
+app.command("list")(list_scenarios)
+for command in (new, run, info, point, derive, simulate, boundaries, threshold, plot, explore):
+    app.command()(command)
 
 
 def _show_notices() -> None:

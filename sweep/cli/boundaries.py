@@ -21,7 +21,7 @@ def boundaries(
     output: TableFile = None,
 ) -> None:
     """Locate bifurcation points along a parameter, or their curves in a plane."""
-    from sweep.analysis.boundaries import boundaries as bifurcations
+    from sweep.analysis.boundaries.boundaries import boundaries as find_boundaries
     from sweep.scenario.settings import load_with
     from sweep.views.tables.boundaries import print_boundaries
     from sweep.views.tables.files import check_table_path, write_table
@@ -32,7 +32,7 @@ def boundaries(
     if x is None:
         choices = ", ".join(scenario.grid) or "none yet; make one with --set NAME=START:STOP:NUM"
         raise InputError(f"--x is missing: name the parameter to vary. Those with a range are: {choices}.")
-    table = bifurcations.boundaries(scenario, x, y)
+    table = find_boundaries(scenario, x, y)
     if output is not None:
         write_table(table, output, scenario)
     print_boundaries(table, scenario)

@@ -1,6 +1,5 @@
-"""`sweep plot` and `sweep explore`."""
+"""`sweep plot`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -43,13 +42,13 @@ def plot(
     from sweep.messages import located
     from sweep.scenario.expressions.numbers import to_number
     from sweep.scenario.settings import parse_settings
-    from sweep.views import plot as figures
     from sweep.views.drawing.saving import check_figure_path, save_figure
+    from sweep.views.plot import plot as draw
 
     check_figure_path(output)
     with located("--max-prevalence"):
         target = None if max_prevalence is None else to_number(max_prevalence)
-    figure = figures.plot(
+    figure = draw(
         source,
         x,
         y,
@@ -62,25 +61,3 @@ def plot(
     )
     save_figure(figure, output)
     report_written(output)
-
-
-def explore(
-    source: Source,
-    port: Annotated[
-        int,
-        typer.Option(metavar="N", min=0, max=65535, show_default=False, help="By default, any free port."),
-    ] = 0,
-    browser: Annotated[bool, typer.Option(help="Open a browser, when run from a terminal.")] = True,
-    settings: Settings = None,
-) -> None:
-    """Browse a store interactively. The server listens on loopback only."""
-    from sweep.scenario.settings import parse_settings
-    from sweep.views.explorer.explore import open_explorable
-    from sweep.views.explorer.server import serve
-
-    def announce(address: str) -> None:
-        print(f"The explorer is at {address} (Ctrl-C stops it)", flush=True)
-        if browser and sys.stdout.isatty():
-            typer.launch(address)
-
-    serve(open_explorable(source, parse_settings(settings)), port, announce)

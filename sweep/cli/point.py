@@ -1,4 +1,4 @@
-"""`sweep point` and `sweep derive`."""
+"""`sweep point`."""
 
 import json
 from typing import Annotated
@@ -17,22 +17,7 @@ def point(
     from sweep.scenario.settings import load_at_one_point
 
     scenario = load_at_one_point(source, settings)
-    from sweep.analysis.point import point as single_point
+    from sweep.analysis.point.point import point as solve_point
 
-    result = single_point.point(scenario)
+    result = solve_point(scenario)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
-
-
-def derive(
-    source: Source,
-    settings: Settings = None,
-    latex: Annotated[bool, typer.Option("--latex", help="Print LaTeX.")] = False,
-) -> None:
-    """Show the algebra: F, V, R0, Jacobian, endemic polynomial."""
-    from sweep.scenario.settings import load_with
-
-    scenario = load_with(source, settings)
-    from sweep.analysis.derive import derive as derivation
-
-    result = derivation.derive(scenario)
-    print(result.to_latex() if latex else result)

@@ -1,4 +1,4 @@
-"""`sweep run` and `sweep info`."""
+"""`sweep run`."""
 
 import os
 import signal
@@ -58,9 +58,9 @@ def run(
     # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from sweep.engine import info as summary
         from sweep.engine.executors.executor import Venue
         from sweep.engine.fill_store import fill_store, rehearse
+        from sweep.engine.info import info as describe_store
         from sweep.engine.plan import Request
         from sweep.scenario.settings import load_with
 
@@ -74,25 +74,7 @@ def run(
         effort = fill_store(request, store, venue, overwrite=overwrite)
     except KeyboardInterrupt as interruption:
         _stop(interruption)
-    print(summary.info(store), _closing_lines(effort, store), sep="\n")
-
-
-def info(
-    store: Annotated[str, typer.Argument(metavar="STORE", help="A folder written by `sweep run`.")],
-    verify: Annotated[
-        bool, typer.Option("--verify", help="Check every chunk; the next run recomputes the damaged ones.")
-    ] = False,
-) -> None:
-    """Show a store's scenario, progress, size and the share of each regime."""
-    from sweep.engine import info as summary
-    from sweep.engine.wording import labelled
-
-    found = summary.info(store, verify=verify)
-    print(found)
-    if verify and found.faults:
-        raise typer.Exit(1)
-    if verify:
-        print(labelled([("Verified", "every finished chunk matches its checksum")]))
+    print(describe_store(store), _closing_lines(effort, store), sep="\n")
 
 
 def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:
@@ -120,7 +102,7 @@ def _stop(interruption: KeyboardInterrupt) -> NoReturn:
 
 
 def _closing_lines(effort: "Effort", store: Path) -> str:
-    from sweep.engine.wording import command, count, duration, labelled, rate
+    from sweep.messages import command, count, duration, labelled, rate
 
     speed = "nothing was left to compute"
     if effort.points:

@@ -53,7 +53,7 @@ def simulate(
 
 
 def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None) -> None:
-    from sweep.analysis.simulate import simulate as time_course
+    from sweep.analysis.simulate.simulate import simulate as time_course
     from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
     from sweep.views.tables.terminal import print_table
 
@@ -62,7 +62,7 @@ def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None
             choices = ", ".join((*TABLE_SUFFIXES, *_FIGURE_SUFFIXES))
             raise InputError(f"{output}: the extension names no table or figure. Use one of {choices}.")
         check_table_path(output)
-    frame = time_course.simulate(scenario, until, points=points)
+    frame = time_course(scenario, until, points=points)
     if output is None:
         frame.attrs.clear()  # its notes have just been printed as notices
         print_table(frame, scenario, max_rows=11)
@@ -73,16 +73,17 @@ def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None
 def _draw(
     scenario: "Scenario", until: str, points: int | None, x: str | None, y: str | None, output: Path
 ) -> None:
-    from sweep.analysis.simulate import simulate as time_course
+    from sweep.analysis.simulate.simulate import FINE, end_time
+    from sweep.analysis.simulate.simulate import simulate as time_course
     from sweep.views.drawing.saving import check_figure_path, save_figure
     from sweep.views.time_series import phase_portrait, time_course_figure
 
     check_figure_path(output)
     if x is None and y is None:
-        frame = time_course.simulate(scenario, until, points=time_course.FINE if points is None else points)
+        frame = time_course(scenario, until, points=FINE if points is None else points)
         figure = time_course_figure(frame, scenario)
     elif x is None or y is None:
         raise InputError("A phase portrait needs two compartments. Give both --x and --y.")
     else:
-        figure = phase_portrait(scenario, x, y, time_course.end_time(until))
+        figure = phase_portrait(scenario, x, y, end_time(until))
     save_figure(figure, output)

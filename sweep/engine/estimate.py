@@ -11,11 +11,12 @@ import psutil
 
 from sweep.engine.chunking import Layout
 from sweep.engine.executors.tasks import map_tasks
-from sweep.engine.job import Job, stored_chunks
+from sweep.engine.job import Job
 from sweep.engine.store.lock import nearest_folder
 from sweep.engine.store.shards import COMPRESSOR
-from sweep.engine.wording import box, count, duration, labelled, size
+from sweep.engine.write_shard import stored_chunks
 from sweep.errors import InputError
+from sweep.messages import box, count, duration, labelled, size
 
 SAMPLES = 16
 # Compression keeps a copy of one branch beside the buffers, and a chunk at the edge is padded in another.

@@ -12,18 +12,17 @@ from sweep.engine.chunking import Shape
 from sweep.engine.estimate import Estimate, check_disk, estimate, free_space
 from sweep.engine.executors.executor import Venue
 from sweep.engine.executors.tasks import run_tasks, thread_count
-from sweep.engine.job import Job
+from sweep.engine.job import Job, prepare
 from sweep.engine.plan import Plan, Request
-from sweep.engine.preparation import prepare
 from sweep.engine.progress import showing_progress
 from sweep.engine.resume import changed_reading, refuse_different
 from sweep.engine.store import lock
 from sweep.engine.store.manifest import record_of, survey
 from sweep.engine.store.metadata import faults_in_frame, frame, read_plan
 from sweep.engine.store.shards import file_of
-from sweep.engine.wording import count, share
 from sweep.engine.write_shard import write_shard
 from sweep.errors import InputError, SweepError, SweepWarning
+from sweep.messages import count, share
 from sweep.variables import REGIME
 
 if TYPE_CHECKING:

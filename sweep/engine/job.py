@@ -1,23 +1,23 @@
-"""What a worker is given, and how it solves one chunk of the grid."""
+"""What a worker is given, how it is prepared from a request, and how it solves one chunk of the grid."""
 
 import functools
 import math
 import threading
-from collections.abc import Iterator
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.chunking import Block, Layout, place, shape_of
-from sweep.engine.plan import Plan
-from sweep.errors import SweepError
+from sweep.engine.chunking import Block, Layout, shape_of
+from sweep.engine.plan import Plan, Request
+from sweep.engine.resume import inferred_infections
+from sweep.errors import SweepError, SweepWarning
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.load import from_text
 from sweep.scenario.model import Scenario
-from sweep.variables import BY_BRANCH, SUMMARY, Variable
 from sweep.version import __version__
 
 
@@ -104,22 +104,39 @@ def _workspace(layout: Layout) -> _Workspace:
     return workspace
 
 
-def stored_chunks(
-    solutions: Solutions, block: Block, layout: Layout
-) -> Iterator[tuple[Variable, int, NDArray[Any]]]:
-    """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
-    pieces = [(variable, 0, getattr(solutions, variable.name)) for variable in SUMMARY]
-    for branch, states in enumerate(solutions.equilibrium):
-        # The first compartment may be a counter, which is NaN everywhere.
-        if not (np.isnan(states[0]).all() and np.isnan(solutions.eigenvalues[branch, 0]).all()):
-            pieces += [
-                (variable, branch, getattr(solutions, variable.name)[branch]) for variable in BY_BRANCH
-            ]
-    shape = shape_of(block)
-    for variable, branch, values in pieces:
-        if shape == layout.chunk:
-            yield variable, branch, values
-        else:
-            padded = np.full(values.shape[:-1] + layout.chunk, variable.fill, values.dtype)
-            place(values, padded, tuple(slice(0, edge) for edge in shape))
-            yield variable, branch, padded
+def prepare(request: Request, stored: Plan | None = None) -> Job:
+    """Also compiles the kernel, so that a model at fault is refused before anything is written."""
+    model = Model.of(request.scenario, stored.method if stored else None)
+    if stored and stored.package_version != __version__:
+        warnings.warn(
+            f"The store was begun by episweep {stored.package_version} and is finished by {__version__}. "
+            "Use --overwrite to have it all from one version.",
+            SweepWarning,
+            stacklevel=2,
+        )
+    job = Job(stored or _plan(request, model), model)
+    job.solve(tuple(slice(0, 1) for _ in model.axes))
+    return job
+
+
+def _plan(request: Request, model: Model) -> Plan:
+    scenario, solver = request.scenario, model.solver
+    layout = Layout.choose(
+        {name: len(axis.values) for name, axis in scenario.grid.items()},
+        branches=int(request.max_branches or solver.n_branches) if request.keep == "all" else 0,
+        states=len(scenario.compartments),
+        modes=solver.n_modes,
+        numerical=solver.method == "numerical",
+    )
+    return Plan(
+        name=scenario.name,
+        scenario=scenario.to_toml(),
+        package_version=__version__,
+        method=solver.method,
+        guarantee=solver.guarantee,
+        inferred_infections=inferred_infections(scenario),
+        layout=layout,
+        reading=solver.reading,
+        notes=solver.notes,
+        warnings=solver.warnings,
+    )

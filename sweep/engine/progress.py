@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 
-from sweep.engine.wording import duration, rate, share
+from sweep.messages import duration, rate, share
 
 Advance = Callable[[int], None]
 

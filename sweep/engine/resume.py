@@ -8,9 +8,9 @@ from typing import Any
 
 from sweep.algebra.infections.split import new_infections
 from sweep.engine.plan import Plan, Request
-from sweep.engine.wording import command
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
+from sweep.messages import command
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.model import Scenario
 

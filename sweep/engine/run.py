@@ -11,8 +11,8 @@ from sweep.engine.executors.executor import Venue
 from sweep.engine.fill_store import fill_store, rehearse
 from sweep.engine.in_memory import sweep_in_memory
 from sweep.engine.info import doubts
+from sweep.engine.job import prepare
 from sweep.engine.plan import Request
-from sweep.engine.preparation import prepare
 from sweep.engine.store.manifest import survey
 from sweep.engine.store.open import open as open_store
 from sweep.engine.store.open import store_path

@@ -1,15 +1,21 @@
 """One task: solve a shard's chunks and put its files into the store."""
 
 import tempfile
+from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
-from sweep.engine.chunking import Shape
-from sweep.engine.job import Job, stored_chunks
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.engine.chunking import Block, Layout, Shape, place, shape_of
+from sweep.engine.job import Job
 from sweep.engine.store.manifest import Record, Tally, record_of
 from sweep.engine.store.shards import ShardWriter, file_of
 from sweep.errors import SweepError
-from sweep.variables import REGIME
+from sweep.kernels.solutions import Solutions
+from sweep.variables import BY_BRANCH, REGIME, SUMMARY, Variable
 
 
 def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> Tally:
@@ -56,3 +62,24 @@ def _check_running(folder: Path) -> None:
             f"A worker cannot see {folder}: it does not share that file system, or another run has taken "
             "over the store."
         )
+
+
+def stored_chunks(
+    solutions: Solutions, block: Block, layout: Layout
+) -> Iterator[tuple[Variable, int, NDArray[Any]]]:
+    """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
+    pieces = [(variable, 0, getattr(solutions, variable.name)) for variable in SUMMARY]
+    for branch, states in enumerate(solutions.equilibrium):
+        # The first compartment may be a counter, which is NaN everywhere.
+        if not (np.isnan(states[0]).all() and np.isnan(solutions.eigenvalues[branch, 0]).all()):
+            pieces += [
+                (variable, branch, getattr(solutions, variable.name)[branch]) for variable in BY_BRANCH
+            ]
+    shape = shape_of(block)
+    for variable, branch, values in pieces:
+        if shape == layout.chunk:
+            yield variable, branch, values
+        else:
+            padded = np.full(values.shape[:-1] + layout.chunk, variable.fill, values.dtype)
+            place(values, padded, tuple(slice(0, edge) for edge in shape))
+            yield variable, branch, padded

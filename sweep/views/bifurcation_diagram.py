@@ -2,18 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
 
 from sweep.algebra.system import System
-from sweep.analysis.equilibria import all_equilibria
+from sweep.analysis.branches import join
+from sweep.analysis.evaluate import all_equilibria
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
 from sweep.views.boundary_curves import locate
-from sweep.views.branches import join, sample_between
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import field_label
 from sweep.views.drawing.figure import Chart, Drawing, Floats, Ruler, joined
@@ -30,6 +30,8 @@ from sweep.views.drawing.palette import (
 )
 
 _R0_CURVE = Stroke("R₀", width=2)
+_SAMPLES = 400
+_FEWEST_IN_A_STRETCH = 24
 _TINT = 0.45
 LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to itself
 
@@ -63,7 +65,7 @@ class Diagram:
         pieces: dict[Stroke, list[Floats]] = {}
         samples, regimes = [], []
         breaks = [] if points is None else points[x.name].tolist()
-        for values in sample_between(x, breaks):
+        for values in _sample_between(x, breaks):
             found = all_equilibria(Solver(scenario), {x.name: values})
             for stroke, piece in _pieces(scenario, field, values, found):
                 pieces.setdefault(stroke, []).append(piece)
@@ -192,3 +194,14 @@ def _bands(x: Ruler, samples: list[float], regimes: list[int]) -> list[tuple[int
             bands.append((regime, edges[first], edges[last]))
         first = last
     return bands
+
+
+def _sample_between(ruler: Ruler, breaks: Sequence[float]) -> list[Floats]:
+    """Values in each stretch between breaks, crowded at its ends, where a branch may turn as a square root."""
+    stretches = []
+    for start, stop in pairwise(np.unique(np.clip([0, *ruler.position(breaks), 1], 0, 1))):
+        if stop - start > 1e-9:
+            count = max(_FEWEST_IN_A_STRETCH, round(_SAMPLES * (stop - start)))
+            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
+            stretches.append(ruler.value(start + (stop - start) * shares))
+    return stretches

@@ -8,10 +8,10 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.analysis.stores import store_folder
 from sweep.engine.resume import changed_reading
 from sweep.engine.store.metadata import read_plan
 from sweep.engine.store.open import open as open_store
+from sweep.engine.store.open import store_folder
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import load
 from sweep.scenario.model import Scenario

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.analysis.stores import is_finished
+from sweep.engine.store.open import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario

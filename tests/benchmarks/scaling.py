@@ -19,8 +19,8 @@ from distributed import Client, LocalCluster
 import sweep
 from sweep.engine.chunking import Layout
 from sweep.engine.executors.tasks import run_tasks
+from sweep.engine.job import prepare
 from sweep.engine.plan import Request
-from sweep.engine.preparation import prepare
 from sweep.engine.store.manifest import Tally
 from tests.benchmarks.startup import MODEL, compile_bytecode, run_arguments
 

@@ -14,13 +14,12 @@ import numpy as np
 import zarr
 
 import sweep
-from sweep.engine.job import Job, stored_chunks
+from sweep.engine.job import Job, prepare
 from sweep.engine.plan import Request
-from sweep.engine.preparation import prepare
 from sweep.engine.store import lock
 from sweep.engine.store.metadata import frame
 from sweep.engine.store.shards import COMPRESSOR
-from sweep.engine.write_shard import write_shard
+from sweep.engine.write_shard import stored_chunks, write_shard
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from sweep.algebra.graph import ONE, ZERO, Node, choose, constant, substitute, symbol, total
 from sweep.algebra.reduction.horner import to_node
 from sweep.algebra.reduction.linear_chains import Condensed
-from sweep.algebra.reduction.parameters import with_grouped_atoms
+from sweep.algebra.reduction.parameters import linear_relations, with_grouped_atoms
 from sweep.algebra.reduction.polynomials import (
     NoReduction,
     Polynomial,
@@ -17,7 +17,6 @@ from sweep.algebra.reduction.polynomials import (
     Ratio,
     polynomial_system,
 )
-from sweep.algebra.reduction.relations import linear_relations
 from sweep.algebra.reduction.triangular import Solution, Triangulation, coefficients
 from sweep.algebra.system import System
 

@@ -10,10 +10,9 @@ from sweep.analysis.boundaries.detect import scan
 from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import Located, locate
 from sweep.analysis.boundaries.notes import doubts, explanations, omissions
-from sweep.analysis.boundaries.pieces import Piece
 from sweep.analysis.boundaries.problem import Family
 from sweep.analysis.boundaries.ranges import Range
-from sweep.analysis.boundaries.table import distinct, tabulate
+from sweep.analysis.boundaries.table import Piece, distinct, tabulate
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import Source, load
 from sweep.scenario.model import Scenario

@@ -11,7 +11,7 @@ from sweep.analysis.boundaries.defining_systems import Condition, Fold, Transcri
 from sweep.analysis.boundaries.linalg import Array, Mask, finite
 from sweep.analysis.boundaries.newton import between, equations, tangents
 from sweep.analysis.boundaries.normal_forms import branching_coefficient
-from sweep.analysis.boundaries.pieces import Piece
+from sweep.analysis.boundaries.table import Piece
 
 Monitor = Callable[[Array], Array]
 _AT_REST = 1e-5  # relative, in the parameters

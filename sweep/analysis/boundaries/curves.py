@@ -8,7 +8,7 @@ from sweep.analysis.boundaries.defining_systems import Condition, Fold, Unbounde
 from sweep.analysis.boundaries.infinity import limit
 from sweep.analysis.boundaries.linalg import Array, Mask, groups
 from sweep.analysis.boundaries.newton import TOLERANCE
-from sweep.analysis.boundaries.pieces import Piece
+from sweep.analysis.boundaries.table import Piece
 
 
 def connect(seeds: list[tuple[Condition, Array]]) -> list[Piece]:

@@ -10,15 +10,21 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analysis.boundaries.crossing import Crossing
-from sweep.analysis.boundaries.defining_systems import Condition, Fold, Hopf, Switch, Transcritical, Unbounded
-from sweep.analysis.boundaries.detect import Brackets, relative_widths
+from sweep.analysis.boundaries.defining_systems import (
+    Condition,
+    Crossing,
+    Fold,
+    Hopf,
+    Switch,
+    Transcritical,
+    Unbounded,
+)
+from sweep.analysis.boundaries.detect import Brackets, Witnesses, invading_sets, relative_widths, witnesses_of
 from sweep.analysis.boundaries.infinity import limit
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.boundaries.newton import TOLERANCE, correct, holding
-from sweep.analysis.boundaries.pieces import Piece
 from sweep.analysis.boundaries.problem import Family
-from sweep.analysis.boundaries.witnesses import Witnesses, invading_sets, witnesses_of
+from sweep.analysis.boundaries.table import Piece
 
 # Relative changes in a compartment within a witness's reach.
 _GROWING = 0.05

@@ -1,14 +1,30 @@
-"""The table of boundaries."""
+"""The table of boundaries, and the points and curves that become its rows."""
+
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from sweep.analysis.boundaries.defining_systems import Hopf, Transcritical
+from sweep.analysis.boundaries.defining_systems import Condition, Hopf, Transcritical
 from sweep.analysis.boundaries.detect import RESOLUTION
 from sweep.analysis.boundaries.linalg import Array, Mask
 from sweep.analysis.boundaries.normal_forms import branching_coefficient, lyapunov_coefficient
-from sweep.analysis.boundaries.pieces import Piece
 from sweep.analysis.boundaries.problem import Family
+
+
+@dataclass
+class Piece:
+    """A single point, or a curve's points in drawing order."""
+
+    kind: str
+    points: Array
+    errors: Array  # relative, in the parameters
+    converged: Mask
+    condition: Condition | None = None  # what the points satisfy, where they have properties to report
+
+    @classmethod
+    def converged_on(cls, condition: Condition, points: Array, errors: Array) -> "Piece":
+        return cls(condition.kind, points, errors, np.ones(len(points), bool), condition)
 
 
 def distinct(family: Family, pieces: list[Piece]) -> list[Piece]:

@@ -1,8 +1,12 @@
-"""What `derive` returns."""
+"""What `derive` returns, and how it is laid out as text, LaTeX or Markdown."""
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
+from sweep.analysis.derive.printers import as_breakable_latex, as_latex, as_text, latex_name, typeset_width
+from sweep.analysis.derive.r0_minus_one import naming_r0
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.model import Scenario
 
@@ -36,12 +40,10 @@ class Derivation:
 
     def to_latex(self) -> str:
         """Paragraphs and displayed equations for a document that loads amsmath."""
-        from sweep.analysis.derive.report import derivation_latex
 
         return derivation_latex(self)
 
     def __repr__(self) -> str:
-        from sweep.analysis.derive.report import derivation_text
 
         return derivation_text(self)
 
@@ -49,6 +51,161 @@ class Derivation:
         return self.to_latex()
 
     def _repr_markdown_(self) -> str:
-        from sweep.analysis.derive.report import derivation_markdown
 
         return derivation_markdown(self)
+
+
+_LARGEST_TYPESET_MATRIX = 8
+_LETTERS_ON_A_LINE = 60
+
+
+class _Line(NamedTuple):
+    text: str
+    latex: str
+    breakable: str = ""  # the LaTeX for a page, if it needs more than one line
+
+
+class _Section(NamedTuple):
+    heading: str
+    note: str
+    lines: list[_Line]
+
+
+def derivation_text(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        body = "\n".join(filter(None, [note, *(line.text for line in lines)]))
+        blocks.append(f"{heading}\n  " + body.replace("\n", "\n  "))
+    return "\n\n".join(blocks)
+
+
+def derivation_latex(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        opening = rf"\paragraph{{{_latex_words(heading)}}} {_latex_words(note)}".strip()
+        blocks.append("\n".join([opening, *map(_displayed, lines)]))
+    return "\n\n".join(blocks)
+
+
+def _displayed(line: _Line) -> str:
+    if line.breakable:
+        return rf"\begin{{flushleft}}\hangindent=2em ${line.breakable}$\end{{flushleft}}"
+    return rf"\[ {line.latex} \]"
+
+
+def _latex_words(words: str) -> str:
+    """Our own sentences, in which only the names are the user's."""
+    words = re.sub(r"\w*(?:_|[^\0-\x7f])\w*", lambda name: f"${latex_name(name[0])}$", words)
+    return words.replace("[", "{[}").replace("F V^-1", "$F V^{-1}$")
+
+
+def derivation_markdown(derivation: Derivation) -> str:
+    blocks = []
+    for heading, note, lines in _sections(derivation):
+        blocks.append(re.sub(r"([_\[\]])", r"\\\1", f"**{heading}** {note}"))
+        blocks += [f"$${line.latex}$$" for line in lines]
+    return "\n\n".join(blocks)
+
+
+def _sections(derivation: Derivation) -> Iterator[_Section]:
+    scenario, notes = derivation.scenario, derivation.notes
+    infected = [name for name in scenario.compartments if name in scenario.infected]
+    r0 = derivation.r0
+    for key, heading, lines in (
+        ("reading", "How the model is read", []),
+        ("totals", "Conserved totals", _equations(derivation.totals)),
+        ("disease_free", "Disease-free state", _equations(derivation.disease_free)),
+        ("new_infections", "New infections", _inflows(derivation.new_infections)),
+        ("F", "Transmissions F", _matrix("F", derivation.F, infected)),
+        ("V", "Transitions V", _matrix("V", derivation.V, infected)),
+        ("r0", "Basic reproduction number", [] if r0 is None else [_line("R0", "R_0", r0)]),
+        ("jacobian", "Jacobian", _matrix("J", derivation.jacobian, scenario.compartments)),
+        ("endemic", "Endemic polynomial" if derivation.new_infections else "Equilibria", []),
+    ):
+        if lines or key in notes:
+            yield _Section(heading, notes.get(key, ""), lines)
+    for polynomial in derivation.endemic or ():
+        yield _endemic(polynomial, scenario, r0, infectious=bool(derivation.new_infections))
+
+
+def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _Line:
+    """The value, with what comes before and after it as text and as LaTeX."""
+    fits = typeset_width(value) <= _LETTERS_ON_A_LINE
+    return _Line(
+        text + as_text(value) + after[0],
+        latex + as_latex(value) + after[1],
+        "" if fits else latex + as_breakable_latex(value) + after[1],
+    )
+
+
+def _line(text: str, latex: str, value: Expr) -> _Line:
+    return _formula(value, f"{text} = ", f"{latex} = ")
+
+
+def _equations(values: Mapping[str, Expr] | None) -> list[_Line]:
+    return [_line(name, latex_name(name), value) for name, value in (values or {}).items()]
+
+
+def _inflows(values: Mapping[str, Expr]) -> list[_Line]:
+    return [
+        _formula(value, f"into {name}: ", rf"\mathcal{{F}}_{{{latex_name(name)}}} = ")
+        for name, value in values.items()
+    ]
+
+
+def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Line]:
+    """Its entries other than 0, by row and column. A small matrix is typeset whole."""
+    if matrix is None:
+        return []
+    entries = [
+        _line(
+            f"{letter}[{row}, {column}]",
+            f"{letter}_{{{latex_name(row)}, {latex_name(column)}}}",
+            matrix[i, j],
+        )
+        for i, row in enumerate(names)
+        for j, column in enumerate(names)
+        if matrix[i, j] != 0
+    ]
+    if entries and (len(names) > _LARGEST_TYPESET_MATRIX or _matrix_width(matrix) > _LETTERS_ON_A_LINE):
+        return entries
+    text = "\n".join(entry.text for entry in entries) or f"{letter} = 0"
+    order = ", ".join(map(latex_name, names))
+    return [_Line(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
+
+
+def _matrix_width(matrix: Expr) -> int:
+    return sum(max(map(typeset_width, column)) + 2 for column in matrix.T.tolist())
+
+
+def _endemic(
+    polynomial: EndemicPolynomial, scenario: Scenario, r0: Expr | None, *, infectious: bool
+) -> _Section:
+    unknown, degree = polynomial.unknown, polynomial.degree
+    heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
+    if not infectious:
+        heading = f"Equilibria with {', '.join(polynomial.present) or 'nothing'} above 0"
+    role = (
+        ""
+        if unknown.name in scenario.equations
+        else ", an auxiliary unknown such as a scaled force of infection"
+    )
+    note = f"It has degree {degree} in {unknown.name}{role}. A root counts if no compartment is negative."
+    if polynomial.coefficients is None:
+        return _Section(heading, f"{note} Its coefficients are too long to read.", [])
+    # Compared as typeset, where a1 and a_1 look the same.
+    used = set(map(latex_name, (*scenario.equations, *scenario.parameters, *scenario.definitions)))
+    names = [f"a{power}" for power in range(degree, -1, -1)]
+    while used.intersection(map(latex_name, names)):
+        names = [f"a{name}" for name in names]
+    powers = [unknown**power for power in range(degree, 0, -1)]
+    text = [f"{name}*{as_text(power)}" for name, power in zip(names, powers, strict=False)]
+    latex = [f"{latex_name(name)} {as_latex(power)}" for name, power in zip(names, powers, strict=False)]
+    state = [(name, value) for name, value in (polynomial.state or {}).items() if name != unknown.name]
+    formulas = [*zip(names, polynomial.coefficients, strict=True), *state]
+    lines = [
+        _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
+        *(_line(name, latex_name(name), naming_r0(value, r0)) for name, value in formulas),
+        *(_formula(c, "where ", "", after=(" >= 0", r" \geq 0")) for c in polynomial.conditions),
+    ]
+    return _Section(heading, note, lines)

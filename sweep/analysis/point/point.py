@@ -6,8 +6,7 @@ import numpy as np
 
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.system import System
-from sweep.analysis.equilibria import all_equilibria
-from sweep.analysis.evaluate import matrix, numbers, warn_of_assumed_values, warn_of_reading
+from sweep.analysis.evaluate import all_equilibria, matrix, numbers, warn_of_assumed_values, warn_of_reading
 from sweep.analysis.point.eigenvalue_error import eigenvalue_blur
 from sweep.analysis.point.elasticities import elasticities
 from sweep.analysis.point.hurwitz import routh_hurwitz

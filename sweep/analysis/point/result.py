@@ -1,10 +1,16 @@
-"""What `point` returns."""
+"""What `point` returns, and how it reads in a terminal or a notebook."""
 
 import math
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from sweep.algebra.system import System
+from sweep.analysis.point.hurwitz import MOST_MODES
+from sweep.kernels.solutions import WITHOUT_INFECTION
+from sweep.messages import printable
+from sweep.scenario.display import html_table, html_text
 from sweep.scenario.model import Scenario
 
 
@@ -75,11 +81,157 @@ class PointResult(_Record):
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
-        from sweep.analysis.point.report import point_text
 
         return point_text(self)
 
     def _repr_html_(self) -> str:
-        from sweep.analysis.point.report import point_html
 
         return point_html(self)
+
+
+_WIDTH = 110
+_MOST_MODES_SHOWN = 10
+_REGIMES = {
+    "disease_free": "one equilibrium is stable, and it has no infection",
+    "endemic": "one equilibrium is stable, and it has infection",
+    "bistable": "several equilibria are stable, so the outcome depends on the start",
+    "unstable": "no equilibrium is stable",
+    "no_equilibrium": "there is no equilibrium without a negative compartment",
+    "marginal": "stability is undecided to within rounding, or the equilibria are not isolated",
+    "failed": "the solver could not vouch for an answer, so do not rely on what follows",
+}
+_WITHOUT_REST = ", so the population may cycle, grow without bound or die out; simulate shows which"
+
+Rows = list[tuple[str, str]]
+
+
+def point_text(result: PointResult) -> str:
+    blocks = []
+    for heading, rows in _sections(result):
+        width = max(len(label) for label, _ in rows) + 4
+        lines = [
+            textwrap.fill(
+                text, _WIDTH, initial_indent=f"  {label}".ljust(width), subsequent_indent=" " * width
+            )
+            for label, text in rows
+        ]
+        blocks.append("\n".join([heading, *lines]))
+    return printable("\n\n".join(blocks).replace("\xa0", " "))
+
+
+def point_html(result: PointResult) -> str:
+    parts = (html_text("h4", heading) + html_table((), rows) for heading, rows in _sections(result))
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _sections(result: PointResult) -> list[tuple[str, Rows]]:
+    sections = [(result.scenario.title or result.scenario.name, _summary(result))]
+    for number, equilibrium in enumerate(result.equilibria, 1):
+        kind = "disease-free, " if equilibrium.disease_free else "endemic, "
+        kind = kind if result.new_infections else ""
+        unstable = "marginal" if equilibrium.routh_hurwitz == "marginal" else "unstable"
+        heading = f"Equilibrium {number}: {kind}{'stable' if equilibrium.stable else unstable}"
+        sections.append((heading, _details(equilibrium)))
+    if any(map(math.isfinite, result.elasticities.values())):
+        sections.append(
+            ("Elasticity of r0: the % change for a 1% rise in each parameter", _elasticities(result))
+        )
+    return sections
+
+
+def _summary(result: PointResult) -> Rows:
+    regime = f"{result.regime}: {_REGIMES[result.regime]}"
+    closed = System.of(result.scenario.along()).closed
+    if result.regime == "unstable":
+        regime += ", so an outbreak can start" if closed else _WITHOUT_REST
+    if not result.new_infections and result.regime in WITHOUT_INFECTION:
+        regime = "one equilibrium is stable"
+    split = "; ".join(f"into {name}: {formula}" for name, formula in result.new_infections.items())
+    rows = [
+        ("parameters", _assignments(result.parameters)),
+        *([("r0", _r0(result))] if split else []),
+        ("regime", regime),
+        *([("new infections", split + " (inferred)" * result.new_infections_inferred)] if split else []),
+        ("method", f"{result.method}. {result.guarantee}"),
+        *(("warning", sentence) for sentence in result.warnings),
+        *(("note", sentence) for sentence in result.notes),
+    ]
+    if result.r0 < 1 and not all(equilibrium.disease_free for equilibrium in result.equilibria):
+        rows.append(("caution", "an endemic equilibrium exists although r0 < 1"))
+    if closed:
+        rows.append(("note", "the eigenvalues at that state are those of the infected compartments"))
+    if 0 < result.r0 < math.inf and not any(map(math.isfinite, result.elasticities.values())):
+        rows.append(("note", "r0 has no derivative here, as when two strains tie, so it has no elasticities"))
+    return rows
+
+
+def _r0(result: PointResult) -> str:
+    if not math.isnan(result.r0):
+        return _number(result.r0)
+    if any(equilibrium.disease_free for equilibrium in result.equilibria):
+        return "undefined: the next-generation matrix does not exist at the disease-free state"
+    return (
+        "undefined: there is no disease-free equilibrium. A state in [disease_free] would have it taken there"
+    )
+
+
+def _details(equilibrium: Equilibrium) -> Rows:
+    state = {name: value for name, value in equilibrium.state.items() if not math.isnan(value)}
+    rates = {"rates of the counters": equilibrium.counter_rates, "growth per head": equilibrium.growth_rates}
+    rows = [
+        ("state", _assignments(state)),
+        *((label, _assignments(values)) for label, values in rates.items() if values),
+        ("eigenvalues", _eigenvalues(equilibrium.eigenvalues)),
+    ]
+    if equilibrium.routh_hurwitz is None:
+        return [
+            *rows,
+            ("Routh-Hurwitz", f"not tested: it needs a finite Jacobian of up to {MOST_MODES} modes"),
+        ]
+    if len(equilibrium.eigenvalues) > _MOST_MODES_SHOWN:
+        return [*rows, ("Routh-Hurwitz", f"{equilibrium.routh_hurwitz} (--json has the determinants)")]
+    determinants = {f"D{order}": value for order, value in enumerate(equilibrium.hurwitz_determinants, 1)}
+    return [
+        *rows,
+        ("characteristic polynomial", _polynomial(equilibrium.characteristic_polynomial)),
+        ("Routh-Hurwitz", f"{_assignments(determinants)}: {equilibrium.routh_hurwitz}"),
+    ]
+
+
+def _elasticities(result: PointResult) -> Rows:
+    ranked = sorted(result.elasticities.items(), key=lambda item: -round(abs(item[1]), 12))
+    labels = {name: parameter.label for name, parameter in result.scenario.parameters.items()}
+    return [(name, f"{round(value, 6) + 0.0:+.6f}  {labels[name]}") for name, value in ranked]
+
+
+def _polynomial(coefficients: tuple[float, ...]) -> str:
+    def power(exponent: int) -> str:
+        return "" if exponent == 0 else "x" if exponent == 1 else f"x^{exponent}"
+
+    degree = len(coefficients) - 1
+    terms = [
+        f"{'-' if value < 0 else '+'} {_number(abs(value))} {power(degree - index)}".strip()
+        for index, value in enumerate(coefficients[1:], 1)
+    ]
+    return _unbroken([power(degree), *terms], " ")
+
+
+def _eigenvalues(values: Iterable[complex]) -> str:
+    def text(value: complex) -> str:
+        imaginary = f" {'-' if value.imag < 0 else '+'} {_number(abs(value.imag))}i"
+        return _number(value.real) + (imaginary if value.imag else "")
+
+    return _unbroken(map(text, values), ", ")
+
+
+def _assignments(values: Mapping[str, float]) -> str:
+    return _unbroken((f"{name} = {_number(value)}" for name, value in values.items()), ", ")
+
+
+def _unbroken(items: Iterable[str], separator: str) -> str:
+    """Joined so that lines break only between items."""
+    return separator.join(item.replace(" ", "\xa0") for item in items)
+
+
+def _number(value: float) -> str:
+    return f"{value + 0.0:.10g}"

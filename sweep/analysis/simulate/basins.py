@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.analysis.equilibria import all_equilibria
+from sweep.analysis.evaluate import all_equilibria
 from sweep.analysis.simulate.simulate import FINE, simulate
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analysis.stores import is_finished, store_folder
 from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.engine.store.open import is_finished, store_folder
 from sweep.engine.store.open import open as open_store
 from sweep.errors import SweepWarning
 from sweep.kernels.solutions import Regime

@@ -14,8 +14,8 @@ from distributed import Client, LocalCluster, Security
 from distributed.core import Status
 
 from sweep.engine.executors.cluster_file import ClusterFile
-from sweep.engine.wording import count
 from sweep.errors import InputError
+from sweep.messages import count
 
 # Dask serves status pages even without a dashboard, and by default on every interface.
 STATUS_PAGES = "127.0.0.1:0"

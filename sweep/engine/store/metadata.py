@@ -7,8 +7,8 @@ from typing import Any
 from sweep.engine.chunking import Layout
 from sweep.engine.plan import Plan, coordinates
 from sweep.engine.store import shards, zarr_json
-from sweep.engine.wording import command
 from sweep.errors import InputError
+from sweep.messages import command
 from sweep.scenario.formats.store_header import PLAN, ROOT, read_attributes, read_header, refuse_other_format
 from sweep.scenario.model import Scenario
 

@@ -1,4 +1,4 @@
-"""Reading a store."""
+"""The `open` verb, and how a source is recognised as a store."""
 
 import os
 import warnings
@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 from sweep.engine.store.manifest import survey
 from sweep.engine.store.metadata import check_format, read_plan
-from sweep.engine.wording import command, count, share
 from sweep.errors import InputError, SweepWarning
+from sweep.messages import command, count, share
+from sweep.scenario.catalogue import bundled_files
+from sweep.scenario.load import Source
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -52,3 +54,17 @@ def _warn_if_partial(path: Path) -> None:
         done = f" ({share(found.tally.points, plan.layout.points)} done)" if found.remaining else ""
         message = f"{path} {state}, so its results are partial{done}. `{command('run', path)}` completes it."
         warnings.warn(message, SweepWarning, stacklevel=3)
+
+
+def store_folder(source: Source) -> Path | None:
+    """As in `load`, a bundled name comes before a folder of that name."""
+    if not isinstance(source, str | os.PathLike) or os.fspath(source) in bundled_files():
+        return None
+    path = Path(source).expanduser()
+    return path if path.is_dir() else None
+
+
+def is_finished(folder: Path) -> bool:
+    """False where that is not known, as for a copy made by another program."""
+    plan = read_plan(folder)
+    return plan is not None and not survey(folder, plan.layout).remaining

@@ -1,5 +1,1 @@
-"""The interactive explorer, a Panel app."""
-
-from sweep.views.explorer.explore import explore
-
-__all__ = ["explore"]
+"""`explore`: the interactive explorer, a Panel app."""

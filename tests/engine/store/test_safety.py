@@ -7,8 +7,8 @@ import pytest
 import xarray as xr
 
 import sweep
+from sweep.engine.job import prepare
 from sweep.engine.plan import Request
-from sweep.engine.preparation import prepare
 from sweep.engine.store import lock
 from sweep.engine.write_shard import write_shard
 from tests.engine.stores import MODEL, assert_same_store, files, small, stamps

@@ -1,4 +1,4 @@
-"""`sweep list` and `sweep new`."""
+"""`sweep new`."""
 
 import shlex
 from pathlib import Path
@@ -6,15 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sweep.scenario import catalogue
-
-
-def list_scenarios() -> None:
-    """Name the bundled scenarios."""
-    titles = catalogue.list()
-    width = max(map(len, titles))
-    for name, title in titles.items():
-        print(f"{name:{width}}  {title}")
+from sweep.scenario.new import new as write_scenario
 
 
 def new(
@@ -23,5 +15,5 @@ def new(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace FILE if it exists.")] = False,
 ) -> None:
     """Write a bundled scenario out, to edit."""
-    written = catalogue.new(name, file, overwrite=overwrite)
+    written = write_scenario(name, file, overwrite=overwrite)
     print(f"Wrote {written}. Edit it, then try: sweep point {shlex.quote(str(written))}")

@@ -1,18 +1,12 @@
 """Every equilibrium along one parameter, joined into branches."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from sweep.kernels.solutions import Regime, Solutions
-from sweep.views.drawing.figure import Floats, Ruler
-
-_SAMPLES = 400
-_FEWEST_IN_A_STRETCH = 24
 
 
 @dataclass(frozen=True)
@@ -22,17 +16,6 @@ class Branch:
     stable: bool
     samples: list[int]
     places: list[int]
-
-
-def sample_between(ruler: Ruler, breaks: Sequence[float]) -> list[Floats]:
-    """Values in each stretch between breaks, crowded at its ends, where a branch may turn as a square root."""
-    stretches = []
-    for start, stop in pairwise(np.unique(np.clip([0, *ruler.position(breaks), 1], 0, 1))):
-        if stop - start > 1e-9:
-            count = max(_FEWEST_IN_A_STRETCH, round(_SAMPLES * (stop - start)))
-            shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
-            stretches.append(ruler.value(start + (stop - start) * shares))
-    return stretches
 
 
 def join(found: Solutions) -> list[Branch]:
