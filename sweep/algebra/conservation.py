@@ -51,7 +51,7 @@ def conservation_laws(rates: Sequence[Node], infected: Sequence[int]) -> tuple[L
     )
 
 
-def steady_equations(rates: Sequence[Node], laws: Sequence[Law], states: Sequence[Node]) -> tuple[Node, ...]:
+def with_laws(rates: Sequence[Node], laws: Sequence[Law], states: Sequence[Node]) -> tuple[Node, ...]:
     """The equations of an equilibrium: the rates, with each redundant one replaced by its law."""
     replaced = {law.dropped: law.total - law.weighted_sum(states) for law in laws}
     return tuple(replaced.get(index, rate) for index, rate in enumerate(rates))

@@ -19,10 +19,10 @@ def selectors(system: System) -> list[Node]:
 
 
 def scaled_part(scenario: Scenario, system: System) -> list[Node]:
-    """The part of each of the system's `steady` equations that the factor multiplies."""
+    """The part of each of the system's `equilibrium_equations` equations that the factor multiplies."""
     selector = dict(zip(scenario.compartments, selectors(system), strict=True))
     parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
-    for index, arrival in zip(system.infected, system.arrivals, strict=True):
+    for index, arrival in zip(system.infected, system.new_infections, strict=True):
         parts[scenario.compartments[index]][scenario.compartments[index]] = arrival
     listed = list(_further_terms(scenario))
     nodes = system.reading.equations.to_nodes([term.expression for _, _, term in listed])

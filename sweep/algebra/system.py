@@ -43,9 +43,13 @@ class System:
             equations.parameters,
             equations.infected,
         )
-        self.arrivals, self.transmits = equations.arrivals, equations.transmits
+        self.new_infections, self.transmits = equations.new_infections, equations.transmits
         self.without_infection = equations.without_infection
-        self.rates, self.steady, self.laws = reading.rates, reading.steady, reading.laws
+        self.rates, self.equilibrium_equations, self.laws = (
+            reading.rates,
+            reading.equilibrium_equations,
+            reading.laws,
+        )
         self.closed, self.burns_out = reading.closed, reading.burns_out
         # Nothing moves in a closed population at rest, so there a counter keeps its starting value.
         self.counters = () if self.burns_out else reading.counters
@@ -76,11 +80,11 @@ class System:
         return jacobian(self.rates, self.states)
 
     @cached_property
-    def steady_jacobian(self) -> Matrix:
-        return jacobian(self.steady, self.states) if self.laws else self.jacobian
+    def equilibrium_jacobian(self) -> Matrix:
+        return jacobian(self.equilibrium_equations, self.states) if self.laws else self.jacobian
 
     @cached_property
-    def modes(self) -> tuple[int, ...]:
+    def independent(self) -> tuple[int, ...]:
         """The compartments whose directions carry an eigenvalue."""
         dropped = {*self.counters, *(law.dropped for law in self.laws)}
         free = tuple(index for index in range(len(self.states)) if index not in dropped)
@@ -89,7 +93,7 @@ class System:
     @cached_property
     def stability_matrix(self) -> Matrix:
         """The Jacobian within the conserved totals."""
-        return within(self.jacobian, self.laws, self.modes)
+        return within(self.jacobian, self.laws, self.independent)
 
     @cached_property
     def invasion_matrix(self) -> Matrix:
@@ -102,7 +106,9 @@ class System:
 
         # Dropping the compartment that the fewest rates depend on keeps the most zeros.
         def cost(position: int) -> tuple[bool, int]:
-            return self.modes[position] in self.infected, sum(row[position] is not ZERO for row in matrix)
+            return self.independent[position] in self.infected, sum(
+                row[position] is not ZERO for row in matrix
+            )
 
         return linear_totals(matrix, self.states, sorted(range(len(matrix)), key=cost), ties)
 
@@ -139,12 +145,12 @@ class System:
     @cached_property
     def transmissions(self) -> Matrix:
         """F of the next-generation matrix."""
-        return self._by_infected(self.arrivals)
+        return self._by_infected(self.new_infections)
 
     @cached_property
     def transitions(self) -> Matrix:
         """V of the next-generation matrix."""
-        pairs = zip(self.arrivals, self.infected, strict=True)
+        pairs = zip(self.new_infections, self.infected, strict=True)
         return self._by_infected([arrival - self.rates[index] for arrival, index in pairs])
 
     def _by_infected(self, formulas: Sequence[Node]) -> Matrix:

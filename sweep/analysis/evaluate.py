@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node, symbol
 from sweep.errors import SweepWarning
-from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
@@ -16,7 +16,7 @@ from sweep.scenario.model import Scenario
 
 def numbers(formulas: Sequence[Node], values: Mapping[str, float]) -> NDArray[np.float64]:
     inputs = np.array(list(values.values()), dtype=np.float64)
-    return Formula(formulas, [symbol(name) for name in values])(inputs)
+    return ArrayFunction(formulas, [symbol(name) for name in values])(inputs)
 
 
 def matrix(rows: Sequence[Sequence[Node]], values: Mapping[str, float]) -> NDArray[np.float64]:

@@ -13,7 +13,7 @@ from sweep.cli.options import Settings, Source
 
 if TYPE_CHECKING:
     from sweep.engine.chunking import Layout
-    from sweep.engine.fill_store import Effort
+    from sweep.engine.fill_store import RunStats
     from sweep.scenario.model import Scenario
 
 
@@ -58,8 +58,8 @@ def run(
     # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        from sweep.engine.executors.executor import Venue
-        from sweep.engine.fill_store import fill_store, rehearse
+        from sweep.engine.executors.executor import Executor
+        from sweep.engine.fill_store import estimate_run, fill_store
         from sweep.engine.info import info as describe_store
         from sweep.engine.plan import Request
         from sweep.scenario.settings import load_with
@@ -67,14 +67,14 @@ def run(
         scenario = load_with(source, settings)
         store, usual_keep = _destination(source, scenario, output)
         request = Request(scenario, usual_keep if keep is None else keep, max_branches)
-        venue = Venue.choose(workers=workers, scheduler=scheduler, cluster=cluster)
+        executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
         if dry_run:
-            print(rehearse(request, store, venue, overwrite=overwrite))
+            print(estimate_run(request, store, executor, overwrite=overwrite))
             return
-        effort = fill_store(request, store, venue, overwrite=overwrite)
+        stats = fill_store(request, store, executor, overwrite=overwrite)
     except KeyboardInterrupt as interruption:
         _stop(interruption)
-    print(describe_store(store), _closing_lines(effort, store), sep="\n")
+    print(describe_store(store), _closing_lines(stats, store), sep="\n")
 
 
 def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:
@@ -101,14 +101,14 @@ def _stop(interruption: KeyboardInterrupt) -> NoReturn:
     raise typer.Exit(1)
 
 
-def _closing_lines(effort: "Effort", store: Path) -> str:
+def _closing_lines(stats: "RunStats", store: Path) -> str:
     from sweep.messages import command, count, duration, labelled, rate
 
     speed = "nothing was left to compute"
-    if effort.points:
-        speed = f"{count(effort.points, 'point')} in {duration(effort.seconds)}"
-        speed += f", {rate(effort.points / effort.seconds)}"
-    first, *others = (command(*words) for words in _next_commands(effort.plan.layout, str(store)))
+    if stats.points:
+        speed = f"{count(stats.points, 'point')} in {duration(stats.seconds)}"
+        speed += f", {rate(stats.points / stats.seconds)}"
+    first, *others = (command(*words) for words in _next_commands(stats.plan.layout, str(store)))
     return labelled([("Speed", speed), ("Next", first), *(("", other) for other in others)])
 
 

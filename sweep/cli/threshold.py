@@ -30,18 +30,18 @@ def threshold(
     ] = None,
 ) -> None:
     """Find the range of a control that eliminates the disease."""
-    from sweep.analysis.threshold.threshold import find_requirements
+    from sweep.analysis.threshold.threshold import compute_threshold
     from sweep.scenario.settings import load_with
     from sweep.views.tables.files import check_table_path, write_table
-    from sweep.views.tables.threshold import print_requirements
+    from sweep.views.tables.threshold import print_threshold
 
     if output is not None:
         check_table_path(output)
     scenario = load_with(source, settings)
-    found = find_requirements(
+    found = compute_threshold(
         source, control, changed=scenario, max_prevalence=max_prevalence, workers=workers
     )
     if output is not None:
         write_table(found.table, output, scenario)
-    print_requirements(found, scenario)
+    print_threshold(found, scenario)
     report_written(output)

@@ -86,7 +86,7 @@ def _sample(job: Job) -> tuple[float, float]:
 
 
 def _measure(job: Job) -> tuple[float, float]:
-    """Over a Latin hypercube of chunks."""
+    """Solve and compress a Latin hypercube of chunks."""
     layout = job.plan.layout
     generator = random.Random(0)
     strata = [generator.sample(range(SAMPLES), SAMPLES) for _ in layout.axes]

@@ -12,18 +12,18 @@ from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import Job
 from sweep.engine.plan import coordinates
 from sweep.engine.progress import showing_progress
-from sweep.engine.store.manifest import Tally
+from sweep.engine.store.manifest import RegimeCounts
 from sweep.scenario.model import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client
 
-Solved = tuple[Block, Tally, dict[str, NDArray[Any]]]
+Solved = tuple[Block, RegimeCounts, dict[str, NDArray[Any]]]
 
 
 def sweep_in_memory(
     job: Job, scenario: Scenario, *, workers: int | None, client: "Client | None"
-) -> tuple[xr.Dataset, Tally]:
+) -> tuple[xr.Dataset, RegimeCounts]:
     layout = job.plan.layout
     arrays = {
         variable.name: np.empty(layout.leading_shape(variable) + layout.shape, variable.dtype)
@@ -48,7 +48,7 @@ def sweep_in_memory(
         {name: (name, *labels) for name, labels in coordinates(scenario, layout).items()},
         job.plan.attributes,
     )
-    return dataset, sum(tallies, Tally())
+    return dataset, sum(tallies, RegimeCounts())
 
 
 def _solve(job: Job, block: Block) -> Solved:
@@ -56,4 +56,4 @@ def _solve(job: Job, block: Block) -> Solved:
     results = {
         variable.name: getattr(solutions, variable.name).copy() for variable in job.plan.layout.variables
     }
-    return block, Tally.of(solutions), results
+    return block, RegimeCounts.of(solutions), results

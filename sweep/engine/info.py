@@ -8,7 +8,7 @@ from pathlib import Path
 from sweep.engine.chunking import Layout
 from sweep.engine.plan import Plan
 from sweep.engine.store.lock import is_being_written
-from sweep.engine.store.manifest import Tally, survey
+from sweep.engine.store.manifest import RegimeCounts, scan_store
 from sweep.engine.store.metadata import check_format, read_plan
 from sweep.engine.store.open import store_path
 from sweep.engine.store.verify import verify_checksums
@@ -32,7 +32,7 @@ class StoreInfo:
     faults: dict[str, str]
     running: bool
     _plan: Plan
-    _tally: Tally
+    _tally: RegimeCounts
 
     @property
     def complete(self) -> bool:
@@ -60,7 +60,7 @@ class StoreInfo:
             "Progress": [self._progress()],
             "Regimes": self._shares(),
             "Faults": faults,
-            "Note": doubts(self._tally, layout),
+            "Note": result_warnings(self._tally, layout),
         }
         return labelled(
             ("" if number else label, printable(line))
@@ -97,7 +97,7 @@ def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
             "progress is unknown. Its results can still be opened and plotted."
         )
     running = is_being_written(path)
-    found = survey(path, plan.layout)
+    found = scan_store(path, plan.layout)
     if running:  # a shard may be halfway through its renames
         found.faults.clear()
     if verify:
@@ -110,8 +110,8 @@ def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
     )
 
 
-def doubts(tally: Tally, layout: Layout) -> list[str]:
-    """What nobody should miss about a result. Marginal points are normal on a boundary, but not in bulk."""
+def result_warnings(tally: RegimeCounts, layout: Layout) -> list[str]:
+    """Warnings of failed points, of overflowing branches, and of more marginal points than boundaries have."""
     found = []
     if failed := tally.regimes[Regime.FAILED]:
         found.append(

@@ -22,7 +22,7 @@ from sweep.version import __version__
 
 
 @dataclass(frozen=True)
-class Model:
+class PreparedModel:
     solver: Solver
     axes: tuple[NDArray[np.float64], ...]
 
@@ -37,7 +37,7 @@ class Job:
     """Threads share the driver's model. Other processes get the plan's text and build their own."""
 
     plan: Plan
-    model: Model | None = field(repr=False)
+    model: PreparedModel | None = field(repr=False)
     version: str = __version__
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -55,7 +55,7 @@ class Job:
         model.solver.hide_counters(solutions.equilibrium)
         return solutions
 
-    def _model(self) -> Model:
+    def _model(self) -> PreparedModel:
         if self.model is not None:
             return self.model
         # Workers that join late have missed the check before the run.
@@ -69,8 +69,8 @@ _BUILDING = threading.Lock()
 
 
 @functools.lru_cache(maxsize=4)
-def _build(text: str, name: str, method: str) -> Model:
-    return Model.of(from_text(text, name=name), method)
+def _build(text: str, name: str, method: str) -> PreparedModel:
+    return PreparedModel.of(from_text(text, name=name), method)
 
 
 class _Workspace:
@@ -97,7 +97,7 @@ _thread = threading.local()
 
 
 def _workspace(layout: Layout) -> _Workspace:
-    """Fresh memory costs more in page faults than the kernel takes to fill it."""
+    """This thread's buffers. New ones would cost more in page faults than the kernel takes to fill them."""
     workspace: _Workspace | None = getattr(_thread, "workspace", None)
     if workspace is None or workspace.layout != layout:
         workspace = _thread.workspace = _Workspace(layout)
@@ -106,7 +106,7 @@ def _workspace(layout: Layout) -> _Workspace:
 
 def prepare(request: Request, stored: Plan | None = None) -> Job:
     """Also compiles the kernel, so that a model at fault is refused before anything is written."""
-    model = Model.of(request.scenario, stored.method if stored else None)
+    model = PreparedModel.of(request.scenario, stored.method if stored else None)
     if stored and stored.package_version != __version__:
         warnings.warn(
             f"The store was begun by episweep {stored.package_version} and is finished by {__version__}. "
@@ -119,7 +119,7 @@ def prepare(request: Request, stored: Plan | None = None) -> Job:
     return job
 
 
-def _plan(request: Request, model: Model) -> Plan:
+def _plan(request: Request, model: PreparedModel) -> Plan:
     scenario, solver = request.scenario, model.solver
     layout = Layout.choose(
         {name: len(axis.values) for name, axis in scenario.grid.items()},

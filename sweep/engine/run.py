@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import xarray as xr
 
 from sweep.engine.estimate import check_memory, estimate
-from sweep.engine.executors.executor import Venue
-from sweep.engine.fill_store import fill_store, rehearse
+from sweep.engine.executors.executor import Executor
+from sweep.engine.fill_store import estimate_run, fill_store
 from sweep.engine.in_memory import sweep_in_memory
-from sweep.engine.info import doubts
+from sweep.engine.info import result_warnings
 from sweep.engine.job import prepare
 from sweep.engine.plan import Request
-from sweep.engine.store.manifest import survey
+from sweep.engine.store.manifest import scan_store
 from sweep.engine.store.open import open as open_store
 from sweep.engine.store.open import store_path
 from sweep.errors import SweepWarning
@@ -46,21 +46,21 @@ def run(
     `dry_run` writes nothing and returns an estimate of memory, size and time.
     """
     request = Request(load(scenario), keep, max_branches)
-    venue = Venue.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
+    executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
     if store is not None:
         path = store_path(store)
         if dry_run:
-            return rehearse(request, path, venue, overwrite=overwrite)
-        plan = fill_store(request, path, venue, overwrite=overwrite).plan
-        dataset, tally = open_store(path), survey(path, plan.layout).tally
+            return estimate_run(request, path, executor, overwrite=overwrite)
+        plan = fill_store(request, path, executor, overwrite=overwrite).plan
+        dataset, tally = open_store(path), scan_store(path, plan.layout).tally
     else:
         job = prepare(request)
         plan, layout = job.plan, job.plan.layout
         if dry_run:
-            return estimate(job, layout.points, venue.expected_threads(), free=None)
+            return estimate(job, layout.points, executor.expected_threads(), free=None)
         check_memory(layout)
-        with venue.connected(None) as connection:
+        with executor.connected(None) as connection:
             dataset, tally = sweep_in_memory(job, request.scenario, workers=workers, client=connection)
-    for doubt in (*plan.warnings, *doubts(tally, plan.layout)):
+    for doubt in (*plan.warnings, *result_warnings(tally, plan.layout)):
         warnings.warn(doubt, SweepWarning, stacklevel=2)
     return dataset

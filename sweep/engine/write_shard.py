@@ -11,14 +11,14 @@ from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, Layout, Shape, place, shape_of
 from sweep.engine.job import Job
-from sweep.engine.store.manifest import Record, Tally, record_of
+from sweep.engine.store.manifest import RegimeCounts, ShardRecord, record_of
 from sweep.engine.store.shards import ShardWriter, file_of
 from sweep.errors import SweepError
 from sweep.kernels.solutions import Solutions
 from sweep.variables import BY_BRANCH, REGIME, SUMMARY, Variable
 
 
-def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> Tally:
+def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCounts:
     """Harmless to repeat or to kill: files are built in the run's staging folder and renamed into place."""
     _check_running(staging)
     folder = Path(tempfile.mkdtemp(dir=staging))
@@ -37,9 +37,9 @@ def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> Tally:
     return record.tally
 
 
-def _stage(job: Job, shard: Shape, folder: Path) -> Record:
+def _stage(job: Job, shard: Shape, folder: Path) -> ShardRecord:
     layout = job.plan.layout
-    tally = Tally()
+    tally = RegimeCounts()
     with ExitStack() as files:
         writers = {
             variable.name: ShardWriter(
@@ -50,10 +50,10 @@ def _stage(job: Job, shard: Shape, folder: Path) -> Record:
         for slot, block in layout.blocks_in(shard):
             _check_running(folder)
             solutions = job.solve(block)
-            tally += Tally.of(solutions)
+            tally += RegimeCounts.of(solutions)
             for variable, branch, values in stored_chunks(solutions, block, layout):
                 writers[variable.name].add(branch, slot, values)
-        return Record(tally, {name: writer.finish() for name, writer in writers.items()})
+        return ShardRecord(tally, {name: writer.finish() for name, writer in writers.items()})
 
 
 def _check_running(folder: Path) -> None:

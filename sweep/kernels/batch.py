@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
-from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
     WIDTH,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
-    ones,
+    maximum,
     sqrt,
     where,
 )
@@ -45,7 +45,7 @@ from sweep.kernels.workspace import (
     POPULATION,
     REPORT,
     UNSOLVED,
-    Work,
+    Workspace,
     copy,
     copy_where,
     infection_of,
@@ -53,7 +53,7 @@ from sweep.kernels.workspace import (
     states_of,
 )
 
-# Bits of `Batch.doubts`.
+# Bits of `Batch.status_flags`.
 NEEDS_FORMULAS = 1  # other formulas must replace the degenerate ones
 NEEDS_SIGNS = 2  # the count of equilibria is in doubt
 NEEDS_DIGITS = 4
@@ -87,13 +87,13 @@ class Batch(Record):
     equilibrium: int
     eigenvalues: int
     stable: int
-    doubts: int
+    status_flags: int
 
 
-_call_locate: Callable[[int, int, Work, int, int], None] = indirect(int, Work, int, int)
+_call_locate: Callable[[int, int, Workspace, int, int], None] = indirect(int, Workspace, int, int)
 
 
-def sweep_points(batch: Batch, work: Work) -> None:
+def sweep_points(batch: Batch, work: Workspace) -> None:
     for index in range(work.model.n_inputs):
         work.inputs[index] = batch.constants[index]
     for start in range(0, batch.n_points, WIDTH):
@@ -108,22 +108,22 @@ def sweep_points(batch: Batch, work: Work) -> None:
         r0, growth = _take_r0(work, n_occupied)
         store(batch.r0, start, count, r0)
         store(batch.disease_free_growth, start, count, growth)
-        doubts = _summarise(batch, work, n_occupied, start, count)
+        status_flags = _summarise(batch, work, n_occupied, start, count)
         if batch.n_branches:
-            doubts += OVERFLOWS * ones(_number_branches(work, n_occupied, batch.n_branches))
+            status_flags += OVERFLOWS * as_float(_number_branches(work, n_occupied, batch.n_branches))
             _write_branches(batch, work, n_occupied, start, count)
-        store_uint8(batch.doubts, start, count, doubts)
+        store_uint8(batch.status_flags, start, count, status_flags)
     finish_stores()
 
 
-@inlined
-def _judge_slots(work: Work) -> int:
+@jit_inline
+def _judge_slots(work: Workspace) -> int:
     """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
     model, n_occupied = work.model, 0
     for number in range(work.n_slots):
         slot = slot_at(work, number)
         exists = slot[EXISTS] > 0
-        if not anywhere(exists):
+        if not any_lane(exists):
             continue
         work.occupied[n_occupied] = number
         n_occupied += 1
@@ -137,8 +137,8 @@ def _judge_slots(work: Work) -> int:
     return n_occupied
 
 
-@inlined
-def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
+@jit_inline
+def _take_r0(work: Workspace, n_occupied: int) -> tuple[Lanes, Lanes]:
     """Gives branch 0 to the disease-free state that is stable without the disease and most populous.
 
     Where the scenario gives a state, r0 is taken there, and branch 0 is the one nearest to it.
@@ -148,10 +148,10 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
     n_free = 0
     while n_free < n_occupied and work.occupied[n_free] < work.n_disease_free:
         n_free += 1
-    chosen, best_score, best_settles = lanes(NAN), lanes(-INFINITY), nowhere()
+    chosen, best_score, best_settles = lanes(NAN), lanes(-INFINITY), false_mask()
     for position in range(n_free):
         slot = slot_at(work, work.occupied[position])
-        exists, settles, score = slot[EXISTS] > 0, nowhere(), slot[POPULATION]
+        exists, settles, score = slot[EXISTS] > 0, false_mask(), slot[POPULATION]
         if n_free > 1 and model.first_given >= 0:
             score = lanes(0)
             for index in range(model.n_states):
@@ -170,31 +170,31 @@ def _take_r0(work: Work, n_occupied: int) -> tuple[Lanes, Lanes]:
         slot[BRANCH] = where(chosen == position, 0, NAN)
         growth = where(chosen == position, slot[REPORT + LEADING], growth)
         copy_where(chosen == position, states_of(work, slot), work.states, model.n_states)
-    defined = ~nowhere() if model.first_given >= 0 else chosen >= 0
-    if not anywhere(defined):
+    defined = ~false_mask() if model.first_given >= 0 else chosen >= 0
+    if not any_lane(defined):
         return lanes(NAN), growth
     report_spectrum(model.next_generation, work.inputs, defined, report, scratch)
     radius, size = lanes(0), model.next_generation.size
     for index in range(size):
         real, imaginary = report[EIGENVALUES + index], report[EIGENVALUES + size + index]
-        radius = larger(radius, where(imaginary == 0, abs(real), sqrt(real * real + imaginary * imaginary)))
+        radius = maximum(radius, where(imaginary == 0, abs(real), sqrt(real * real + imaginary * imaginary)))
     radius = where(report[LEADING] < INFINITY, radius, report[LEADING])
     return where(defined, radius, NAN), growth
 
 
-@inlined
-def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> Lanes:
-    """Writes the results that have one value a point, and returns the doubts."""
+@jit_inline
+def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count: int) -> Lanes:
+    """Writes the results that have one value a point, and returns the status flags."""
     n_equilibria, n_endemic, n_stable = lanes(0), lanes(0), lanes(0)
     most, most_leading, prevalence, stable_leading = lanes(NAN), lanes(NAN), lanes(NAN), lanes(NAN)
-    marginal, broken, singular = nowhere(), nowhere(), nowhere()
+    marginal, broken, singular = false_mask(), false_mask(), false_mask()
     for position in range(n_occupied):
         slot = slot_at(work, work.occupied[position])
         exists, infection, leading = slot[EXISTS] > 0, slot[INFECTION], slot[REPORT + LEADING]
         stable = exists & (slot[REPORT + VERDICT] < 0) & (leading < 0)
-        n_equilibria += ones(exists)
-        n_endemic += ones(exists & (infection > 0))
-        n_stable += ones(stable)
+        n_equilibria += as_float(exists)
+        n_endemic += as_float(exists & (infection > 0))
+        n_stable += as_float(stable)
         marginal |= exists & (slot[REPORT + VERDICT] == 0)
         singular |= exists & (slot[REPORT + SINGULAR] > 0)
         broken |= exists & (leading != leading)
@@ -222,12 +222,12 @@ def _summarise(batch: Batch, work: Work, n_occupied: int, start: int, count: int
         NEEDS_FORMULAS * flags[DEGENERATE]
         + NEEDS_SIGNS * flags[ON_BOUNDARY]
         + NEEDS_DIGITS * flags[IMPRECISE]
-        + ON_A_BIFURCATION * ones(marginal)
+        + ON_A_BIFURCATION * as_float(marginal)
     )
 
 
-@inlined
-def _count_ahead(work: Work, n_occupied: int, position: int, stable_first: bool) -> Lanes:
+@jit_inline
+def _count_ahead(work: Workspace, n_occupied: int, position: int, stable_first: bool) -> Lanes:
     """How many equilibria with BRANCH above 0 precede this one."""
     slot, ahead = slot_at(work, work.occupied[position]), lanes(0)
     for other_position in range(n_occupied):
@@ -241,43 +241,43 @@ def _count_ahead(work: Work, n_occupied: int, position: int, stable_first: bool)
         if stable_first:
             mine, theirs = slot[REPORT + VERDICT] < 0, other[REPORT + VERDICT] < 0
             before = (theirs & ~mine) | (~(mine ^ theirs) & before)
-        ahead += ones(before & (other[BRANCH] > 0))
+        ahead += as_float(before & (other[BRANCH] > 0))
     return ahead
 
 
-@inlined
-def _number_branches(work: Work, n_occupied: int, n_branches: int) -> Mask:
+@jit_inline
+def _number_branches(work: Workspace, n_occupied: int, n_branches: int) -> Mask:
     """Fills in BRANCH, NaN for what does not fit. Returns where something did not."""
     needed = lanes(1)
     for position in range(n_occupied):
         slot = slot_at(work, work.occupied[position])
         waiting = (slot[EXISTS] > 0) & (slot[BRANCH] != 0)
         slot[BRANCH] = where(waiting, 1, slot[BRANCH])
-        needed += ones(waiting)
+        needed += as_float(waiting)
     overflows = needed > n_branches
     for stable_first in (True, False):
-        if stable_first and not anywhere(overflows):
+        if stable_first and not any_lane(overflows):
             continue
         for position in range(n_occupied):
             slot = slot_at(work, work.occupied[position])
-            if anywhere(slot[BRANCH] > 0):
+            if any_lane(slot[BRANCH] > 0):
                 branch = 1 + _count_ahead(work, n_occupied, position, stable_first)
                 slot[BRANCH] = where(slot[BRANCH] > 0, where(branch < n_branches, branch, NAN), slot[BRANCH])
     return overflows
 
 
-@inlined
-def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count: int) -> None:
+@jit_inline
+def _write_branches(batch: Batch, work: Workspace, n_occupied: int, start: int, count: int) -> None:
     n_states, n_modes = work.model.n_states, work.model.n_modes
     n_rows = 2 * n_modes + n_states
     for branch in range(batch.n_branches):
-        real, stable, n_sources = work.scratch, nowhere(), 0
+        real, stable, n_sources = work.scratch, false_mask(), 0
         for position in range(n_occupied):
             slot = slot_at(work, work.occupied[position])
             here, rows = slot[BRANCH] == branch, slot + REPORT + EIGENVALUES
-            if not anywhere(here):
+            if not any_lane(here):
                 continue
-            if not anywhere(~here):
+            if not any_lane(~here):
                 real = rows
             elif n_sources:
                 copy_where(here, rows, real, n_rows)
@@ -292,7 +292,7 @@ def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count
         else:
             for index in range(n_rows):
                 real[index] = NAN
-        store_uint8(batch.stable, branch * batch.n_points + start, count, ones(stable))
+        store_uint8(batch.stable, branch * batch.n_points + start, count, as_float(stable))
         for index in range(n_states):
             store(
                 batch.equilibrium, (branch * n_states + index) * batch.n_points + start, count, states[index]
@@ -302,7 +302,7 @@ def _write_branches(batch: Batch, work: Work, n_occupied: int, start: int, count
             store_complex(batch.eigenvalues, offset, count, real[index], imaginary[index])
 
 
-@inlined
+@jit_inline
 def _sort(real: Rows, imaginary: Rows, count: int) -> None:
     """By falling real part, then falling imaginary part: an odd-even transposition network."""
     calm_turns = 0
@@ -310,7 +310,7 @@ def _sort(real: Rows, imaginary: Rows, count: int) -> None:
         calm_turns += 1
         for i in range(turn % 2, count - 1, 2):
             swap = (real[i + 1] > real[i]) | ((real[i + 1] == real[i]) & (imaginary[i + 1] > imaginary[i]))
-            if anywhere(swap):
+            if any_lane(swap):
                 exchange(real + i, real + i + 1, 1, swap)
                 exchange(imaginary + i, imaginary + i + 1, 1, swap)
                 calm_turns = 0

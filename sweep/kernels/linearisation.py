@@ -1,14 +1,14 @@
 """The linear system of a Newton step on the model's own equations."""
 
-from sweep.kernels.jit.compile import routine
-from sweep.kernels.jit.lanes import Lanes, lanes, larger, where
+from sweep.kernels.jit.compile import jit
+from sweep.kernels.jit.lanes import Lanes, lanes, maximum, where
 from sweep.kernels.jit.memory import Rows
-from sweep.kernels.workspace import Work
+from sweep.kernels.workspace import Workspace
 
 
-@routine
-def linearise(work: Work, values: Rows, size: int, matrix: Rows, units: Rows) -> Lanes:
-    """From the output of the `steady` tape, fill `size` rows of `matrix`: the Jacobian, zeros, and -residual.
+@jit
+def linearise(work: Workspace, values: Rows, size: int, matrix: Rows, units: Rows) -> Lanes:
+    """From the evaluated equations, fill `size` rows of `matrix`: the Jacobian, zeros, and -residual.
 
     Each compartment is measured in `units` of its own size, so that pivoting compares like with like.
     Returns the largest compartment.
@@ -17,7 +17,7 @@ def linearise(work: Work, values: Rows, size: int, matrix: Rows, units: Rows) ->
     n = model.n_states
     largest = lanes(0)
     for i in range(n):
-        largest = larger(largest, work.states[i])
+        largest = maximum(largest, work.states[i])
     for index in range(size * stride):
         matrix[index] = 0
     reciprocals = units + n

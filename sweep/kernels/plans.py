@@ -26,7 +26,7 @@ class SpectrumPlan:
 
 @dataclass(frozen=True)
 class ModelPlan:
-    steady: Program
+    equilibrium_equations: Program
     entries: tuple[tuple[int, int], ...]
     endemic: SpectrumPlan
     disease_free: SpectrumPlan
@@ -59,12 +59,15 @@ def program_for(system: System, outputs: Sequence[Node]) -> Program:
 
 def plan_model(system: System, matrix: Matrix) -> ModelPlan:
     """`matrix` has the eigenvalues of the Jacobian within the conserved totals."""
-    slopes = _nonzero(system.steady_jacobian)
+    slopes = _nonzero(system.equilibrium_jacobian)
     free = at_disease_free(system, system.invasion_matrix if system.closed else matrix)
-    modes = () if system.closed else system.modes
+    modes = () if system.closed else system.independent
     healthy = [position for position, index in enumerate(modes) if index not in system.infected]
     return ModelPlan(
-        steady=program_for(system, [*system.steady, *rounding_errors(system.steady), *slopes.values()]),
+        equilibrium_equations=program_for(
+            system,
+            [*system.equilibrium_equations, *rounding_errors(system.equilibrium_equations), *slopes.values()],
+        ),
         entries=tuple(slopes),
         endemic=_plan_spectrum(system, matrix),
         disease_free=_plan_spectrum(system, free),
@@ -76,10 +79,12 @@ def plan_model(system: System, matrix: Matrix) -> ModelPlan:
 def plan_search(scenario: Scenario, system: System, model: ModelPlan) -> ModelPlan:
     """The model with its transmission scaled by a factor, which takes the place of ROOT."""
     scaled = scaled_part(scenario, system)
-    equations = [rate + (ROOT - 1) * part for rate, part in zip(system.steady, scaled, strict=True)]
+    equations = [
+        rate + (ROOT - 1) * part for rate, part in zip(system.equilibrium_equations, scaled, strict=True)
+    ]
     slopes = _nonzero(jacobian(equations, system.states))
-    outputs = [*equations, *rounding_errors(system.steady), *slopes.values(), *scaled]
-    return replace(model, steady=program_for(system, outputs), entries=tuple(slopes))
+    outputs = [*equations, *rounding_errors(system.equilibrium_equations), *slopes.values(), *scaled]
+    return replace(model, equilibrium_equations=program_for(system, outputs), entries=tuple(slopes))
 
 
 def _nonzero(matrix: Matrix) -> dict[tuple[int, int], Node]:

@@ -1,4 +1,4 @@
-"""The kernels' one door: every equilibrium of a scenario's model, at any batch of parameter values."""
+"""The entry point of the kernels: every equilibrium of a scenario's model, at any batch of parameter values."""
 
 import logging
 from collections.abc import Mapping
@@ -20,7 +20,7 @@ from sweep.errors import InputError
 from sweep.kernels.algebraic.method import Algebraic, Numerical
 from sweep.kernels.batch import OVERFLOWS
 from sweep.kernels.compiled_model import Column
-from sweep.kernels.jit.cache import digest, remembered
+from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.plans import ModelPlan, plan_given, plan_model, plan_reduction, plan_search, program_for
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.scenario.model import Axis, Scenario
@@ -64,12 +64,12 @@ class Solver:
             self._method.guarantee,
         )
         self.n_branches = self._method.n_branches
-        self.n_modes = len(system.modes)
+        self.n_modes = len(system.independent)
 
     def _totals_at_ties(self) -> tuple[Total, ...]:
         """The linear totals, if there are more of them because fixed parameters are 0 or equal. Otherwise none."""
         system, scenario = self.system, self.scenario
-        if len(system.modes) <= _LARGEST_UNSPLIT or system.burns_out:
+        if len(system.independent) <= _LARGEST_UNSPLIT or system.burns_out:
             return ()
         firsts = {0.0: ""}
         fixed = sorted((name, value) for name, value in scenario.values.items() if name not in scenario.grid)
@@ -84,7 +84,7 @@ class Solver:
             return found if len(found) > len(system.linear_totals({})) + 1 else ()
 
         if ties and (system, ties) not in _tied_totals:
-            _tied_totals[system, ties] = remembered(f"totals-{_keys[system]}-{ties}", find)
+            _tied_totals[system, ties] = disk_cached(f"totals-{_keys[system]}-{ties}", find)
         return _tied_totals.get((system, ties), ())
 
     def _prepare(self, method: str | None) -> Algebraic | Numerical:
@@ -92,15 +92,17 @@ class Solver:
         for (*same, _), prepared in _methods.items():
             if same == [system, self._totals] and method == prepared.name:
                 return prepared
-        model = remembered(f"model-{key}-{self._totals}", self._plan_model)
+        model = disk_cached(f"model-{key}-{self._totals}", self._plan_model)
         if method != "numerical" or system.closed:
-            if reduction := remembered(f"reduction-{key}", lambda: plan_reduction(system)):
+            if reduction := disk_cached(f"reduction-{key}", lambda: plan_reduction(system)):
                 return Algebraic(system, key, model, reduction)
             if system.closed:
                 return Algebraic(system, key, model, plan_given(system), complete=False)
             if method == "algebraic":
                 raise InputError(f"{self.scenario.name}: these equations do not reduce to polynomials.")
-        search = remembered(f"search-{key}-{self._totals}", lambda: plan_search(self.scenario, system, model))
+        search = disk_cached(
+            f"search-{key}-{self._totals}", lambda: plan_search(self.scenario, system, model)
+        )
         return Numerical(system, search)
 
     def _plan_model(self) -> ModelPlan:
@@ -176,7 +178,7 @@ class Solver:
         values: Mapping[str, ArrayLike],
         *,
         branches: int | None = None,
-        careful: bool = True,
+        exact_fallback: bool = True,
         out: Solutions | None = None,
     ) -> Solutions:
         """Each value is a number or one array along the points; other parameters take the scenario's values.
@@ -193,16 +195,16 @@ class Solver:
         ):
             grid = {**scenario.grid, **{name: Axis((scenario.values[name],)) for name in freed}}
             general = Solver(replace(scenario, grid=grid), self._wanted)
-            return general.solve(values, branches=branches, careful=careful, out=out)
+            return general.solve(values, branches=branches, exact_fallback=exact_fallback, out=out)
         given = {name: _column(value) for name, value in values.items()}
         if branches is None:
             branches = self.n_branches if out is None else len(out.stable)
-        out = self._solve(given, branches, careful, out)
-        self._solve_special_points(given, careful, out)
+        out = self._solve(given, branches, exact_fallback, out)
+        self._solve_special_points(given, exact_fallback, out)
         return out
 
     def _solve(
-        self, given: Mapping[str, Column], branches: int, careful: bool, out: Solutions | None
+        self, given: Mapping[str, Column], branches: int, exact_fallback: bool, out: Solutions | None
     ) -> Solutions:
         known = self.scenario.values | dict(given)
         columns = [known[node.name] for node in self.system.parameters]
@@ -215,10 +217,14 @@ class Solver:
         sizes = (shape[0], branches, len(self.system.states), self.n_modes)
         out = out or Solutions.empty(*sizes)
         out.require_layout(*sizes)
-        out.n_overflowing = int(np.count_nonzero(self._method.solve(columns, out, careful) & OVERFLOWS))
+        out.n_overflowing = int(
+            np.count_nonzero(self._method.solve(columns, out, exact_fallback) & OVERFLOWS)
+        )
         return out
 
-    def _solve_special_points(self, given: Mapping[str, Column], careful: bool, out: Solutions) -> None:
+    def _solve_special_points(
+        self, given: Mapping[str, Column], exact_fallback: bool, out: Solutions
+    ) -> None:
         """Where the equilibria are not isolated, as with no births or deaths, read the model again."""
         if out.regime.max(initial=0) < Regime.MARGINAL:
             return
@@ -230,7 +236,7 @@ class Solver:
             other = Solver(there, use_ties=False)
             if other.n_modes <= self.n_modes and other.complete >= self.complete and len(group):
                 part = {name: np.ascontiguousarray(column[group]) for name, column in columns.items()}
-                found = other._solve(part, len(out.stable), careful, None)
+                found = other._solve(part, len(out.stable), exact_fallback, None)
                 out.put(doubtful[group], found)
                 out.n_overflowing += found.n_overflowing
 
@@ -242,9 +248,9 @@ class Solver:
 def _key(system: System) -> str:
     """What the model's algebra is cached under."""
     return digest(
-        program_for(system, [*system.steady, *system.arrivals, *system.rates]),
+        program_for(system, [*system.equilibrium_equations, *system.new_infections, *system.rates]),
         system.infected,
-        system.modes,
+        system.independent,
         (system.closed, system.burns_out, system.transmits),
         len(system.inputs),
     )

@@ -1,6 +1,6 @@
 """The records that the stages of a sweep share."""
 
-from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.interpreter import Tape
 from sweep.kernels.jit.lanes import Lanes, Mask, lanes, where
 from sweep.kernels.jit.memory import Integers, Record, Rows
@@ -13,7 +13,7 @@ POPULATION = 2
 BRANCH = 3
 REPORT = 4
 
-# What the locator could not settle: rows of `Work.flags`, 1 where it applies.
+# What the locator could not settle: rows of `Workspace.flags`, 1 where it applies.
 ON_BOUNDARY = 0  # a root or a compartment has no certain sign; that candidate is left out
 DEGENERATE = 1  # the formulas do not hold
 IMPRECISE = 2  # all equilibria are there, but one has lost digits
@@ -22,14 +22,16 @@ UNSOLVED = 4
 N_FLAGS = 5
 
 
-class Model(Record):
+class ModelRecord(Record):
     n_inputs: int
     n_states: int
     n_modes: int
     n_infected: int
     infected: Integers
     first_given: int  # the input at which the state for r0 starts, or -1 if the scenario gives none
-    steady: Tape  # residuals, their rounding bounds, then the Jacobian's entries that are not always zero
+    equilibrium_equations: (
+        Tape  # residuals, their rounding bounds, then the Jacobian's entries that are not always zero
+    )
     n_entries: int
     entries: Integers  # row and column of each
     endemic: Spectrum
@@ -38,10 +40,10 @@ class Model(Record):
     next_generation: Spectrum
 
 
-class Work(Record):
+class Workspace(Record):
     """One thread's memory."""
 
-    model: Model
+    model: ModelRecord
     inputs: Rows  # what every tape reads: the model's inputs, `states`, then the rest of `plans.program_for`
     states: Rows
     flags: Rows
@@ -53,35 +55,35 @@ class Work(Record):
     scratch: Rows
 
 
-@inlined
-def slot_at(work: Work, number: int) -> Rows:
+@jit_inline
+def slot_at(work: Workspace, number: int) -> Rows:
     return work.slots + number * work.slot_size
 
 
-@inlined
-def states_of(work: Work, slot: Rows) -> Rows:
+@jit_inline
+def states_of(work: Workspace, slot: Rows) -> Rows:
     return slot + (work.slot_size - work.model.n_states)
 
 
-@inlined
+@jit_inline
 def copy(source: Rows, target: Rows, count: int) -> None:
     for index in range(count):
         target[index] = source[index]
 
 
-@inlined
+@jit_inline
 def copy_where(mask: Mask, source: Rows, target: Rows, count: int) -> None:
     for index in range(count):
         target[index] = where(mask, source[index], target[index])
 
 
-@inlined
-def raise_flag(work: Work, flag: int, mask: Mask) -> None:
+@jit_inline
+def raise_flag(work: Workspace, flag: int, mask: Mask) -> None:
     work.flags[flag] = where(mask, 1, work.flags[flag])
 
 
-@inlined
-def infection_of(model: Model, states: Rows) -> Lanes:
+@jit_inline
+def infection_of(model: ModelRecord, states: Rows) -> Lanes:
     infection = lanes(0)
     for number in range(model.n_infected):
         infection += states[model.infected[number]]

@@ -16,7 +16,7 @@ from sweep.scenario.model import Scenario
 from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import field_label
-from sweep.views.drawing.figure import Chart, Drawing, Floats, Ruler, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined
 from sweep.views.drawing.palette import (
     CURVES,
     POINTS,
@@ -24,7 +24,7 @@ from sweep.views.drawing.palette import (
     STABLE_BRANCH,
     UNCONVERGED,
     UNSTABLE_BRANCH,
-    Key,
+    LegendEntry,
     Stroke,
     regime_patch,
 )
@@ -43,7 +43,7 @@ def diagram_fields(scenario: Scenario) -> list[str]:
 
 
 def usual_field(scenario: Scenario) -> str:
-    """A closed population's state has no infection to draw."""
+    """The default field: prevalence, unless the population is closed or has no infection."""
     if not scenario.infected:
         return diagram_fields(scenario)[1]
     return "r0" if System.of(scenario).closed else "prevalence"
@@ -52,7 +52,7 @@ def usual_field(scenario: Scenario) -> str:
 @dataclass(frozen=True)
 class Diagram:
     scenario: Scenario
-    x: Ruler
+    x: AxisSpec
     field: str
     lines: dict[Stroke, Floats]
     bands: list[tuple[int, float, float]]  # regime, from, to
@@ -60,7 +60,7 @@ class Diagram:
     remarks: tuple[str, ...]
 
     @classmethod
-    def compute(cls, scenario: Scenario, x: Ruler, field: str, *, located: bool = True) -> "Diagram":
+    def compute(cls, scenario: Scenario, x: AxisSpec, field: str, *, located: bool = True) -> "Diagram":
         points, remarks = locate(scenario, x.name) if located else (None, ())
         pieces: dict[Stroke, list[Floats]] = {}
         samples, regimes = [], []
@@ -89,10 +89,10 @@ class Diagram:
             drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 
-    def chart(self, y: Ruler, letters: float = LETTERS_ACROSS) -> Chart:
+    def chart(self, y: AxisSpec, letters: float = LETTERS_ACROSS) -> Chart:
         """`letters` is how many letters of a caption would span the chart; with 0 there are no captions."""
         layers: list[Drawing] = []
-        keys: list[Key] = []
+        keys: list[LegendEntry] = []
         for regime, start, stop in self.bands:
             patch = replace(regime_patch(regime, self.scenario), alpha=_TINT)
             corners = np.array([[start, y.low], [stop, y.low], [stop, y.high], [start, y.high]])
@@ -107,7 +107,9 @@ class Diagram:
             self._mark_points(y, layers, keys, letters)
         return Chart(self.x, y, layers, keys, remarks=self.remarks)
 
-    def _mark_points(self, y: Ruler, layers: list[Drawing], keys: list[Key], letters: float) -> None:
+    def _mark_points(
+        self, y: AxisSpec, layers: list[Drawing], keys: list[LegendEntry], letters: float
+    ) -> None:
         taken: list[tuple[float, float]] = []
         for _, row in self.points.sort_values(self.x.name).iterrows():
             kind, value = row["kind"], row[self.x.name]
@@ -137,7 +139,7 @@ class Diagram:
         self,
         text: str,
         point: tuple[float, float],
-        y: Ruler,
+        y: AxisSpec,
         taken: list[tuple[float, float]],
         letters: float,
     ) -> Drawing:
@@ -160,11 +162,11 @@ class Diagram:
         return marks.caption(place, text, "left" if side > 0 else "right", self.x, y)
 
 
-def vertical_ruler(diagrams: Sequence[Diagram]) -> Ruler:
+def vertical_axis(diagrams: Sequence[Diagram]) -> AxisSpec:
     field, scenario = diagrams[0].field, diagrams[0].scenario
     heights = np.concatenate([diagram.heights() for diagram in diagrams])
     label = f"{field} at equilibrium" if field in scenario.compartments else field_label(field, scenario)
-    return Ruler.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
+    return AxisSpec.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
 
 
 def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) -> list[tuple[Stroke, Floats]]:
@@ -184,7 +186,7 @@ def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) ->
     ]
 
 
-def _bands(x: Ruler, samples: list[float], regimes: list[int]) -> list[tuple[int, float, float]]:
+def _bands(x: AxisSpec, samples: list[float], regimes: list[int]) -> list[tuple[int, float, float]]:
     """Runs of one regime, but for the slivers where a sample all but touches a bifurcation."""
     edges = [x.low, *((np.array(samples[1:]) + samples[:-1]) / 2), x.high]
     bands, first = [], 0
@@ -196,12 +198,12 @@ def _bands(x: Ruler, samples: list[float], regimes: list[int]) -> list[tuple[int
     return bands
 
 
-def _sample_between(ruler: Ruler, breaks: Sequence[float]) -> list[Floats]:
+def _sample_between(axis_spec: AxisSpec, breaks: Sequence[float]) -> list[Floats]:
     """Values in each stretch between breaks, crowded at its ends, where a branch may turn as a square root."""
     stretches = []
-    for start, stop in pairwise(np.unique(np.clip([0, *ruler.position(breaks), 1], 0, 1))):
+    for start, stop in pairwise(np.unique(np.clip([0, *axis_spec.position(breaks), 1], 0, 1))):
         if stop - start > 1e-9:
             count = max(_FEWEST_IN_A_STRETCH, round(_SAMPLES * (stop - start)))
             shares = np.clip((1 - np.cos(np.linspace(0, np.pi, count))) / 2, 1e-6, 1 - 1e-6)
-            stretches.append(ruler.value(start + (stop - start) * shares))
+            stretches.append(axis_spec.value(start + (stop - start) * shares))
     return stretches

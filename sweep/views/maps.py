@@ -12,10 +12,10 @@ from sweep.kernels.solutions import Regime
 from sweep.views.boundary_curves import Outline
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import FIELDS, REGIME_SCALE, WHY_MISSING
-from sweep.views.drawing.figure import Chart, ColourScale, Drawing, Floats, Ruler
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, Floats
 from sweep.views.drawing.palette import (
     NO_VALUE,
-    Key,
+    LegendEntry,
     Patch,
     regime_patch,
     regime_words,
@@ -32,12 +32,12 @@ class Plane:
     """What has been read of a slice: the field to show, first, and the regime."""
 
     source: Slice
-    x: Ruler
-    y: Ruler
+    x: AxisSpec
+    y: AxisSpec
     arrays: Mapping[str, NDArray[Any]]
 
     @classmethod
-    def read(cls, source: Slice, x: Ruler, y: Ruler, fields: Sequence[str]) -> "Plane":
+    def read(cls, source: Slice, x: AxisSpec, y: AxisSpec, fields: Sequence[str]) -> "Plane":
         return cls(source, x, y, source.read(list(dict.fromkeys([*fields, "regime"])), x.name, y.name))
 
     @property
@@ -68,12 +68,14 @@ class Plane:
     def _cells(self, arrays: Mapping[str, NDArray[Any]], scale: ColourScale) -> Drawing:
         return marks.cells(self.centres, arrays, scale, self.x, self.y)
 
-    def keys(self) -> list[Key]:
+    def keys(self) -> list[LegendEntry]:
         scenario = self.source.scenario
         present = np.unique(self.arrays["regime"]).tolist()
         if self.field == "regime":
             return [regime_patch(regime, scenario) for regime in present]
-        keys: list[Key] = [regime_patch(regime, scenario) for regime in present if regime in _WITHOUT_ANSWER]
+        keys: list[LegendEntry] = [
+            regime_patch(regime, scenario) for regime in present if regime in _WITHOUT_ANSWER
+        ]
         if np.isnan(self.shown[self.answered]).any():
             undefined = self.field == "r0" and not System.of(scenario).transmits
             keys.append(Patch("no r0" if undefined else WHY_MISSING[self.field], NO_VALUE))
@@ -90,7 +92,7 @@ class Plane:
         return remarks + self._slivers()
 
     def _slivers(self) -> list[str]:
-        """Where to find what the legend or the colour bar names, but is too thin to see."""
+        """A sentence on each region that the legend names, but that is too thin to see."""
         regimes = self.arrays["regime"]
         if min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
             return []
@@ -105,8 +107,8 @@ class Plane:
     def _place_if_thin(self, region: NDArray[np.bool_]) -> str:
         up, across = np.nonzero(region)
         lines = [
-            f"{ruler.name}\xa0=\xa0{centres[cells[0]]:.6g}"
-            for ruler, centres, cells in zip((self.x, self.y), self.centres, (across, up), strict=True)
+            f"{axis_spec.name}\xa0=\xa0{centres[cells[0]]:.6g}"
+            for axis_spec, centres, cells in zip((self.x, self.y), self.centres, (across, up), strict=True)
             if np.ptp(cells) == 0
         ]
         return ", ".join(lines) or (f"{up.size} points" if up.size < _SPECKS * region.size else "")

@@ -13,12 +13,12 @@ from sweep.views.bifurcation_diagram import (
     Diagram,
     diagram_fields,
     usual_field,
-    vertical_ruler,
+    vertical_axis,
 )
 from sweep.views.boundary_curves import Outline, trace
 from sweep.views.drawing.composition import compose, prepare_notebook
 from sweep.views.drawing.fields import FIELDS, check_field, colour_scale
-from sweep.views.drawing.figure import Chart, ColourScale, Drawing, Sheet
+from sweep.views.drawing.figure import Chart, ColourScale, Drawing, FigureSpec
 from sweep.views.maps import Plane, map_chart
 from sweep.views.selection import choose_axes, open_slice
 from sweep.views.slices import Slice
@@ -73,7 +73,7 @@ def plot(
         charts = [replace(chart, heading=part.setting(by)) for chart, part in zip(charts, parts, strict=True)]
     notes = [*(assumptions(block.scenario) if control else []), *block.caveats(), block.statement()]
     prepare_notebook()
-    return compose(Sheet(block.scenario.title or block.scenario.name, charts, notes, scale))
+    return compose(FigureSpec(block.scenario.title or block.scenario.name, charts, notes, scale))
 
 
 def _check_options(
@@ -114,16 +114,16 @@ def _charts(
 ) -> tuple[list[Chart], ColourScale | None]:
     if "y" in axes:
         return _maps(parts, axes["x"], axes["y"], field or "regime", boundaries=boundaries)
-    x = parts[0].ruler(axes["x"])
+    x = parts[0].axis_spec(axes["x"])
     if "control" in axes:
-        control = parts[0].ruler(axes["control"])
+        control = parts[0].axis_spec(axes["control"])
         scenarios = [part.resampled([x], _CONTROL_SAMPLES).scenario for part in parts]
         return [control_chart(scenario, x, control, max_prevalence) for scenario in scenarios], None
     # The regime is the diagram's background, whatever its vertical axis.
     field = usual_field(parts[0].scenario) if field in (None, "regime") else str(field)
     check_field(field, diagram_fields(parts[0].scenario))
     diagrams = [Diagram.compute(part.scenario, x, field, located=boundaries) for part in parts]
-    y = vertical_ruler(diagrams)
+    y = vertical_axis(diagrams)
     letters = LETTERS_ACROSS if len(diagrams) == 1 else 0  # small charts have no room for captions
     return [diagram.chart(y, letters) for diagram in diagrams], None
 
@@ -133,7 +133,7 @@ def _maps(
 ) -> tuple[list[Chart], ColourScale | None]:
     check_field(field, list(FIELDS))
     most = _MOST_CELLS // min(len(parts), 3)
-    planes = [Plane.read(part.thinned(most), part.ruler(x), part.ruler(y), [field]) for part in parts]
+    planes = [Plane.read(part.thinned(most), part.axis_spec(x), part.axis_spec(y), [field]) for part in parts]
     shown = np.stack([plane.shown for plane in planes])
     scale = colour_scale(field, parts[0].scenario, shown)
     outlines = [trace(part.scenario, x, y) if boundaries else Outline() for part in parts]

@@ -14,7 +14,7 @@ from sweep.engine.store.open import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario
-from sweep.views.drawing.figure import Floats, Ruler
+from sweep.views.drawing.figure import AxisSpec, Floats
 from sweep.views.totals import fixed_totals
 
 _MOST_PARAMETERS_STATED = 36
@@ -38,9 +38,9 @@ class Slice:
     def values(self, name: str) -> Floats:
         return np.array(self.scenario.grid[name].values)
 
-    def ruler(self, name: str) -> Ruler:
+    def axis_spec(self, name: str) -> AxisSpec:
         axis = self.scenario.grid[name]
-        return Ruler(name, self.scenario.label(name), axis.values[0], axis.values[-1], axis.scale == "log")
+        return AxisSpec(name, self.scenario.label(name), axis.values[0], axis.values[-1], axis.scale == "log")
 
     def wanted(self, name: str) -> float:
         return self.asked.get(name, self.scenario.values[name])
@@ -80,12 +80,12 @@ class Slice:
         stored = None if self.stored is None else self.stored.isel({name: places})
         return replace(self, scenario=self.scenario.replace(**{name: axis}), stored=stored)
 
-    def within(self, ruler: Ruler) -> "Slice":
-        """The values that the ruler spans, and one more on each side."""
-        values = self.values(ruler.name)
-        first = int(np.clip(np.searchsorted(values, ruler.low, "right") - 1, 0, len(values) - 2))
+    def within(self, axis_spec: AxisSpec) -> "Slice":
+        """The values that the axis spans, and one more on each side."""
+        values = self.values(axis_spec.name)
+        first = int(np.clip(np.searchsorted(values, axis_spec.low, "right") - 1, 0, len(values) - 2))
         return self.take(
-            ruler.name, slice(first, max(int(np.searchsorted(values, ruler.high)), first + 1) + 1)
+            axis_spec.name, slice(first, max(int(np.searchsorted(values, axis_spec.high)), first + 1) + 1)
         )
 
     def quick_to_show(self, most: int) -> "Slice":
@@ -114,13 +114,14 @@ class Slice:
                 thinned = thinned.take(name, slice((len(axis.values) - 1) % step // 2, None, step))
         return thinned
 
-    def resampled(self, rulers: Sequence[Ruler], count: int) -> "Slice":
-        """A grid of its own over the rulers, to be computed."""
+    def resampled(self, axis_specs: Sequence[AxisSpec], count: int) -> "Slice":
+        """A grid of its own over these axes, to be computed."""
         axes = {
-            ruler.name: Axis(
-                tuple(ruler.value(np.linspace(0, 1, count)).tolist()), "log" if ruler.log else "linear"
+            axis_spec.name: Axis(
+                tuple(axis_spec.value(np.linspace(0, 1, count)).tolist()),
+                "log" if axis_spec.log else "linear",
             )
-            for ruler in rulers
+            for axis_spec in axis_specs
         }
         return replace(self, scenario=self.scenario.replace(**axes), stored=None)
 

@@ -14,7 +14,7 @@ from sweep.scenario.model import Scenario
 from sweep.views.boundary_curves import trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
-from sweep.views.drawing.figure import Chart, Floats, Ruler, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, Floats, joined
 from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
 
 _TARGET_COLOUR = "#b5dcc8"
@@ -23,7 +23,7 @@ _MISSED = Patch("goal not met", "#f3ece2")
 _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 
 
-def control_chart(scenario: Scenario, x: Ruler, control: Ruler, max_prevalence: float | None) -> Chart:
+def control_chart(scenario: Scenario, x: AxisSpec, control: AxisSpec, max_prevalence: float | None) -> Chart:
     table = threshold(scenario, control.name, max_prevalence=max_prevalence)
     bands, samples = _bands(table, x.name), np.unique(table[x.name])
     doubtful = table.loc[table["status"] == "failed", x.name].to_numpy()
@@ -64,11 +64,11 @@ def _met(scenario: Scenario, max_prevalence: float | None) -> Patch:
     return Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
 
 
-def _frame(x: Ruler, y: Ruler) -> Floats:
+def _frame(x: AxisSpec, y: AxisSpec) -> Floats:
     return np.array([[x.low, y.low], [x.high, y.low], [x.high, y.high], [x.low, y.high]])
 
 
-def _known(samples: Floats, x: Ruler, doubtful: Floats) -> list[Ruler]:
+def _known(samples: Floats, x: AxisSpec, doubtful: Floats) -> list[AxisSpec]:
     """The stretches of the axis with an answer. The rest stays white."""
     runs = [(unknown, list(run)) for unknown, run in groupby(samples, doubtful.__contains__)]
     return [replace(x, low=run[0], high=run[-1]) for unknown, run in runs if not unknown]
@@ -85,15 +85,15 @@ def _bands(table: Any, x: str) -> list[Any]:
     return bands
 
 
-def _outline(band: Any, x: Ruler, samples: Floats) -> Floats:
-    """It reaches halfway to the samples on either side, or neighbouring bands would leave a stripe between."""
+def _outline(band: Any, x: AxisSpec, samples: Floats) -> Floats:
+    """A band's polygon. It reaches halfway to the next samples, so that neighbouring bands leave no stripe."""
     rows = band[[x.name, "required_min", "required_max"]].to_numpy(float)
     rows = np.vstack([rows[0], rows, rows[-1]])
     rows[[0, -1], 0] = edges(samples, x)[np.searchsorted(samples, rows[[0, -1], 0]) + np.arange(2)]
     return np.concatenate([rows[:, [0, 1]], rows[::-1, [0, 2]]])
 
 
-def _r0_is_one(scenario: Scenario, table: Any, x: Ruler, control: Ruler) -> Floats:
+def _r0_is_one(scenario: Scenario, table: Any, x: AxisSpec, control: AxisSpec) -> Floats:
     """From the table, which has one crossing a row. The curve is traced if it may be upright or turn back."""
     crossings = table.drop_duplicates(x.name)[[x.name, "r0_threshold"]]
     upright = crossings["r0_threshold"].isna().all() and (table["status"] != "failed").all()

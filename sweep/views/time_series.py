@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analysis.simulate.basins import Point, with_totals_of
+from sweep.analysis.simulate.basins import PhaseSpace, with_totals_of
 from sweep.errors import InputError
 from sweep.scenario.model import Scenario
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import compose, prepare_notebook
-from sweep.views.drawing.figure import Chart, Drawing, Floats, Ruler, Sheet, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, Floats, joined
 from sweep.views.drawing.palette import (
     INK,
     LINE_COLOURS,
     STABLE_STATE,
     UNSTABLE_STATE,
-    Key,
+    LegendEntry,
     Stroke,
     Symbol,
     series_stroke,
@@ -43,14 +43,14 @@ _RING = [
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
-def time_ruler(scenario: Scenario, times: Floats) -> Ruler:
+def time_axis(scenario: Scenario, times: Floats) -> AxisSpec:
     label = f"time ({scenario.time_unit})" if scenario.time_unit else "time"
-    return Ruler("time", label, float(times[0]), float(times[-1]))
+    return AxisSpec("time", label, float(times[0]), float(times[-1]))
 
 
 def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
     """The infected beside the rest, since they are often too few to see on one scale."""
-    time = time_ruler(scenario, frame["time"].to_numpy())
+    time = time_axis(scenario, frame["time"].to_numpy())
     others = [name for name in scenario.compartments if name not in scenario.infected]
     groups = {
         "infected": list(scenario.infected),
@@ -60,7 +60,7 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
     charts = []
     for heading, names in groups.items():
         if names:
-            y = Ruler.around(heading, heading, frame[names])
+            y = AxisSpec.around(heading, heading, frame[names])
             strokes = [series_stroke(name, order.index(name)) for name in names]
             layers = [
                 marks.line(envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
@@ -80,7 +80,7 @@ def _start_words(scenario: Scenario, frame: Any) -> str:
 def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
     prepare_notebook()
     notes = [note, Slice(replace(scenario, grid={}, initial=None)).statement()]  # the start is in the note
-    return compose(Sheet(scenario.title or scenario.name, charts, notes, shared_y=False))
+    return compose(FigureSpec(scenario.title or scenario.name, charts, notes, shared_y=False))
 
 
 def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
@@ -90,7 +90,7 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
             f"{scenario.origin}: a phase portrait needs two different compartments, not {x!r} and {y!r}. "
             f"Choose from {', '.join(scenario.compartments)}."
         )
-    point = Point.solve(scenario)
+    point = PhaseSpace.solve(scenario)
     names = list(scenario.compartments)
     plane = [names.index(x), names.index(y)]
     own = point.follow(None, until)[names].to_numpy()
@@ -118,15 +118,15 @@ def _phase_chart(
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
-    across = Ruler.around(x, f"compartment {x}", everything[:, 0])
-    up = Ruler.around(y, f"compartment {y}", everything[:, 1])
+    across = AxisSpec.around(x, f"compartment {x}", everything[:, 0])
+    up = AxisSpec.around(y, f"compartment {y}", everything[:, 1])
     layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
     layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
-    keys: list[Key] = [*lines, *marked]
+    keys: list[LegendEntry] = [*lines, *marked]
     return Chart(across, up, layers, keys)
 
 
-def _starts(point: Point, own: Floats, plane: list[int]) -> list[Floats]:
+def _starts(point: PhaseSpace, own: Floats, plane: list[int]) -> list[Floats]:
     """A ring around the course and the equilibria, with no more people than they hold."""
     scenario = point.scenario
     known = np.vstack([own, *(equilibrium.state for equilibrium in point.equilibria)])
@@ -145,7 +145,7 @@ def _starts(point: Point, own: Floats, plane: list[int]) -> list[Floats]:
     return starts
 
 
-def _ending(point: Point, course: Floats) -> Stroke:
+def _ending(point: PhaseSpace, course: Floats) -> Stroke:
     scenario = point.scenario
     if point.system.closed:
         infection = course[:, np.isin(scenario.compartments, scenario.infected)].sum(axis=1)

@@ -21,7 +21,7 @@ from sweep.engine.chunking import Layout
 from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import prepare
 from sweep.engine.plan import Request
-from sweep.engine.store.manifest import Tally
+from sweep.engine.store.manifest import RegimeCounts
 from tests.benchmarks.startup import MODEL, compile_bytecode, run_arguments
 
 SHAPES = [(250, 200, 200), (500, 500, 400)]
@@ -93,7 +93,7 @@ def by_workers(shape, repeats):
 
 
 def empty_task(job, number):
-    return Tally()
+    return RegimeCounts()
 
 
 def task_overhead(tasks):
@@ -108,10 +108,10 @@ def task_overhead(tasks):
         "scheduler_kwargs": {"dashboard": False},
     }
     with LocalCluster(n_workers=2, threads_per_worker=4, **options) as cluster, Client(cluster) as client:
-        for name, venue in {"threads": None, "distributed": client}.items():
-            run_tasks(task, range(64), id, client=venue)
+        for name, executor in {"threads": None, "distributed": client}.items():
+            run_tasks(task, range(64), id, client=executor)
             began = time.perf_counter()
-            run_tasks(task, range(tasks), id, client=venue)
+            run_tasks(task, range(tasks), id, client=executor)
             seconds = (time.perf_counter() - began) / tasks
             print(f"a task on {name}: {seconds * 1e3:.2f} ms, or {1 / seconds:,.0f} tasks a second")
     return seconds

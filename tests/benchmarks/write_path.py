@@ -17,7 +17,7 @@ import sweep
 from sweep.engine.job import Job, prepare
 from sweep.engine.plan import Request
 from sweep.engine.store import lock
-from sweep.engine.store.metadata import frame
+from sweep.engine.store.metadata import metadata_files
 from sweep.engine.store.shards import COMPRESSOR
 from sweep.engine.write_shard import stored_chunks, write_shard
 
@@ -34,8 +34,8 @@ class TimedJob(Job):
 
 
 def ours(job, scenario, store):
-    with lock.claimed(store) as staging:
-        lock.put(store, staging, frame(job.plan, scenario))
+    with lock.locked(store) as staging:
+        lock.put(store, staging, metadata_files(job.plan, scenario))
         for shard in job.plan.layout.shards():
             write_shard(job, store, staging, shard)
 

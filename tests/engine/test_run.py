@@ -8,8 +8,8 @@ import zarr
 
 import sweep
 from sweep.engine import chunking
-from sweep.engine.info import doubts
-from sweep.engine.store.manifest import Tally
+from sweep.engine.info import result_warnings
+from sweep.engine.store.manifest import RegimeCounts
 from sweep.kernels.solver import Solver
 from tests.engine.stores import MODEL, assert_same_store, small
 from tests.support import reference_rows
@@ -144,9 +144,9 @@ def test_info_counts_what_the_store_holds(small_store):
 def test_failed_points_are_always_announced_and_marginal_ones_in_bulk(small_store):
     plan = json.loads((small_store / "run-records" / "zarr.json").read_text())["attributes"]
     shape = chunking.Layout.from_json(plan["layout"])
-    assert doubts(Tally((0, 990, 0, 0, 0, 0, 10, 0)), shape) == []
-    assert "`marginal`" in doubts(Tally((0, 500, 0, 0, 0, 0, 500, 0)), shape)[0]
-    assert "1 point of 1,000" in doubts(Tally((0, 999, 0, 0, 0, 0, 0, 1)), shape)[0]
+    assert result_warnings(RegimeCounts((0, 990, 0, 0, 0, 0, 10, 0)), shape) == []
+    assert "`marginal`" in result_warnings(RegimeCounts((0, 500, 0, 0, 0, 0, 500, 0)), shape)[0]
+    assert "1 point of 1,000" in result_warnings(RegimeCounts((0, 999, 0, 0, 0, 0, 0, 1)), shape)[0]
 
 
 @pytest.mark.parametrize(("position", "axis"), [(1, "beta"), (2, "p"), (3, "migration")])

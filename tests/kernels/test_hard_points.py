@@ -73,7 +73,7 @@ def test_each_parameter_at_zero_gives_true_equilibria_or_a_flag(name, method):
 
 
 def test_a_parameter_that_was_grouped_with_others_needs_no_exact_arithmetic_at_zero():
-    result = Solver(load("malaria")).solve({"d": 0.0, "bh": np.linspace(0.1, 0.5, 20)}, careful=False)
+    result = Solver(load("malaria")).solve({"d": 0.0, "bh": np.linspace(0.1, 0.5, 20)}, exact_fallback=False)
     assert (result.regime == Regime.ENDEMIC).all()
 
 
@@ -81,7 +81,7 @@ def test_a_parameter_that_was_grouped_with_others_needs_no_exact_arithmetic_at_z
 def test_round_values_that_spoil_the_general_formulas_need_no_exact_arithmetic(recruitment, monkeypatch):
     # With t1 = 0, the formulas for strain 1 alone divide by 1 + t2 - 2*t2*e2, which the scenario makes 0.
     values = {"t1": 0.0, "Lam": recruitment, "b1": np.linspace(0.11, 1.43, 20)}
-    assert (Solver(load("two-strain")).solve(values, careful=False).regime == Regime.MARGINAL).all()
+    assert (Solver(load("two-strain")).solve(values, exact_fallback=False).regime == Regime.MARGINAL).all()
     monkeypatch.delattr("sweep.kernels.algebraic.method.exact_equilibria")
     result, searched = solved("two-strain", **values), solved("two-strain", "numerical", **values)
     assert (result.regime == Regime.ENDEMIC).all()

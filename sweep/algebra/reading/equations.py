@@ -35,7 +35,7 @@ class Equations:
         self.rates = tuple(self.to_nodes(self._typed))
         split = new_infections(scenario)
         arrivals = dict(zip(split, self.to_nodes(list(split.values())), strict=True))
-        self.arrivals = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
+        self.new_infections = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
         self.transmits = bool(split)
 
     @staticmethod
@@ -97,7 +97,7 @@ class Equations:
             self.states[index].name: 100 * self._values[self.states[index].name] * column
             for index, column in zip(self.uninfected, doubled.T, strict=True)
         }
-        rises = [np.broadcast_to(row, len(doubled)) for row in evaluate(self.arrivals, values)]
+        rises = [np.broadcast_to(row, len(doubled)) for row in evaluate(self.new_infections, values)]
         return tuple(
             tuple(self.uninfected[k] for k in np.flatnonzero(row[1:] > row[0] + _ROUNDING * abs(row[0])))
             for row in rises
@@ -120,7 +120,7 @@ class Equations:
         return frozenset(members)
 
     def spreads(self, arrivals: Sequence[Node]) -> bool:
-        """Whether these new infections, in the place of `arrivals`, can lead to more of themselves."""
+        """Whether these new infections, in the place of `new_infections`, can lead to more of themselves."""
         by_infected = [self.states[index] for index in self.infected]
         infections = jacobian(arrivals, by_infected)
         reach = reachable(
@@ -139,7 +139,8 @@ class Equations:
     def _moves(self) -> list[list[bool]]:
         """Whether the rate of each infected compartment depends on each other, new infections aside."""
         rest = [
-            self.rates[index] - arrival for index, arrival in zip(self.infected, self.arrivals, strict=True)
+            self.rates[index] - arrival
+            for index, arrival in zip(self.infected, self.new_infections, strict=True)
         ]
         slopes = jacobian(rest, [self.states[index] for index in self.infected])
         flat = iter(vanishing([entry for row in slopes for entry in row]))
@@ -151,7 +152,7 @@ class Equations:
         pools = {indices: self._never_refilled(rates, indices) for indices in set(self.susceptible)}
         if not any(pools.values()) or not all(row[index] for index, row in enumerate(self._moves)):
             return False
-        pairs = zip(self.arrivals, self.susceptible, strict=True)
+        pairs = zip(self.new_infections, self.susceptible, strict=True)
         return not self.spreads([ZERO if pools[indices] else arrival for arrival, indices in pairs])
 
     def _never_refilled(self, rates: Sequence[Node], pool: Collection[int]) -> bool:

@@ -15,7 +15,7 @@ from sweep.algebra.conservation import (
     conservation_laws,
     dropping_order,
     in_model_order,
-    steady_equations,
+    with_laws,
 )
 from sweep.algebra.graph import (
     ONE,
@@ -56,14 +56,14 @@ class Reading:
     by_values: bool = False  # it holds only at the values of the fixed parameters
 
     @cached_property
-    def steady(self) -> tuple[Node, ...]:
-        return steady_equations(self.rates, self.laws, self.equations.states)
+    def equilibrium_equations(self) -> tuple[Node, ...]:
+        return with_laws(self.rates, self.laws, self.equations.states)
 
     @cached_property
     def disease_free_system(self) -> Matrix:
         """Each equation of an equilibrium without infection: its slopes by the uninfected, then its value."""
         equations = self.equations
-        free = equations.without_infection(self.steady)
+        free = equations.without_infection(self.equilibrium_equations)
         slopes = jacobian(free, [equations.states[index] for index in equations.uninfected])
         return [[*row, value] for row, value in zip(slopes, free, strict=True)]
 

@@ -54,7 +54,7 @@ def _gives_susceptible(scenario: Scenario, equations: Equations) -> bool:
 @lru_cache(maxsize=256)
 def _spreads_among(equations: Equations, given: frozenset[str]) -> bool:
     absent = [equations.states[i] for i in equations.all_susceptible if equations.states[i].name not in given]
-    return not absent or equations.spreads(substitute(equations.arrivals, dict.fromkeys(absent, ZERO)))
+    return not absent or equations.spreads(substitute(equations.new_infections, dict.fromkeys(absent, ZERO)))
 
 
 def missing_state(scenario: Scenario, equations: Equations) -> InputError:

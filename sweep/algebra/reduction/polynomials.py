@@ -104,7 +104,7 @@ def polynomial_system(system: System, *, name_forces: bool) -> PolynomialSystem:
     if len(system.kinks) > _MOST_KINKS:
         raise NoReduction
     forces: dict[Node, Node] = {}
-    formulas = [*system.steady, *system.kinks]
+    formulas = [*system.equilibrium_equations, *system.kinks]
     if name_forces:
         formulas, forces = with_named_forces(formulas, system)
     n_states = len(system.states)

@@ -5,7 +5,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from sweep.analysis.boundaries.defining_systems import Condition
+from sweep.analysis.boundaries.defining_systems import DefiningSystem
 from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.newton import between, correct, equations, tangents
 
@@ -29,19 +29,19 @@ class End(Enum):
 
 @dataclass
 class Curve:
-    condition: Condition
+    condition: DefiningSystem
     points: Array
     errors: Array
     ends: tuple[End, End]
 
 
-def trace(condition: Condition, seed: Array) -> Curve:
+def trace(condition: DefiningSystem, seed: Array) -> Curve:
     """The whole curve through `seed`, in drawing order."""
     start = seed[None]
     matrix, _ = equations(condition, start, condition.units(start), None)
     rows = np.nan_to_num(matrix[0] / np.abs(matrix[0]).max(axis=1, keepdims=True))
     tangent = np.linalg.svd(rows).Vh[-1:]
-    ahead, behind = _Walk(condition, start, tangent), _Walk(condition, start, -tangent)
+    ahead, behind = _Continuation(condition, start, tangent), _Continuation(condition, start, -tangent)
     last = ahead.run()
     first = End.LOOP if last is End.LOOP else behind.run()
     points = np.concatenate(behind.points[:0:-1] + ahead.points)
@@ -51,10 +51,10 @@ def trace(condition: Condition, seed: Array) -> Curve:
     return _smoothed(Curve(condition, points, errors, (first, last)))
 
 
-class _Walk:
+class _Continuation:
     """One direction of a curve. Points and tangents are batches of one."""
 
-    def __init__(self, condition: Condition, start: Array, tangent: Array) -> None:
+    def __init__(self, condition: DefiningSystem, start: Array, tangent: Array) -> None:
         self.condition, self.points, self.errors = condition, [start], [0.0]
         self.tangent = self.first_tangent = tangent
         self.step = _LONGEST_STEP / 4
@@ -88,13 +88,13 @@ class _Walk:
 
     def _nearly_at_zero(self) -> bool:
         """Whether the curve is about to reach an edge on which a parameter is 0."""
-        family = self.condition.family
+        problem = self.condition.problem
         ahead = (
-            family.plotted(self.points[-1])[0] + _SHORT_OF_ZERO * self.tangent[0, -2:] / self._plot_speed()
+            problem.plotted(self.points[-1])[0] + _SHORT_OF_ZERO * self.tangent[0, -2:] / self._plot_speed()
         )
         return any(
             (axis.low == 0 and place < 0) or (axis.high == 0 and place > 1)
-            for axis, place in zip(family.ranges, ahead, strict=True)
+            for axis, place in zip(problem.ranges, ahead, strict=True)
         )
 
     def _closes(self) -> bool:
@@ -106,26 +106,26 @@ class _Walk:
 
     def _lands(self) -> bool:
         """End exactly on the plot's edge if that is within reach, or else keep the next step short of it."""
-        condition, family, speeds = self.condition, self.condition.family, self.tangent[0, -2:]
-        position = family.plotted(self.points[-1])[0]
+        condition, problem, speeds = self.condition, self.condition.problem, self.tangent[0, -2:]
+        position = problem.plotted(self.points[-1])[0]
         distances = np.maximum(np.where(speeds > 0, 1 - position, position), 0)
         lengths = np.where(np.abs(speeds) > 1e-14, distances / np.abs(speeds), np.inf)
         side = int(lengths.argmin())
-        length, axis = lengths[side], family.ranges[side]
+        length, axis = lengths[side], problem.ranges[side]
         # A compartment that vanishes with the parameter keeps the edge about one e-fold away for ever.
         if length > self.step and (distances[side] > 1e-3 or length > 2.5 * self._e_fold_step()):
             return False
         guess = condition.moved(self.points[-1], length * self.tangent)
         guess[0, side - 2] = axis.high if speeds[side] > 0 else axis.low
         found = correct(condition, guess, np.eye(self.tangent.shape[1])[[side - 2]], to_zero=True)
-        landing = family.plotted(found.points)[0]
-        miss = np.abs(landing - family.plotted(guess)[0]).max()
+        landing = problem.plotted(found.points)[0]
+        miss = np.abs(landing - problem.plotted(guess)[0]).max()
         inside = np.abs(landing - 0.5).max() <= 0.5 + 1e-12
         # With two rates 0 almost anything solves the equations, and a leap there would skip the curve's true end.
-        at_origin = family.at_origin(found.points[0, -2:])
+        at_origin = problem.at_origin(found.points[0, -2:])
         if found.converged[0] and miss <= 0.2 * length + 1e-12 and inside and not at_origin:
             if distances[side] > 0:
-                found.points[0, -2:] = family.clipped(found.points[0, -2:])
+                found.points[0, -2:] = problem.clipped(found.points[0, -2:])
                 self.points.append(found.points)
                 self.errors.append(found.last_step[0])
             return True
@@ -136,7 +136,7 @@ class _Walk:
         condition = self.condition
         guess = condition.moved(self.points[-1], self.step * self.tangent)
         found = correct(condition, guess, self.tangent)
-        if found.converged[0] and np.abs(condition.family.plotted(found.points) - 0.5).max() <= 0.5:
+        if found.converged[0] and np.abs(condition.problem.plotted(found.points) - 0.5).max() <= 0.5:
             tangent = tangents(found.matrices)
             miss = np.linalg.norm(condition.chord(guess, found.points)) / self.step
             strain = max(float(np.linalg.norm(tangent - self.tangent)) / 0.3, float(miss) / 0.15)
@@ -150,9 +150,9 @@ class _Walk:
 
     def _at_kink(self) -> bool:
         condition, point = self.condition, self.points[-1]
-        if not condition.family.n_kinks:
+        if not condition.problem.n_kinks:
             return False
-        gaps, gradients = condition.family.gaps(point)
+        gaps, gradients = condition.problem.gaps(point)
         slopes = np.linalg.norm(gradients[0][:, condition.unknowns] * condition.units(point), axis=1)
         return bool((np.abs(gaps[0]) < 10 * _CORNER_STEP * slopes).any())
 
@@ -160,14 +160,14 @@ class _Walk:
 def _smoothed(curve: Curve) -> Curve:
     """Halve every segment that would show as a straight line."""
     for _ in range(6):
-        sides = np.diff(curve.condition.family.plotted(curve.points), axis=0) @ np.array([1, 1j])
+        sides = np.diff(curve.condition.problem.plotted(curve.points), axis=0) @ np.array([1, 1j])
         bends = np.abs(np.angle(sides[1:] / sides[:-1])) > _DRAWN_TURN
         bent = np.append(bends, False) | np.append(False, bends)
         coarse = np.flatnonzero(np.abs(sides) > np.where(bent, _DRAWN_STEP / 16, _DRAWN_STEP))
         if not len(coarse):
             break
         found = between(curve.condition, curve.points[coarse], curve.points[coarse + 1], 0.5)
-        kept = found.converged & (np.abs(curve.condition.family.plotted(found.points) - 0.5) <= 0.5).all(
+        kept = found.converged & (np.abs(curve.condition.problem.plotted(found.points) - 0.5) <= 0.5).all(
             axis=1
         )
         curve.points = np.insert(curve.points, coarse[kept] + 1, found.points[kept], axis=0)

@@ -9,10 +9,10 @@ from sweep.analysis.boundaries.curves import connect
 from sweep.analysis.boundaries.detect import scan
 from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import Located, locate
-from sweep.analysis.boundaries.notes import doubts, explanations, omissions
-from sweep.analysis.boundaries.problem import Family
+from sweep.analysis.boundaries.notes import boundary_warnings, explanations, omissions
+from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.ranges import Range
-from sweep.analysis.boundaries.table import Piece, distinct, tabulate
+from sweep.analysis.boundaries.table import Boundary, distinct, tabulate
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import Source, load
 from sweep.scenario.model import Scenario
@@ -35,19 +35,21 @@ def boundaries(scenario: Source, x: str, y: str | None = None) -> pd.DataFrame:
         raise InputError(f"x and y are both {ranges[0].name}. Name two different parameters, or only x.")
     # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
     with np.errstate(all="ignore"):
-        family = Family(scenario.along(*(axis.name for axis in ranges)), ranges)
-        brackets = scan(family, [_line(family)] if y is None else [_lines(family, along) for along in (0, 1)])
-        located = locate(family, brackets)
-        table = tabulate(family, _points(family, located) if y is None else _curves(family, located))
+        problem = BifurcationProblem(scenario.along(*(axis.name for axis in ranges)), ranges)
+        brackets = scan(
+            problem, [_line(problem)] if y is None else [_lines(problem, along) for along in (0, 1)]
+        )
+        located = locate(problem, brackets)
+        table = tabulate(problem, _points(problem, located) if y is None else _curves(problem, located))
     unconverged = int((table["status"] != "ok").sum())
     warned = [
-        *family.solver.warnings,
-        *doubts(family, brackets.blind_spots, located.unexplained, unconverged),
+        *problem.solver.warnings,
+        *boundary_warnings(problem, brackets.blind_spots, located.unexplained, unconverged),
     ]
     for message in warned:
         warnings.warn(message, SweepWarning, stacklevel=2)
-    caveats = (*omissions(family, located.exits), *warned)
-    table.attrs = {"notes": (*explanations(family), *caveats), "caveats": caveats}
+    caveats = (*omissions(problem, located.exits), *warned)
+    table.attrs = {"notes": (*explanations(problem), *caveats), "caveats": caveats}
     return table
 
 
@@ -64,24 +66,24 @@ def _range(scenario: Scenario, text: str) -> Range:
     return Range(name, min(axis.values), max(axis.values), axis.scale == "log")
 
 
-def _line(family: Family) -> Array:
-    (axis,) = family.ranges
-    samples = axis.samples(_SAMPLES[family.solver.method], 1.1, family.scenario.grid[axis.name].values)
+def _line(problem: BifurcationProblem) -> Array:
+    (axis,) = problem.ranges
+    samples = axis.samples(_SAMPLES[problem.solver.method], 1.1, problem.scenario.grid[axis.name].values)
     return samples[None, :, None]
 
 
-def _lines(family: Family, along: int) -> Array:
+def _lines(problem: BifurcationProblem, along: int) -> Array:
     """Lines across the plane, the outermost so near its edges that a curve cannot enter unseen."""
-    n_lines, n_samples = _LINES_AND_SAMPLES[family.solver.method]
-    places = family.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))
-    mesh = np.meshgrid(family.ranges[along].samples(n_samples, 2), places)
+    n_lines, n_samples = _LINES_AND_SAMPLES[problem.solver.method]
+    places = problem.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))
+    mesh = np.meshgrid(problem.ranges[along].samples(n_samples, 2), places)
     return np.stack(mesh[::-1] if along else mesh, axis=-1)
 
 
-def _points(family: Family, located: Located) -> list[Piece]:
-    pieces = distinct(family, located.pieces + located.unconverged)
+def _points(problem: BifurcationProblem, located: Located) -> list[Boundary]:
+    pieces = distinct(problem, located.boundaries + located.unconverged)
     return sorted(pieces, key=lambda piece: piece.points[0, -1])
 
 
-def _curves(family: Family, located: Located) -> list[Piece]:
-    return [*connect(located.seeds), *distinct(family, located.unconverged)]
+def _curves(problem: BifurcationProblem, located: Located) -> list[Boundary]:
+    return [*connect(located.seeds), *distinct(problem, located.unconverged)]

@@ -7,17 +7,17 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sweep.analysis.boundaries.arclength import Curve, End
-from sweep.analysis.boundaries.defining_systems import Condition, Fold, Transcritical
+from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Transcritical
 from sweep.analysis.boundaries.linalg import Array, Mask, finite
 from sweep.analysis.boundaries.newton import between, equations, tangents
 from sweep.analysis.boundaries.normal_forms import branching_coefficient
-from sweep.analysis.boundaries.table import Piece
+from sweep.analysis.boundaries.table import Boundary
 
 Monitor = Callable[[Array], Array]
 _AT_REST = 1e-5  # relative, in the parameters
 
 
-def special_points(curve: Curve) -> list[Piece]:
+def special_points(curve: Curve) -> list[Boundary]:
     condition, found = curve.condition, []
     if len(curve.points) < 2:
         return []
@@ -26,22 +26,22 @@ def special_points(curve: Curve) -> list[Piece]:
     if isinstance(condition, Fold):
         found += _zeros(curve, "bogdanov_takens", partial(_second_zero_eigenvalue, condition))
         found += _cusps(curve)
-    return [piece for piece in found if piece is not None]
+    return [boundary for boundary in found if boundary is not None]
 
 
-def _second_zero_eigenvalue(condition: Condition, points: Array) -> Array:
+def _second_zero_eigenvalue(condition: DefiningSystem, points: Array) -> Array:
     """The trace of the adjugate, normalised: the product of the other eigenvalues."""
-    family = condition.family
-    matrices, _ = family.relative_jacobian(points, family.linearised(points)[1], condition.support)
+    problem = condition.problem
+    matrices, _ = problem.relative_jacobian(points, problem.linearised(points)[1], condition.support)
     left, _, right = np.linalg.svd(finite(matrices))
     return np.asarray(np.linalg.det(left @ right) * np.vecdot(left[:, :, -1], right[:, -1]))
 
 
-def _plot_velocity(condition: Condition, chords: Array, points: Array) -> Array:
+def _plot_velocity(condition: DefiningSystem, chords: Array, points: Array) -> Array:
     return tangents(equations(condition, points, condition.units(points), chords)[0])[:, -2:]
 
 
-def _cusps(curve: Curve) -> list[Piece | None]:
+def _cusps(curve: Curve) -> list[Boundary | None]:
     """At a cusp the curve moves in the state alone, and its picture in the plane turns back."""
     condition, starts, ends = curve.condition, curve.points[:-1], curve.points[1:]
     chords = condition.chord(starts, ends)
@@ -52,24 +52,24 @@ def _cusps(curve: Curve) -> list[Piece | None]:
 
     found = []
     for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]).tolist():
-        piece = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
+        boundary = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
         # A hairpin turns back too, but without coming to rest.
-        if piece and piece.converged[0]:
-            speed = np.linalg.norm(_plot_velocity(condition, chords[[segment]], piece.points))
-            piece = piece if speed < 1e-4 * np.linalg.norm(before[segment] - after[segment]) else None
-        found.append(piece)
+        if boundary and boundary.converged[0]:
+            speed = np.linalg.norm(_plot_velocity(condition, chords[[segment]], boundary.points))
+            boundary = boundary if speed < 1e-4 * np.linalg.norm(before[segment] - after[segment]) else None
+        found.append(boundary)
     return found
 
 
 def _at_rest(curve: Curve) -> Mask:
-    """The points of an end that fades away, where rounding alone decides which way the parameters move."""
-    family = curve.condition.family
-    values = curve.points[:, family.parameters]
+    """The points near an end where the parameters stop moving, so that rounding decides their direction."""
+    problem = curve.condition.problem
+    values = curve.points[:, problem.parameters]
     ends = values[[side for side in (0, -1) if curve.ends[side] is End.FADED], None]
-    return np.asarray((np.abs(values - ends) < _AT_REST * family.magnitudes(values)).all(axis=2).any(axis=0))
+    return np.asarray((np.abs(values - ends) < _AT_REST * problem.magnitudes(values)).all(axis=2).any(axis=0))
 
 
-def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Piece | None]:
+def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Boundary | None]:
     values = monitor(curve.points)
     signed = np.flatnonzero(np.abs(values) > 0)
     changes = np.flatnonzero(np.diff(values[signed] > 0))
@@ -92,9 +92,11 @@ class _OffCurveError(Exception):
     pass
 
 
-def _zero(condition: Condition, kind: str, start: Array, end: Array, monitor: Monitor) -> Piece | None:
+def _zero(
+    condition: DefiningSystem, kind: str, start: Array, end: Array, monitor: Monitor
+) -> Boundary | None:
     """None where the monitor changes sign by a jump or a pole."""
-    family, visited = condition.family, {0.0: (start, 0.0), 1.0: (end, 0.0)}
+    problem, visited = condition.problem, {0.0: (start, 0.0), 1.0: (end, 0.0)}
 
     def value(share: float) -> float:
         if share not in visited:
@@ -113,11 +115,11 @@ def _zero(condition: Condition, kind: str, start: Array, end: Array, monitor: Mo
             return None
         share = brentq(value, 0, 1, xtol=1e-12, disp=False)
     except _OffCurveError:
-        if (np.sign(np.nan_to_num(family.active_gaps(start))) * family.active_gaps(end) < 0).any():
+        if (np.sign(np.nan_to_num(problem.active_gaps(start))) * problem.active_gaps(end) < 0).any():
             return None
-        width = (np.abs(end - start)[:, -2:] / family.magnitudes(start[:, -2:])).max(axis=1)
-        return Piece(kind, (start + end) / 2, width, np.array([False]))
+        width = (np.abs(end - start)[:, -2:] / problem.magnitudes(start[:, -2:])).max(axis=1)
+        return Boundary(kind, (start + end) / 2, width, np.array([False]))
     if abs(value(share)) > 1e-4 * max(abs(value(0.0)), abs(value(1.0))):
         return None
     point, error = visited[share]
-    return Piece(kind, point, np.array([error]), np.array([True]))
+    return Boundary(kind, point, np.array([error]), np.array([True]))

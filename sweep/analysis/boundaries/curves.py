@@ -4,31 +4,31 @@ import numpy as np
 
 from sweep.analysis.boundaries.arclength import Curve, End, trace
 from sweep.analysis.boundaries.codim2 import special_points
-from sweep.analysis.boundaries.defining_systems import Condition, Fold, Unbounded
+from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Unbounded
 from sweep.analysis.boundaries.infinity import limit
 from sweep.analysis.boundaries.linalg import Array, Mask, groups
 from sweep.analysis.boundaries.newton import TOLERANCE
-from sweep.analysis.boundaries.table import Piece
+from sweep.analysis.boundaries.table import Boundary
 
 
-def connect(seeds: list[tuple[Condition, Array]]) -> list[Piece]:
+def connect(seeds: list[tuple[DefiningSystem, Array]]) -> list[Boundary]:
     curves: list[Curve] = []
     for condition, points in seeds:
         for curve in curves:
             points = points[~_lie_on(curve, condition, points)]
         while len(points):
             # The middle of the plot is the least likely place to be degenerate.
-            chosen = np.abs(condition.family.plotted(points) - 0.5).max(axis=1).argmin()
+            chosen = np.abs(condition.problem.plotted(points) - 0.5).max(axis=1).argmin()
             curve = trace(condition, points[chosen])
             points = np.delete(points, chosen, axis=0)
             points = points[~_lie_on(curve, condition, points)]
             curves = _with(curves, curve)
-    special = [piece for curve in curves for piece in special_points(curve)]
-    onsets = [piece for piece in special if piece.kind == "backward_onset" and piece.converged[0]]
-    return [*(_piece(_extended(curve, onsets)) for curve in curves), *special]
+    special = [boundary for curve in curves for boundary in special_points(curve)]
+    onsets = [boundary for boundary in special if boundary.kind == "backward_onset" and boundary.converged[0]]
+    return [*(_boundary(_extended(curve, onsets)) for curve in curves), *special]
 
 
-def _lie_on(curve: Curve, condition: Condition, points: Array) -> Mask:
+def _lie_on(curve: Curve, condition: DefiningSystem, points: Array) -> Mask:
     same = type(condition) is type(curve.condition) and np.array_equal(
         condition.support, curve.condition.support
     )
@@ -47,22 +47,22 @@ def _lie_on(curve: Curve, condition: Condition, points: Array) -> Mask:
 
 
 def _with(curves: list[Curve], new: Curve) -> list[Curve]:
-    """A seed just beyond the end of a curve traces it again: keep the copy that holds the other."""
+    """Add a curve. If it repeats one that is known, keep whichever of the two is longer."""
     if any(_lie_on(old, new.condition, new.points).mean() > 0.9 for old in curves):
         return curves
     return [*(old for old in curves if _lie_on(new, old.condition, old.points).mean() <= 0.9), new]
 
 
-def _extended(curve: Curve, onsets: list[Piece]) -> Curve:
+def _extended(curve: Curve, onsets: list[Boundary]) -> Curve:
     """A fold's equations are singular at an onset, so its curve stops just short. Close that gap."""
     if not isinstance(curve.condition, Fold) or not onsets:
         return curve
-    family = curve.condition.family
+    problem = curve.condition.problem
     for side in (0, -1):
         end = curve.points[[side]]
-        gaps = [np.linalg.norm(family.plotted(onset.points) - family.plotted(end)) for onset in onsets]
+        gaps = [np.linalg.norm(problem.plotted(onset.points) - problem.plotted(end)) for onset in onsets]
         onset = onsets[np.argmin(gaps)]
-        shared = np.flatnonzero(onset.points[0, : family.n_states])
+        shared = np.flatnonzero(onset.points[0, : problem.n_states])
         alike = np.allclose(end[0, shared], onset.points[0, shared], rtol=0.05, atol=0)
         if curve.ends[side] is End.FADED and min(gaps) < 2e-3 and alike:
             place = len(curve.points) if side else 0
@@ -71,28 +71,28 @@ def _extended(curve: Curve, onsets: list[Piece]) -> Curve:
     return curve
 
 
-def _piece(curve: Curve) -> Piece:
-    piece = Piece.converged_on(curve.condition, curve.points, curve.errors)
+def _boundary(curve: Curve) -> Boundary:
+    boundary = Boundary.converged_on(curve.condition, curve.points, curve.errors)
     if isinstance(curve.condition, Unbounded):
-        piece = _at_infinity(curve.condition, curve.points)
+        boundary = _at_infinity(curve.condition, curve.points)
     for side in (0, -1):
-        piece.converged[side] &= curve.ends[side] is not End.STALLED
-    return piece
+        boundary.converged[side] &= curve.ends[side] is not End.STALLED
+    return boundary
 
 
-def _at_infinity(condition: Unbounded, points: Array) -> Piece:
+def _at_infinity(condition: Unbounded, points: Array) -> Boundary:
     """Move each point to its limit: across the curve, or along the plot's edge."""
-    family = condition.family
-    positions = family.plotted(points)
+    problem = condition.problem
+    positions = problem.plotted(points)
     along = np.gradient(positions, axis=0) if len(points) > 1 else positions
     on_edge = np.abs(positions - 0.5) >= 0.5 - 1e-14
     moving = np.where(on_edge, np.inf, np.abs(along)).argmin(axis=1)
     limits, errors = points.copy(), np.empty(len(points))
-    present = points[:, : family.n_states] > 0
+    present = points[:, : problem.n_states] > 0
     for members in groups(present):  # a compartment may vanish on the edge
-        part = Unbounded(family, np.flatnonzero(present[members[0]]), condition.diverging)
+        part = Unbounded(problem, np.flatnonzero(present[members[0]]), condition.diverging)
         limits[members], errors[members] = limit(part, points[members], moving[members])
-    values = family.within_ranges(limits[:, family.parameters])
+    values = problem.within_ranges(limits[:, problem.parameters])
     outside = np.asarray(np.isnan(values).any(axis=1))
-    limits[:, family.parameters] = np.where(outside[:, None], points[:, family.parameters], values)
-    return Piece(condition.kind, limits, errors, (errors <= TOLERANCE) & ~outside, condition)
+    limits[:, problem.parameters] = np.where(outside[:, None], points[:, problem.parameters], values)
+    return Boundary(condition.kind, limits, errors, (errors <= TOLERANCE) & ~outside, condition)

@@ -6,12 +6,12 @@ from typing import ClassVar
 import numpy as np
 
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, finite, inverse
-from sweep.analysis.boundaries.problem import Family
+from sweep.analysis.boundaries.problem import BifurcationProblem
 
 _E_FOLD = 0.08  # the length of a change of all compartments by a factor e, where the plot's side is 1
 
 
-class Condition(ABC):
+class DefiningSystem(ABC):
     """An equilibrium of some special kind, whose compartments outside `support` are exactly 0.
 
     Leaving those compartments out keeps the equations regular where another branch crosses.
@@ -21,10 +21,10 @@ class Condition(ABC):
     oscillates: ClassVar[bool] = False
     state_tolerance: ClassVar[float] = 1e-7
 
-    def __init__(self, family: Family, support: Indices) -> None:
-        self.family, self.support = family, support
-        self.positive = np.append(support, family.frequency) if self.oscillates else support
-        self.unknowns = np.append(self.positive, family.frequency + 1 + np.arange(len(family.ranges)))
+    def __init__(self, problem: BifurcationProblem, support: Indices) -> None:
+        self.problem, self.support = problem, support
+        self.positive = np.append(support, problem.frequency) if self.oscillates else support
+        self.unknowns = np.append(self.positive, problem.frequency + 1 + np.arange(len(problem.ranges)))
         self.e_fold = _E_FOLD / np.sqrt(max(1, len(self.positive)))
 
     @abstractmethod
@@ -33,32 +33,32 @@ class Condition(ABC):
 
     def holds(self, points: Array) -> Mask:
         """Whether solutions of the equations are what they are meant to be."""
-        rates, _ = self.family.linearised(points)
+        rates, _ = self.problem.linearised(points)
         return np.asarray((np.delete(rates, self.support, axis=1) == 0).all(axis=1))
 
     def units(self, points: Array) -> Array:
         """The change in each unknown that counts as length 1."""
-        sizes, values = points[:, self.positive], points[:, self.family.parameters]
-        lengths = [axis.unit_length(values[:, i]) for i, axis in enumerate(self.family.ranges)]
+        sizes, values = points[:, self.positive], points[:, self.problem.parameters]
+        lengths = [axis.unit_length(values[:, i]) for i, axis in enumerate(self.problem.ranges)]
         return np.column_stack([np.where(sizes > 0, sizes, 1) / self.e_fold, *lengths])
 
     def chord(self, start: Array, end: Array) -> Array:
         """The step between points, in those units."""
         a, b = start[..., self.positive], end[..., self.positive]
         relative = 2 * self.e_fold * (b - a) / np.where(a + b > 0, a + b, 1)
-        return np.concatenate([relative, self.family.plotted(end) - self.family.plotted(start)], axis=-1)
+        return np.concatenate([relative, self.problem.plotted(end) - self.problem.plotted(start)], axis=-1)
 
     def moved(self, points: Array, steps: Array) -> Array:
         """The points after steps in those units. Compartments change by factors, so they stay positive."""
         result, count = points.copy(), len(self.positive)
         result[:, self.positive] *= np.exp(steps[:, :count] / self.e_fold)
-        positions = self.family.plotted(points) + steps[:, count:]
-        for i, axis in enumerate(self.family.ranges):
+        positions = self.problem.plotted(points) + steps[:, count:]
+        for i, axis in enumerate(self.problem.ranges):
             result[:, self.unknowns[count + i]] = axis.from_unit(positions[:, i])
         return result
 
 
-class _Tested(Condition):
+class _Tested(DefiningSystem):
     """The rates vanish, and so does a test."""
 
     @abstractmethod
@@ -66,7 +66,7 @@ class _Tested(Condition):
         """The values (point, test) and gradients (point, test, entry), up to a common factor."""
 
     def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
-        rates, slopes = self.family.linearised(points)
+        rates, slopes = self.problem.linearised(points)
         values, gradients = self.test(points, slopes)
         rows = np.concatenate([slopes[:, self.support], gradients], axis=1)
         return rows[:, :, self.unknowns] * units[:, None], np.concatenate([rates[:, self.support], values], 1)
@@ -76,17 +76,17 @@ class _Tested(Condition):
 
         Unlike the smallest eigenvalue, a determinant is not masked by the slow modes of births and deaths.
         """
-        family, support = self.family, self.support
-        matrices, sizes = family.relative_jacobian(points, slopes, support)
+        problem, support = self.problem, self.support
+        matrices, sizes = problem.relative_jacobian(points, slopes, support)
         inverses = inverse(matrices - shift[:, None, None] * np.eye(len(support)))
         values = 1 / np.abs(inverses).max(axis=(1, 2))
-        rows = np.zeros((len(points), len(support), family.n_states), inverses.dtype)
+        rows = np.zeros((len(points), len(support), problem.n_states), inverses.dtype)
         rows[:, :, support] = inverses * values[:, None, None] * sizes[:, :, None] / sizes[:, None]
-        columns = np.eye(family.n_states)[support]
+        columns = np.eye(problem.n_states)[support]
         parts = np.stack([rows.real, rows.imag] if self.oscillates else [rows.real])
-        sums = family.jacobian_gradient(points[:, None], columns, parts).sum(axis=2)
+        sums = problem.jacobian_gradient(points[:, None], columns, parts).sum(axis=2)
         gradients = sums[0] + 1j * sums[-1] if self.oscillates else sums[0]
-        gradients[:, family.frequency] = -values * np.trace(inverses, axis1=1, axis2=2)
+        gradients[:, problem.frequency] = -values * np.trace(inverses, axis1=1, axis2=2)
         return values, gradients
 
 
@@ -107,8 +107,8 @@ class Hopf(_Tested):
     oscillates = True
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
-        values, gradients = self._determinant_test(points, slopes, 1j * points[:, self.family.frequency])
-        gradients[:, self.family.frequency] = 1j * gradients[:, self.family.frequency]
+        values, gradients = self._determinant_test(points, slopes, 1j * points[:, self.problem.frequency])
+        gradients[:, self.problem.frequency] = 1j * gradients[:, self.problem.frequency]
         return np.stack([values.real, values.imag], 1), np.stack([gradients.real, gradients.imag], 1)
 
 
@@ -117,17 +117,17 @@ class Transcritical(_Tested):
 
     kind = "transcritical"
 
-    def __init__(self, family: Family, support: Indices, invaders: Indices) -> None:
-        super().__init__(family, support)
+    def __init__(self, problem: BifurcationProblem, support: Indices, invaders: Indices) -> None:
+        super().__init__(problem, support)
         self.invaders = invaders
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
         matrices = finite(block(slopes, self.invaders))
         eigenvalues, vectors = np.linalg.eig(np.stack([matrices, matrices.mT]))
         leading = eigenvalues.real.argmax(axis=-1)[:, :, None, None]
-        right, left = both = np.zeros((2, len(points), self.family.n_states))
+        right, left = both = np.zeros((2, len(points), self.problem.n_states))
         both[:, :, self.invaders] = np.take_along_axis(vectors.real, leading, axis=-1)[..., 0]
-        gradients = self.family.jacobian_gradient(points, right, left) / np.vecdot(left, right)[:, None]
+        gradients = self.problem.jacobian_gradient(points, right, left) / np.vecdot(left, right)[:, None]
         return eigenvalues[0].real.max(axis=-1, keepdims=True), gradients[:, None]
 
 
@@ -136,16 +136,16 @@ class Switch(_Tested):
 
     kind = "switch"
 
-    def __init__(self, family: Family, support: Indices, kink: int) -> None:
-        super().__init__(family, support)
+    def __init__(self, problem: BifurcationProblem, support: Indices, kink: int) -> None:
+        super().__init__(problem, support)
         self.kink = kink
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
-        gaps, gradients = self.family.gaps(points)
+        gaps, gradients = self.problem.gaps(points)
         return gaps[:, [self.kink]], gradients[:, [self.kink]]
 
     def holds(self, points: Array) -> Mask:
-        return super().holds(points) & np.isfinite(self.family.active_gaps(points)[:, self.kink])
+        return super().holds(points) & np.isfinite(self.problem.active_gaps(points)[:, self.kink])
 
 
 class Unbounded(_Tested):
@@ -154,8 +154,8 @@ class Unbounded(_Tested):
     kind = "unbounded"
     state_tolerance = 1e-4  # this far out, rounding blurs the compartments but not the parameters
 
-    def __init__(self, family: Family, support: Indices, diverging: int) -> None:
-        super().__init__(family, support)
+    def __init__(self, problem: BifurcationProblem, support: Indices, diverging: int) -> None:
+        super().__init__(problem, support)
         self.diverging = diverging
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
@@ -164,7 +164,7 @@ class Unbounded(_Tested):
         return np.zeros((len(points), 1)), gradients
 
 
-class Crossing(Condition):
+class Crossing(DefiningSystem):
     """The rates' gradients by the compartments and the parameters together lose rank.
 
     The equation that has become redundant gives way to two that say so, which makes the system regular.
@@ -179,9 +179,9 @@ class Crossing(Condition):
         free = right[:, len(self.support) - 1 :]
         directions = np.zeros((*free.shape[:2], points.shape[1]))
         directions[:, :, self.unknowns] = free * units[:, None]
-        redundant = np.zeros((len(points), 1, self.family.n_states))
+        redundant = np.zeros((len(points), 1, self.problem.n_states))
         redundant[:, 0, self.support] = left[:, :, -1] * weights
-        curvatures = self.family.jacobian_gradient(points[:, None], directions, redundant)
+        curvatures = self.problem.jacobian_gradient(points[:, None], directions, redundant)
         curvatures = finite(curvatures[:, :, self.unknowns] * units[:, None])
         # In a plane a third direction is free: that along the curve, which has no curvature.
         across = np.linalg.svd(curvatures @ free.mT).U[:, :, :2].mT
@@ -197,7 +197,7 @@ class Crossing(Condition):
         """The rates, their gradients and the weights on both, taken nearby since a whole row may vanish."""
         nearby = points.copy()
         nearby[:, self.unknowns] += 0.01 * units * np.cos(np.arange(len(self.unknowns)))
-        rates, slopes = self.family.linearised(np.concatenate([points, nearby]))
+        rates, slopes = self.problem.linearised(np.concatenate([points, nearby]))
         here, there = np.split(
             slopes[:, self.support][:, :, self.unknowns] * np.tile(units, (2, 1))[:, None], 2
         )

@@ -7,13 +7,13 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
-from sweep.analysis.boundaries.problem import Family
+from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.kernels.solutions import Regime
 
 RESOLUTION = 1e-7  # relative, of a finished bracket
 _SUBDIVISION = np.linspace(0, 1, 7)
-_CAREFUL_WIDTH = 5e-4
-_CAREFUL_STRIDE = 16  # in a plane; a line has so few samples that all get exact arithmetic if they need it
+_EXACT_WIDTH = 5e-4
+_EXACT_STRIDE = 16  # in a plane; a line has so few samples that all get exact arithmetic if they need it
 _TOUCH = 1e-4  # relative: a dip that is still there this close up may be two branches trading stability
 _DIP = 1.2
 _JUMP = 3.0
@@ -31,7 +31,7 @@ class Brackets:
 
 @dataclass
 class _Round:
-    """The ends of stretches, by what is to become of them."""
+    """The brackets after one subdivision: those that are narrow enough, and those to divide again."""
 
     finished: Array
     touching: Array
@@ -40,38 +40,38 @@ class _Round:
 
 
 @dataclass
-class _Survey:
+class _Samples:
     """The equilibria at the samples (stretch, sample) of stretches of lines."""
 
     usable: Mask
-    blind: Mask  # not usable although no effort was spared
+    blind: Mask  # not usable, even with exact arithmetic
     signatures: NDArray[np.uint64]  # equal where the equilibria are of the same kinds
     tests: Array  # ..., test: the sizes of the quantities that vanish at a boundary
     states: Array  # ..., every compartment of every branch
 
 
-def scan(family: Family, lines: list[Array]) -> Brackets:
+def scan(problem: BifurcationProblem, lines: list[Array]) -> Brackets:
     """Each item of `lines` holds parameter values as (line, sample, parameter)."""
-    surveys = [_survey(family, stretches, _staggered(family, stretches)) for stretches in lines]
-    slivers = _slivers(family, lines[0][0], surveys[0].usable[0])
-    rounds = [_narrow(family, stretches, survey) for stretches, survey in zip(lines, surveys, strict=True)]
+    sampled = [_solve_samples(problem, stretches, _staggered(problem, stretches)) for stretches in lines]
+    range_ends = _range_ends(problem, lines[0][0], sampled[0].usable[0])
+    rounds = [_narrow(problem, stretches, samples) for stretches, samples in zip(lines, sampled, strict=True)]
     pending = np.concatenate([part.pending for part in rounds])
     signatures = np.concatenate([part.signatures for part in rounds])
     while 0 < len(pending) <= _MOST_STRETCHES:
         stretches = pending[:, :1] + _SUBDIVISION[:, None] * (pending[:, 1:] - pending[:, :1])
         stretches[:, -1] = pending[:, 1]
-        survey = _survey(family, stretches, np.isclose(_SUBDIVISION, 0.5))
+        samples = _solve_samples(problem, stretches, np.isclose(_SUBDIVISION, 0.5))
         # What is known of the ends stays known, or a change could vanish on a second look.
-        survey.usable[:, [0, -1]], survey.signatures[:, [0, -1]] = True, signatures
-        rounds.append(_narrow(family, stretches, survey))
+        samples.usable[:, [0, -1]], samples.signatures[:, [0, -1]] = True, signatures
+        rounds.append(_narrow(problem, stretches, samples))
         pending, signatures = rounds[-1].pending, rounds[-1].signatures
     required = np.concatenate([*(part.finished for part in rounds), pending])
-    ends = np.concatenate([required, *(part.touching for part in rounds), slivers])
-    return Brackets(ends, np.arange(len(ends)) >= len(required), _blind_spots(lines, surveys))
+    ends = np.concatenate([required, *(part.touching for part in rounds), range_ends])
+    return Brackets(ends, np.arange(len(ends)) >= len(required), _blind_spots(lines, sampled))
 
 
-def relative_widths(family: Family, ends: Array) -> Array:
-    return np.asarray((np.abs(ends[:, 1] - ends[:, 0]) / family.magnitudes(ends[:, 0])).max(axis=1))
+def relative_widths(problem: BifurcationProblem, ends: Array) -> Array:
+    return np.asarray((np.abs(ends[:, 1] - ends[:, 0]) / problem.magnitudes(ends[:, 0])).max(axis=1))
 
 
 def fingerprints(features: NDArray[np.generic]) -> NDArray[np.uint64]:
@@ -85,26 +85,26 @@ def kink_sides(gaps: Array) -> NDArray[np.int64]:
     return np.asarray((gaps > 0) + 2 * (gaps <= 0))
 
 
-def _staggered(family: Family, lines: Array) -> Mask:
+def _staggered(problem: BifurcationProblem, lines: Array) -> Mask:
     line, sample = np.indices(lines.shape[:2])
-    return np.asarray((sample + 7 * line) % (_CAREFUL_STRIDE if len(family.ranges) > 1 else 1) == 0)
+    return np.asarray((sample + 7 * line) % (_EXACT_STRIDE if len(problem.ranges) > 1 else 1) == 0)
 
 
-def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
+def _solve_samples(problem: BifurcationProblem, stretches: Array, favoured: Mask) -> _Samples:
     """Only the `favoured` samples get exact arithmetic, where they need it."""
     values = stretches.reshape(-1, stretches.shape[-1])
     # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
-    wide = relative_widths(family, stretches[:, [0, -1]]) > _CAREFUL_WIDTH
-    careful = favoured & wide[:, None] & _clear_of_zero(family, stretches)
-    found = family.solve(values, careful.ravel())
+    wide = relative_widths(problem, stretches[:, [0, -1]]) > _EXACT_WIDTH
+    exact_fallback = favoured & wide[:, None] & _clear_of_zero(problem, stretches)
+    found = problem.solve(values, exact_fallback.ravel())
     used = np.flatnonzero(np.isfinite(found.equilibrium[:, 0]).any(axis=1))
     states, eigenvalues = (
         found.equilibrium[used].transpose(2, 0, 1),
         found.eigenvalues[used].transpose(2, 0, 1),
     )
     gaps = states[..., :0]
-    if family.n_kinks:
-        gaps = family.active_gaps(family.points(states, np.repeat(values[:, None], len(used), axis=1)))
+    if problem.n_kinks:
+        gaps = problem.active_gaps(problem.points(states, np.repeat(values[:, None], len(used), axis=1)))
     noise = 1e-14 * np.fmax.reduce(np.abs(eigenvalues), axis=-1, keepdims=True)
     unstable = (eigenvalues.real > noise).sum(axis=-1, keepdims=True)
     codes = fingerprints(np.concatenate([states > 0, unstable, kink_sides(gaps)], axis=-1))
@@ -112,27 +112,27 @@ def _survey(family: Family, stretches: Array, favoured: Mask) -> _Survey:
     shape = stretches.shape[:2]
     usable = (found.regime < Regime.MARGINAL).reshape(shape)
     # Branches trade places as one's infection overtakes another's. Sorting keeps that from looking like a jump.
-    return _Survey(
+    return _Samples(
         usable=usable,
-        blind=~usable & careful,
+        blind=~usable & exact_fallback,
         signatures=(codes * np.isfinite(states[:, :, 0])).sum(axis=1).reshape(shape),
         tests=np.sort(tests, axis=1).reshape(*shape, tests[0].size),
         states=np.sort(states, axis=1).reshape(*shape, states[0].size),
     )
 
 
-def _narrow(family: Family, stretches: Array, survey: _Survey) -> _Round:
-    line, sample = np.nonzero(survey.usable)
-    signatures = survey.signatures[line, sample]
+def _narrow(problem: BifurcationProblem, stretches: Array, samples: _Samples) -> _Round:
+    line, sample = np.nonzero(samples.usable)
+    signatures = samples.signatures[line, sample]
     changed = np.flatnonzero((line[1:] == line[:-1]) & (signatures[1:] != signatures[:-1]))
     first, last = sample[changed], sample[changed + 1]
     brackets = _ends(stretches, line[changed], first, last)
-    done = (relative_widths(family, brackets) <= RESOLUTION) | (last - first == stretches.shape[1] - 1)
-    line, before = np.nonzero(_suspicious(stretches, survey))
+    done = (relative_widths(problem, brackets) <= RESOLUTION) | (last - first == stretches.shape[1] - 1)
+    line, before = np.nonzero(_suspicious(stretches, samples))
     windows = _ends(stretches, line, before, before + 2)
-    widths = relative_widths(family, windows)
+    widths = relative_widths(problem, windows)
     sides = np.column_stack([signatures[changed], signatures[changed + 1]])
-    alike = np.repeat(survey.signatures[line, before][:, None], 2, axis=1)
+    alike = np.repeat(samples.signatures[line, before][:, None], 2, axis=1)
     return _Round(
         finished=brackets[done],
         touching=windows[(widths <= _TOUCH) & (widths > _TOUCH / 10)],
@@ -145,40 +145,40 @@ def _ends(stretches: Array, line: Indices, first: Indices, last: Indices) -> Arr
     return np.stack([stretches[line, first], stretches[line, last]], axis=1)
 
 
-def _suspicious(stretches: Array, survey: _Survey) -> Mask:
+def _suspicious(stretches: Array, samples: _Samples) -> Mask:
     """Triples of like samples that may hide a pair of boundaries: a test dips, or a compartment jumps."""
-    before, middle, after = survey.tests[:, :-2], survey.tests[:, 1:-1], survey.tests[:, 2:]
+    before, middle, after = samples.tests[:, :-2], samples.tests[:, 1:-1], samples.tests[:, 2:]
     dips = (middle < before) & (middle <= after) & (np.maximum(before, after) > _DIP * middle)
-    changes = np.abs(np.diff(survey.states, axis=1))
+    changes = np.abs(np.diff(samples.states, axis=1))
     slopes = changes / np.abs(np.diff(stretches, axis=1)).sum(axis=-1, keepdims=True)
     jumps = (slopes[:, 1:-1] > _JUMP * np.maximum(slopes[:, :-2], slopes[:, 2:])) & (
-        changes[:, 1:-1] > 1e-3 * survey.states[:, 1:-2]
+        changes[:, 1:-1] > 1e-3 * samples.states[:, 1:-2]
     )
     hidden = np.asarray(dips.any(axis=-1))
     hidden[:, 1:] |= jumps.any(axis=-1) & ~hidden[:, :-1]
-    alike = (np.diff(survey.signatures, axis=1) == 0) & survey.usable[:, 1:] & survey.usable[:, :-1]
+    alike = (np.diff(samples.signatures, axis=1) == 0) & samples.usable[:, 1:] & samples.usable[:, :-1]
     return np.asarray(hidden & alike[:, 1:] & alike[:, :-1])
 
 
-def _slivers(family: Family, line: Array, usable: Mask) -> Array:
+def _range_ends(problem: BifurcationProblem, line: Array, usable: Mask) -> Array:
     """From the outermost samples to the ends of a single range. At 0 a model is too often degenerate."""
-    if len(family.ranges) > 1 or not usable.any():
-        return np.empty((0, 2, len(family.ranges)))
-    (axis,) = family.ranges
+    if len(problem.ranges) > 1 or not usable.any():
+        return np.empty((0, 2, len(problem.ranges)))
+    (axis,) = problem.ranges
     ends = np.array([[line[usable][0], [axis.low]], [line[usable][-1], [axis.high]]])
     return np.asarray(ends[ends[:, 1, 0] != 0])
 
 
-def _clear_of_zero(family: Family, values: Array) -> Mask:
-    return np.asarray((family.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
+def _clear_of_zero(problem: BifurcationProblem, values: Array) -> Mask:
+    return np.asarray((problem.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
 
 
-def _blind_spots(lines: list[Array], surveys: list[_Survey]) -> Array:
+def _blind_spots(lines: list[Array], sampled: list[_Samples]) -> Array:
     """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
     return np.concatenate(
         [
-            stretches[:, 1:][survey.blind[:, 1:] & ~survey.usable[:, :-1]]
-            for stretches, survey in zip(lines, surveys, strict=True)
+            stretches[:, 1:][samples.blind[:, 1:] & ~samples.usable[:, :-1]]
+            for stretches, samples in zip(lines, sampled, strict=True)
         ]
     )
 
@@ -190,15 +190,15 @@ _UNMOVED = 1e-5
 
 
 @dataclass
-class Witnesses:
+class ChangedEquilibria:
     points: Array
     towards: Array  # the change in the parameters to the bracket's other end
     widths: Array
     persists: Mask  # the equilibrium is still there at the other end, with another stability
     optional: Mask
 
-    def __getitem__(self, chosen: Indices) -> "Witnesses":
-        return Witnesses(*(part[chosen] for part in vars(self).values()))
+    def __getitem__(self, chosen: Indices) -> "ChangedEquilibria":
+        return ChangedEquilibria(*(part[chosen] for part in vars(self).values()))
 
     @property
     def reach(self) -> Array:
@@ -209,42 +209,42 @@ class Witnesses:
         return np.asarray(np.abs(self.towards).argmax(axis=1))
 
 
-def witnesses_of(family: Family, brackets: Brackets) -> Witnesses:
+def changed_equilibria(problem: BifurcationProblem, brackets: Brackets) -> ChangedEquilibria:
     ends = brackets.ends
-    found = family.solve(ends.reshape(-1, ends.shape[-1]))
+    found = problem.solve(ends.reshape(-1, ends.shape[-1]))
     states = found.equilibrium.transpose(2, 0, 1)
     states = states.reshape(len(ends), 2, *states.shape[1:]).copy()
     states[brackets.optional, 1] = np.nan
-    points = family.points(states, np.repeat(ends[:, :, None], states.shape[2], axis=2))
+    points = problem.points(states, np.repeat(ends[:, :, None], states.shape[2], axis=2))
     present = np.isfinite(states).all(axis=-1)
     codes = np.zeros(present.shape, np.uint64)
-    codes[present] = _codes(family, points[present])
+    codes[present] = _codes(problem, points[present])
     here, there = states[:, :, :, None], states[:, ::-1, None]
     distances = (np.abs(here - there) / (here + there + np.finfo(float).tiny)).max(axis=-1)
     unchanged = ((distances < _ALIKE) & (codes[:, :, :, None] == codes[:, ::-1, None])).any(axis=-1)
     chosen = present & ~unchanged
     bracket, end, _ = np.nonzero(chosen)
-    return Witnesses(
+    return ChangedEquilibria(
         points[chosen],
         ends[bracket, 1 - end] - ends[bracket, end],
-        relative_widths(family, ends)[bracket],
+        relative_widths(problem, ends)[bracket],
         (distances < _UNMOVED).any(axis=-1)[chosen],
         brackets.optional[bracket],
     )
 
 
-def _codes(family: Family, points: Array) -> NDArray[np.uint64]:
-    """Like a scan's signature, but blind to modes that would drive an absent compartment negative."""
+def _codes(problem: BifurcationProblem, points: Array) -> NDArray[np.uint64]:
+    """A hash of each equilibrium's support and stability, ignoring modes that make a compartment negative."""
     codes = np.zeros(len(points), np.uint64)
-    present = points[:, : family.n_states] > 0
+    present = points[:, : problem.n_states] > 0
     for members in groups(present):
         support = np.flatnonzero(present[members[0]])
-        _, slopes = family.linearised(points[members])
+        _, slopes = problem.linearised(points[members])
         inner, *outer = (
             np.linalg.eigvals(finite(block(slopes, part))).real > 0
             for part in (support, *invading_sets(slopes, support))
         )
-        sides = kink_sides(family.active_gaps(points[members]))
+        sides = kink_sides(problem.active_gaps(points[members]))
         features = [present[members], inner.sum(axis=1), *(part.any(axis=1) for part in outer), sides]
         codes[members] = fingerprints(np.column_stack(features))
     return codes

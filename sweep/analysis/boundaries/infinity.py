@@ -16,14 +16,14 @@ def limit(condition: Unbounded, points: Array, moving: Array) -> tuple[Array, Ar
 
     Returns the limits, in which diverging compartments are infinite, and their relative errors.
     """
-    family, support = condition.family, condition.support
-    rows, columns = np.arange(len(points)), family.frequency + 1 + moving.astype(int)
-    directions = np.eye(len(family.ranges))[moving.astype(int)]
-    magnitudes = np.vecdot(family.magnitudes(points[:, family.parameters]), directions)
+    problem, support = condition.problem, condition.support
+    rows, columns = np.arange(len(points)), problem.frequency + 1 + moving.astype(int)
+    directions = np.eye(len(problem.ranges))[moving.astype(int)]
+    magnitudes = np.vecdot(problem.magnitudes(points[:, problem.parameters]), directions)
     limits, errors = points.copy(), np.full(len(points), np.inf)
     values, estimate = [points[rows, columns]], np.full(len(points), np.nan)
     for _ in range(_STAGES):
-        changes = family.relative_change(points, support, directions)
+        changes = problem.relative_change(points, support, directions)
         powers = np.clip(changes / changes[:, support == condition.diverging], -4, 4)
         guesses = points.copy()
         guesses[:, support] *= _GROWTH ** np.where(np.isfinite(powers), powers, 0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.boundaries.defining_systems import Condition
+from sweep.analysis.boundaries.defining_systems import DefiningSystem
 from sweep.analysis.boundaries.linalg import Array, Mask, solve
 
 TOLERANCE = 1e-9  # of the last step in a parameter; the error left after it is about the square
@@ -22,7 +22,7 @@ class Corrected:
 
 
 def equations(
-    condition: Condition, points: Array, units: Array, normals: Array | None
+    condition: DefiningSystem, points: Array, units: Array, normals: Array | None
 ) -> tuple[Array, Array]:
     """The matrices and right-hand sides of a Newton step at right angles to `normals`."""
     matrices, values = condition.linear_system(points, units)
@@ -38,15 +38,15 @@ def tangents(matrices: Array) -> Array:
     return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
 
-def holding(condition: Condition, held: Array) -> Array | None:
+def holding(condition: DefiningSystem, held: Array) -> Array | None:
     """The normals that keep the parameters with these numbers fixed. With one parameter there are none."""
-    if len(condition.family.ranges) == 1:
+    if len(condition.problem.ranges) == 1:
         return None
     return np.asarray(np.eye(len(condition.unknowns))[len(condition.positive) + held.astype(int)])
 
 
 def correct(
-    condition: Condition,
+    condition: DefiningSystem,
     guesses: Array,
     normals: Array | None,
     *,
@@ -57,10 +57,10 @@ def correct(
 
     With `to_zero`, compartments may end at 0, as the vaccinated do where the vaccination rate does.
     """
-    family, count, size = condition.family, len(condition.positive), len(condition.unknowns)
+    problem, count, size = condition.problem, len(condition.positive), len(condition.unknowns)
     points, units = guesses.copy(), condition.units(guesses)
     starts = guesses[:, condition.positive]
-    magnitudes = family.magnitudes(guesses[:, family.parameters])
+    magnitudes = problem.magnitudes(guesses[:, problem.parameters])
     found = Corrected(
         points,
         converged=np.zeros(len(points), bool),
@@ -99,7 +99,7 @@ def correct(
     return found
 
 
-def between(condition: Condition, starts: Array, ends: Array, share: float) -> Corrected:
+def between(condition: DefiningSystem, starts: Array, ends: Array, share: float) -> Corrected:
     """The points of a curve that lie a share of the way between neighbouring ones."""
     chords = condition.chord(starts, ends)
     guesses = condition.moved(starts, share * chords)

@@ -12,20 +12,20 @@ def branching_coefficient(condition: Transcritical, points: Array) -> Array:
     It is left . f''(right, right) for the null vectors that are positive on the invaders, the `a` of
     Castillo-Chavez and Song (2004).
     """
-    family, size = condition.family, condition.family.n_states
-    if family.system.closed:
+    problem, size = condition.problem, condition.problem.n_states
+    if problem.system.closed:
         return np.zeros(len(points))
-    _, slopes = family.linearised(points)
+    _, slopes = problem.linearised(points)
     bordered = np.zeros((len(points), size + 1, size + 1))
     bordered[:, :size, :size] = slopes[:, :, :size]
-    bordered[:, condition.invaders, size] = bordered[:, size, condition.invaders] = family.pace
-    inverses = family.pace * inverse(bordered).real
+    bordered[:, condition.invaders, size] = bordered[:, size, condition.invaders] = problem.typical_rate
+    inverses = problem.typical_rate * inverse(bordered).real
     right, left = inverses[:, :size, size], inverses[:, size, :size].copy()
     left[:, condition.support] = 0
-    gradients = family.jacobian_gradient(points, right, left)[:, :size]
+    gradients = problem.jacobian_gradient(points, right, left)[:, :size]
     coefficients = np.vecdot(gradients, right)
     # Skeel's bound on what rounding does to the right null vector.
-    terms = np.abs(bordered[:, :size, :size]) / family.pace + np.eye(size)
+    terms = np.abs(bordered[:, :size, :size]) / problem.typical_rate + np.eye(size)
     blur = (np.abs(inverses[:, :size, :size]) @ terms @ np.abs(right)[:, :, None])[:, :, 0] + np.abs(right)
     return np.where(np.abs(coefficients) <= 1e-14 * np.vecdot(np.abs(gradients), blur), 0, coefficients)
 
@@ -35,18 +35,18 @@ def lyapunov_coefficient(condition: Hopf, points: Array) -> Array:
 
     The first Lyapunov coefficient by Kuznetsov's projection formula, for an eigenvector of length 1.
     """
-    family, support = condition.family, condition.support
-    frequencies = points[:, family.frequency]
-    matrices, sizes = family.relative_jacobian(points, family.linearised(points)[1], support)
+    problem, support = condition.problem, condition.support
+    frequencies = points[:, problem.frequency]
+    matrices, sizes = problem.relative_jacobian(points, problem.linearised(points)[1], support)
     shifts = 1j * frequencies[:, None, None] * np.eye(len(support))
 
     def whole(relative: Numbers) -> Numbers:
-        vectors = np.zeros((len(points), family.n_states), complex)
+        vectors = np.zeros((len(points), problem.n_states), complex)
         vectors[:, support] = relative * sizes
         return vectors
 
     def form(*vectors: Numbers) -> Numbers:
-        return family.multilinear(points, *map(whole, vectors))[:, support] / sizes
+        return problem.multilinear(points, *map(whole, vectors))[:, support] / sizes
 
     right, left = (_eigenvector(stack, 1j * frequencies) for stack in (matrices, matrices.mT))
     right = right / np.linalg.norm(right * sizes, axis=1, keepdims=True)

@@ -2,39 +2,39 @@
 
 from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import Exit
-from sweep.analysis.boundaries.problem import Family
+from sweep.analysis.boundaries.problem import BifurcationProblem
 
 
-def explanations(family: Family) -> list[str]:
-    free = [axis.name for axis in family.ranges]
-    searched = " and ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in family.ranges)
+def explanations(problem: BifurcationProblem) -> list[str]:
+    free = [axis.name for axis in problem.ranges]
+    searched = " and ".join(f"{axis.name} from {axis.low:g} to {axis.high:g}" for axis in problem.ranges)
     return [
         f"Searched {searched}.",
         *(
             f"{name} has no value of its own, so it is held at {parameter.value:.12g}, the middle of its axis."
-            for name, parameter in family.scenario.parameters.items()
+            for name, parameter in problem.scenario.parameters.items()
             if parameter.assumed and name not in free
         ),
-        *([] if family.solver.complete else [family.solver.guarantee]),
-        *family.solver.notes,
+        *([] if problem.solver.complete else [problem.solver.guarantee]),
+        *problem.solver.notes,
     ]
 
 
-def omissions(family: Family, exits: list[Exit]) -> list[str]:
+def omissions(problem: BifurcationProblem, exits: list[Exit]) -> list[str]:
     """A sentence for each way in which an equilibrium ends without a bifurcation."""
     places: dict[tuple[tuple[str, ...], bool, bool], list[str]] = {}
     for leaving in sorted(exits, key=lambda leaving: tuple(leaving.place)):
         places.setdefault((leaving.vanishing, leaving.everyone, leaving.fading), []).append(
-            _place(family, leaving.place)
+            _place(problem, leaving.place)
         )
     return [
-        f"{_along(family, list(dict.fromkeys(where)))}, {_ending(*how)} This is not listed or drawn as a boundary."
+        f"{_along(problem, list(dict.fromkeys(where)))}, {_ending(*how)} This is not listed or drawn as a boundary."
         for how, where in places.items()
     ]
 
 
-def _along(family: Family, places: list[str]) -> str:
-    if len(family.ranges) > 1:
+def _along(problem: BifurcationProblem, places: list[str]) -> str:
+    if len(problem.ranges) > 1:
         return f"Along a curve through {places[len(places) // 2]}"
     return f"At {' and at '.join(places)}"
 
@@ -50,12 +50,14 @@ def _ending(vanishing: tuple[str, ...], everyone: bool, fading: bool) -> str:
     return f"an equilibrium ends because {' and '.join(vanishing)} would turn negative."
 
 
-def _place(family: Family, values: Array) -> str:
-    return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(family.ranges, values, strict=True))
+def _place(problem: BifurcationProblem, values: Array) -> str:
+    return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(problem.ranges, values, strict=True))
 
 
-def doubts(family: Family, blind_spots: Array, unexplained: list[Array], unconverged: int) -> list[str]:
-    names, sentences = [axis.name for axis in family.ranges], []
+def boundary_warnings(
+    problem: BifurcationProblem, blind_spots: Array, unexplained: list[Array], unconverged: int
+) -> list[str]:
+    names, sentences = [axis.name for axis in problem.ranges], []
     if len(blind_spots):
         extent = " and ".join(
             f"{name} from {values.min():.6g} to {values.max():.6g}"
@@ -66,7 +68,7 @@ def doubts(family: Family, blind_spots: Array, unexplained: list[Array], unconve
             f"{extent}. Boundaries there may be missing."
         )
     if unexplained:
-        place = _place(family, unexplained[0])
+        place = _place(problem, unexplained[0])
         sentences.append(
             f"An equilibrium appears or changes with no bifurcation near it at {len(unexplained)} of the places "
             f"searched, such as {place}. The equations jump there, or the solver missed it on one side."

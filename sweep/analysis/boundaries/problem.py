@@ -22,7 +22,7 @@ from sweep.algebra.graph import (
 from sweep.algebra.system import System
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, solve
 from sweep.analysis.boundaries.ranges import Range
-from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Regime, Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Scenario
@@ -45,9 +45,9 @@ class Derivatives:
         self._choices = [node for node in ordered(self._rates) if is_kink(node) and node.args[0] in varying]
         self.n_kinks = len(self._choices)
 
-    def _formula(self, outputs: Sequence[Node], *vectors: dict[Node, Node]) -> Formula:
+    def _formula(self, outputs: Sequence[Node], *vectors: dict[Node, Node]) -> ArrayFunction:
         entries = [entry for vector in vectors for entry in vector.values()]
-        return Formula(outputs, [*self._point, *self.fixed, *entries])
+        return ArrayFunction(outputs, [*self._point, *self.fixed, *entries])
 
     def _vector(self, name: str) -> dict[Node, Node]:
         return {state: symbol(f"{name} vector {state.name}") for state in self._states}
@@ -57,23 +57,23 @@ class Derivatives:
         return [entry for formula, gradient in rows for entry in (formula, *gradient)]
 
     @cached_property
-    def rates(self) -> Formula:
+    def rates(self) -> ArrayFunction:
         """Each rate, followed by its gradient."""
         return self._formula(self._with_gradients(self._rates))
 
     @cached_property
-    def gaps(self) -> Formula:
+    def gaps(self) -> ArrayFunction:
         """For each min or max, the formula that is 0 at its kink, followed by its gradient."""
         return self._formula(self._with_gradients([choice.args[0] for choice in self._choices]))
 
     @cached_property
-    def kinks(self) -> Formula:
+    def kinks(self) -> ArrayFunction:
         """Each gap, then how much each min or max matters: not at all inside a branch that is not taken."""
         effects = [total(map(abs, derivative(self._rates, {choice: ONE}))) for choice in self._choices]
         return self._formula([*(choice.args[0] for choice in self._choices), *effects])
 
     @cached_property
-    def jacobian_gradient(self) -> Formula:
+    def jacobian_gradient(self) -> ArrayFunction:
         """The gradient of left . J . right, from the vectors right, as long as a point, and left."""
         right = {entry: symbol(f"right vector {entry.name}") for entry in self._point}
         left = self._vector("left")
@@ -81,14 +81,14 @@ class Derivatives:
         return self._formula(jacobian(derivative([projection], right), self._point)[0], right, left)
 
     @cached_property
-    def second(self) -> Formula:
+    def second(self) -> ArrayFunction:
         return self._multilinear("first", "second")
 
     @cached_property
-    def third(self) -> Formula:
+    def third(self) -> ArrayFunction:
         return self._multilinear("first", "second", "third")
 
-    def _multilinear(self, *names: str) -> Formula:
+    def _multilinear(self, *names: str) -> ArrayFunction:
         vectors = list(map(self._vector, names))
         formulas = self._rates
         for vector in vectors:
@@ -99,7 +99,7 @@ class Derivatives:
 derivatives_of = lru_cache(maxsize=32)(Derivatives)
 
 
-class Family:
+class BifurcationProblem:
     """Its equilibria, and its rates and their derivatives at any point.
 
     Conserved totals make the Jacobian singular, so the rates get one more term that pulls each total to its
@@ -119,7 +119,7 @@ class Family:
         self._fixed = np.array([scenario.values[parameter.name] for parameter in self._formulas.fixed])
         self._weights, self._totals = self._held_sums()
         self._branches = self.solver.n_branches
-        self.pace, self.largest = self._scales()
+        self.typical_rate, self.largest = self._scales()
 
     def _held_sums(self) -> tuple[Array, list[str]]:
         """The conserved totals and then, in a closed population, each uninfected compartment."""
@@ -136,29 +136,29 @@ class Family:
         diagonal = np.column_stack([axis.from_unit(np.linspace(0.03, 0.97, 8)) for axis in self.ranges])
         found = self.solve(diagonal)
         rates = np.abs(found.eigenvalues)
-        pace = float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
+        typical_rate = float(np.median(rates[rates > 0])) if (rates > 0).any() else 1.0
         largest = np.nan_to_num(found.equilibrium).max(axis=(0, 2))
         # These few samples may all be free of infection, which does not make a trace of it huge.
-        return pace, np.where(largest > 0, largest, largest.max())
+        return typical_rate, np.where(largest > 0, largest, largest.max())
 
     def _named(self, values: Array) -> dict[str, float | Array]:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
 
-    def solve(self, values: Array, careful: Mask | bool = True) -> Solutions:
-        """Every equilibrium, for rows of parameter values. Only those marked `careful` may take long."""
-        found = self.solver.solve(self._named(values), branches=self._branches, careful=False)
+    def solve(self, values: Array, exact_fallback: Mask | bool = True) -> Solutions:
+        """Every equilibrium, for rows of parameter values. Only those marked `exact_fallback` may take long."""
+        found = self.solver.solve(self._named(values), branches=self._branches, exact_fallback=False)
         overflowing = found.n_overflowing
-        if self.solver.complete and (again := careful & (found.regime >= Regime.MARGINAL)).any():
+        if self.solver.complete and (again := exact_fallback & (found.regime >= Regime.MARGINAL)).any():
             exact = self.solver.solve(self._named(values[again]), branches=self._branches)
             overflowing += exact.n_overflowing
             found.put(np.flatnonzero(again), exact)
         if overflowing and (needed := int(found.n_equilibria.max()) + 1) > self._branches:
             self._branches = needed
-            return self.solve(values, careful)
+            return self.solve(values, exact_fallback)
         return found
 
     def r0(self, values: Array) -> Array:
-        return self.solver.solve(self._named(values), branches=0, careful=False).r0
+        return self.solver.solve(self._named(values), branches=0, exact_fallback=False).r0
 
     def points(self, states: Array, values: Array) -> Array:
         return np.concatenate([states, np.ones((*states.shape[:-1], 1)), values], axis=-1)
@@ -181,7 +181,7 @@ class Family:
         pairs = zip(self.ranges, values, strict=True)
         return all(not axis.log and abs(value) < 1e-9 * axis.span for axis, value in pairs)
 
-    def _evaluate(self, formula: Formula, points: Array, *vectors: Array) -> Array:
+    def _evaluate(self, formula: ArrayFunction, points: Array, *vectors: Array) -> Array:
         """The quantity is the last dimension, going in and coming out; the others are broadcast."""
         parts = (points, self._fixed, *vectors)
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
@@ -204,7 +204,7 @@ class Family:
             ):  # the totals hold an endemic state, and the given values the disease-free one
                 endemic = points[:, list(self.system.infected)].sum(axis=1) != 0
                 shares[endemic[:, None] != (np.arange(len(self._totals)) < len(self.system.laws))] = 0
-            table -= self.pace * shares.mT @ self._excess(points)
+            table -= self.typical_rate * shares.mT @ self._excess(points)
         return table[:, :, 0], table[:, :, 1:]
 
     def _excess(self, points: Array) -> Array:

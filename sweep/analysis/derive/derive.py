@@ -92,7 +92,7 @@ class _Steps:
             self.note(
                 "new_infections", "These are inferred from the equations, and R0 depends on the choice."
             )
-        inflows = zip(system.infected, system.arrivals, strict=True)
+        inflows = zip(system.infected, system.new_infections, strict=True)
         arrivals = {scenario.compartments[index]: node for index, node in inflows if node is not ZERO}
         generation = self._next_generation()
         return Derivation(

@@ -27,7 +27,7 @@ def disease_free_states(
     if system.given:
         return [disease_free_formulas(scenario)]
     if state := _linear_solution(system):
-        residuals = substitute(system.steady, dict(zip(system.states, state, strict=True)))
+        residuals = substitute(system.equilibrium_equations, dict(zip(system.states, state, strict=True)))
         return [decided(state, values)] if all(vanishing(decided(residuals, values))) else []
     reduction = decompose(system, disease_free_only=True)
     if reduction is None:
@@ -90,7 +90,7 @@ def _linear_solution(system: System) -> list[Node] | None:
     """Without infection most models are linear, whatever their incidence and treatment look like."""
     healthy = [index for index in range(len(system.states)) if index not in system.infected]
     unknowns = [system.states[index] for index in healthy]
-    equations = system.without_infection([system.steady[index] for index in healthy])
+    equations = system.without_infection([system.equilibrium_equations[index] for index in healthy])
     slopes = jacobian(equations, unknowns)
     entries = [entry for row in slopes for entry in row]
     if len(healthy) > MOST_UNKNOWNS or dependents(entries, unknowns).intersection(entries):

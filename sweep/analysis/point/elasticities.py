@@ -72,7 +72,7 @@ def _total_derivatives(
         )
         return matrix(jacobian(formulas, parameters), values).ravel()
     healthy = [index for index in range(len(system.states)) if index not in system.infected]
-    formulas = [formula, *(system.steady[index] for index in healthy)]
+    formulas = [formula, *(system.equilibrium_equations[index] for index in healthy)]
     formulas = substitute(system.without_infection(formulas), inputs)
     direct = matrix(jacobian(formulas, parameters), values)
     by_state = matrix(jacobian(formulas, [system.states[index] for index in healthy]), values)

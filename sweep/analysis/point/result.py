@@ -14,7 +14,7 @@ from sweep.scenario.display import html_table, html_text
 from sweep.scenario.model import Scenario
 
 
-class _Record(Mapping[str, Any]):
+class _JsonFields(Mapping[str, Any]):
     """A dataclass whose fields are also keys, with the values that the JSON output has."""
 
     def __getitem__(self, key: str) -> Any:
@@ -49,7 +49,7 @@ def _plain(value: object) -> Any:
 
 
 @dataclass(frozen=True, eq=False)
-class Equilibrium(_Record):
+class Equilibrium(_JsonFields):
     state: Mapping[str, float]
     disease_free: bool
     stable: bool
@@ -62,7 +62,7 @@ class Equilibrium(_Record):
 
 
 @dataclass(frozen=True, eq=False)
-class PointResult(_Record):
+class PointResult(_JsonFields):
     scenario: Scenario
     parameters: Mapping[str, float]
     r0: float

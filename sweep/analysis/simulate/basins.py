@@ -20,7 +20,7 @@ _HALVINGS = 14
 
 
 @dataclass(frozen=True)
-class Equilibrium:
+class SteadyState:
     state: Floats
     eigenvalues: NDArray[np.complex128]
     stable: bool
@@ -32,22 +32,22 @@ class Equilibrium:
 
 
 @dataclass(frozen=True)
-class Point:
+class PhaseSpace:
     """A scenario with no axis, solved."""
 
     scenario: Scenario
     r0: float
     regime: int
-    equilibria: list[Equilibrium]
+    equilibria: list[SteadyState]
 
     @classmethod
-    def solve(cls, scenario: Scenario) -> "Point":
+    def solve(cls, scenario: Scenario) -> "PhaseSpace":
         scenario = scenario.along()
         found = all_equilibria(Solver(scenario), {})
         infected = _infected(scenario)
         branches = zip(found.equilibrium[..., 0], found.eigenvalues[..., 0], found.stable[:, 0], strict=True)
         equilibria = [
-            Equilibrium(state, eigenvalues, bool(stable), float(state[infected].sum()))
+            SteadyState(state, eigenvalues, bool(stable), float(state[infected].sum()))
             for state, eigenvalues, stable in branches
             if np.isfinite(state).all()
         ]
@@ -57,7 +57,7 @@ class Point:
     def system(self) -> System:
         return System.of(self.scenario)
 
-    def shown(self, equilibrium: Equilibrium) -> Floats:
+    def shown(self, equilibrium: SteadyState) -> Floats:
         """Its state, with no value for a counter."""
         return np.where(
             np.isin(np.arange(len(equilibrium.state)), self.system.counters), np.nan, equilibrium.state
@@ -96,7 +96,7 @@ class Point:
             if course is not None
         ]
 
-    def _number(self, target: Equilibrium) -> int:
+    def _number(self, target: SteadyState) -> int:
         return next(number for number, other in enumerate(self.equilibria, 1) if other is target)
 
     def _only_course(self, until: float) -> tuple[str, Any]:
@@ -105,7 +105,7 @@ class Point:
         anchor = self.equilibria[0].state if self.equilibria else np.ones(len(self.scenario.compartments))
         return "after a small introduction", self.follow(self._seeded(anchor), until)
 
-    def _horizon(self, stable: list[Equilibrium]) -> float:
+    def _horizon(self, stable: list[SteadyState]) -> float:
         """Long enough to settle, or for an outbreak or a few cycles to be seen."""
         rates = [abs(equilibrium.eigenvalues[0].real) for equilibrium in stable or self.equilibria]
         slowest = min((rate for rate in rates if rate > 0), default=0.1)
@@ -117,7 +117,7 @@ class Point:
         seeded[raised] += _SEED * (state.sum() or 1) / len(raised)
         return with_totals_of(self.scenario, seeded, state)
 
-    def _course_into(self, target: Equilibrium, until: float) -> Any:
+    def _course_into(self, target: SteadyState, until: float) -> Any:
         """From the farthest equilibrium, halve the way to the target until a start lies in its basin."""
         others = np.array([other.state for other in self.equilibria if other is not target])
         size = np.abs([target.state, *others]).max(axis=0)

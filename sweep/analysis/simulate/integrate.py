@@ -9,7 +9,7 @@ from scipy.integrate import LSODA
 from sweep.algebra.graph import jacobian, symbol
 from sweep.algebra.reading.equations import Equations
 from sweep.errors import InputError
-from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.scenario.model import Scenario
 
 Array = NDArray[np.float64]
@@ -29,8 +29,8 @@ class _Rates:
         states = [symbol(name) for name in scenario.equations]
         inputs = [*states, *map(symbol, scenario.parameters)]
         rates = Equations.of(scenario).rates
-        self._rates = Formula(rates, inputs)
-        self._slopes = Formula([entry for row in jacobian(rates, states) for entry in row], inputs)
+        self._rates = ArrayFunction(rates, inputs)
+        self._slopes = ArrayFunction([entry for row in jacobian(rates, states) for entry in row], inputs)
         self._parameters = np.array(list(scenario.values.values()), dtype=np.float64)
 
     def rates(self, time: float, state: Array) -> Array:

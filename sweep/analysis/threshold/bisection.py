@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.threshold.columns import Flags, Floats, Indices, Records, States
+from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
 from sweep.analysis.threshold.goal import MET, R0_ROUNDING, R0_SIDE, VERDICT, Lines
 
 # The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
@@ -22,13 +22,13 @@ _MOST_CHANGES = 256  # on one line at once; more is noise, which would multiply 
 
 
 @dataclass
-class Points(Records):
+class LinePoints(ColumnTable):
     at: Floats
     state: States
 
 
 @dataclass
-class Brackets(Records):
+class VerdictChanges(ColumnTable):
     """Stretches whose ends are in different states."""
 
     low: Floats
@@ -46,8 +46,8 @@ class Brackets(Records):
 @dataclass
 class Scan:
     first_states: States
-    brackets: Brackets
-    ends_on_r0: Points
+    brackets: VerdictChanges
+    ends_on_r0: LinePoints
 
 
 def scan(lines: Lines) -> Scan:
@@ -55,8 +55,8 @@ def scan(lines: Lines) -> Scan:
     shape = (lines.count, len(lines.nodes))
     states = lines.states(found).reshape(shape)
 
-    def nodes(line: Indices, node: Indices) -> Points:
-        return Points(line, lines.nodes[node], states[line, node])
+    def nodes(line: Indices, node: Indices) -> LinePoints:
+        return LinePoints(line, lines.nodes[node], states[line, node])
 
     line, node = _places(states[:, 1:] != states[:, :-1])
     points = [nodes(line, node), nodes(line, node + 1)]
@@ -66,17 +66,17 @@ def scan(lines: Lines) -> Scan:
             bottoms = _bottoms(lines, which, line, node, np.sign(margin.reshape(shape)[line, node]))
             points += [bottoms, *(nodes(line, node + step) for step in (-1, 0, 1))]
     line, end = _places(abs(found.r0.reshape(shape)[:, [0, -1]] - 1) <= R0_ROUNDING)
-    return Scan(states[:, 0].copy(), _between(Points.joined(*points)), nodes(line, -end))
+    return Scan(states[:, 0].copy(), _between(LinePoints.joined(*points)), nodes(line, -end))
 
 
 def _places(flags: Flags) -> tuple[Indices, Indices]:
     return np.divmod(np.flatnonzero(flags), flags.shape[1])
 
 
-def _between(points: Points) -> Brackets:
+def _between(points: LinePoints) -> VerdictChanges:
     points = points[np.lexsort((points.at, points.line))]
     line, at, state = points.line, points.at, points.state
-    pairs = Brackets(line[1:], at[:-1], at[1:], state[:-1], state[1:])
+    pairs = VerdictChanges(line[1:], at[:-1], at[1:], state[:-1], state[1:])
     return pairs[(line[1:] == line[:-1]) & (pairs.low_state != pairs.high_state)]
 
 
@@ -94,7 +94,7 @@ def _dips(margin: Floats) -> tuple[Indices, Indices]:
     return line[is_dip], node[is_dip]
 
 
-def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Floats) -> Points:
+def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Floats) -> LinePoints:
     from scipy.optimize.elementwise import find_minimum  # slow to import, and most tables have no dip
 
     def height(at: Floats, line: Floats, sign: Floats) -> Floats:
@@ -104,10 +104,10 @@ def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Float
     start = tuple(lines.nodes[node + step] for step in (-1, 0, 1))
     lowest = find_minimum(height, start, args=(line, sign), maxiter=_MOST_DIP_STEPS).x
     at = np.where(np.isfinite(lowest), lowest, start[1])
-    return Points(line, at, lines.states(lines.solve(line, at, careful=True)))
+    return LinePoints(line, at, lines.states(lines.solve(line, at, exact_fallback=True)))
 
 
-def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets, Flags]:
+def narrow(lines: Lines, brackets: VerdictChanges, *, exact_fallback: bool) -> tuple[VerdictChanges, Flags]:
     """Bisect all brackets together; one whose middle is in a third state becomes two.
 
     Also returns which lines were too noisy to finish.
@@ -127,15 +127,15 @@ def narrow(lines: Lines, brackets: Brackets, *, careful: bool) -> tuple[Brackets
             done.append(brackets[finished])
             brackets = brackets[~finished]
         if len(brackets):
-            brackets, second_halves = _halve(lines, brackets, careful)
+            brackets, second_halves = _halve(lines, brackets, exact_fallback)
             if len(second_halves):
                 brackets = brackets.joined(second_halves)
                 noisy |= np.bincount(brackets.line, minlength=lines.count) > _MOST_CHANGES
                 brackets = brackets[~noisy[brackets.line]]
-    return Brackets.joined(*done), noisy
+    return VerdictChanges.joined(*done), noisy
 
 
-def _interpolate_r0(lines: Lines, brackets: Brackets) -> tuple[Brackets, Brackets]:
+def _interpolate_r0(lines: Lines, brackets: VerdictChanges) -> tuple[VerdictChanges, VerdictChanges]:
     """The brackets across which r0 is as good as straight, closed in on r0 = 1, and the others."""
     width = brackets.high - brackets.low
     ready = brackets.crosses_r0() & (width <= _SEARCHED_R0_PRECISION * abs(brackets.low))
@@ -150,13 +150,15 @@ def _interpolate_r0(lines: Lines, brackets: Brackets) -> tuple[Brackets, Bracket
     return short[straight], brackets[~ready]
 
 
-def _halve(lines: Lines, brackets: Brackets, careful: bool) -> tuple[Brackets, Brackets]:
+def _halve(
+    lines: Lines, brackets: VerdictChanges, exact_fallback: bool
+) -> tuple[VerdictChanges, VerdictChanges]:
     """The first half of each bracket that holds a change, and the second where both do."""
     line, low, high, low_state, high_state = vars(brackets).values()
     middle = low + (high - low) / 2
-    state = lines.states(lines.solve(line, middle, careful=careful))
+    state = lines.states(lines.solve(line, middle, exact_fallback=exact_fallback))
     in_lower = state != low_state
-    first = Brackets(
+    first = VerdictChanges(
         line,
         np.where(in_lower, low, middle),
         np.where(in_lower, middle, high),
@@ -164,4 +166,4 @@ def _halve(lines: Lines, brackets: Brackets, careful: bool) -> tuple[Brackets, B
         np.where(in_lower, state, high_state),
     )
     in_both = np.flatnonzero(in_lower & (state != high_state))
-    return first, Brackets(line, middle, high, state, high_state)[in_both]
+    return first, VerdictChanges(line, middle, high, state, high_state)[in_both]

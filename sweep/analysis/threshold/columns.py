@@ -13,7 +13,7 @@ States = NDArray[np.uint8]
 
 
 @dataclass
-class Records:
+class ColumnTable:
     line: Indices
 
     def __len__(self) -> int:

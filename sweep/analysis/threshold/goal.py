@@ -52,8 +52,12 @@ class Lines:
     def values(self, line: Indices, at: Floats) -> dict[str, Floats]:
         return {name: values[line] for name, values in self.others.items()} | {self.control: at}
 
-    def solve(self, line: Indices, at: Floats, *, careful: bool = False, full: bool = False) -> Solutions:
-        return self.solver.solve(self.values(line, at), branches=None if full else 0, careful=careful)
+    def solve(
+        self, line: Indices, at: Floats, *, exact_fallback: bool = False, full: bool = False
+    ) -> Solutions:
+        return self.solver.solve(
+            self.values(line, at), branches=None if full else 0, exact_fallback=exact_fallback
+        )
 
     def solve_nodes(self) -> Solutions:
         values = {name: np.repeat(values, len(self.nodes)) for name, values in self.others.items()}

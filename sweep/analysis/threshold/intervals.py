@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.threshold.bisection import RESOLUTION, Brackets, Points, Scan
-from sweep.analysis.threshold.columns import Flags, Floats, Indices, Records, States
+from sweep.analysis.threshold.bisection import RESOLUTION, LinePoints, Scan, VerdictChanges
+from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
 from sweep.analysis.threshold.goal import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT, Lines
 
 ACCURACY = 1e-8  # an edge that is known less well than this fails its line
@@ -17,14 +17,14 @@ _LARGEST_R0_JUMP = 1e-6
 
 
 @dataclass
-class Stretches(Records):
+class Stretches(ColumnTable):
     start: Floats
     stop: Floats
     state: States
 
 
 @dataclass
-class Edges(Records):
+class Edges(ColumnTable):
     """One end of each interval. `outside` is the nearest value known to miss the goal, or NaN."""
 
     inside: Floats
@@ -35,16 +35,16 @@ class Edges(Records):
 
 
 @dataclass
-class Findings:
+class Intervals:
     lower: Edges
     upper: Edges
-    crossings: Points  # where r0 = 1, by line and then rising
+    crossings: LinePoints  # where r0 = 1, by line and then rising
     undecided: Flags  # by line
     imprecise: Flags  # by line: an edge is blurred by more than ACCURACY of its own size
     r0_misleads: Flags  # by line: somewhere r0 < 1 and the goal is not met
 
 
-def read_intervals(lines: Lines, scanned: Scan, changes: Brackets) -> Findings:
+def read_intervals(lines: Lines, scanned: Scan, changes: VerdictChanges) -> Intervals:
     stretches = _stretches(lines, scanned.first_states, changes)
     misleading = stretches[stretches.state & (R0_SIDE | VERDICT) == R0_BELOW | UNMET]
     runs = _merged(stretches)
@@ -63,10 +63,10 @@ def read_intervals(lines: Lines, scanned: Scan, changes: Brackets) -> Findings:
         undecided[edges.line[blur > ACCURACY * np.maximum(size, cell)]] = True
     r0_misleads = np.zeros(lines.count, bool)
     r0_misleads[misleading.line[~_negligible(lines, misleading)]] = True
-    return Findings(lower, upper, crossings, undecided, imprecise, r0_misleads)
+    return Intervals(lower, upper, crossings, undecided, imprecise, r0_misleads)
 
 
-def _stretches(lines: Lines, first_states: States, changes: Brackets) -> Stretches:
+def _stretches(lines: Lines, first_states: States, changes: VerdictChanges) -> Stretches:
     line = np.concatenate([np.arange(lines.count), changes.line])
     start = np.concatenate([np.full(lines.count, lines.nodes[0]), changes.high])
     previous_stop = np.concatenate([np.full(lines.count, lines.nodes[-1]), changes.low])
@@ -84,7 +84,7 @@ def _merged(stretches: Stretches) -> Stretches:
 
 
 def _negligible(lines: Lines, runs: Stretches) -> Flags:
-    """Single values, which are neither an interval nor a gap in one."""
+    """Which runs are too short to count as an interval, or as a gap in one."""
     cell = lines.cell_width(runs.start)
     single = np.minimum(
         RESOLUTION * np.maximum(abs(runs.start), _SMALLEST_SIZE * cell), _SMALLEST_SIZE * cell
@@ -98,15 +98,15 @@ def _negligible(lines: Lines, runs: Stretches) -> Flags:
     return np.asarray(runs.stop - runs.start <= np.maximum(single, blurred))
 
 
-def _crossings(lines: Lines, changes: Brackets) -> Points:
+def _crossings(lines: Lines, changes: VerdictChanges) -> LinePoints:
     """The last value with r0 < 1 at each place where it passes through 1 without a jump."""
     changes = changes[changes.crosses_r0()]
     at = np.where(changes.low_state & R0_BELOW, changes.low, changes.high)
-    points = Points(changes.line, at, changes.low_state)
+    points = LinePoints(changes.line, at, changes.low_state)
     return points[lines.solve(points.line, at).r0 > 1 - _LARGEST_R0_JUMP] if len(points) else points
 
 
-def nearest_crossing(crossings: Points, line: Indices, low: Floats, high: Floats) -> Floats:
+def nearest_crossing(crossings: LinePoints, line: Indices, low: Floats, high: Floats) -> Floats:
     """Each interval's nearest value with r0 = 1; the lowest on a tie or with no interval; NaN if none."""
     first, last = (np.searchsorted(crossings.line, line, side) for side in ("left", "right"))
     nearest, least = np.full(len(line), np.nan), np.full(len(line), np.inf)
@@ -118,7 +118,7 @@ def nearest_crossing(crossings: Points, line: Indices, low: Floats, high: Floats
     return nearest
 
 
-def _edges(lines: Lines, runs: Stretches, crossings: Points, outwards: int) -> Edges:
+def _edges(lines: Lines, runs: Stretches, crossings: LinePoints, outwards: int) -> Edges:
     index = np.flatnonzero(runs.state == MET)
     own, beyond = runs[index], runs[(index + outwards) % max(len(runs), 1)]
     has_beyond = (beyond.line == own.line) & (outwards * (beyond.start - own.start) > 0)

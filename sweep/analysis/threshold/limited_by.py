@@ -10,7 +10,7 @@ from sweep.analysis.threshold.bisection import RESOLUTION
 from sweep.analysis.threshold.columns import Flags, Floats, Indices
 from sweep.analysis.threshold.goal import Lines
 from sweep.analysis.threshold.intervals import Edges
-from sweep.kernels.jit.interpreter import Formula
+from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Solutions
 
 # Each side of an edge is probed twice. What vanishes at the edge is far smaller at the near probe.
@@ -39,8 +39,8 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     distances = np.array([[1], [_FAR]])
     inner_at = edges.inside - outwards * distances * np.minimum(step, edges.room_inside / (2 * _FAR))
     outer_at = edges.outside + outwards * distances * np.minimum(step, edges.room_outside / (2 * _FAR))
-    inner = [lines.solve(edges.line, at, careful=True, full=True) for at in inner_at]
-    outer = [lines.solve(edges.line, at, careful=True, full=True) for at in outer_at]
+    inner = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in inner_at]
+    outer = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in outer_at]
 
     # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
     infected = lines.too_infected(outer[0])
@@ -102,4 +102,4 @@ def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats
         return np.empty((0, len(line)))
     values = system.input_values(lines.scenario, lines.values(line, at))
     inputs = [np.broadcast_to(values[symbol.name], at.shape) for symbol in system.inputs]
-    return Formula(gaps, [*system.states, *system.inputs])(np.array([*state, *inputs]))
+    return ArrayFunction(gaps, [*system.states, *system.inputs])(np.array([*state, *inputs]))

@@ -30,7 +30,7 @@ def explanations(
     return [*sentences, *solver.notes]
 
 
-def doubts(
+def threshold_warnings(
     solver: Solver, control: str, target: float | None, failed: int, *, partial_store: bool
 ) -> list[str]:
     scenario, sentences = solver.scenario, list(solver.warnings)

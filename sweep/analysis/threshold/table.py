@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from sweep.analysis.threshold.bisection import narrow, scan
 from sweep.analysis.threshold.columns import Floats, Indices
 from sweep.analysis.threshold.goal import Lines, scan_nodes
-from sweep.analysis.threshold.intervals import Findings, nearest_crossing, read_intervals
+from sweep.analysis.threshold.intervals import Intervals, nearest_crossing, read_intervals
 from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
 from sweep.kernels.solver import Solver
 from sweep.scenario.model import Axis, Scenario
@@ -40,30 +40,30 @@ def rows_of(
     nodes = scan_nodes(scenario.grid[control])
     solver = Solver(scenario, method=method)
     lines = Lines(scenario, solver, control, nodes, len(numbers), others, max_prevalence)
-    columns = _columns(lines, _findings(lines))
+    columns = _columns(lines, _find_intervals(lines))
     return columns | {"line": columns["line"] + numbers.start}
 
 
-def _findings(lines: Lines) -> Findings:
+def _find_intervals(lines: Lines) -> Intervals:
     scanned = scan(lines)
-    changes, noisy = narrow(lines, scanned.brackets, careful=False)
-    findings = read_intervals(lines, scanned, changes)
-    again = findings.undecided | findings.imprecise | noisy
+    changes, noisy = narrow(lines, scanned.brackets, exact_fallback=False)
+    intervals = read_intervals(lines, scanned, changes)
+    again = intervals.undecided | intervals.imprecise | noisy
     if again.any() and lines.solver.complete:
         # Exact arithmetic is slow, so only the lines that need it get it.
-        exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], careful=True)
-        findings = read_intervals(lines, scanned, changes[~again[changes.line]].joined(exact))
-    trusted = ~noisy[findings.lower.line]
-    findings.lower, findings.upper = findings.lower[trusted], findings.upper[trusted]
-    findings.undecided |= noisy
-    return findings
+        exact, noisy = narrow(lines, scanned.brackets[again[scanned.brackets.line]], exact_fallback=True)
+        intervals = read_intervals(lines, scanned, changes[~again[changes.line]].joined(exact))
+    trusted = ~noisy[intervals.lower.line]
+    intervals.lower, intervals.upper = intervals.lower[trusted], intervals.upper[trusted]
+    intervals.undecided |= noisy
+    return intervals
 
 
-def _columns(lines: Lines, findings: Findings) -> Columns:
-    limits = np.array([limited_by(lines, findings.lower, -1), limited_by(lines, findings.upper, 1)])
-    trusted, undecided = (limits != UNEXPLAINED).all(axis=0), findings.undecided.copy()
-    undecided[findings.lower.line[~trusted]] = True
-    lower, upper = findings.lower[trusted], findings.upper[trusted]
+def _columns(lines: Lines, intervals: Intervals) -> Columns:
+    limits = np.array([limited_by(lines, intervals.lower, -1), limited_by(lines, intervals.upper, 1)])
+    trusted, undecided = (limits != UNEXPLAINED).all(axis=0), intervals.undecided.copy()
+    undecided[intervals.lower.line[~trusted]] = True
+    lower, upper = intervals.lower[trusted], intervals.upper[trusted]
     bare = np.flatnonzero(np.bincount(lower.line, minlength=lines.count) == 0)
     line = np.concatenate([lower.line, bare])
     order = np.argsort(line, kind="stable")
@@ -77,8 +77,8 @@ def _columns(lines: Lines, findings: Findings) -> Columns:
     conditions = {"failed": undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
     return {
         "line": line,
-        "r0_misleads": findings.r0_misleads[line],
-        "r0_threshold": nearest_crossing(findings.crossings, line, low, high),
+        "r0_misleads": intervals.r0_misleads[line],
+        "r0_threshold": nearest_crossing(intervals.crossings, line, low, high),
         "required_min": low,
         "required_max": high,
         "min_limited_by": padded(limits[0, trusted], None),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sweep.analysis.threshold.columns import Flags, Indices
 from sweep.analysis.threshold.goal import scan_nodes
-from sweep.analysis.threshold.notes import doubts, explanations
+from sweep.analysis.threshold.notes import explanations, threshold_warnings
 from sweep.analysis.threshold.partial_store import restricted_to, unfinished_rows
 from sweep.analysis.threshold.table import Columns, axis_values, count_lines, other_axes, rows_of
 from sweep.engine.executors.tasks import map_tasks
@@ -31,7 +31,7 @@ _POINTS_IN_A_TASK = {"algebraic": 2**20, "numerical": 2**13}
 
 
 @dataclass(frozen=True)
-class Requirements:
+class ThresholdResult:
     table: pd.DataFrame
     line: Indices  # for each row, the number of its combination of the other axes
     r0_misleads: Flags  # for each row, whether some value of the control has r0 < 1 and misses the goal
@@ -51,12 +51,12 @@ def threshold(
     `max_prevalence` it is that some equilibrium is stable and none has more infection than that.
     A large table is shared among `workers` threads, or the workers of a Dask `client`.
     """
-    return find_requirements(
+    return compute_threshold(
         scenario, control, max_prevalence=max_prevalence, workers=workers, client=client
     ).table
 
 
-def find_requirements(
+def compute_threshold(
     source: Source,
     control: str | None,
     *,
@@ -64,7 +64,7 @@ def find_requirements(
     max_prevalence: float | str | None = None,
     workers: int | None = None,
     client: "Client | None" = None,
-) -> Requirements:
+) -> ThresholdResult:
     """`changed` is the source's scenario with other values or axes, to be used in its place."""
     scenario = changed or restricted_to(source, load(source))
     control = _checked_control(scenario, control)
@@ -90,12 +90,14 @@ def find_requirements(
     def lines_among(rows: Flags) -> int:
         return len(np.unique(line[rows]))
 
-    warned = doubts(solver, control, target, lines_among(failed), partial_store=unfinished is not None)
+    warned = threshold_warnings(
+        solver, control, target, lines_among(failed), partial_store=unfinished is not None
+    )
     for message in warned:
         warnings.warn(message, SweepWarning, stacklevel=3)
     notes = explanations(scenario, solver, control, target, lines_among(r0_misleads))
     table.attrs = {"control": control, "max_prevalence": target, "notes": (*notes, *warned)}
-    return Requirements(table, line, r0_misleads)
+    return ThresholdResult(table, line, r0_misleads)
 
 
 def _checked_control(scenario: Scenario, control: str | None) -> str:

@@ -22,7 +22,7 @@ CONNECT_SECONDS = 10
 
 
 @dataclass(frozen=True)
-class Venue:
+class Executor:
     workers: int | None = None
     scheduler: str | None = None
     cluster: "ClusterFile | None" = None

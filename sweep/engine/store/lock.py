@@ -77,7 +77,7 @@ def _tells_case_apart(store: Path) -> bool:
 
 
 @contextmanager
-def claimed(store: Path) -> Iterator[Path]:
+def locked(store: Path) -> Iterator[Path]:
     """Be the store's only writer. Yields the staging folder."""
     lock = FileLock(store / LOCK)
     try:

@@ -15,7 +15,7 @@ from sweep.scenario.formats.store_header import RECORDS
 
 
 @dataclass(frozen=True)
-class Tally:
+class RegimeCounts:
     regimes: tuple[int, ...] = (0,) * len(Regime)
     overflowing: int = 0
 
@@ -27,9 +27,9 @@ class Tally:
             counts[code] = int(np.count_nonzero(solutions.regime == code))
         return cls(tuple(counts), int(solutions.n_overflowing) if len(solutions.equilibrium) else 0)
 
-    def __add__(self, other: "Tally") -> "Tally":
+    def __add__(self, other: "RegimeCounts") -> "RegimeCounts":
         regimes = tuple(mine + theirs for mine, theirs in zip(self.regimes, other.regimes, strict=True))
-        return Tally(regimes, self.overflowing + other.overflowing)
+        return RegimeCounts(regimes, self.overflowing + other.overflowing)
 
     @property
     def points(self) -> int:
@@ -37,8 +37,8 @@ class Tally:
 
 
 @dataclass(frozen=True)
-class Record:
-    tally: Tally
+class ShardRecord:
+    tally: RegimeCounts
     files: dict[str, Fingerprint]  # by variable
     damaged: tuple[str, ...] = ()  # variables that verification has found at fault
 
@@ -50,35 +50,35 @@ def record_of(shard: Shape) -> str:
     return f"{RECORDS}/{chunk_key(shard)}.json"
 
 
-def read_record(store: Path, shard: Shape, layout: Layout) -> Record | None:
+def read_record(store: Path, shard: Shape, layout: Layout) -> ShardRecord | None:
     """None where the record is missing or torn."""
     try:
         fields = json.loads((store / record_of(shard)).read_bytes())
-        tally = Tally() + Tally(**fields["tally"])
+        tally = RegimeCounts() + RegimeCounts(**fields["tally"])
         files = {variable.name: Fingerprint(*fields["files"][variable.name]) for variable in layout.variables}
-        return Record(tally, files, tuple(fields["damaged"]))
+        return ShardRecord(tally, files, tuple(fields["damaged"]))
     except (FileNotFoundError, ValueError, KeyError, TypeError):
         return None
 
 
 @dataclass
-class Survey:
-    finished: dict[Shape, Record] = field(default_factory=dict)
+class StoreScan:
+    finished: dict[Shape, ShardRecord] = field(default_factory=dict)
     remaining: list[Shape] = field(default_factory=list)
     faults: dict[str, str] = field(default_factory=dict)  # file: "missing", "empty" or "damaged"
 
     @property
-    def tally(self) -> Tally:
-        return sum((record.tally for record in self.finished.values()), Tally())
+    def tally(self) -> RegimeCounts:
+        return sum((record.tally for record in self.finished.values()), RegimeCounts())
 
     @property
     def size(self) -> int:
         return sum(file.size for record in self.finished.values() for file in record.files.values())
 
 
-def survey(store: Path, layout: Layout) -> Survey:
+def scan_store(store: Path, layout: Layout) -> StoreScan:
     """A shard is finished if it has a record and its files have the recorded sizes. No result is read."""
-    found = Survey(faults=lost_coordinates(store, layout))
+    found = StoreScan(faults=lost_coordinates(store, layout))
     for shard in layout.shards():
         record = read_record(store, shard, layout)
         faults = _faults(store, shard, layout, record) if record else {}
@@ -90,7 +90,7 @@ def survey(store: Path, layout: Layout) -> Survey:
     return found
 
 
-def _faults(store: Path, shard: Shape, layout: Layout, record: Record) -> dict[str, str]:
+def _faults(store: Path, shard: Shape, layout: Layout, record: ShardRecord) -> dict[str, str]:
     faults = {}
     for variable in layout.variables:
         name = file_of(variable, shard)

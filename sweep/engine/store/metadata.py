@@ -1,4 +1,4 @@
-"""The files that frame a store: Zarr's metadata, the coordinates and the plan."""
+"""The files of a store that hold no results: Zarr's metadata, the coordinates and the plan."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -13,7 +13,7 @@ from sweep.scenario.formats.store_header import PLAN, ROOT, read_attributes, rea
 from sweep.scenario.model import Scenario
 
 
-def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
+def metadata_files(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     """Every file that is not a result, in the order to write them: the plan first and the root last."""
     arrays = {
         variable.name: zarr_json.variable_array(variable, plan.layout) for variable in plan.layout.variables
@@ -27,7 +27,7 @@ def frame(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     return files
 
 
-def faults_in_frame(store: Path, files: dict[str, bytes]) -> list[str]:
+def damaged_metadata(store: Path, files: dict[str, bytes]) -> list[str]:
     """Files that are lost or damaged. Metadata that someone has added to is left alone."""
     return [name for name, data in files.items() if not _is_sound(store / name, len(data))]
 

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep.engine.store.manifest import survey
+from sweep.engine.store.manifest import scan_store
 from sweep.engine.store.metadata import check_format, read_plan
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import command, count, share
@@ -48,7 +48,7 @@ def store_path(store: str | os.PathLike[str]) -> Path:
 def _warn_if_partial(path: Path) -> None:
     if (plan := read_plan(path)) is None:  # a copy made by another program has no records
         return
-    found = survey(path, plan.layout)
+    found = scan_store(path, plan.layout)
     if found.remaining or found.faults:
         state = f"has {count(len(found.faults), 'lost or damaged file')}" if found.faults else "is unfinished"
         done = f" ({share(found.tally.points, plan.layout.points)} done)" if found.remaining else ""
@@ -67,4 +67,4 @@ def store_folder(source: Source) -> Path | None:
 def is_finished(folder: Path) -> bool:
     """False where that is not known, as for a copy made by another program."""
     plan = read_plan(folder)
-    return plan is not None and not survey(folder, plan.layout).remaining
+    return plan is not None and not scan_store(folder, plan.layout).remaining

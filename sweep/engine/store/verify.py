@@ -9,16 +9,16 @@ from pathlib import Path
 from sweep.engine.chunking import Layout, Shape
 from sweep.engine.executors.tasks import map_tasks
 from sweep.engine.plan import Plan
-from sweep.engine.store.manifest import Record, Survey, record_of
-from sweep.engine.store.metadata import faults_in_frame, frame
+from sweep.engine.store.manifest import ShardRecord, StoreScan, record_of
+from sweep.engine.store.metadata import damaged_metadata, metadata_files
 from sweep.engine.store.shards import file_of, is_intact
 from sweep.errors import SweepWarning
 from sweep.scenario.load import from_text
 
 
-def verify_checksums(store: Path, plan: Plan, found: Survey) -> None:
-    """Adds to the survey's faults, and takes damaged shards out of its finished ones."""
-    for name in faults_in_frame(store, frame(plan, from_text(plan.scenario, name=plan.name))):
+def verify_checksums(store: Path, plan: Plan, found: StoreScan) -> None:
+    """Adds to the scan's faults, and takes damaged shards out of its finished ones."""
+    for name in damaged_metadata(store, metadata_files(plan, from_text(plan.scenario, name=plan.name))):
         found.faults.setdefault(name, "damaged" if (store / name).exists() else "missing")
     records = list(found.finished.items())
     checks = map_tasks(partial(_damaged_variables, store, plan.layout), records)
@@ -29,7 +29,7 @@ def verify_checksums(store: Path, plan: Plan, found: Survey) -> None:
             found.faults |= dict.fromkeys(damaged.values(), "damaged")
 
 
-def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Record]) -> dict[str, str]:
+def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, ShardRecord]) -> dict[str, str]:
     shard, record = finished
     return {
         variable.name: file_of(variable, shard)
@@ -38,7 +38,7 @@ def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Recor
     }
 
 
-def _mark(store: Path, shard: Shape, record: Record) -> None:
+def _mark(store: Path, shard: Shape, record: ShardRecord) -> None:
     path = store / record_of(shard)
     staged = path.with_suffix(f".{uuid.uuid4().hex}")
     try:

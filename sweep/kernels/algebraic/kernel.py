@@ -1,8 +1,18 @@
 """Locating equilibria from the roots of the reduced polynomials."""
 
-from sweep.kernels.jit.compile import inlined, routine
-from sweep.kernels.jit.interpreter import Tape, play
-from sweep.kernels.jit.lanes import EPSILON, Lanes, Mask, anywhere, lanes, larger, nowhere, ones, where
+from sweep.kernels.jit.compile import jit, jit_inline
+from sweep.kernels.jit.interpreter import Tape, evaluate
+from sweep.kernels.jit.lanes import (
+    EPSILON,
+    Lanes,
+    Mask,
+    any_lane,
+    as_float,
+    false_mask,
+    lanes,
+    maximum,
+    where,
+)
 from sweep.kernels.jit.memory import Record, Rows
 from sweep.kernels.linalg.lu import solve
 from sweep.kernels.linalg.roots import DOUBT, horner, positive_roots, quadratic_positive_roots, uncertain
@@ -13,7 +23,7 @@ from sweep.kernels.workspace import (
     EXISTS,
     IMPRECISE,
     ON_BOUNDARY,
-    Work,
+    Workspace,
     copy,
     copy_where,
     raise_flag,
@@ -26,7 +36,7 @@ _POLISH_ABOVE = 2e-12
 _ACCEPTABLE = 1e-9
 
 
-class Case(Record):
+class CaseRecord(Record):
     """One component of the reduction. Each tape gives its values, then their rounding bounds."""
 
     degree: int  # 0 where the compartments have formulas of their own
@@ -38,16 +48,16 @@ class Case(Record):
     family: int
 
 
-class Cases(Record):
+class ReductionRecord(Record):
     guards: Tape
     n_guards: int
-    cases: Case
+    cases: CaseRecord
     n_cases: int
 
 
-def locate(plan: Cases, work: Work, start: int, count: int) -> None:
+def locate(plan: ReductionRecord, work: Workspace, start: int, count: int) -> None:
     scratch = work.scratch
-    play(plan.guards, work.inputs, scratch, scratch + 2 * plan.n_guards)
+    evaluate(plan.guards, work.inputs, scratch, scratch + 2 * plan.n_guards)
     raise_flag(work, DEGENERATE, _any_uncertain(scratch, scratch + plan.n_guards, plan.n_guards))
     for number in range(plan.n_cases):
         case = plan.cases[number]
@@ -60,12 +70,12 @@ def locate(plan: Cases, work: Work, start: int, count: int) -> None:
         )
         roots[0] = 1
         if case.degree:
-            play(case.coefficients, work.inputs, coefficients, spare)
+            evaluate(case.coefficients, work.inputs, coefficients, spare)
             _find_roots(work, case.degree, coefficients, bounds, roots, spare)
         for index in range(max(1, case.degree)):
             slot, root = slot_at(work, case.first_slot + index), roots[index]
             slot[EXISTS] = 0
-            if anywhere(root > 0):
+            if any_lane(root > 0):
                 if case.degree:
                     slope = horner(coefficients, case.degree, root)[1]
                     work.states[work.model.n_states] = root
@@ -75,18 +85,20 @@ def locate(plan: Cases, work: Work, start: int, count: int) -> None:
                 _fill_slot(case, work, slot, root > 0, spare)
 
 
-@inlined
+@jit_inline
 def _any_uncertain(values: Rows, bounds: Rows, count: int) -> Mask:
-    found = nowhere()
+    found = false_mask()
     for index in range(count):
         found |= uncertain(values[index], bounds[index])
     return found
 
 
-@inlined
-def _find_roots(work: Work, degree: int, coefficients: Rows, bounds: Rows, roots: Rows, spare: Rows) -> None:
+@jit_inline
+def _find_roots(
+    work: Workspace, degree: int, coefficients: Rows, bounds: Rows, roots: Rows, spare: Rows
+) -> None:
     # Leading coefficients that are exactly zero only lower the degree.
-    higher_vanish, doubtful_degree = ~nowhere(), nowhere()
+    higher_vanish, doubtful_degree = ~false_mask(), false_mask()
     for power in range(degree, -1, -1):
         doubtful_degree |= (
             higher_vanish & (bounds[power] != 0) & uncertain(coefficients[power], bounds[power])
@@ -100,19 +112,19 @@ def _find_roots(work: Work, degree: int, coefficients: Rows, bounds: Rows, roots
     raise_flag(work, ON_BOUNDARY, close | uncertain(coefficients[0], bounds[0]))
 
 
-@inlined
-def _fill_slot(case: Case, work: Work, slot: Rows, candidate: Mask, values: Rows) -> None:
+@jit_inline
+def _fill_slot(case: CaseRecord, work: Workspace, slot: Rows, candidate: Mask, values: Rows) -> None:
     n, n_values = work.model.n_states, case.n_signs + case.n_guards
     bounds = values + n_values
-    play(case.values, work.inputs, values, bounds + n_values)
-    unsigned = nowhere()
+    evaluate(case.values, work.inputs, values, bounds + n_values)
+    unsigned = false_mask()
     for index in range(case.n_signs):
         candidate &= ~(values[index] < -DOUBT * bounds[index])
         unsigned |= uncertain(values[index], bounds[index]) & (bounds[index] != 0)
-    if not anywhere(candidate):
+    if not any_lane(candidate):
         return
     unguarded = _any_uncertain(values + case.n_signs, bounds + case.n_signs, case.n_guards)
-    finite = ~nowhere()
+    finite = ~false_mask()
     for index in range(n):
         finite &= values[index] - values[index] == 0
     raise_flag(work, ON_BOUNDARY, candidate & unsigned)
@@ -121,18 +133,18 @@ def _fill_slot(case: Case, work: Work, slot: Rows, candidate: Mask, values: Rows
     if case.family:
         raise_flag(work, CONTINUUM, exists)
         return
-    slot[EXISTS] = ones(exists)
-    rough = nowhere()
+    slot[EXISTS] = as_float(exists)
+    rough = false_mask()
     states = states_of(work, slot)
     for index in range(n):
         states[index] = abs(values[index])  # never -0.0
         rough |= EPSILON * bounds[index] > _POLISH_ABOVE * values[index]
-    if anywhere(exists & rough):
+    if any_lane(exists & rough):
         _polish(work, states, bounds, exists & rough, bounds + n_values)
 
 
-@routine
-def _polish(work: Work, states: Rows, bounds: Rows, active: Mask, scratch: Rows) -> None:
+@jit
+def _polish(work: Workspace, states: Rows, bounds: Rows, active: Mask, scratch: Rows) -> None:
     """Newton's method on the original equations, trusted only if it settles within the root's error bounds."""
     model = work.model
     n = model.n_states
@@ -141,15 +153,15 @@ def _polish(work: Work, states: Rows, bounds: Rows, active: Mask, scratch: Rows)
     copy(states, work.states, n)
     change: Lanes = lanes(0)
     for _ in range(3):
-        play(model.steady, work.inputs, values, values + 2 * n + model.n_entries)
+        evaluate(model.equilibrium_equations, work.inputs, values, values + 2 * n + model.n_entries)
         linearise(work, values, n, matrix, units)
         solve(matrix, n, step, active)
         change = lanes(0)
         for i in range(n):
             relative = where(states[i] > 0, step[i], 0)
             work.states[i] += relative * units[i]
-            change = larger(abs(relative), change)
-    settled, acceptable = change < _ACCEPTABLE, ~nowhere()
+            change = maximum(abs(relative), change)
+    settled, acceptable = change < _ACCEPTABLE, ~false_mask()
     for i in range(n):
         settled &= abs(work.states[i] - states[i]) <= DOUBT * bounds[i]
         acceptable &= EPSILON * bounds[i] <= _ACCEPTABLE * states[i]

@@ -15,15 +15,15 @@ from sweep.algebra.reduction.polynomials import PolynomialSystem
 from sweep.algebra.reduction.reduce import Fixed, polynomial_forms
 from sweep.algebra.system import System
 from sweep.kernels.batch import NEEDS_DIGITS, NEEDS_FORMULAS, NEEDS_SIGNS, ON_A_BIFURCATION
-from sweep.kernels.compiled_model import Column, Machine
-from sweep.kernels.jit.cache import digest, remembered
-from sweep.kernels.jit.interpreter import Formula, tape_of
+from sweep.kernels.compiled_model import Column, CompiledModel
+from sweep.kernels.jit.cache import digest, disk_cached
+from sweep.kernels.jit.interpreter import ArrayFunction, tape_of
 from sweep.kernels.plans import ModelPlan, ReductionPlan, plan_reduction
 from sweep.kernels.search.method import Locator, algebraic_locator, given_locator, numerical_locator
 from sweep.kernels.solutions import Regime, Solutions
 
 Indices: TypeAlias = NDArray[np.intp]
-Doubts: TypeAlias = NDArray[np.uint8]
+StatusFlags: TypeAlias = NDArray[np.uint8]
 Key = TypeVar("Key", bound=Hashable)
 Built = TypeVar("Built")
 
@@ -40,8 +40,10 @@ _NOT_SOUGHT = (
 class _Points:
     """A batch and its results, parts of which can be solved again."""
 
-    def __init__(self, machine: Machine, columns: Sequence[Column], out: Solutions, doubts: Doubts) -> None:
-        self._machine, self._columns, self.out, self.doubts = machine, columns, out, doubts
+    def __init__(
+        self, compiled: CompiledModel, columns: Sequence[Column], out: Solutions, status_flags: StatusFlags
+    ) -> None:
+        self._compiled, self._columns, self.out, self.status_flags = compiled, columns, out, status_flags
 
     def inputs(self, indices: Indices) -> NDArray[np.float64]:
         table = np.empty((len(self._columns), len(indices)))
@@ -50,15 +52,15 @@ class _Points:
         return table
 
     def solve(self, locator: Locator, indices: Indices) -> None:
-        if len(indices) == len(self.doubts):
-            self.doubts[:] = self._machine.run(locator, self._columns, self.out)
+        if len(indices) == len(self.status_flags):
+            self.status_flags[:] = self._compiled.run(locator, self._columns, self.out)
             return
         branches, states, _ = self.out.equilibrium.shape
         part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
-        self.doubts[indices] = self._machine.run(locator, list(self.inputs(indices)), part)
+        self.status_flags[indices] = self._compiled.run(locator, list(self.inputs(indices)), part)
         self.out.put(indices, part)
 
-    def by_zeros(self, formula: Formula, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
+    def by_zeros(self, formula: ArrayFunction, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
         """The points, grouped by which of the formula's outputs are zero."""
         zero = formula(self.inputs(indices)) == 0
         while len(indices):
@@ -78,9 +80,9 @@ def _once(build: Callable[[Key], Built]) -> Callable[[Key], Built]:
     return get
 
 
-def _unsettled(doubts: Doubts) -> Indices:
-    marginal = ((doubts & ON_A_BIFURCATION) != 0) & ((doubts & NEEDS_FORMULAS) == 0)
-    return np.flatnonzero(((doubts & _IN_DOUBT) != 0) & ~marginal)
+def _unsettled(status_flags: StatusFlags) -> Indices:
+    marginal = ((status_flags & ON_A_BIFURCATION) != 0) & ((status_flags & NEEDS_FORMULAS) == 0)
+    return np.flatnonzero(((status_flags & _IN_DOUBT) != 0) & ~marginal)
 
 
 class _Formulas:
@@ -89,10 +91,10 @@ class _Formulas:
     def __init__(self, system: System, key: str, reduction: ReductionPlan, fixed: Fixed = ()) -> None:
         def special(zeros: tuple[int, ...]) -> Locator | None:
             name = "-".join(map(str, ("reduction", key, *zeros)))
-            plan = remembered(name, lambda: plan_reduction(system, zeros, fixed)) if zeros else reduction
+            plan = disk_cached(name, lambda: plan_reduction(system, zeros, fixed)) if zeros else reduction
             return None if plan is None else algebraic_locator(plan, tape_of)
 
-        self._relations = Formula(reduction.relations, system.inputs)
+        self._relations = ArrayFunction(reduction.relations, system.inputs)
         self._locators = _once(special)
 
     def solve(self, points: _Points, indices: Indices, *, planes_only: bool = False) -> None:
@@ -113,26 +115,26 @@ class Algebraic:
         self._system, self._key, self.complete = system, key, complete
         self._only_given = system.burns_out or not complete
         self.guarantee = _BURNS_OUT if system.burns_out else _EVERY_ONE if complete else _NOT_SOUGHT
-        self._machine = Machine(system, model, searching=False)
-        self._general = algebraic_locator(reduction, self._machine.hot_tape)
+        self._compiled = CompiledModel(system, model, searching=False)
+        self._general = algebraic_locator(reduction, self._compiled.hot_tape)
         self._symbolic = _Formulas(system, key, reduction)
         self._by_fixed_values = _once(self._formulas_at)
         self.n_branches = reduction.n_branches
 
-    def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
-        points = _Points(self._machine, columns, out, self._machine.run(self._general, columns, out))
-        slow = np.flatnonzero((points.doubts & _IN_DOUBT) != 0)
+    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+        points = _Points(self._compiled, columns, out, self._compiled.run(self._general, columns, out))
+        slow = np.flatnonzero((points.status_flags & _IN_DOUBT) != 0)
         out.n_slow = len(slow)
         if self._only_given:
             out.regime[slow] = Regime.FAILED
         elif len(slow):
             self._symbolic.solve(points, slow, planes_only=True)
-            if careful:
+            if exact_fallback:
                 self._solve_with_fixed_values(
-                    points, slow[(points.doubts[slow] & NEEDS_FORMULAS) != 0], columns
+                    points, slow[(points.status_flags[slow] & NEEDS_FORMULAS) != 0], columns
                 )
-                self._solve_exactly(points, slow[_unsettled(points.doubts[slow])])
-        return points.doubts
+                self._solve_exactly(points, slow[_unsettled(points.status_flags[slow])])
+        return points.status_flags
 
     def _solve_with_fixed_values(self, points: _Points, indices: Indices, columns: Sequence[Column]) -> None:
         """Round values can meet a nonlinear relation, such as a * b = 1, and so spoil a whole sweep's formulas."""
@@ -151,14 +153,14 @@ class Algebraic:
 
     def _formulas_at(self, fixed: Fixed) -> _Formulas | None:
         key = digest(self._key, [dict(fixed).get(atom) for atom in self._forms[1]])
-        plan = remembered(f"reduction-{key}", lambda: plan_reduction(self._system, (), fixed))
+        plan = disk_cached(f"reduction-{key}", lambda: plan_reduction(self._system, (), fixed))
         return None if plan is None else _Formulas(self._system, key, plan, fixed)
 
     @cached_property
-    def _forms(self) -> tuple[list[PolynomialSystem], list[Node], Formula]:
+    def _forms(self) -> tuple[list[PolynomialSystem], list[Node], ArrayFunction]:
         forms = list(polynomial_forms(self._system))
         atoms = list({atom: None for form in forms for atom in form.atoms})
-        return forms, atoms, Formula(atoms, self._system.inputs)
+        return forms, atoms, ArrayFunction(atoms, self._system.inputs)
 
     def _solve_exactly(self, points: _Points, indices: Indices) -> None:
         if not len(indices):
@@ -192,9 +194,9 @@ class Numerical:
 
     def __init__(self, system: System, model: ModelPlan) -> None:
         self._system = system
-        self._machine = Machine(system, model, searching=True)
+        self._compiled = CompiledModel(system, model, searching=True)
         coefficients = coefficients_of(system)
-        self._coefficients = Formula(coefficients, system.inputs)
+        self._coefficients = ArrayFunction(coefficients, system.inputs)
 
         def locator(zeros: tuple[int, ...]) -> Locator | None:
             return numerical_locator(system, [coefficients[i] for i in zeros])
@@ -203,12 +205,12 @@ class Numerical:
         general = self._locators(())
         self.n_branches = min(general.expected_branches, 8) if general else 1
 
-    def solve(self, columns: Sequence[Column], out: Solutions, careful: bool) -> Doubts:
-        points = _Points(self._machine, columns, out, np.zeros(len(out.r0), np.uint8))
+    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+        points = _Points(self._compiled, columns, out, np.zeros(len(out.r0), np.uint8))
         for zeros, indices in points.by_zeros(self._coefficients, np.arange(len(out.r0))):
             locator = self._locators(zeros)
             points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
             if locator is None:
                 out.regime[indices] = Regime.FAILED
         out.n_slow = 0
-        return points.doubts
+        return points.status_flags

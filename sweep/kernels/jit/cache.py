@@ -65,7 +65,7 @@ def write_atomically(path: Path, content: bytes) -> None:
     Path(file.name).replace(path)
 
 
-def remembered(name: str, compute: Callable[[], T]) -> T:
+def disk_cached(name: str, compute: Callable[[], T]) -> T:
     """The stored result of an earlier `compute`, or a new one if that is missing or damaged."""
     path = cache_folder() / f"{digest(name, _code_version('algebra'))}.pickle"
     with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):

@@ -21,23 +21,23 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
 _lock = RLock()
-_entries: dict[Callable[..., None], "Entry"] = {}
+_entries: dict[Callable[..., None], "EntryPoint"] = {}
 logger = logging.getLogger("sweep")
 
 
-def routine(function: F) -> F:
+def jit(function: F) -> F:
     """Mark a function as callable from compiled code."""
     register_jitable(no_cfunc_wrapper=True, **_OPTIONS)(function)
     return function
 
 
-def inlined(function: F) -> F:
+def jit_inline(function: F) -> F:
     """A routine that every point runs, where a call would cost as much as its work."""
     register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return function
 
 
-class Entry:
+class EntryPoint:
     """A compiled function with a C signature. Kernels call it by `address`; Python calls it without the GIL."""
 
     def __init__(self, function: Callable[..., None], notice: str | None) -> None:
@@ -68,12 +68,12 @@ class Entry:
         self._call(*(getattr(argument, "address", argument) for argument in arguments))
 
 
-def entry(function: Callable[..., None], notice: str | None = None) -> Entry:
+def compile_entry(function: Callable[..., None], notice: str | None = None) -> EntryPoint:
     """Compile the function, or load it from the cache. `notice` is logged if it must be compiled."""
     if function not in _entries:
         with _lock:
             if function not in _entries:
-                _entries[function] = Entry(function, notice)
+                _entries[function] = EntryPoint(function, notice)
     return _entries[function]
 
 

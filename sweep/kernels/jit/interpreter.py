@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node
 from sweep.kernels.jit import program as op
-from sweep.kernels.jit.compile import entry, generated_function, inlined
+from sweep.kernels.jit.compile import compile_entry, generated_function, jit_inline
 from sweep.kernels.jit.lanes import WIDTH, choose, exp, log, power, sqrt
 from sweep.kernels.jit.memory import Floats, Integers, Record, Rows, indirect, load, store
 from sweep.kernels.jit.program import Program, assemble
@@ -26,15 +26,15 @@ _call: Callable[[int, Tape, Rows, Rows, Rows], None] = indirect(Tape, Rows, Rows
 def tape_of(program: Program, *, generated: bool = False) -> Tape:
     function = generated_function(program.source(), "evaluate") if generated else _interpret
     return Tape(
-        function=entry(function).address,
+        function=compile_entry(function).address,
         length=len(program.instructions),
         instructions=Integers.of(program.instructions),
         constants=Floats.of(program.constants),
     )
 
 
-@inlined
-def play(tape: Tape, inputs: Rows, outputs: Rows, registers: Rows) -> None:
+@jit_inline
+def evaluate(tape: Tape, inputs: Rows, outputs: Rows, registers: Rows) -> None:
     _call(tape.function, tape, inputs, outputs, registers)
 
 
@@ -80,12 +80,12 @@ def _map_over_points(
         count = min(WIDTH, n_points - start)
         for row in range(n_inputs):
             rows[row] = load(source, row * n_points + start, count)
-        play(tape, rows, outputs, outputs + n_outputs)
+        evaluate(tape, rows, outputs, outputs + n_outputs)
         for row in range(n_outputs):
             store(target, row * n_points + start, count, outputs[row])
 
 
-class Formula:
+class ArrayFunction:
     """Any nodes as a function of arrays, with no compilation."""
 
     def __init__(self, outputs: Sequence[Node] | Program, inputs: Sequence[Node]) -> None:
@@ -102,7 +102,7 @@ class Formula:
         target = np.empty((n_outputs, *source.shape[1:]))
         if target.size:
             rows = Rows.zeros(self._n_inputs + n_outputs + self._program.n_registers)
-            entry(_map_over_points)(
+            compile_entry(_map_over_points)(
                 self._tape,
                 Floats(source),
                 self._n_inputs,

@@ -220,10 +220,10 @@ copysign: Callable[[Real, Real], Lanes] = primitive(_BINARY, _intrinsic("copysig
 rough_cube_root: Callable[[Lanes], Lanes] = primitive(_UNARY, _rough_cube_root)
 where: Callable[[Mask, Real, Real], Lanes] = primitive(LANES(MASK, LANES, LANES), _select)
 # Both give their first argument if either is NaN.
-larger: Callable[[Real, Real], Lanes] = primitive(
+maximum: Callable[[Real, Real], Lanes] = primitive(
     _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", b, a), b, a)
 )
-smaller: Callable[[Real, Real], Lanes] = primitive(
+minimum: Callable[[Real, Real], Lanes] = primitive(
     _BINARY, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", b, a), b, a)
 )
 # The graph's `choose`; NaN if the gap is.
@@ -235,6 +235,6 @@ choose: Callable[[Real, Real, Real], Lanes] = primitive(
         builder.select(builder.fcmp_ordered("ord", gap, gap), high, gap),
     ),
 )
-ones: Callable[[Mask], Lanes] = primitive(LANES(MASK), _ones)
-nowhere: Callable[[], Mask] = primitive(MASK(), lambda builder: _TRUTHS(None))
-anywhere: Callable[[Mask], bool] = primitive(types.boolean(MASK), _anywhere)
+as_float: Callable[[Mask], Lanes] = primitive(LANES(MASK), _ones)
+false_mask: Callable[[], Mask] = primitive(MASK(), lambda builder: _TRUTHS(None))
+any_lane: Callable[[Mask], bool] = primitive(types.boolean(MASK), _anywhere)

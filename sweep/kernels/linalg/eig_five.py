@@ -1,13 +1,13 @@
 """Eigenvalues of a 5x5 matrix: one real root of its characteristic polynomial, and the quartic that remains."""
 
-from sweep.kernels.jit.compile import inlined
-from sweep.kernels.jit.lanes import EPSILON, Lanes, Mask, anywhere, copysign, lanes, sqrt, where
+from sweep.kernels.jit.compile import jit_inline
+from sweep.kernels.jit.lanes import EPSILON, Lanes, Mask, any_lane, copysign, lanes, sqrt, where
 from sweep.kernels.jit.memory import Rows
 from sweep.kernels.linalg.eig_small import doubtful_roots, quartic_roots
 from sweep.kernels.linalg.roots import horner
 
 
-@inlined
+@jit_inline
 def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
     """Returns where the result is not good enough, which includes where no real root was reached."""
     sums, errors, rest, rest_errors, sizes = scratch, scratch + 5, scratch + 10, scratch + 14, scratch + 19
@@ -30,24 +30,24 @@ def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Ro
     return doubtful_roots(real, imaginary, errors, 5) & active
 
 
-@inlined
+@jit_inline
 def _minor2(a: Rows, b: Rows, i: int, j: int, sign: float) -> Lanes:
     return a[i] * b[j] + sign * a[j] * b[i]
 
 
-@inlined
+@jit_inline
 def _minor3(a: Rows, b: Rows, c: Rows, i: int, j: int, k: int, sign: float) -> Lanes:
     outer = a[i] * _minor2(b, c, j, k, sign) + a[k] * _minor2(b, c, i, j, sign)
     return outer + sign * a[j] * _minor2(b, c, i, k, sign)
 
 
-@inlined
+@jit_inline
 def _minor4(a: Rows, b: Rows, c: Rows, d: Rows, i: int, j: int, k: int, n: int, sign: float) -> Lanes:
     even = a[i] * _minor3(b, c, d, j, k, n, sign) + a[k] * _minor3(b, c, d, i, j, n, sign)
     return even + sign * (a[j] * _minor3(b, c, d, i, k, n, sign) + a[n] * _minor3(b, c, d, i, j, k, sign))
 
 
-@inlined
+@jit_inline
 def _characteristic(m: Rows, sign: float, sums: Rows) -> None:
     """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
     first, second, third, fourth, fifth = lanes(0), lanes(0), lanes(0), lanes(0), lanes(0)
@@ -65,7 +65,7 @@ def _characteristic(m: Rows, sign: float, sums: Rows) -> None:
     sums[0], sums[1], sums[2], sums[3], sums[4] = first, second, third, fourth, fifth
 
 
-@inlined
+@jit_inline
 def _outer_real_root(sums: Rows, active: Mask, coefficients: Rows) -> Lanes:
     """Newton's method from the root sum of squares, which is close where one fast rate dominates."""
     coefficients[5] = 1
@@ -77,12 +77,12 @@ def _outer_real_root(sums: Rows, active: Mask, coefficients: Rows) -> Lanes:
         step = value / slope
         x = where(active, x - step, x)
         active &= abs(step) > 1e-9 * abs(x)
-        if not anywhere(active):
+        if not any_lane(active):
             break
     return x
 
 
-@inlined
+@jit_inline
 def _divide_out(root: Lanes, sums: Rows, rest: Rows, bounds: Rows) -> None:
     """Each coefficient comes from whichever end of the polynomial gives it less rounding."""
     value, bound = lanes(1), lanes(1)

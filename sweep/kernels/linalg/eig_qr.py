@@ -6,19 +6,19 @@ Every routine is inlined. Otherwise the process that compiles them calls copies 
 from the cached ones, and round differently.
 """
 
-from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import (
     EPSILON,
     INFINITY,
     NAN,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
     copysign,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
-    ones,
+    maximum,
     sqrt,
     where,
 )
@@ -27,7 +27,7 @@ from sweep.kernels.jit.memory import Rows
 _MOST_ITERATIONS = 90
 
 
-@inlined
+@jit_inline
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
     """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""
     im, rotations = scratch, scratch + size * size
@@ -35,7 +35,7 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
     _balance(m, size, active)
     norm = lanes(0)
     for index in range(size * size):
-        norm = larger(abs(m[index]), norm) + 0 * norm
+        norm = maximum(abs(m[index]), norm) + 0 * norm
     scale = where(norm > 0, 1 / norm, 1)
     for index in range(size * size):
         m[index], im[index] = m[index] * scale, 0
@@ -48,7 +48,7 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
             moving = good & ~(below < EPSILON * (1 + iteration))
             if iteration == _MOST_ITERATIONS:
                 good &= ~moving
-            if not anywhere(moving & good):
+            if not any_lane(moving & good):
                 break
             shift_re, shift_im = _wilkinson_shift(m + corner, im + corner, size)
             if iteration % 10 == 9:  # break the cycles of matrices such as permutations
@@ -63,30 +63,30 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
     return norm
 
 
-@inlined
+@jit_inline
 def _uncouple(m: Rows, size: int, reach: Rows) -> None:
     """Remove the entries that lie on no cycle. They change no eigenvalue, but would smear a repeated one.
 
     They appear where a rate is 0, as between like patches with no migration, and where a strain is absent.
     """
     for index in range(size * size):
-        reach[index] = ones(m[index] != 0)
+        reach[index] = as_float(m[index] != 0)
     for via in range(size):
         for i in range(size):
             leads, row, onwards = reach[i * size + via], reach + i * size, reach + via * size
-            if anywhere(leads > 0):
+            if any_lane(leads > 0):
                 for j in range(size):
-                    row[j] = larger(row[j], leads * onwards[j])
+                    row[j] = maximum(row[j], leads * onwards[j])
     for i in range(size):
         for j in range(size):
             m[i * size + j] *= reach[j * size + i]
 
 
-@inlined
+@jit_inline
 def _balance(m: Rows, size: int, active: Mask) -> None:
     """A diagonal similarity that evens out rows and columns, which differ when compartments' units do."""
     for _ in range(12):
-        uneven = nowhere()
+        uneven = false_mask()
         for i in range(size):
             row, column = lanes(0), lanes(0)
             for j in range(size):
@@ -96,7 +96,7 @@ def _balance(m: Rows, size: int, active: Mask) -> None:
             floor = 1e-3 * abs(m[i * size + i])
             ratio = (row + floor) / (column + floor)
             change = active & ((ratio > 4) | (ratio < 0.25)) & (ratio > 0) & (ratio < INFINITY)
-            if anywhere(change):
+            if any_lane(change):
                 factor = where(change, sqrt(ratio), 1)
                 reciprocal = 1 / factor
                 for j in range(size):
@@ -104,18 +104,18 @@ def _balance(m: Rows, size: int, active: Mask) -> None:
                         m[i * size + j] *= reciprocal
                         m[j * size + i] *= factor
             uneven |= change
-        if not anywhere(uneven):
+        if not any_lane(uneven):
             return
 
 
-@inlined
+@jit_inline
 def _to_hessenberg(m: Rows, size: int, active: Mask) -> None:
     for column in range(size - 2):
         upper = m + (column + 1) * size
         for i in range(column + 2, size):
             lower = m + i * size
             needed = active & (abs(lower[column]) > 1e-100)
-            if not anywhere(needed):
+            if not any_lane(needed):
                 continue
             reciprocal = 1 / sqrt(upper[column] * upper[column] + lower[column] * lower[column])
             c, s = where(needed, upper[column] * reciprocal, 1), where(needed, lower[column] * reciprocal, 0)
@@ -126,7 +126,7 @@ def _to_hessenberg(m: Rows, size: int, active: Mask) -> None:
                 row[column + 1], row[i] = c * row[column + 1] + s * row[i], c * row[i] - s * row[column + 1]
 
 
-@inlined
+@jit_inline
 def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
     """The eigenvalue of the trailing 2x2 block that is nearer to the corner, at which `re` and `im` point."""
     gap_re, gap_im = 0.5 * (re[-size - 1] - re[0]), 0.5 * (im[-size - 1] - im[0])
@@ -139,7 +139,7 @@ def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
     return re[0] + gap_re - side * root_re, im[0] + gap_im - side * root_im
 
 
-@inlined
+@jit_inline
 def _qr_step(
     re: Rows, im: Rows, size: int, last: int, shift_re: Lanes, shift_im: Lanes, moving: Mask, rotations: Rows
 ) -> None:
@@ -177,14 +177,14 @@ def _qr_step(
         im[i * size + i] += shift_im
 
 
-@inlined
+@jit_inline
 def _rotate_with_real_sine(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, s: Lanes) -> None:
     xr, xi, yr, yi = re[a], im[a], re[b], im[b]
     re[a], im[a] = cr * xr - ci * xi + s * yr, cr * xi + ci * xr + s * yi
     re[b], im[b] = cr * yr + ci * yi - s * xr, cr * yi - ci * yr - s * xi
 
 
-@inlined
+@jit_inline
 def _rotate(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, sr: Lanes, si: Lanes) -> None:
     """(x, y) becomes (c x + s y, conj(c) y - conj(s) x)."""
     xr, xi, yr, yi = re[a], im[a], re[b], im[b]
@@ -192,7 +192,7 @@ def _rotate(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, sr: Lanes,
     re[b], im[b] = cr * yr + ci * yi - sr * xr - si * xi, cr * yi - ci * yr - sr * xi + si * xr
 
 
-@inlined
+@jit_inline
 def _paired(re: Rows, im: Rows, size: int, i: int) -> tuple[Lanes, Lanes]:
     """Eigenvalue i averaged with the nearest conjugate, so that reals are real and pairs match exactly."""
     own_re, own_im = re[i * size + i], im[i * size + i]

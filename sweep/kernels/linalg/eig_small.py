@@ -3,16 +3,16 @@
 Small roots come first, which for a stable matrix leaves little to sort.
 """
 
-from sweep.kernels.jit.compile import inlined
+from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import (
     EPSILON,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
     copysign,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
+    maximum,
     rough_cube_root,
     sqrt,
     where,
@@ -22,7 +22,7 @@ from sweep.kernels.jit.memory import Rows
 _TOLERANCE = 1e-11  # of the spectral radius
 
 
-@inlined
+@jit_inline
 def _quadratic_roots(centre: Lanes, discriminant: Lanes, product: Lanes, real: Rows, imaginary: Rows) -> None:
     spread, separate = sqrt(abs(discriminant)), discriminant >= 0
     outer = centre + copysign(spread, centre)
@@ -31,38 +31,38 @@ def _quadratic_roots(centre: Lanes, discriminant: Lanes, product: Lanes, real: R
     imaginary[0], imaginary[1] = where(separate, 0, spread), where(separate, 0, -spread)
 
 
-@inlined
+@jit_inline
 def two_by_two(m: Rows, real: Rows, imaginary: Rows) -> None:
     gap, cross = 0.5 * (m[0] - m[3]), m[1] * m[2]
     _quadratic_roots(0.5 * (m[0] + m[3]), gap * gap + cross, m[0] * m[3] - cross, real, imaginary)
 
 
-@inlined
+@jit_inline
 def _factor_roots(p: Lanes, q: Lanes, real: Rows, imaginary: Rows) -> None:
     """The roots of x^2 + p x + q."""
     _quadratic_roots(-0.5 * p, 0.25 * p * p - q, q, real, imaginary)
 
 
-@inlined
+@jit_inline
 def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, last_step: float, active: Mask) -> Lanes:
     """Of x^3 + a x^2 + b x + c. Newton's method from a start beyond the root (Kahan 1986) is monotone."""
     inflection = a * (-1 / 3)
     height = ((inflection + a) * inflection + b) * inflection + c
-    descent = larger(-(a * inflection + b), 0)
+    descent = maximum(-(a * inflection + b), 0)
     three = 27 * height * height < 4 * descent * descent * descent
     reach = rough_cube_root(abs(height))
-    reach = where(descent > 0, 1.325 * larger(reach, sqrt(descent)), reach)
+    reach = where(descent > 0, 1.325 * maximum(reach, sqrt(descent)), reach)
     x = inflection + where(three, 1.155 * sqrt(descent), copysign(reach, -height))
     for _ in range(24):
         step = (((x + a) * x + b) * x + c) / ((3 * x + 2 * a) * x + b)
         x = where(active, x - step, x)
         active &= abs(step) > last_step * abs(x)
-        if not anywhere(active):
+        if not any_lane(active):
             break
     return x
 
 
-@inlined
+@jit_inline
 def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
     """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
     a, b, c, d = m, m + size, m + 2 * size, m + 3 * size
@@ -99,7 +99,7 @@ def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
     sums[3] = ab01 * cd23 + ab03 * cd12 + ab12 * cd03 + ab23 * cd01 + sign * (ab02 * cd13 + ab13 * cd02)
 
 
-@inlined
+@jit_inline
 def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     a, b, c = -sums[0], sums[1], -sums[2]
     x = _largest_real_root(a, b, c, 1e-8, active)
@@ -113,7 +113,7 @@ def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: 
     errors[2] += abs(q * x + c)
 
 
-@inlined
+@jit_inline
 def quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
     """Ferrari's factors (x^2 + p x + q)(x^2 + P x + Q), the smaller refined by Newton's method."""
     a, b, c, d = -sums[0], sums[1], -sums[2], sums[3]
@@ -143,7 +143,7 @@ def quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active:
     errors[3] += abs(q * big_q - d)
 
 
-@inlined
+@jit_inline
 def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
     """Returns where the result is not good enough: near-multiple roots, or a real part lost in its error."""
     sums, errors, sizes = scratch, scratch + 4, scratch + 8
@@ -160,19 +160,19 @@ def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask,
     return doubtful_roots(real, imaginary, errors, size) & active
 
 
-@inlined
+@jit_inline
 def doubtful_roots(real: Rows, imaginary: Rows, errors: Rows, size: int) -> Mask:
     """`errors` bounds those of the polynomial's coefficients, from the highest power down."""
     radius = lanes(0)
     for i in range(size):
-        radius = larger(radius, larger(abs(real[i]), abs(imaginary[i])))
-    doubtful = nowhere()
+        radius = maximum(radius, maximum(abs(real[i]), abs(imaginary[i])))
+    doubtful = false_mask()
     for i in range(size):
         # A root moves by the polynomial's error there, over its slope: the product of the root's distances.
         modulus, error, slope = abs(real[i]) + abs(imaginary[i]), lanes(0), lanes(1)
         for j in range(size):
             error = error * modulus + errors[j]
             if j != i:
-                slope *= larger(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
+                slope *= maximum(abs(real[i] - real[j]), abs(imaginary[i] - imaginary[j]))
         doubtful |= ~((error < _TOLERANCE * radius * slope) & (error < 1e-6 * abs(real[i]) * slope))
     return doubtful

@@ -1,18 +1,18 @@
 """Linear systems, one in each lane."""
 
-from sweep.kernels.jit.compile import inlined, routine
-from sweep.kernels.jit.lanes import EPSILON, Mask, anywhere, where
+from sweep.kernels.jit.compile import jit, jit_inline
+from sweep.kernels.jit.lanes import EPSILON, Mask, any_lane, where
 from sweep.kernels.jit.memory import Rows
 
 
-@inlined
+@jit_inline
 def exchange(first: Rows, second: Rows, count: int, mask: Mask) -> None:
     for index in range(count):
         a, b = first[index], second[index]
         first[index], second[index] = where(mask, b, a), where(mask, a, b)
 
 
-@routine
+@jit
 def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
     """Gaussian elimination on `size` rows of `size + 1`, the last column being the right-hand side.
 
@@ -25,13 +25,13 @@ def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
         for i in range(k + 1, size):
             row = matrix + i * stride
             swap = active & (abs(row[k]) > 16 * abs(pivot_row[k]))
-            if anywhere(swap):
+            if any_lane(swap):
                 exchange(pivot_row + k, row + k, stride - k, swap)
         reciprocal = where(pivot_row[k] != 0, 1 / pivot_row[k], 0)
         pivot_row[k] = reciprocal
         for i in range(k + 1, size):
             row = matrix + i * stride
-            if anywhere(active & (row[k] != 0)):
+            if any_lane(active & (row[k] != 0)):
                 factor = row[k] * reciprocal
                 before = row[k + 1]
                 for j in range(k + 1, stride):

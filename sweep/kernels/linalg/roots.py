@@ -1,19 +1,19 @@
 """The positive real roots of a polynomial whose coefficients carry error bounds."""
 
-from sweep.kernels.jit.compile import inlined, routine
+from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.lanes import (
     EPSILON,
     INFINITY,
     NAN,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
     copysign,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
-    ones,
-    smaller,
+    maximum,
+    minimum,
     sqrt,
     where,
 )
@@ -23,13 +23,13 @@ from sweep.kernels.jit.memory import Rows
 DOUBT = 16 * EPSILON
 
 
-@inlined
+@jit_inline
 def uncertain(value: Lanes, bound: Lanes) -> Mask:
     """Zero, not finite, or too close to zero to have a sign."""
     return ~(abs(value) > DOUBT * bound)
 
 
-@inlined
+@jit_inline
 def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
     """The value and the slope."""
     value, slope = coefficients[degree], lanes(0)
@@ -39,7 +39,7 @@ def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
     return value, slope
 
 
-@inlined
+@jit_inline
 def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> Mask:
     """Larger root first, NaN if absent. Returns where a double root or none cannot be told apart."""
     c, b, a = coefficients[0], coefficients[1], coefficients[2]
@@ -55,7 +55,7 @@ def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> M
     return close
 
 
-@routine
+@jit
 def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, scratch: Rows) -> Mask:
     """As for the quadratic, for any degree. Between two roots of its slope a polynomial has at most one."""
     low, high = _root_bounds(coefficients, degree)
@@ -65,8 +65,8 @@ def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, s
     for index in range(degree):
         edges[index], roots[index] = low, NAN
     edges[degree] = high
-    close = nowhere()
-    for order in range(degree - 1 if anywhere(several) else 0, -1, -1):
+    close = false_mask()
+    for order in range(degree - 1 if any_lane(several) else 0, -1, -1):
         _differentiate(coefficients, degree, order, derived)
         wanted = several if order else changes > 0
         if order == 0:
@@ -82,7 +82,7 @@ def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, s
     return close
 
 
-@routine
+@jit
 def _append(roots: Rows, count: int, root: Lanes) -> None:
     """Put a root before the smaller ones, so that the lanes' roots line up."""
     found = root > 0
@@ -91,29 +91,29 @@ def _append(roots: Rows, count: int, root: Lanes) -> None:
     roots[0] = where(found, root, roots[0])
 
 
-@routine
+@jit
 def _root_bounds(coefficients: Rows, degree: int) -> tuple[Lanes, Lanes]:
     """Cauchy's bounds, widened. Leading coefficients may be exactly zero."""
     largest, leading = lanes(0), lanes(1)
     for power in range(degree + 1):
         size = abs(coefficients[power])
-        largest, leading = larger(largest, size), where(size > 0, size, leading)
-    return larger(0.25 * abs(coefficients[0]) / largest, 1e-150), 4 * largest / leading
+        largest, leading = maximum(largest, size), where(size > 0, size, leading)
+    return maximum(0.25 * abs(coefficients[0]) / largest, 1e-150), 4 * largest / leading
 
 
-@routine
+@jit
 def _sign_changes(coefficients: Rows, bounds: Rows, degree: int) -> Lanes:
     """Descartes' bound on the number of positive roots; a doubtful sign counts as two changes."""
     changes, previous = lanes(0), coefficients[0]
     for power in range(1, degree + 1):
         value = coefficients[power]
-        changes += ones((value != 0) & ((value > 0) ^ (previous > 0)))
-        changes += 2 * ones(uncertain(value, bounds[power]) & (bounds[power] != 0))
+        changes += as_float((value != 0) & ((value > 0) ^ (previous > 0)))
+        changes += 2 * as_float(uncertain(value, bounds[power]) & (bounds[power] != 0))
         previous = where(value != 0, value, previous)
     return changes
 
 
-@routine
+@jit
 def _differentiate(coefficients: Rows, degree: int, order: int, derived: Rows) -> None:
     factor = 1.0
     for power in range(degree - order + 1):
@@ -121,14 +121,14 @@ def _differentiate(coefficients: Rows, degree: int, order: int, derived: Rows) -
         factor = factor * (power + order + 1) / (power + 1)
 
 
-@routine
+@jit
 def _bracketed_root(coefficients: Rows, degree: int, low: Lanes, high: Lanes, wanted: Mask) -> Lanes:
     """Halve the exponent range, then take Newton steps that stay in the bracket. NaN without a sign change."""
     negative_at_low = horner(coefficients, degree, low)[0] < 0
     found = wanted & (negative_at_low ^ (horner(coefficients, degree, high)[0] < 0))
     active, x = found, sqrt(low) * sqrt(high)
     for _ in range(120):
-        if not anywhere(active):
+        if not any_lane(active):
             break
         value, slope = horner(coefficients, degree, x)
         beyond = negative_at_low ^ (value < 0)
@@ -136,7 +136,7 @@ def _bracketed_root(coefficients: Rows, degree: int, low: Lanes, high: Lanes, wa
         newton = x - value / slope
         usable = (newton >= low) & (newton <= high) & (high < 4 * low)
         following = where(usable, newton, sqrt(low) * sqrt(high))
-        moving = abs(following - x) > where(usable, 1e-12, 2 * EPSILON) * smaller(x, following)
+        moving = abs(following - x) > where(usable, 1e-12, 2 * EPSILON) * minimum(x, following)
         x = where(active, following, x)
         active &= moving
     return where(found, x, NAN)

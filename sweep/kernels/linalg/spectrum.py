@@ -2,18 +2,18 @@
 
 from collections.abc import Callable
 
-from sweep.kernels.jit.compile import inlined
-from sweep.kernels.jit.interpreter import Tape, play
+from sweep.kernels.jit.compile import jit_inline
+from sweep.kernels.jit.interpreter import Tape, evaluate
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
-    ones,
-    smaller,
+    maximum,
+    minimum,
     where,
 )
 from sweep.kernels.jit.memory import Integers, Record, Rows, indirect
@@ -48,55 +48,55 @@ class Spectrum(Record):
 _call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows], None] = indirect(Spectrum, Rows, Rows, Rows)
 
 
-@inlined
+@jit_inline
 def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows) -> None:
     """Calls `spectrum` by address, so that it is compiled once for all its callers."""
-    report[WANTED] = ones(wanted)
+    report[WANTED] = as_float(wanted)
     _call_spectrum(matrix.function, matrix, inputs, report, scratch)
 
 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:
     block, spare = scratch, scratch + matrix.n_outputs
-    play(matrix.tape, inputs, block, spare)
+    evaluate(matrix.tape, inputs, block, spare)
     missing = matrix.size
     active = report[WANTED] > 0
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
-    leading, singular = lanes(-INFINITY), nowhere()
-    growing, undecided, broken, steep = nowhere(), nowhere(), nowhere(), nowhere()
+    leading, singular = lanes(-INFINITY), false_mask()
+    growing, undecided, broken, steep = false_mask(), false_mask(), false_mask(), false_mask()
     for number in range(matrix.n_blocks):
         size = matrix.block_sizes[number]
         rates, doubtful = block[size * size], active
         if size == 1:
-            real[0], imaginary[0], doubtful = block[0], 0, nowhere()
+            real[0], imaginary[0], doubtful = block[0], 0, false_mask()
         elif size == 2:
             two_by_two(block, real, imaginary)
-            doubtful = nowhere()
+            doubtful = false_mask()
         elif size <= 4:
             doubtful = three_or_four(block, size, real, imaginary, active, spare)
         elif size == 5:
             doubtful = five_by_five(block, real, imaginary, active, spare)
-        if size > 4 or anywhere(active & ~(abs(real[0]) < INFINITY)):
+        if size > 4 or any_lane(active & ~(abs(real[0]) < INFINITY)):
             # Incidence such as sqrt(I) has an infinite slope at zero, which means growth.
             for index in range(size * size):
                 steep |= block[index] == INFINITY
-        if anywhere(doubtful):
+        if any_lane(doubtful):
             rates = where(
-                doubtful, larger(rates, qr_eigenvalues(block, size, real, imaginary, doubtful, spare)), rates
+                doubtful, maximum(rates, qr_eigenvalues(block, size, real, imaginary, doubtful, spare)), rates
             )
         rightmost, least = lanes(-INFINITY), lanes(INFINITY)
         for index in range(size):
             modulus = abs(real[index]) + abs(imaginary[index])
             broken |= ~(modulus < INFINITY)
-            rightmost, rates = larger(rightmost, real[index]), larger(rates, modulus)
-            least = smaller(least, modulus)
+            rightmost, rates = maximum(rightmost, real[index]), maximum(rates, modulus)
+            least = minimum(least, modulus)
         growing |= rightmost > _NOISE * rates
         undecided |= rightmost >= -_NOISE * rates
-        leading = larger(leading, rightmost)
+        leading = maximum(leading, rightmost)
         singular |= (least <= _SINGULAR * rates) & (rates < INFINITY)
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
         missing -= size
     for index in range(missing):
         real[index], imaginary[index] = NAN, NAN
     report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
-    report[VERDICT] = where(growing | steep, 1, ones(undecided) - 1)
-    report[SINGULAR] = ones(singular)
+    report[VERDICT] = where(growing | steep, 1, as_float(undecided) - 1)
+    report[SINGULAR] = as_float(singular)

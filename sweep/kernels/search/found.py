@@ -1,8 +1,8 @@
 """The equilibria that the numerical search has found on one face."""
 
-from sweep.kernels.jit.compile import routine
-from sweep.kernels.jit.interpreter import play
-from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, anywhere, lanes, nowhere, smaller, where
+from sweep.kernels.jit.compile import jit
+from sweep.kernels.jit.interpreter import evaluate
+from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask, lanes, minimum, where
 from sweep.kernels.jit.memory import Integers, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.search.newton import lineage_sum
@@ -10,7 +10,7 @@ from sweep.kernels.workspace import (
     BRANCH,
     EXISTS,
     UNSOLVED,
-    Work,
+    Workspace,
     copy,
     copy_where,
     raise_flag,
@@ -18,12 +18,14 @@ from sweep.kernels.workspace import (
     states_of,
 )
 
-STRAY = BRANCH  # until branches are numbered, this row is 1 if no curve has passed through the equilibrium
+NOT_ON_PATH = (
+    BRANCH  # until branches are numbered, this row is 1 if no curve has passed through the equilibrium
+)
 _SAME = 1e-6  # relative distance within which two results are one equilibrium
 _CLOSE = 0.1  # and within which they may be
 
 
-class Face(Record):
+class FaceRecord(Record):
     roles: Integers
     n_lineages: int
     first_slot: int
@@ -32,54 +34,54 @@ class Face(Record):
     n_invasions: int
 
 
-@routine
-def keep(work: Work, face: Face, found: Mask, scratch: Rows) -> Mask:
+@jit
+def keep(work: Workspace, face: FaceRecord, found: Mask, scratch: Rows) -> Mask:
     """Put `work.states` in the face's next free slot. Returns where it was new."""
     n = work.model.n_states
     for lineage in range(face.n_lineages):
         found &= lineage_sum(work.states, face.roles, lineage, n) > 0
-    placed = nowhere()
+    placed = false_mask()
     for index in range(face.n_slots):
-        if not anywhere(found):
+        if not any_lane(found):
             break
         slot = slot_at(work, face.first_slot + index)
         states, empty = states_of(work, slot), slot[EXISTS] == 0
         same = _same_equilibrium(work, states, found & ~empty, scratch)
         copy_where(found & empty, work.states, states, n)
         slot[EXISTS] = where(found, 1, slot[EXISTS])
-        slot[STRAY] = where(found & empty, 1, slot[STRAY])
+        slot[NOT_ON_PATH] = where(found & empty, 1, slot[NOT_ON_PATH])
         placed |= found & empty
         found &= ~empty & ~same
     raise_flag(work, UNSOLVED, found)
     return placed
 
 
-@routine
-def _same_equilibrium(work: Work, states: Rows, active: Mask, scratch: Rows) -> Mask:
-    """Where rounding scatters Newton's results, as near r0 = 1, the point between two is an equilibrium too."""
+@jit
+def _same_equilibrium(work: Workspace, states: Rows, active: Mask, scratch: Rows) -> Mask:
+    """Where `states` and `work.states` are one equilibrium: very close, or with an equilibrium midway."""
     model = work.model
     n, same, close = model.n_states, active, active
     for i in range(n):
         distance = abs(states[i] - work.states[i])
         same &= distance <= _SAME * states[i]
         close &= distance <= _CLOSE * states[i]
-    if not anywhere(close & ~same):
+    if not any_lane(close & ~same):
         return same
     original, values = scratch, scratch + n
     copy(work.states, original, n)
     for i in range(n):
         work.states[i] = 0.5 * (states[i] + original[i])
-    play(model.steady, work.inputs, values, values + 3 * n + model.n_entries)
+    evaluate(model.equilibrium_equations, work.inputs, values, values + 3 * n + model.n_entries)
     copy(original, work.states, n)
     for i in range(n):
         close &= abs(values[i]) <= DOUBT * values[n + i]
     return same | close
 
 
-@routine
+@jit
 def extent(states: Rows, n: int) -> tuple[Lanes, Lanes]:
     """The smallest positive compartment and the population; 1 for an empty state."""
     least, population = lanes(INFINITY), lanes(0)
     for i in range(n):
-        least, population = smaller(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]
+        least, population = minimum(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]
     return where(population > 0, least, 1), where(population > 0, population, 1)

@@ -5,30 +5,30 @@ diagram. The model's own lie wherever the factor is 1. The curve is followed by 
 may turn back and its compartments may be of any size. A point on it is the compartments and then the factor.
 """
 
-from sweep.kernels.jit.compile import routine
+from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
     exp,
+    false_mask,
     lanes,
-    larger,
     log,
-    nowhere,
-    ones,
-    smaller,
+    maximum,
+    minimum,
     where,
 )
 from sweep.kernels.jit.memory import Rows
-from sweep.kernels.search.found import STRAY, Face, extent, keep
+from sweep.kernels.search.found import NOT_ON_PATH, FaceRecord, extent, keep
 from sweep.kernels.search.newton import UNINFECTED, correct, lineage_sum, newton
 from sweep.kernels.workspace import (
     EXISTS,
     ON_BOUNDARY,
     UNSOLVED,
-    Work,
+    Workspace,
     copy,
     copy_where,
     raise_flag,
@@ -47,8 +47,8 @@ _MOST_CORNERS = 4
 _LAST_FACTOR = 1e4  # times the least so far, or 1: beyond it the curve is not expected back
 
 
-@routine
-def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: Rows) -> Mask:
+@jit
+def follow_homotopy(work: Workspace, face: FaceRecord, lineage: int, active: Mask, scratch: Rows) -> Mask:
     """Start from `work.states`, in which the lineage is absent, and keep every equilibrium met on the way.
 
     Returns where there was no curve to follow.
@@ -63,11 +63,11 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         infected = face.roles[i] > UNINFECTED
         last[i] = where(origin[i] == 0, 1e-10 * least, origin[i]) if infected else origin[i]
     last[n] = 0
-    _point_along_lineage(face, lineage, ~nowhere(), direction, n)
+    _point_along_lineage(face, lineage, ~false_mask(), direction, n)
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
-    guessing, heading, winding, blurred = active, lanes(0), nowhere(), nowhere()
+    guessing, heading, winding, blurred = active, lanes(0), false_mask(), false_mask()
     for _ in range(_MOST_STEPS):
-        if not anywhere(active):
+        if not any_lane(active):
             break
         started = last[n] > 0
         for i in range(size):
@@ -90,7 +90,7 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         stuck = active & started & ~on_curve & (step <= _SHORTEST_STEP)
         for i in range(size):
             # At first, whatever the lineage has filled grows with it.
-            first = ones((origin[i] == 0) & (current[i] > 0)) if i < n else lanes(0)
+            first = as_float((origin[i] == 0) & (current[i] > 0)) if i < n else lanes(0)
             direction[i] = where(accepted, where(started, moves[i] / length, first), direction[i])
         moved = accepted & started
         _look_behind(work, face, lineage, last, direction, moved & (heading == 0), spare)
@@ -101,15 +101,15 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
         _point_along_lineage(face, lineage, stuck, direction, n)
         for i in range(size):
             direction[i] = where(by_factor, where(heading < 0, -1, 1) if i == n else lanes(0), direction[i])
-        corners += ones(stuck)
+        corners += as_float(stuck)
         guessing = by_factor | (guessing & ~moved)
         following = where(started, _next_step(length, current[n], excess, last_excess, winding), _FIRST_STEP)
         step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
         copy_where(accepted, current, last, size)
         last_excess = where(accepted, excess, last_excess)
-        lowest = where(accepted, smaller(lowest, last[n]), lowest)
+        lowest = where(accepted, minimum(lowest, last[n]), lowest)
         ended = _at_the_edge(origin, last, population, 1e-10, n) | (~started & (step > 80))
-        ended |= last[n] > _LAST_FACTOR * larger(lowest, 1)
+        ended |= last[n] > _LAST_FACTOR * maximum(lowest, 1)
         lost = active & (corners > _MOST_CORNERS)
         raise_flag(work, UNSOLVED, lost & ~_at_the_edge(origin, last, population, 1e-5, n))
         active &= ~ended & ~lost & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
@@ -118,14 +118,14 @@ def lead_invasion(work: Work, face: Face, lineage: int, active: Mask, scratch: R
     return wanted & ~(last[n] > 0)
 
 
-@routine
+@jit
 def _look_behind(
-    work: Work, face: Face, lineage: int, first: Rows, direction: Rows, mask: Mask, scratch: Rows
+    work: Workspace, face: FaceRecord, lineage: int, first: Rows, direction: Rows, mask: Mask, scratch: Rows
 ) -> None:
-    """With incidence such as I^1.05 the factor never settles, and may reach 1 before the curve's first point."""
+    """Seek an equilibrium before the curve's first point, where incidence such as I^1.05 can put one."""
     n = work.model.n_states
     mask &= (abs(direction[n]) > 1e-5) & (log(first[n]) * direction[n] > 0)
-    if not anywhere(mask):
+    if not any_lane(mask):
         return
     copy(first, work.states, n + 1)
     slope = lanes(0)
@@ -143,20 +143,20 @@ def _look_behind(
     raise_flag(work, UNSOLVED, mask & ~found)
 
 
-@routine
+@jit
 def _move(point: Rows, direction: Rows, distance: Lanes, n: int) -> None:
     """Compartments that hardly move are at their limits, and stay there."""
     for i in range(n + 1):
         point[i] *= where((abs(direction[i]) > 1e-2) | (lanes(i) == n), exp(distance * direction[i]), 1)
 
 
-@routine
-def _point_along_lineage(face: Face, lineage: int, mask: Mask, direction: Rows, n: int) -> None:
+@jit
+def _point_along_lineage(face: FaceRecord, lineage: int, mask: Mask, direction: Rows, n: int) -> None:
     for i in range(n + 1):
         direction[i] = where(mask, 1.0 if i < n and face.roles[i] == lineage else 0.0, direction[i])
 
 
-@routine
+@jit
 def _measure(
     last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, size: int
 ) -> tuple[Lanes, Lanes]:
@@ -165,47 +165,49 @@ def _measure(
     for i in range(size):
         present = (last[i] > 0) & (current[i] > 0)
         moves[i] = where(present, log(current[i] / last[i]), 0)
-        length = larger(length, abs(moves[i]))
-        bend = larger(bend, where(present, abs(moves[i] - step * direction[i]), 0))
+        length = maximum(length, abs(moves[i]))
+        bend = maximum(bend, where(present, abs(moves[i] - step * direction[i]), 0))
     return length, bend
 
 
-@routine
+@jit
 def _next_step(length: Lanes, factor: Lanes, excess: Lanes, last_excess: Lanes, winding: Mask) -> Lanes:
-    """Too short for the factor to reach 1, or for the excess to reach 0 were it linear in the infected."""
+    """A step short enough that the factor cannot pass 1 unseen."""
     clearance = abs(log(factor))
     room = log(1 + 0.7 * abs(excess) * (1 - exp(-length)) / abs(excess - last_excess))
-    room = where(room >= 0, larger(room, 0.8 * clearance), INFINITY)
+    room = where(room >= 0, maximum(room, 0.8 * clearance), INFINITY)
     # Once the factor has begun to move, it may dip across 1 and back within a long step.
-    room = where(winding, smaller(room, 2 * clearance), room)
-    return smaller(smaller(larger(room, _FINE_STEP), 3 * length), _LONGEST_STEP)
+    room = where(winding, minimum(room, 2 * clearance), room)
+    return minimum(minimum(maximum(room, _FINE_STEP), 3 * length), _LONGEST_STEP)
 
 
-@routine
+@jit
 def _at_the_edge(origin: Rows, states: Rows, population: Lanes, share: float, n: int) -> Mask:
     """A compartment has all but vanished, or has grown beyond any meaning."""
-    edge = nowhere()
+    edge = false_mask()
     for i in range(n):
         edge |= (states[i] < share * origin[i]) | (states[i] * (share * share) > population)
     return edge
 
 
-@routine
-def _claim_between(work: Work, face: Face, mask: Mask, last: Rows, current: Rows, length: Lanes) -> Mask:
+@jit
+def _claim_between(
+    work: Workspace, face: FaceRecord, mask: Mask, last: Rows, current: Rows, length: Lanes
+) -> Mask:
     """Where a known equilibrium lies on this stretch of the curve.
 
-    That one is then no stray, unless another crossing has claimed it too.
+    That one then counts as on the path, unless another crossing has claimed it too.
     """
-    found, margin = nowhere(), 1.001 + 0.2 * length
+    found, margin = false_mask(), 1.001 + 0.2 * length
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
         inside, states = mask & ~found & (slot[EXISTS] > 0), states_of(work, slot)
-        if not anywhere(inside):
+        if not any_lane(inside):
             break
         for i in range(work.model.n_states):
-            inside &= (states[i] * margin >= smaller(last[i], current[i])) & (
-                states[i] <= margin * larger(last[i], current[i])
+            inside &= (states[i] * margin >= minimum(last[i], current[i])) & (
+                states[i] <= margin * maximum(last[i], current[i])
             )
-        slot[STRAY] = where(inside, 1 - slot[STRAY], slot[STRAY])
+        slot[NOT_ON_PATH] = where(inside, 1 - slot[NOT_ON_PATH], slot[NOT_ON_PATH])
         found |= inside
     return found

@@ -4,16 +4,25 @@ Each lineage of infection invades every equilibrium that lacks it. Starts beside
 found, and fixed random ones, add what that misses.
 """
 
-from sweep.kernels.jit.compile import routine
-from sweep.kernels.jit.interpreter import play
-from sweep.kernels.jit.lanes import INFINITY, Mask, anywhere, lanes, larger, nowhere, ones, where
+from sweep.kernels.jit.compile import jit
+from sweep.kernels.jit.interpreter import evaluate
+from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, as_float, false_mask, lanes, maximum, where
 from sweep.kernels.jit.memory import Floats, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, VERDICT, report_spectrum
-from sweep.kernels.search.found import STRAY, Face, extent, keep
-from sweep.kernels.search.homotopy import lead_invasion
+from sweep.kernels.search.found import NOT_ON_PATH, FaceRecord, extent, keep
+from sweep.kernels.search.homotopy import follow_homotopy
 from sweep.kernels.search.newton import ABSENT, UNINFECTED, lineage_sum, newton
-from sweep.kernels.workspace import EXISTS, UNSOLVED, Work, copy, copy_where, raise_flag, slot_at, states_of
+from sweep.kernels.workspace import (
+    EXISTS,
+    UNSOLVED,
+    Workspace,
+    copy,
+    copy_where,
+    raise_flag,
+    slot_at,
+    states_of,
+)
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
 _SIZES = (1e2, 1e4, 1e6, 1e8, 1e10)
@@ -21,7 +30,7 @@ _STRETCHES = (0.99, 1.01, 0.9, 1.1, 0.7, 1.4, 0.4, 0.1, 0.01)
 
 
 class Search(Record):
-    faces: Face  # the disease-free one first
+    faces: FaceRecord  # the disease-free one first
     n_faces: int
     healthy_starts: Floats  # states
     n_healthy_starts: int
@@ -30,7 +39,7 @@ class Search(Record):
     n_random_starts: int  # all are tried where there is more than one equilibrium on a face
 
 
-def locate(search: Search, work: Work, start: int, count: int) -> None:
+def locate(search: Search, work: Workspace, start: int, count: int) -> None:
     n = work.model.n_states
     anchor, scratch = work.scratch, work.scratch + n
     for number in range(work.n_slots):
@@ -38,7 +47,7 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
     empty = _search_disease_free(search, work, anchor, scratch)
     drains = _drains_to_nothing(work, empty, scratch)
     for number in range(1, search.n_faces):
-        face, unexplored, n_curves = search.faces[number], nowhere(), lanes(0)
+        face, unexplored, n_curves = search.faces[number], false_mask(), lanes(0)
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]
             for index in range(origin.n_slots):
@@ -47,68 +56,73 @@ def locate(search: Search, work: Work, start: int, count: int) -> None:
                 copy(states_of(work, slot), work.states, n)
                 if origin.first_slot + index == 0:
                     copy_where(~active, anchor, work.states, n)
-                    active = ~nowhere()
-                if anywhere(active):
-                    unexplored |= lead_invasion(work, face, lineage, active, scratch)
-                    n_curves += ones(active)
+                    active = ~false_mask()
+                if any_lane(active):
+                    unexplored |= follow_homotopy(work, face, lineage, active, scratch)
+                    n_curves += as_float(active)
         _search_at_random(search, work, face, unexplored, anchor, scratch)
         adrift = empty & (unexplored | ~drains)
         _search_every_size(search, work, face, adrift, scratch)
         _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
-        unpaired = _pair_strays(work, face, anchor, scratch)
+        unpaired = _find_partners(work, face, anchor, scratch)
         raise_flag(work, UNSOLVED, unpaired & ~unexplored & ~adrift & (n_curves == 1))
 
 
-@routine
-def _search_disease_free(search: Search, work: Work, anchor: Rows, scratch: Rows) -> Mask:
-    """Also sets `anchor`: the largest state at which the uninfected are at rest, or ones where this returns true."""
+@jit
+def _search_disease_free(search: Search, work: Workspace, anchor: Rows, scratch: Rows) -> Mask:
+    """Find the disease-free equilibria, and return where none has any population.
+
+    `anchor` becomes the largest state at which the uninfected are at rest, or else all ones.
+    """
     n, face, largest = work.model.n_states, search.faces[0], lanes(0)
     for i in range(n):
         anchor[i] = 1 if face.roles[i] == UNINFECTED else 0
     for number in range(search.n_healthy_starts):
         for i in range(n):
             work.states[i] = search.healthy_starts[number * n + i]
-        at_rest = _try_start(work, face, ~nowhere(), scratch)[0]
+        at_rest = _try_start(work, face, ~false_mask(), scratch)[0]
         population = lineage_sum(work.states, face.roles, UNINFECTED, n)
         copy_where(at_rest & (population > largest), work.states, anchor, n)
-        largest = where(at_rest, larger(largest, population), largest)
+        largest = where(at_rest, maximum(largest, population), largest)
     _search_between(work, face, scratch)
     return largest == 0
 
 
-@routine
-def _drains_to_nothing(work: Work, empty: Mask, scratch: Rows) -> Mask:
+@jit
+def _drains_to_nothing(work: Workspace, empty: Mask, scratch: Rows) -> Mask:
     """Where the empty state is stable without the disease, as it is when the susceptible are left implicit."""
     n, slot = work.model.n_states, slot_at(work, 0)
     empty &= slot[EXISTS] > 0
-    if not anywhere(empty):
+    if not any_lane(empty):
         return empty
     copy(states_of(work, slot), work.states, n)
     report_spectrum(work.model.uninfected, work.inputs, empty, scratch, scratch + EIGENVALUES + 2 * n)
     return empty & (scratch[VERDICT] < 0) & (scratch[LEADING] < 0)
 
 
-@routine
-def _search_every_size(search: Search, work: Work, face: Face, adrift: Mask, scratch: Rows) -> None:
-    """A population that only the disease holds in check has no natural size to start from."""
+@jit
+def _search_every_size(
+    search: Search, work: Workspace, face: FaceRecord, adrift: Mask, scratch: Rows
+) -> None:
+    """Try starts of every size, for a population that has no size at which it rests without the disease."""
     n = work.model.n_states
     for size in _SIZES:
-        for number in range(search.n_random_starts if anywhere(adrift) else 0):
+        for number in range(search.n_random_starts if any_lane(adrift) else 0):
             for i in range(n):
                 work.states[i] = 0 if face.roles[i] == ABSENT else size * search.random_starts[number * n + i]
             _try_start(work, face, adrift, scratch)
 
 
-@routine
+@jit
 def _search_at_random(
-    search: Search, work: Work, face: Face, surprised: Mask, anchor: Rows, scratch: Rows
+    search: Search, work: Workspace, face: FaceRecord, surprised: Mask, anchor: Rows, scratch: Rows
 ) -> None:
     n, population = work.model.n_states, extent(anchor, work.model.n_states)[1]
     for number in range(search.n_random_starts):
         several = surprised | (slot_at(work, face.first_slot + 1)[EXISTS] > 0)
-        active = ~nowhere() if number < search.n_first_starts else several
-        if not anywhere(active):
+        active = ~false_mask() if number < search.n_first_starts else several
+        if not any_lane(active):
             return
         for i in range(n):
             natural = where(anchor[i] > 0, anchor[i], population)
@@ -116,13 +130,13 @@ def _search_at_random(
         surprised |= _try_start(work, face, active, scratch)[1]
 
 
-@routine
-def _search_beside(work: Work, face: Face, scratch: Rows) -> None:
-    """Where patches are bistable each, an equilibrium has neighbours in which one patch is nearly clear."""
+@jit
+def _search_beside(work: Workspace, face: FaceRecord, scratch: Rows) -> None:
+    """Try each equilibrium with one infected compartment nearly empty, for patches that are each bistable."""
     n, several = work.model.n_states, slot_at(work, face.first_slot + 1)[EXISTS] > 0
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
-        if not anywhere(several & (slot[EXISTS] > 0)):
+        if not any_lane(several & (slot[EXISTS] > 0)):
             return
         for i in range(n):
             if face.roles[i] >= 0:
@@ -131,12 +145,12 @@ def _search_beside(work: Work, face: Face, scratch: Rows) -> None:
                 _try_start(work, face, several & (slot[EXISTS] > 0), scratch)
 
 
-@routine
-def _search_between(work: Work, face: Face, scratch: Rows) -> None:
-    """Between two equilibria often lies a third with a narrow basin."""
+@jit
+def _search_between(work: Workspace, face: FaceRecord, scratch: Rows) -> None:
+    """Try starts between each two equilibria, where a third with a narrow basin often lies."""
     for second in range(1, face.n_slots):
         other = slot_at(work, face.first_slot + second)
-        if not anywhere(other[EXISTS] > 0):
+        if not any_lane(other[EXISTS] > 0):
             return
         for first in range(second):
             one = slot_at(work, face.first_slot + first)
@@ -146,29 +160,29 @@ def _search_between(work: Work, face: Face, scratch: Rows) -> None:
                 _try_start(work, face, other[EXISTS] > 0, scratch)
 
 
-@routine
-def _pair_strays(work: Work, face: Face, anchor: Rows, scratch: Rows) -> Mask:
+@jit
+def _find_partners(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> Mask:
     """Equilibria that no curve crossed lie on a loop, or a bend that was stepped over, and so come in pairs.
 
     Looks for the partners, and returns where one is still missing.
     """
-    unpaired = nowhere()
+    unpaired = false_mask()
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
-        if not anywhere(slot[EXISTS] > 0):
+        if not any_lane(slot[EXISTS] > 0):
             break
-        stray, states = (slot[EXISTS] > 0) & (slot[STRAY] > 0), states_of(work, slot)
-        unpaired = unpaired ^ stray
-        if anywhere(stray):
+        off_path, states = (slot[EXISTS] > 0) & (slot[NOT_ON_PATH] > 0), states_of(work, slot)
+        unpaired = unpaired ^ off_path
+        if any_lane(off_path):
             for stretch in _STRETCHES:
                 for i in range(work.model.n_states):
-                    work.states[i] = larger(anchor[i] + stretch * (states[i] - anchor[i]), 0.01 * states[i])
-                _try_start(work, face, stray, scratch)
+                    work.states[i] = maximum(anchor[i] + stretch * (states[i] - anchor[i]), 0.01 * states[i])
+                _try_start(work, face, off_path, scratch)
     return unpaired
 
 
-@routine
-def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
+@jit
+def _try_start(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
     """Returns where Newton's method from `work.states` converged, and where to a new equilibrium."""
     converged = found = newton(
         work, face.roles, active, lanes(1e12 if face.n_lineages else INFINITY), scratch
@@ -176,7 +190,7 @@ def _try_start(work: Work, face: Face, active: Mask, scratch: Rows) -> tuple[Mas
     model = work.model
     n = model.n_states
     # Where infection is imported, a state without it is no equilibrium of the whole model.
-    play(model.steady, work.inputs, scratch, scratch + 3 * n + model.n_entries)
+    evaluate(model.equilibrium_equations, work.inputs, scratch, scratch + 3 * n + model.n_entries)
     for i in range(n):
         found &= abs(scratch[i]) <= (DOUBT if face.roles[i] == ABSENT else 1e-6) * scratch[n + i]
     return converged, keep(work, face, found, scratch)

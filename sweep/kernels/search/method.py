@@ -10,13 +10,13 @@ from sweep.algebra.graph import Node, dependents
 from sweep.algebra.system import System
 from sweep.kernels import given
 from sweep.kernels.algebraic import kernel as algebraic
-from sweep.kernels.jit.compile import entry
+from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape
 from sweep.kernels.jit.memory import Floats, Integers, Record
 from sweep.kernels.jit.program import Program
 from sweep.kernels.plans import ReductionPlan
 from sweep.kernels.search import kernel as numerical
-from sweep.kernels.search.found import Face
+from sweep.kernels.search.found import FaceRecord
 from sweep.kernels.search.newton import ABSENT, DOWNSTREAM, UNINFECTED
 
 
@@ -35,7 +35,7 @@ def algebraic_locator(plan: ReductionPlan, tape_of: Callable[[Program], Tape]) -
     cases, n_slots, n_disease_free = [], 0, 0
     for case in plan.cases:
         cases.append(
-            algebraic.Case(
+            algebraic.CaseRecord(
                 degree=case.degree,
                 coefficients=tape_of(case.coefficients),
                 values=tape_of(case.values),
@@ -47,10 +47,10 @@ def algebraic_locator(plan: ReductionPlan, tape_of: Callable[[Program], Tape]) -
         )
         n_slots += max(1, case.degree)
         n_disease_free = n_slots if case.disease_free else n_disease_free
-    record = algebraic.Cases(
+    record = algebraic.ReductionRecord(
         guards=tape_of(plan.guards),
         n_guards=plan.guards.n_outputs // 2,
-        cases=algebraic.Case.table(cases),
+        cases=algebraic.CaseRecord.table(cases),
         n_cases=len(cases),
     )
     programs = [
@@ -58,7 +58,7 @@ def algebraic_locator(plan: ReductionPlan, tape_of: Callable[[Program], Tape]) -
         *(program for case in plan.cases for program in (case.coefficients, case.values)),
     ]
     n_scratch = max(program.n_outputs + program.n_registers for program in programs) + 5 * (n_slots + 1)
-    return Locator(entry(algebraic.locate).address, record, n_slots, n_disease_free, True, n_scratch)
+    return Locator(compile_entry(algebraic.locate).address, record, n_slots, n_disease_free, True, n_scratch)
 
 
 def given_locator(system: System, equilibria: Sequence[Sequence[Sequence[float]]]) -> Locator:
@@ -74,7 +74,7 @@ def given_locator(system: System, equilibria: Sequence[Sequence[Sequence[float]]
             for number, state in enumerate(found):
                 states[first + number, :, point] = state
     record = given.Given(states=Floats(states), n_points=len(equilibria))  # type: ignore[arg-type]
-    return Locator(entry(given.locate).address, record, len(states), n_free, True)
+    return Locator(compile_entry(given.locate).address, record, len(states), n_free, True)
 
 
 def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None:
@@ -97,7 +97,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         ]
         capacity = min(len(healthy_starts), 32) if number == 0 else 32 if len(faces) <= 16 else 4
         records.append(
-            Face(
+            FaceRecord(
                 roles=Integers.of(roles),
                 n_lineages=len(face.lineages),
                 first_slot=n_slots,
@@ -109,7 +109,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         n_slots += capacity
     random_starts = _random_starts(system)
     search = numerical.Search(
-        faces=Face.table(records),
+        faces=FaceRecord.table(records),
         n_faces=len(records),
         healthy_starts=Floats.of(healthy_starts),
         n_healthy_starts=len(healthy_starts),
@@ -117,14 +117,16 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         n_first_starts=6,
         n_random_starts=len(random_starts),
     )
-    function = entry(numerical.locate, "Compiling the numerical solver (once on this machine) ...")
+    function = compile_entry(numerical.locate, "Compiling the numerical solver (once on this machine) ...")
     expected = (1 if len(healthy_starts) == 1 else 3) + len(faces) + 1
     return Locator(function.address, search, n_slots, records[0].n_slots, False, expected_branches=expected)
 
 
 def _healthy_starts(system: System) -> list[list[float]]:
     healthy = np.array([index not in system.infected for index in range(len(system.states))], float)
-    block = [system.steady_jacobian[i][j] for i in np.flatnonzero(healthy) for j in np.flatnonzero(healthy)]
+    block = [
+        system.equilibrium_jacobian[i][j] for i in np.flatnonzero(healthy) for j in np.flatnonzero(healthy)
+    ]
     slopes = system.without_infection(block)
     if dependents(slopes, system.states).isdisjoint(slopes):
         return [list(healthy)]  # linear equations have one solution, which any start finds

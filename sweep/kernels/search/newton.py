@@ -4,30 +4,30 @@ Each lineage of infection has a growth rate: its net gain per head. Subtracting 
 diagonal turns a step on the equations into a step on the growth rate, to which the absence of infection is no
 solution. So the iteration is not drawn to the equilibria on smaller faces.
 
-Here the `steady` tape has transmission scaled by a factor. The factor follows the compartments in `work.states`,
-and the tape ends with each equation's derivative by it.
+Here the tape of the equations has transmission scaled by a factor. The factor follows the compartments in
+`work.states`, and the tape ends with each equation's derivative by it.
 """
 
-from sweep.kernels.jit.compile import routine
-from sweep.kernels.jit.interpreter import play
+from sweep.kernels.jit.compile import jit
+from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
     Lanes,
     Mask,
-    anywhere,
+    any_lane,
+    as_float,
+    false_mask,
     lanes,
-    larger,
-    nowhere,
-    ones,
-    smaller,
+    maximum,
+    minimum,
     where,
 )
 from sweep.kernels.jit.memory import Integers, Rows
 from sweep.kernels.linalg.lu import solve
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linearisation import linearise
-from sweep.kernels.workspace import Work
+from sweep.kernels.workspace import Workspace
 
 # A compartment's role on a face. Values from 0 up are the numbers of lineages.
 ABSENT = -3
@@ -39,7 +39,7 @@ FREE = -4  # for `held`: the factor stays 1
 _NEGLIGIBLE = 1e-120  # of the largest compartment; the far end of a chain of patches comes close
 
 
-@routine
+@jit
 def lineage_sum(rows: Rows, roles: Integers, lineage: int, n: int) -> Lanes:
     total = lanes(0)
     for i in range(n):
@@ -48,8 +48,8 @@ def lineage_sum(rows: Rows, roles: Integers, lineage: int, n: int) -> Lanes:
     return total
 
 
-@routine
-def newton(work: Work, roles: Integers, active: Mask, reach: Lanes, scratch: Rows) -> Mask:
+@jit
+def newton(work: Workspace, roles: Integers, active: Mask, reach: Lanes, scratch: Rows) -> Mask:
     """Iterate on `work.states` towards an equilibrium, and return where that converged.
 
     A lane gives up once its steps have changed a compartment by more than the factor `reach`.
@@ -57,23 +57,23 @@ def newton(work: Work, roles: Integers, active: Mask, reach: Lanes, scratch: Row
     n = work.model.n_states
     values = scratch + (n + 4) * (n + 4)
     work.states[n] = 1
-    converged, stalls = nowhere(), lanes(0)
+    converged, stalls = false_mask(), lanes(0)
     for _ in range(60):
-        if not anywhere(active):
+        if not any_lane(active):
             break
         change, clipped = _step(work, roles, FREE, scratch, ~active, lanes(INFINITY), active, scratch)
         done = _residuals_within(values, roles, n, 1e-9) & (change < 1e-10)
         done |= _residuals_within(values, roles, n, DOUBT) & (change < 1e-5)
-        stalls += ones(clipped)
+        stalls += as_float(clipped)
         reach /= 1 + change
         converged |= active & done
         active &= ~done & (reach > 1) & (stalls < 9)
     return converged
 
 
-@routine
+@jit
 def correct(
-    work: Work, roles: Integers, held: int, direction: Rows, reach: Lanes, active: Mask, scratch: Rows
+    work: Workspace, roles: Integers, held: int, direction: Rows, reach: Lanes, active: Mask, scratch: Rows
 ) -> tuple[Mask, Lanes]:
     """Iterate towards an equilibrium at some factor on the transmission of lineage `held`.
 
@@ -86,25 +86,25 @@ def correct(
     values = scratch + (n + 4) * (n + 4)
     for i in range(n):
         x[n + 2 + i] = 1 if roles[i] == held else 0
-    converged, fresh, stalls, excess = nowhere(), x[n] == 0, lanes(0), lanes(NAN)
+    converged, fresh, stalls, excess = false_mask(), x[n] == 0, lanes(0), lanes(NAN)
     reach = where(fresh, INFINITY, reach)
-    tolerance, patience = smaller(1e-4, 1e-2 * reach), where(reach < 0.03, 20, 7)
+    tolerance, patience = minimum(1e-4, 1e-2 * reach), where(reach < 0.03, 20, 7)
     for iteration in range(90):
-        if not anywhere(active):
+        if not any_lane(active):
             break
         change, clipped = _step(work, roles, held, direction, fresh, reach, active, scratch)
         noise = _factor_noise(work, roles, held, values) + change * change
         done = (change < tolerance) & (x[n] > 0)
         excess = where(active, where(abs(x[n] - 1) < noise, 0, 1 / x[n] - 1), excess)
-        stalls += ones(clipped | (change > reach) | (x[n] == 0))
-        reach = where(change > reach, larger(0.6 * reach, tolerance), reach)
+        stalls += as_float(clipped | (change > reach) | (x[n] == 0))
+        reach = where(change > reach, maximum(0.6 * reach, tolerance), reach)
         converged |= active & done
         active &= ~done & (change < INFINITY) & ((fresh & (stalls < 12)) | (stalls + iteration < patience))
     return converged, excess
 
 
-@routine
-def _factor_noise(work: Work, roles: Integers, held: int, values: Rows) -> Lanes:
+@jit
+def _factor_noise(work: Workspace, roles: Integers, held: int, values: Rows) -> Lanes:
     """The rounding in the equations that the factor acts on, relative to what it multiplies."""
     n = work.model.n_states
     bound, transmission = lanes(0), lanes(0)
@@ -115,9 +115,9 @@ def _factor_noise(work: Work, roles: Integers, held: int, values: Rows) -> Lanes
     return DOUBT * bound / transmission
 
 
-@routine
+@jit
 def _step(
-    work: Work,
+    work: Workspace,
     roles: Integers,
     held: int,
     direction: Rows,
@@ -131,7 +131,7 @@ def _step(
     n = model.n_states
     size = n if held == FREE else n + 1
     step, units, matrix, values = scratch, scratch + n + 1, scratch + 3 * n + 1, scratch + (n + 4) * (n + 4)
-    play(model.steady, work.inputs, values, values + 3 * n + model.n_entries)
+    evaluate(model.equilibrium_equations, work.inputs, values, values + 3 * n + model.n_entries)
     floor = _NEGLIGIBLE * linearise(work, values, size, matrix, units)
     if held != FREE:
         _add_border(work, roles, held, direction, fresh, values + 2 * n + model.n_entries, units, matrix)
@@ -141,31 +141,31 @@ def _step(
     for i in range(n):
         relative = where(x[i] > 0, abs(step[i]), 1 + 0 * step[i])
         if roles[i] == held:
-            steepest = larger(steepest, step[i])
+            steepest = maximum(steepest, step[i])
         step[i] *= units[i]
-        change = larger(where(abs(step[i]) <= floor, 0, relative), change) + 0 * change
+        change = maximum(where(abs(step[i]) <= floor, 0, relative), change) + 0 * change
     if held == FREE:
         return change, _advance(work, roles, step, lanes(1), floor, active)
-    change = larger(change, where(x[n] > 0, abs(step[n]), 1 + 0 * step[n]))
+    change = maximum(change, where(x[n] > 0, abs(step[n]), 1 + 0 * step[n]))
     share = where(change > reach, reach / change, 1)
     # Staying below the threshold keeps a first step positive, as in Noda's iteration for a Perron vector.
     move = step[n] * where(x[n] > 0, x[n], 1) * where(fresh, 1 / (1 + steepest), share)
-    x[n] = where(active, larger(x[n] + move, 0.05 * x[n]), x[n])
+    x[n] = where(active, maximum(x[n] + move, 0.05 * x[n]), x[n])
     return change, _advance(work, roles, step, share, floor, active)
 
 
-@routine
+@jit
 def _residuals_within(values: Rows, roles: Integers, n: int, tolerance: float) -> Mask:
-    within = ~nowhere()
+    within = ~false_mask()
     for i in range(n):
         if roles[i] != ABSENT:
             within &= abs(values[i]) <= tolerance * values[n + i]
     return within
 
 
-@routine
+@jit
 def _add_border(
-    work: Work,
+    work: Workspace,
     roles: Integers,
     held: int,
     direction: Rows,
@@ -183,8 +183,8 @@ def _add_border(
     matrix[n * stride + n] = where(fresh, 0, direction[n])
 
 
-@routine
-def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
+@jit
+def _restrict(work: Workspace, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
     """Keep idle compartments at exactly zero, and take each other lineage's growth rate off its diagonal."""
     n, stride = work.model.n_states, size + 1
     lineage, rate = ABSENT, lanes(0)
@@ -195,8 +195,8 @@ def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, m
                 lineage = roles[i]
                 rate = lineage_sum(values, roles, lineage, n) / lineage_sum(work.states, roles, lineage, n)
             row[i] -= rate
-        idle = ~nowhere() if roles[i] == ABSENT else (work.states[i] == 0) & (values[i] == 0)
-        if anywhere(idle):
+        idle = ~false_mask() if roles[i] == ABSENT else (work.states[i] == 0) & (values[i] == 0)
+        if any_lane(idle):
             for j in range(stride):
                 row[j] = where(idle, 0, row[j])
             for j in range(size):
@@ -204,10 +204,10 @@ def _restrict(work: Work, roles: Integers, held: int, values: Rows, size: int, m
             row[i] = where(idle, 1, row[i])
 
 
-@routine
-def _advance(work: Work, roles: Integers, step: Rows, share: Lanes, floor: Lanes, active: Mask) -> Mask:
+@jit
+def _advance(work: Workspace, roles: Integers, step: Rows, share: Lanes, floor: Lanes, active: Mask) -> Mask:
     """Take a share of the step, stopping short of negative values. Returns where it had to."""
-    clipped = nowhere()
+    clipped = false_mask()
     for i in range(work.model.n_states):
         old = work.states[i]
         new = old + share * step[i]

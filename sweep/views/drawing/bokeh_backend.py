@@ -1,4 +1,4 @@
-"""How a sheet looks in Bokeh: HTML, Jupyter and the explorer."""
+"""How a figure looks in Bokeh: HTML, Jupyter and the explorer."""
 
 import html
 import textwrap
@@ -10,8 +10,8 @@ from bokeh.models.text import PlainText
 
 from sweep.views.drawing.cells import Cells, image_columns
 from sweep.views.drawing.fields import FIELDS
-from sweep.views.drawing.figure import Chart, ColourScale, Sheet
-from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke, Symbol
+from sweep.views.drawing.figure import Chart, ColourScale, FigureSpec
+from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke, Symbol
 
 _MARKERS = {"cross": "x"}
 _DASHES = {"solid": [], "dashed": [7, 4], "long": [18, 5], "dotted": [2, 3], "dashdot": [10, 3, 2, 3]}
@@ -55,30 +55,30 @@ def _plain(text: Any) -> Any:
     return PlainText(text=text) if isinstance(text, str) and ("$" in text or "\\" in text) else text
 
 
-def heading_html(sheet: Sheet) -> str:
-    notes = "".join(f"<div>{escaped(note)}</div>" for note in sheet.footnotes)
+def heading_html(spec: FigureSpec) -> str:
+    notes = "".join(f"<div>{escaped(note)}</div>" for note in spec.footnotes)
     style = f"font-size: 12px; font-weight: normal; color: {FAINT_INK}; max-width: 900px"
-    return f'{escaped(sheet.title)}<div style="{style}">{notes}</div>'
+    return f'{escaped(spec.title)}<div style="{style}">{notes}</div>'
 
 
-def dress(sheet: Sheet, index: int, plot: Any, element: Any) -> None:
+def finalize_hook(spec: FigureSpec, index: int, plot: Any, element: Any) -> None:
     """A HoloViews hook that finishes one chart. The last of the first row carries the legend."""
     figure = plot.state
     figure.sizing_mode = None  # the frame's size decides; Bokeh complains of "fixed" without an outer size
-    if index == sheet.columns - 1 and sheet.colour_scale:
-        _show_colour_bar(figure, sheet.colour_scale)
+    if index == spec.columns - 1 and spec.colour_scale:
+        _show_colour_bar(figure, spec.colour_scale)
     images = [layer for layer in element if isinstance(layer, Cells)]
     if images:
-        _show_hover(figure, sheet.charts[index], images[-1])
-    if "dressed" in figure.tags:  # hooks run again at each update of a live figure
+        _show_hover(figure, spec.charts[index], images[-1])
+    if "finalized" in figure.tags:  # hooks run again at each update of a live figure
         return
-    figure.tags = [*figure.tags, "dressed"]
+    figure.tags = [*figure.tags, "finalized"]
     _finish_frame(figure)
-    if index == sheet.columns - 1 and sheet.keys:
-        items = [_legend_item(figure, key) for key in sheet.keys]
+    if index == spec.columns - 1 and spec.keys:
+        items = [_legend_item(figure, key) for key in spec.keys]
         figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
-    if len(sheet.charts) == 1 and sheet.footnotes:
-        _show_footnotes(figure, sheet.footnotes)
+    if len(spec.charts) == 1 and spec.footnotes:
+        _show_footnotes(figure, spec.footnotes)
 
 
 def _finish_frame(figure: Any) -> None:
@@ -121,14 +121,14 @@ def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
         images = [renderer for renderer in figure.renderers if isinstance(renderer.glyph, models.Image)]
         hover = models.HoverTool(name="readout", formatters=formatters, renderers=images[-1:])
         figure.add_tools(hover)
-    for axis, ruler, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
-        hover.formatters[axis].args = {"centres": centres, "edges": element.data[ruler.name]}
+    for axis, axis_spec, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
+        hover.formatters[axis].args = {"centres": centres, "edges": element.data[axis_spec.name]}
     columns = zip(image_columns(element), element.vdims, strict=True)
     readings = [(FIELDS[dimension.name], f"@{column}{{custom}}") for column, dimension in columns]
     hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
 
 
-def _legend_item(figure: Any, key: Key) -> LegendItem:
+def _legend_item(figure: Any, key: LegendEntry) -> LegendItem:
     nowhere = [float("nan")]
     if isinstance(key, Patch):
         style = {

@@ -12,7 +12,7 @@ from holoviews.plotting.bokeh import RasterPlot
 from holoviews.plotting.mpl import QuadMeshPlot
 from numpy.typing import NDArray
 
-from sweep.views.drawing.figure import Drawing, Floats, Ruler
+from sweep.views.drawing.figure import AxisSpec, Drawing, Floats
 
 _PIXELS_ON_UNEVEN_AXIS = 1024
 
@@ -54,11 +54,11 @@ def image_columns(element: Drawing) -> list[str]:
     return ["image", *(dimension.name for dimension in element.vdims[1:])]
 
 
-def edges(centres: Floats, ruler: Ruler) -> Floats:
+def edges(centres: Floats, axis_spec: AxisSpec) -> Floats:
     """Where neighbouring cells meet: halfway between their centres as drawn."""
-    places = ruler.position(centres)
+    places = axis_spec.position(centres)
     extended = np.concatenate([[2 * places[0] - places[1]], places, [2 * places[-1] - places[-2]]])
-    return ruler.value((extended[1:] + extended[:-1]) / 2)
+    return axis_spec.value((extended[1:] + extended[:-1]) / 2)
 
 
 def _cell_of_each_pixel(cell_edges: Floats, *, log: bool) -> NDArray[np.intp]:

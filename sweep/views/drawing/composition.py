@@ -1,4 +1,4 @@
-"""From a sheet to the HoloViews object that draws it."""
+"""From a `FigureSpec` to the HoloViews object that draws it."""
 
 from functools import partial
 from typing import Any
@@ -7,7 +7,7 @@ import holoviews as hv
 from holoviews.plotting import bokeh, mpl
 
 from sweep.views.drawing import bokeh_backend, mpl_backend
-from sweep.views.drawing.figure import Drawing, Sheet
+from sweep.views.drawing.figure import Drawing, FigureSpec
 from sweep.views.drawing.marks import styled
 
 
@@ -23,37 +23,37 @@ hv.Store.register({Charts: bokeh.LayoutPlot}, "bokeh")
 hv.Store.register({Charts: _PagePlot}, "matplotlib")
 
 
-def compose(sheet: Sheet) -> Drawing:
+def compose(spec: FigureSpec) -> Drawing:
     """An overlay, or a layout of overlays, styled for both back ends."""
     size = {"frame_width": 600, "frame_height": 430}
-    if len(sheet.charts) > 1:
+    if len(spec.charts) > 1:
         size = {"frame_width": 300, "frame_height": 270}
     overlays = [
         styled(
             hv.Overlay(list(chart.layers)),
-            screen=screen_options(sheet, index) | size,
-            paper=_options(sheet, index) | {"hooks": [partial(mpl_backend.dress, sheet, index)]},
+            screen=screen_options(spec, index) | size,
+            paper=_options(spec, index) | {"hooks": [partial(mpl_backend.finalize_hook, spec, index)]},
         )
-        for index, chart in enumerate(sheet.charts)
+        for index, chart in enumerate(spec.charts)
     ]
     if len(overlays) == 1:
         return overlays[0]
     return styled(
-        Charts(overlays).cols(sheet.columns),
-        screen={"title": _literal(bokeh_backend.heading_html(sheet)), "shared_axes": sheet.shared_y},
+        Charts(overlays).cols(spec.columns),
+        screen={"title": _literal(bokeh_backend.heading_html(spec)), "shared_axes": spec.shared_y},
         paper={"sublabel_format": "", "show_title": False, "shared_axes": False},
     )
 
 
-def screen_options(sheet: Sheet, index: int) -> dict[str, Any]:
-    hook = partial(bokeh_backend.dress, sheet, index)
-    return _options(sheet, index) | {"hooks": [hook], "toolbar": "above", "active_tools": ["pan"]}
+def screen_options(spec: FigureSpec, index: int) -> dict[str, Any]:
+    hook = partial(bokeh_backend.finalize_hook, spec, index)
+    return _options(spec, index) | {"hooks": [hook], "toolbar": "above", "active_tools": ["pan"]}
 
 
-def _options(sheet: Sheet, index: int) -> dict[str, Any]:
-    chart = sheet.charts[index]
+def _options(spec: FigureSpec, index: int) -> dict[str, Any]:
+    chart = spec.charts[index]
     return {
-        "title": _literal(sheet.title if len(sheet.charts) == 1 else chart.heading),
+        "title": _literal(spec.title if len(spec.charts) == 1 else chart.heading),
         "xlabel": chart.x.label,
         "ylabel": chart.y.label,
         "xlim": (chart.x.low, chart.x.high),

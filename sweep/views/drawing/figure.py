@@ -8,14 +8,14 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from sweep.views.drawing.palette import Key
+from sweep.views.drawing.palette import LegendEntry
 
 Floats = NDArray[np.float64]
 Drawing = Any  # a HoloViews element or container; the library ships no usable types
 
 
 @dataclass(frozen=True)
-class Ruler:
+class AxisSpec:
     """One axis of a chart."""
 
     name: str
@@ -25,7 +25,7 @@ class Ruler:
     log: bool = False
 
     @classmethod
-    def around(cls, name: str, label: str, values: ArrayLike, below: float = 0.04) -> "Ruler":
+    def around(cls, name: str, label: str, values: ArrayLike, below: float = 0.04) -> "AxisSpec":
         """A linear axis that holds zero and every finite value, with a margin."""
         finite = np.asarray(values, dtype=float)
         finite = finite[np.isfinite(finite)]
@@ -64,10 +64,10 @@ class ColourScale:
 
 @dataclass(frozen=True)
 class Chart:
-    x: Ruler
-    y: Ruler
+    x: AxisSpec
+    y: AxisSpec
     layers: Sequence[Drawing]
-    keys: Sequence[Key] = ()
+    keys: Sequence[LegendEntry] = ()
     heading: str = ""
     remarks: Sequence[str] = ()  # what the reader must know, such as curves that are missing
     centres: tuple[Floats, Floats] | None = None  # of a map's cells, for hovering
@@ -75,7 +75,7 @@ class Chart:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class FigureSpec:
     """One or more charts under one title, with one legend."""
 
     title: str
@@ -93,7 +93,7 @@ class Sheet:
         return math.ceil(len(self.charts) / self.columns)
 
     @property
-    def keys(self) -> list[Key]:
+    def keys(self) -> list[LegendEntry]:
         """Patches, then lines, then symbols."""
         keys = dict.fromkeys(key for chart in self.charts for key in chart.keys)
         return sorted(keys, key=lambda key: type(key).__name__)

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.views.drawing import bokeh_backend, mpl_backend
 from sweep.views.drawing.cells import Cells, edges
-from sweep.views.drawing.figure import ColourScale, Drawing, Floats, Ruler
+from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats
 from sweep.views.drawing.palette import INK, Patch, Stroke, Symbol
 
 
@@ -17,17 +17,17 @@ def styled(drawing: Drawing, *, screen: Mapping[str, Any], paper: Mapping[str, A
     return drawing.opts(backend="bokeh", **screen).opts(backend="matplotlib", **paper)
 
 
-def dimensions(x: Ruler, y: Ruler) -> list[Drawing]:
+def dimensions(x: AxisSpec, y: AxisSpec) -> list[Drawing]:
     return [hv.Dimension(x.name), hv.Dimension(y.name)]
 
 
-def line(points: ArrayLike, stroke: Stroke, x: Ruler, y: Ruler) -> Drawing:
+def line(points: ArrayLike, stroke: Stroke, x: AxisSpec, y: AxisSpec) -> Drawing:
     """A polyline through (x, y) rows, broken at rows of NaN."""
     curve = hv.Curve(np.reshape(points, (-1, 2)), *dimensions(x, y))
     return styled(curve, screen=bokeh_backend.stroke_style(stroke), paper=mpl_backend.stroke_style(stroke))
 
 
-def symbols(points: ArrayLike, symbol: Symbol, x: Ruler, y: Ruler) -> Drawing:
+def symbols(points: ArrayLike, symbol: Symbol, x: AxisSpec, y: AxisSpec) -> Drawing:
     return styled(
         hv.Points(np.reshape(points, (-1, 2)), dimensions(x, y)),
         screen=bokeh_backend.symbol_style(symbol),
@@ -35,11 +35,11 @@ def symbols(points: ArrayLike, symbol: Symbol, x: Ruler, y: Ruler) -> Drawing:
     )
 
 
-def mark(points: ArrayLike, key: Stroke | Symbol, x: Ruler, y: Ruler) -> Drawing:
+def mark(points: ArrayLike, key: Stroke | Symbol, x: AxisSpec, y: AxisSpec) -> Drawing:
     return line(points, key, x, y) if isinstance(key, Stroke) else symbols(points, key, x, y)
 
 
-def areas(outlines: Sequence[Floats], patch: Patch, x: Ruler, y: Ruler) -> Drawing:
+def areas(outlines: Sequence[Floats], patch: Patch, x: AxisSpec, y: AxisSpec) -> Drawing:
     return styled(
         hv.Polygons(list(outlines), dimensions(x, y)),
         screen={"color": patch.colour, "fill_alpha": patch.alpha, "line_alpha": 0},
@@ -47,7 +47,7 @@ def areas(outlines: Sequence[Floats], patch: Patch, x: Ruler, y: Ruler) -> Drawi
     )
 
 
-def caption(place: tuple[float, float], text: str, align: str, x: Ruler, y: Ruler) -> Drawing:
+def caption(place: tuple[float, float], text: str, align: str, x: AxisSpec, y: AxisSpec) -> Drawing:
     return styled(
         hv.Labels([(*place, text)], dimensions(x, y), hv.Dimension("caption text")),
         screen={"text_align": align, "text_font_size": "12px", "text_color": INK},
@@ -56,7 +56,11 @@ def caption(place: tuple[float, float], text: str, align: str, x: Ruler, y: Rule
 
 
 def cells(
-    centres: tuple[Floats, Floats], values: Mapping[str, NDArray[Any]], scale: ColourScale, x: Ruler, y: Ruler
+    centres: tuple[Floats, Floats],
+    values: Mapping[str, NDArray[Any]],
+    scale: ColourScale,
+    x: AxisSpec,
+    y: AxisSpec,
 ) -> Drawing:
     """Cells coloured by the first of `values`, each of shape (y, x). The others are there for hovering."""
     data = {x.name: edges(centres[0], x), y.name: edges(centres[1], y), **values}

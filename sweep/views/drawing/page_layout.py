@@ -8,8 +8,8 @@ from matplotlib import ticker
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from sweep.views.drawing.figure import Ruler, Sheet
-from sweep.views.drawing.palette import Key
+from sweep.views.drawing.figure import AxisSpec, FigureSpec
+from sweep.views.drawing.palette import LegendEntry
 
 WIDTH = 6.5  # the text of an A4 page
 TITLE_SIZE, LABEL_SIZE, SMALL_SIZE, NOTE_SIZE = 10.5, 9.5, 8.5, 7.5
@@ -62,21 +62,23 @@ class TickText(ticker.Formatter):
         ]
 
 
-def most_ticks(sheet: Sheet) -> tuple[int, int]:
+def most_ticks(spec: FigureSpec) -> tuple[int, int]:
     """Across and up."""
-    return (3, 5) if sheet.columns > 1 else (7, 7)
+    return (3, 5) if spec.columns > 1 else (7, 7)
 
 
-def _room_beside(ruler: Ruler, most: int, label: str) -> float:
+def _room_beside(axis_spec: AxisSpec, most: int, label: str) -> float:
     """What a vertical axis needs for its numbers and its label."""
-    numbers = ["$10^{-10}$" if ruler.high > 200 * ruler.low else r"$5\times10^{-10}$"]
-    if not ruler.in_decades:
-        numbers = TickText().format_ticks(list(tick_places(most).tick_values(ruler.low, ruler.high)))[1:-1]
+    numbers = ["$10^{-10}$" if axis_spec.high > 200 * axis_spec.low else r"$5\times10^{-10}$"]
+    if not axis_spec.in_decades:
+        numbers = TickText().format_ticks(list(tick_places(most).tick_values(axis_spec.low, axis_spec.high)))[
+            1:-1
+        ]
     widest = max((_width(number, SMALL_SIZE, maths="$" in number) for number in numbers), default=0)
     return widest + _TICK_AND_PADDING + _height(label, LABEL_SIZE)
 
 
-def _legend_columns(keys: list[Key], inches: float) -> int:
+def _legend_columns(keys: list[LegendEntry], inches: float) -> int:
     """The fewest columns that give the fewest rows."""
     widths = [0.5 + _width(key.words, SMALL_SIZE) for key in keys]
     for rows in range(1, len(keys)):
@@ -102,30 +104,30 @@ class Page:
     height: float
 
     @classmethod
-    def of(cls, sheet: Sheet, title: str) -> "Page":
+    def of(cls, spec: FigureSpec, title: str) -> "Page":
         # The margins decide the height, on which the wrapping of the labels in them depends.
-        tall = 2.2 if sheet.rows == 1 and sheet.columns > 1 else 2.9
+        tall = 2.2 if spec.rows == 1 and spec.columns > 1 else 2.9
         rooms = [
-            _room_beside(chart.y, most_ticks(sheet)[1], wrapped(chart.y.label, tall + 0.3, LABEL_SIZE))
-            for chart in sheet.charts
+            _room_beside(chart.y, most_ticks(spec)[1], wrapped(chart.y.label, tall + 0.3, LABEL_SIZE))
+            for chart in spec.charts
         ]
         left, right = max(rooms[0] + 0.06, 0.8), WIDTH - 0.35
-        if scale := sheet.colour_scale:
-            bar = Ruler("", "", scale.low, scale.high, scale.log)
+        if scale := spec.colour_scale:
+            bar = AxisSpec("", "", scale.low, scale.high, scale.log)
             label = wrapped(scale.label, tall + 0.3, LABEL_SIZE)
             right = WIDTH - BAR_GAP - BAR_WIDTH - _room_beside(bar, 7, label) - 0.06
-        gap = 0.36 if sheet.shared_y else max(rooms[1:], default=0) + 0.15
-        width = (right - left + gap) / sheet.columns - gap
-        height = max(0.9 * width if sheet.rows > 1 else 0.68 * width, tall / sheet.rows)
+        gap = 0.36 if spec.shared_y else max(rooms[1:], default=0) + 0.15
+        width = (right - left + gap) / spec.columns - gap
+        height = max(0.9 * width if spec.rows > 1 else 0.68 * width, tall / spec.rows)
         text_width = WIDTH - left - 0.15
         title = wrapped(title, text_width, TITLE_SIZE)
-        notes = "\n".join(wrapped(note, text_width, NOTE_SIZE) for note in sheet.footnotes)
-        heading = 0.22 if any(chart.heading for chart in sheet.charts) else 0.0
+        notes = "\n".join(wrapped(note, text_width, NOTE_SIZE) for note in spec.footnotes)
+        heading = 0.22 if any(chart.heading for chart in spec.charts) else 0.0
         step = (width + gap, height + heading + 0.18)
         top = 0.24 + _height(title, TITLE_SIZE) + heading
-        bottom = top + (sheet.rows - 1) * step[1] + height
-        columns = _legend_columns(sheet.keys, text_width)
-        below = 0.76 + math.ceil(len(sheet.keys) / columns) * 0.185 + _height(notes, NOTE_SIZE)
+        bottom = top + (spec.rows - 1) * step[1] + height
+        columns = _legend_columns(spec.keys, text_width)
+        below = 0.76 + math.ceil(len(spec.keys) / columns) * 0.185 + _height(notes, NOTE_SIZE)
         return cls(title, notes, columns, (width, height), step, left, right, top, bottom, bottom + below)
 
     def upright(self, label: str) -> str:

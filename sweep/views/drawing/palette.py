@@ -40,7 +40,7 @@ class Symbol:
     size: float = 7
 
 
-Key = Patch | Stroke | Symbol
+LegendEntry = Patch | Stroke | Symbol
 
 # Light enough to carry black curves, and apart in lightness as well as hue.
 REGIMES = {

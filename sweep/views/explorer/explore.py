@@ -147,4 +147,4 @@ class Explorer:
 
     def _tabulate(self) -> None:
         part = self._part()
-        self._thresholds.show(part, self._map.window if self._map else (part.ruler(self._across.value),))
+        self._thresholds.show(part, self._map.window if self._map else (part.axis_spec(self._across.value),))

@@ -6,13 +6,13 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 
-from sweep.analysis.simulate.basins import Point
+from sweep.analysis.simulate.basins import PhaseSpace
 from sweep.errors import SweepError
-from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_ruler
+from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_axis
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import field_label
-from sweep.views.drawing.figure import Chart, Ruler, Sheet
+from sweep.views.drawing.figure import AxisSpec, Chart, FigureSpec
 from sweep.views.drawing.palette import (
     FAINT_INK,
     LINE_COLOURS,
@@ -26,7 +26,7 @@ from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.slices import Slice
 from sweep.views.thinning import envelope
-from sweep.views.time_series import time_ruler
+from sweep.views.time_series import time_axis
 
 _WIDTH, _HEIGHT = 325, 230
 _GUIDE = Stroke("chosen point", FAINT_INK, width=0.8)
@@ -34,7 +34,7 @@ _MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
 
 
 @dataclass(frozen=True)
-class _Findings:
+class _PointView:
     summary: str
     charts: dict[str, Chart | str]  # a sentence where there is nothing to draw
 
@@ -56,20 +56,20 @@ class Inspector:
         self._background.request(lambda: _examine(line, chosen), self._present)
 
     def _say(self, sentence: str) -> None:
-        self.summary.object = markup.tag("h2", "Point") + markup.notes([sentence])
+        self.summary.object = markup.tag("h2", "PhaseSpace") + markup.notes([sentence])
         self.charts.visible = False
 
-    def _present(self, findings: _Findings) -> None:
-        self.charts.objects = [_card(title, chart) for title, chart in findings.charts.items()]
+    def _present(self, view: _PointView) -> None:
+        self.charts.objects = [_card(title, chart) for title, chart in view.charts.items()]
         self.charts.visible = True
-        self.summary.object = findings.summary
+        self.summary.object = view.summary
 
 
 def _card(title: str, chart: Chart | str) -> pn.Column:
     heading = markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0, 10))
     if isinstance(chart, str):
         return pn.Column(heading, markup.pane("legend", markup.notes([chart]), width=_WIDTH))
-    options = screen_options(Sheet("", [replace(chart, keys=(), remarks=())]), 0)
+    options = screen_options(FigureSpec("", [replace(chart, keys=(), remarks=())]), 0)
     options |= {"frame_width": _WIDTH, "frame_height": _HEIGHT, "shared_axes": False, "toolbar": None}
     figure = hv.Overlay(list(chart.layers)).opts(backend="bokeh", **options | {"active_tools": []})
     below = markup.legend(chart.keys) + markup.notes(chart.remarks)
@@ -80,10 +80,10 @@ def _card(title: str, chart: Chart | str) -> pn.Column:
     )
 
 
-def _examine(line: Slice, chosen: dict[str, float]) -> _Findings:
+def _examine(line: Slice, chosen: dict[str, float]) -> _PointView:
     (along,) = line.axes
-    point = Point.solve(line.scenario.replace(**chosen))
-    return _Findings(
+    point = PhaseSpace.solve(line.scenario.replace(**chosen))
+    return _PointView(
         _summary(point, list(chosen)),
         {
             f"Bifurcation diagram along {along}": _diagram(line, along, chosen[along]),
@@ -93,7 +93,7 @@ def _examine(line: Slice, chosen: dict[str, float]) -> _Findings:
     )
 
 
-def _summary(point: Point, axes: list[str]) -> str:
+def _summary(point: PhaseSpace, axes: list[str]) -> str:
     scenario, equilibria = point.scenario, point.equilibria
     place = ", ".join(f"{name} = {scenario.values[name]:.6g}" for name in axes)
     regime = markup.legend([regime_patch(point.regime, scenario)])
@@ -124,7 +124,7 @@ def _summary(point: Point, axes: list[str]) -> str:
     )
 
 
-def _named(point: Point, index: int) -> str:
+def _named(point: PhaseSpace, index: int) -> str:
     return f"{index + 1}: {point.equilibria[index].kind}" if point.system.transmits else str(index + 1)
 
 
@@ -137,20 +137,20 @@ def _complex(value: complex) -> str:
 
 
 def _diagram(line: Slice, along: str, value: float) -> Chart:
-    diagram = Diagram.compute(line.scenario, line.ruler(along), usual_field(line.scenario))
-    chart = diagram.chart(vertical_ruler([diagram]), letters=_WIDTH / 7)
+    diagram = Diagram.compute(line.scenario, line.axis_spec(along), usual_field(line.scenario))
+    chart = diagram.chart(vertical_axis([diagram]), letters=_WIDTH / 7)
     guide = marks.line([[value, chart.y.low], [value, chart.y.high]], _GUIDE, chart.x, chart.y)
     return replace(chart, layers=[*chart.layers, guide], keys=[*chart.keys, _GUIDE])
 
 
-def _spectrum(point: Point) -> Chart | str:
+def _spectrum(point: PhaseSpace) -> Chart | str:
     if not point.equilibria:
         return "There is no equilibrium here."
     values = np.concatenate([equilibrium.eigenvalues for equilibrium in point.equilibria])
     values = values[~np.isnan(values)]
-    x = Ruler.around("real", "real part", values.real)
+    x = AxisSpec.around("real", "real part", values.real)
     reach = 1.2 * np.abs(values.imag).max() or (x.high - x.low) / 3
-    y = Ruler("imaginary", "imaginary part", -reach, reach)
+    y = AxisSpec("imaginary", "imaginary part", -reach, reach)
     layers = [marks.line([[0, y.low], [0, y.high]], _GUIDE, x, y)]
     keys = []
     for index, equilibrium in enumerate(point.equilibria):
@@ -164,7 +164,7 @@ def _spectrum(point: Point) -> Chart | str:
     return Chart(x, y, layers, keys)
 
 
-def _courses(point: Point) -> Chart | str:
+def _courses(point: PhaseSpace) -> Chart | str:
     try:
         courses = point.courses()
     except SweepError as error:
@@ -178,8 +178,8 @@ def _courses(point: Point) -> Chart | str:
         for index, (words, frame) in enumerate(courses)
     }
     everything = np.concatenate(list(lines.values()))
-    x = time_ruler(scenario, everything[:, 0])
-    y = Ruler.around(
+    x = time_axis(scenario, everything[:, 0])
+    y = AxisSpec.around(
         "prevalence", field_label("prevalence" if scenario.infected else shown[0], scenario), everything[:, 1]
     )
     return Chart(x, y, [marks.line(points, stroke, x, y) for stroke, points in lines.items()], list(lines))

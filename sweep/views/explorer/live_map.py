@@ -12,10 +12,10 @@ from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
 from sweep.views.boundary_curves import OUTLINE_KEYS, Outline, trace
 from sweep.views.drawing import marks
-from sweep.views.drawing.bokeh_backend import dress
+from sweep.views.drawing.bokeh_backend import finalize_hook
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
-from sweep.views.drawing.figure import Chart, Drawing, Ruler, Sheet
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec
 from sweep.views.drawing.palette import INK, Stroke, Symbol, regime_words
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
@@ -43,7 +43,7 @@ class LiveMap:
         on_click: Callable[[], None],
     ) -> None:
         self._field, self._on_zoom, self._on_click = field, on_zoom, on_click
-        self._whole = self.window = (part.ruler(x), part.ruler(y))
+        self._whole = self.window = (part.axis_spec(x), part.axis_spec(y))
         self.chosen: dict[str, float] = {}
         self._below = markup.pane("map-notes", width=WIDTH + 40, margin=(0, 0, 0, 55))
         self._background = Latest(self._describe)
@@ -63,16 +63,16 @@ class LiveMap:
         figure = cells * hv.DynamicMap(lambda counter: self._marks(), streams=[self._redraw])
         if self._field != "regime":
             figure = hv.DynamicMap(lambda counter: self._plane.gaps(), streams=[self._redraw]) * figure
-        options = screen_options(self._sheet(), 0) | {
+        options = screen_options(self._spec(), 0) | {
             "frame_width": WIDTH if self._field == "regime" else WIDTH - _COLOUR_BAR_WIDTH,
             "frame_height": HEIGHT,
             "active_tools": ["pan", "wheel_zoom"],
-            "hooks": [lambda plot, element: dress(self._sheet(), 0, plot, element)],
+            "hooks": [lambda plot, element: finalize_hook(self._spec(), 0, plot, element)],
         }
         return figure.opts(backend="bokeh", **options)
 
-    def _sheet(self) -> Sheet:
-        return Sheet(
+    def _spec(self) -> FigureSpec:
+        return FigureSpec(
             "",
             [Chart(*self._whole, [], centres=self._plane.centres, regimes=regime_words(self._part.scenario))],
             colour_scale=None if self._field == "regime" else self._scale,
@@ -108,14 +108,14 @@ class LiveMap:
 
     def _detail(self, plane: Plane) -> tuple[Plane, Outline]:
         """Add the fields for hovering and the curves. Past the store's own resolution, compute the window."""
-        source, rulers = plane.source, (plane.x, plane.y)
-        if rulers != self._whole and Regime.NOT_COMPUTED not in plane.arrays["regime"]:
+        source, axis_specs = plane.source, (plane.x, plane.y)
+        if axis_specs != self._whole and Regime.NOT_COMPUTED not in plane.arrays["regime"]:
             cells = _REFINED_CELLS[Solver(source.scenario).method]
             if min(plane.shown.shape) < cells:
-                source = source.resampled(rulers, cells)
-        traced = source if rulers != self._whole else self._part
+                source = source.resampled(axis_specs, cells)
+        traced = source if axis_specs != self._whole else self._part
         outline = trace(traced.scenario, plane.x.name, plane.y.name)
-        return Plane.read(source, *rulers, [self._field, *_HOVERED]), outline
+        return Plane.read(source, *axis_specs, [self._field, *_HOVERED]), outline
 
     def _show_detail(self, detail: tuple[Plane, Outline]) -> None:
         self._plane, self._outline = detail
@@ -146,14 +146,14 @@ class LiveMap:
             return
         source = self._plane.source
         self.chosen = {
-            ruler.name: float(source.values(ruler.name)[source.nearest(ruler.name, value)])
-            for ruler, value in zip(self._whole, (x, y), strict=True)
+            axis_spec.name: float(source.values(axis_spec.name)[source.nearest(axis_spec.name, value)])
+            for axis_spec, value in zip(self._whole, (x, y), strict=True)
         }
         self._redraw.event()
         self._on_click()
 
 
-def _clipped(whole: Ruler, limits: tuple[float, float] | None) -> Ruler:
+def _clipped(whole: AxisSpec, limits: tuple[float, float] | None) -> AxisSpec:
     """The part of the axis in view; all of it if none is, or if the view is too narrow to hold distinct values."""
     if limits is None:
         return whole

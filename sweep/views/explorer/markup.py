@@ -6,7 +6,7 @@ from typing import Any
 import panel as pn
 
 from sweep.views.drawing.bokeh_backend import escaped, stroke_style
-from sweep.views.drawing.palette import FAINT_INK, INK, Key, Patch, Stroke
+from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke
 
 _STYLE = f"""
 :host {{ color: {INK}; font-size: 13px; }}
@@ -48,14 +48,14 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
 
 
-def legend(keys: Iterable[Key]) -> str:
+def legend(keys: Iterable[LegendEntry]) -> str:
     return " ".join(
         f'<span class="key"><svg width="26" height="14">{_sample(key)}</svg>{escaped(key.words)}</span>'
         for key in dict.fromkeys(keys)
     )
 
 
-def _sample(key: Key) -> str:
+def _sample(key: LegendEntry) -> str:
     if isinstance(key, Patch):
         fill = f'fill="{key.colour}" fill-opacity="{key.alpha}"'
         return f'<path d="M1 1h24v12h-24z" {fill} stroke="{FAINT_INK}" stroke-width=".5"/>'

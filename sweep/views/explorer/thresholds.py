@@ -9,7 +9,7 @@ import panel as pn
 
 from sweep.analysis.threshold.threshold import threshold
 from sweep.scenario.model import Scenario
-from sweep.views.drawing.figure import Ruler
+from sweep.views.drawing.figure import AxisSpec
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.slices import Slice
@@ -22,7 +22,7 @@ _ROWS_SHOWN = 11
 
 class Thresholds:
     def __init__(self) -> None:
-        self._view: tuple[Slice, tuple[Ruler, ...]] | None = None
+        self._view: tuple[Slice, tuple[AxisSpec, ...]] | None = None
         self._result: tuple[Any, Scenario] | None = None
         self._control = pn.widgets.Select(label="Control", width=150)
         self._target = pn.widgets.FloatInput(
@@ -44,9 +44,9 @@ class Thresholds:
             sizing_mode="stretch_width",
         )
 
-    def show(self, part: Slice, window: tuple[Ruler, ...]) -> None:
+    def show(self, part: Slice, window: tuple[AxisSpec, ...]) -> None:
         self._view = None
-        names = [ruler.name for ruler in window]
+        names = [axis_spec.name for axis_spec in window]
         if names != self._control.options:
             self._control.param.update(options=names, value=names[-1])
         self._view = part, window
@@ -57,8 +57,8 @@ class Thresholds:
             return
         (part, window), control, target = self._view, self._control.value, self._target.value
         # The rows follow the zoom. The control keeps its whole range, or "unreachable" would mislead.
-        for ruler in window:
-            part = part if ruler.name == control else part.within(ruler)
+        for axis_spec in window:
+            part = part if axis_spec.name == control else part.within(axis_spec)
         scenario = part.scenario
         self._download.disabled = True
         self._table.styles = {"opacity": "0.3"}

@@ -8,7 +8,7 @@ import pandas as pd
 
 from sweep.analysis.threshold.columns import Indices
 from sweep.analysis.threshold.table import other_axes
-from sweep.analysis.threshold.threshold import Requirements
+from sweep.analysis.threshold.threshold import ThresholdResult
 from sweep.scenario.model import Scenario
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, fixed_values, one_line
@@ -25,7 +25,7 @@ _TALLIES = {
 }
 
 
-def print_requirements(found: Requirements, scenario: Scenario) -> None:
+def print_threshold(found: ThresholdResult, scenario: Scenario) -> None:
     table = found.table.copy()
     control = table.attrs["control"]
     lengths = [len(axis.values) for axis in other_axes(scenario, control).values()]
@@ -47,7 +47,7 @@ def print_requirements(found: Requirements, scenario: Scenario) -> None:
     print_table(table.drop(columns=empty), scenario, rows=rows.tolist())
 
 
-def _chosen_lines(found: Requirements, lengths: list[int]) -> Indices:
+def _chosen_lines(found: ThresholdResult, lengths: list[int]) -> Indices:
     """A small, even grid of the other axes, and an example of each kind of trouble that it would miss."""
     if prod(lengths) <= _ALL_SHOWN_UP_TO:
         return np.arange(prod(lengths))
@@ -67,7 +67,7 @@ def _chosen_lines(found: Requirements, lengths: list[int]) -> Indices:
     return chosen
 
 
-def _tally(found: Requirements, control: str) -> str:
+def _tally(found: ThresholdResult, control: str) -> str:
     statuses = found.table["status"].groupby(found.line).first()
     counts = statuses.value_counts()
     parts = [
@@ -78,7 +78,7 @@ def _tally(found: Requirements, control: str) -> str:
     return f"Of {len(statuses):,} cases, {'; '.join(parts)}."
 
 
-def _example(found: Requirements, rows: Indices, scenario: Scenario) -> str:
+def _example(found: ThresholdResult, rows: Indices, scenario: Scenario) -> str:
     """One case in words: if possible, one from the middle that needs the control."""
     limited = rows[found.table["status"].to_numpy()[rows] == "ok"]
     candidates = limited if len(limited) else rows

@@ -6,7 +6,7 @@ import pytest
 from scipy.optimize import brentq, minimize_scalar
 
 import sweep
-from sweep.analysis.threshold.threshold import find_requirements
+from sweep.analysis.threshold.threshold import compute_threshold
 from sweep.errors import SweepWarning
 from sweep.kernels.solver import Solver
 from sweep.scenario.load import from_text
@@ -94,7 +94,7 @@ def test_a_whole_table_against_the_closed_form():
     ("model", "span"), [("seirs-saturated", 0.2), ("tb-reinfection", 20), ("sirs-quadratic", 5)]
 )
 def test_a_control_that_must_fall_to_a_fold(model, span):
-    found = find_requirements(only(model, beta=[0, span]), "beta")
+    found = compute_threshold(only(model, beta=[0, span]), "beta")
     expect(found.table, (0, located(model, "fold")[0], None, "fold", "ok"))
     assert found.table.r0_threshold[0] > found.table.required_max[0]
     assert found.r0_misleads.all()
@@ -108,7 +108,7 @@ def test_a_fold_and_r0_in_one_cell():
 
 def test_either_side_of_the_backward_onset():
     onset = 1.05988484848485
-    found = find_requirements(
+    found = compute_threshold(
         only("seirs-saturated", beta=[0, 1], alpha=[0.99 * onset, 1.01 * onset]), "beta"
     )
     assert list(found.table.max_limited_by) == ["transcritical", "fold"]
@@ -116,7 +116,7 @@ def test_either_side_of_the_backward_onset():
 
 
 def test_r0_below_one_throughout_is_flagged():
-    found = find_requirements(only("seirs-saturated", beta=[0.065, 0.075]), "beta")
+    found = compute_threshold(only("seirs-saturated", beta=[0.065, 0.075]), "beta")
     expect(found.table, (None, None, None, None, "unreachable"))
     assert np.isnan(found.table.r0_threshold[0])
     assert any("r0 < 1 is not enough" in note for note in found.table.attrs["notes"])

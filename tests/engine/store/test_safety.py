@@ -166,7 +166,7 @@ def test_a_task_that_outlives_its_run_cannot_touch_the_next(copy, small_store):
     stray = prepare(Request(small().replace(alpha=1)))
     abandoned = copy / "run-records" / "staging-of-a-killed-run"
     abandoned.mkdir()
-    with lock.claimed(copy), pytest.raises(sweep.SweepError, match="another run has taken over"):
+    with lock.locked(copy), pytest.raises(sweep.SweepError, match="another run has taken over"):
         write_shard(stray, copy, abandoned, (0, 0, 0))
     assert_same_store(copy, small_store)
 

@@ -94,8 +94,8 @@ def test_a_cache_folder_that_cannot_be_made_falls_back_to_another(choosing_a_fol
 
 def test_damaged_algebra_is_done_again(choosing_a_folder, tmp_path, monkeypatch):
     monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
-    assert cache.remembered("plan", lambda: "first") == "first"
-    assert cache.remembered("plan", lambda: "second") == "first"
+    assert cache.disk_cached("plan", lambda: "first") == "first"
+    assert cache.disk_cached("plan", lambda: "second") == "first"
     (stored,) = tmp_path.rglob("*.pickle")
     stored.write_bytes(stored.read_bytes()[:5])
-    assert cache.remembered("plan", lambda: "third") == "third"
+    assert cache.disk_cached("plan", lambda: "third") == "third"

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from sweep.algebra.graph import ZERO, symbol
-from sweep.kernels.jit.compile import entry
+from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import tape_of
 from sweep.kernels.jit.lanes import WIDTH
 from sweep.kernels.jit.memory import Integers, Rows
@@ -30,7 +30,7 @@ def spectra(matrices):
     inputs.array[:] = matrices.reshape(WIDTH, -1).T.ravel()
     rows = report.array.reshape(-1, WIDTH)
     rows[WANTED] = 1
-    entry(spectrum)(record, inputs, report, Rows.zeros(3 * (size + 14) ** 2))
+    compile_entry(spectrum)(record, inputs, report, Rows.zeros(3 * (size + 14) ** 2))
     return (rows[EIGENVALUES:][:size] + 1j * rows[EIGENVALUES:][size:]).T, rows[VERDICT]
 
 

@@ -9,12 +9,12 @@ import pytest
 from markdown_it import MarkdownIt
 
 import sweep
-from sweep.analysis.threshold.threshold import find_requirements
+from sweep.analysis.threshold.threshold import compute_threshold
 from sweep.scenario.model import Parameter
 from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, headings, notes
-from sweep.views.tables.threshold import print_requirements
+from sweep.views.tables.threshold import print_threshold
 
 HOSTILE = "=1+1 <b>x</b> *y* _z_ [a](b) `c` | $d$ \\input{e} 5% & #f ~ ^\n# g\x1b[31m [bold]"
 
@@ -98,14 +98,14 @@ def test_latex_wraps_its_headings_to_the_width_of_a_page(frame, scenario, tmp_pa
 
 def test_the_terminal_states_the_fixed_values_of_a_threshold_table(scenario, capsys):
     scenario = scenario.replace(beta=[0.00935], migration=0)
-    print_requirements(find_requirements(scenario, "p"), scenario)
+    print_threshold(compute_threshold(scenario, "p"), scenario)
     (fixed,) = re.findall("Fixed: .*", capsys.readouterr().out)
     assert {"sigma", "migration"} == {"sigma", "migration", "beta", "p"} & set(re.findall(r"(\w+) =", fixed))
 
 
 def test_a_conserved_total_is_stated_with_the_fixed_values(capsys):
     scenario = sweep.load("seir-head-counts").replace(beta=0.00935)
-    print_requirements(find_requirements(scenario, "p"), scenario)
+    print_threshold(compute_threshold(scenario, "p"), scenario)
     assert f"S + E + I + R = {10550006 + 5646 + 3476 + 2960}." in " ".join(capsys.readouterr().out.split())
 
 
