@@ -20,14 +20,14 @@ if TYPE_CHECKING:
     from sweep.engine.store.open import open
     from sweep.scenario.list import list
     from sweep.scenario.load import load
-    from sweep.scenario.model import Scenario
     from sweep.scenario.new import new
+    from sweep.scenario.scenario import Scenario
     from sweep.views.explorer.explore import explore
     from sweep.views.plot import plot
 
 # Imported on first use, so that `sweep --help` does not wait for Numba or HoloViews.
 _HOMES = {
-    "Scenario": "scenario.model",
+    "Scenario": "scenario.scenario",
     "boundaries": "analysis.boundaries.boundaries",
     "derive": "analysis.derive.derive",
     "explore": "views.explorer.explore",

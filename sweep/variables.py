@@ -1,52 +1,139 @@
-"""What a sweep keeps. The store's metadata, its writer and the in-memory dataset all read this table."""
+"""The variables of a result. The kernels' buffers, the store, figures and the explorer all follow this table.
 
-from collections.abc import Mapping
+Nothing heavy is imported here, because the command's help lists them.
+"""
+
+import math
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from enum import IntEnum
+from typing import Any, Literal
 
-import numpy as np
 
-from sweep.kernels.solutions import Regime
+class Regime(IntEnum):
+    """What the equilibria at a point amount to. The numbers are part of the store format."""
+
+    NOT_COMPUTED = 0
+    DISEASE_FREE = 1
+    ENDEMIC = 2
+    BISTABLE = 3
+    UNSTABLE = 4
+    NO_EQUILIBRIUM = 5
+    MARGINAL = 6
+    FAILED = 7
+
+
+# What these regimes are called in a model that has no infection.
+WITHOUT_INFECTION = {"disease_free": "stable", "endemic": "stable, above 0"}
+
+
+@dataclass(frozen=True)
+class Look:
+    """How figures show a variable."""
+
+    short: str
+    label: str  # {infected} and {rate} stand for the model's infected compartments and its unit of rate
+    colours: Literal["regimes", "around one", "around zero", "counts", "from zero"] = "from zero"
+    missing: str = "no value"  # what NaN means
 
 
 @dataclass(frozen=True)
 class Variable:
     name: str
     dtype: str
-    fill: complex
     attributes: Mapping[str, Any] = field(default_factory=dict)
     leading: tuple[str, ...] = ()  # dimensions before the grid's, in the kernel's own order
+    look: Look | None = field(default=None, compare=False)
 
     @property
-    def itemsize(self) -> int:
-        return np.dtype(self.dtype).itemsize
+    def is_real(self) -> bool:
+        return self.dtype.startswith("float")
+
+    @property
+    def fill(self) -> complex:
+        """What a point that has not been computed reads as."""
+        return (
+            complex(math.nan, math.nan)
+            if self.dtype.startswith("complex")
+            else math.nan
+            if self.is_real
+            else 0
+        )
+
+    def to_json(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "look"}
+
+    @staticmethod
+    def from_json(fields: dict[str, Any]) -> "Variable":
+        return Variable(fields["name"], fields["dtype"], fields["attributes"], tuple(fields["leading"]))
 
 
 REGIME = Variable(
     "regime",
     "uint8",
-    Regime.NOT_COMPUTED.value,
     {
         "long_name": "regime",
         "flag_values": [regime.value for regime in Regime],
         "flag_meanings": " ".join(regime.name.lower() for regime in Regime),
     },
+    look=Look("regime", "regime", "regimes"),
 )
-SUMMARY = (
-    Variable("r0", "float64", np.nan, {"long_name": "basic reproduction number"}),
-    REGIME,
-    Variable("n_equilibria", "uint16", 0, {"long_name": "number of non-negative equilibria"}),
-    Variable("prevalence", "float64", np.nan, {"long_name": "highest infection at a stable equilibrium"}),
-    Variable("max_real_eigenvalue", "float64", np.nan, {"long_name": "real part of the leading eigenvalue"}),
-)
-BY_BRANCH = (
-    Variable("equilibrium", "float64", np.nan, {"long_name": "equilibrium"}, ("branch", "state")),
+VARIABLES = (
     Variable(
-        "eigenvalues",
-        "complex128",
-        complex(np.nan, np.nan),
-        {"long_name": "eigenvalues, by falling real part"},
-        ("branch", "mode"),
+        "r0",
+        "float64",
+        {"long_name": "basic reproduction number"},
+        look=Look("R₀", "basic reproduction number R₀", "around one", "no disease-free state"),
     ),
-    Variable("stable", "bool", False, {"long_name": "whether the equilibrium is stable"}, ("branch",)),
+    REGIME,
+    Variable(
+        "n_equilibria",
+        "uint16",
+        {"long_name": "number of non-negative equilibria"},
+        look=Look("equilibria", "number of equilibria", "counts"),
+    ),
+    Variable(
+        "prevalence",
+        "float64",
+        {"long_name": "highest infection at a stable equilibrium"},
+        look=Look("prevalence", "prevalence, {infected}", missing="no stable equilibrium"),
+    ),
+    Variable(
+        "max_real_eigenvalue",
+        "float64",
+        {"long_name": "real part of the leading eigenvalue"},
+        look=Look(
+            "leading eigenvalue", "leading eigenvalue, real part{rate}", "around zero", "no equilibrium"
+        ),
+    ),
+    Variable("equilibrium", "float64", {"long_name": "equilibrium"}, ("branch", "state")),
+    Variable(
+        "eigenvalues", "complex128", {"long_name": "eigenvalues, by falling real part"}, ("branch", "mode")
+    ),
+    Variable("stable", "bool", {"long_name": "whether the equilibrium is stable"}, ("branch",)),
+    # New variables go here, at the end.
 )
+# What a store has if its plan lists no variables. No scenario can use these names for an axis or a compartment.
+FIRST_RELEASED = VARIABLES[:8]
+STORED_NAMES = (*(variable.name for variable in FIRST_RELEASED), "branch", "state", "mode")
+
+# What a map can show: the regime, then the real numbers, then the counts.
+FIELDS = {
+    variable.name: variable
+    for variable in sorted(VARIABLES, key=lambda variable: (variable is not REGIME, not variable.is_real))
+    if not variable.leading
+}
+
+
+def kept_variables(
+    *, by_branch: bool, taken: Collection[str] = (), among: tuple[Variable, ...] = VARIABLES
+) -> tuple[Variable, ...]:
+    """What a sweep stores. A later variable yields to an axis that has `taken` its name."""
+    return tuple(
+        variable for variable in among if (by_branch or not variable.leading) and variable.name not in taken
+    )
+
+
+def look_of(name: str) -> Look:
+    """A variable that is not declared here, as in a later release's store, is shown by its name."""
+    return (FIELDS[name].look if name in FIELDS else None) or Look(name, name)

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 import tomli_w
 
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 
 ROOT = Path(__file__).parent.parent
 

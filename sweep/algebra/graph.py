@@ -12,6 +12,8 @@ from threading import Lock
 from typing import Union
 from weakref import WeakValueDictionary
 
+from sweep.scenario.expressions.functions import ELEMENTARY
+
 Operand = Union["Node", int, float, Fraction]
 
 _LARGEST_EXPANDED_POWER = 64
@@ -21,7 +23,7 @@ _LARGEST_FOLDED_BITS = 4096
 class Node:
     """One step of a formula. Equal formulas are the same object, so compare with `is`.
 
-    `op` is constant, symbol, add, sub, mul, div, neg, pow, exp, log, sqrt, abs or choose.
+    `op` is constant, symbol, add, sub, mul, div, neg, pow, abs, choose, or a name in `ELEMENTARY`.
     """
 
     __slots__ = ("__weakref__", "args", "name", "op", "value")
@@ -169,12 +171,8 @@ def _simplified(op: str, args: tuple[Node, ...]) -> Node | None:
             return a.args[0]
         case "abs" if a.op in ("abs", "neg"):
             return abs(a.args[0])
-        case "exp" if a is ZERO:
-            return ONE
-        case "log" if a is ONE:
-            return ZERO
-        case "sqrt" if a is ZERO or a is ONE:
-            return a
+        case _ if op in ELEMENTARY and a.op == "constant":
+            return next((constant(y) for x, y in ELEMENTARY[op].exact.items() if x == a.value), None)
         case "pow" if b.op == "constant":
             return _constant_power(a, b.value)
         case "choose" if args[1] is b:
@@ -254,12 +252,9 @@ def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:
             # The guards keep 0 * inf out: x^0 is constant, and 0^y is for y > 0.
             by_base = unless_zero(b, ZERO, b * a ** (b - 1)) * rate(a)
             return by_base + choose(a, ZERO, node * build("log", a)) * rate(b)
-        case "exp":
-            return node * rate(a)
-        case "log":
-            return rate(a) / a
-        case "sqrt":
-            return rate(a) / (2 * node)
+        case name if name in ELEMENTARY:
+            change: Node = ELEMENTARY[name].derivative(a, node, rate(a), build)
+            return change
         case "abs":
             return choose(a, -rate(a), rate(a))
     return choose(a, rate(node.args[1]), rate(b))

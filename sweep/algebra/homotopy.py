@@ -10,7 +10,7 @@ from sweep.algebra.graph import ZERO, Node, symbol, total
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.infections.terms import Term, Terms
 from sweep.algebra.system import System
-from sweep.scenario.model import Scenario
+from sweep.scenario.model import Model
 
 
 def selectors(system: System) -> list[Node]:
@@ -18,13 +18,13 @@ def selectors(system: System) -> list[Node]:
     return [symbol(f"scales {state.name}") for state in system.states]
 
 
-def scaled_part(scenario: Scenario, system: System) -> list[Node]:
+def scaled_part(model: Model, system: System) -> list[Node]:
     """The part of each of the system's `equilibrium_equations` equations that the factor multiplies."""
-    selector = dict(zip(scenario.compartments, selectors(system), strict=True))
+    selector = dict(zip(model.compartments, selectors(system), strict=True))
     parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
     for index, arrival in zip(system.infected, system.new_infections, strict=True):
-        parts[scenario.compartments[index]][scenario.compartments[index]] = arrival
-    listed = list(_further_terms(scenario))
+        parts[model.compartments[index]][model.compartments[index]] = arrival
+    listed = list(_further_terms(model))
     nodes = system.reading.equations.to_nodes([term.expression for _, _, term in listed])
     for (name, owner, _), node in zip(listed, nodes, strict=True):
         parts[name][owner] = parts[name].get(owner, ZERO) + node
@@ -35,13 +35,13 @@ def scaled_part(scenario: Scenario, system: System) -> list[Node]:
     ]
 
 
-def _further_terms(scenario: Scenario) -> Iterator[tuple[str, str, Term]]:
+def _further_terms(model: Model) -> Iterator[tuple[str, str, Term]]:
     """Transmission beyond the new infections: each term's equation, and the compartment that gains by it."""
-    terms = Terms(scenario)
-    arrivals = {name: terms.of(formula) for name, formula in new_infections(scenario).items()}
+    terms = Terms(model)
+    arrivals = {name: terms.of(formula) for name, formula in new_infections(model).items()}
     counted = {(name, terms.shape(term)) for name, listed in arrivals.items() for term in listed}
     owners: dict[object, str] = {}
-    for name in scenario.infected:
+    for name in model.infected:
         for term in (*arrivals.get(name, ()), *terms.by_compartment[name]):
             meeting = sum(bool(terms.compartments(factor)) for factor in term.numerator) > 1
             if term.gain and meeting:

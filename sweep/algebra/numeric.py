@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sweep.algebra.graph import Node, ordered, to_float
+from sweep.scenario.expressions.functions import ELEMENTARY
 
 _OPERATIONS: dict[str, Callable[..., Any]] = {
     "add": operator.add,
@@ -17,9 +18,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "neg": operator.neg,
     "pow": operator.pow,
     "abs": np.abs,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
+    **{name: function.numpy for name, function in ELEMENTARY.items()},
     "choose": lambda gap, low, high: np.where(gap <= 0, low, np.where(gap > 0, high, np.nan)),
 }
 

@@ -28,7 +28,7 @@ from sweep.algebra.reading.stated_state import (
     starting_formulas,
 )
 from sweep.errors import InputError
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 _systems: dict[tuple[Reading, bool], "System"] = {}
 

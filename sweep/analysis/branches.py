@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
+from sweep.variables import Regime
 
 
 @dataclass(frozen=True)

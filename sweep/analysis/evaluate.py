@@ -11,7 +11,7 @@ from sweep.errors import SweepWarning
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 
 def numbers(formulas: Sequence[Node], values: Mapping[str, float]) -> NDArray[np.float64]:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from sweep.cli.options import Settings, Source, report_written
+from sweep.variables import FIELDS
 
 
 def plot(
@@ -22,7 +23,7 @@ def plot(
         str | None,
         typer.Option(
             metavar="NAME",
-            help="regime, r0, prevalence or max_real_eigenvalue; n_equilibria on a map; a compartment in a diagram.",
+            help=f"{', '.join(FIELDS)}; in a diagram, not a count but any compartment.",
         ),
     ] = None,
     by: Annotated[

@@ -14,7 +14,7 @@ from sweep.cli.options import Settings, Source
 if TYPE_CHECKING:
     from sweep.engine.chunking import Layout
     from sweep.engine.fill_store import RunStats
-    from sweep.scenario.model import Scenario
+    from sweep.scenario.scenario import Scenario
 
 
 def run(
@@ -58,23 +58,24 @@ def run(
     # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        from sweep.engine.estimate import Estimate
         from sweep.engine.executors.executor import Executor
-        from sweep.engine.fill_store import estimate_run, fill_store
         from sweep.engine.info import info as describe_store
         from sweep.engine.plan import Request
+        from sweep.engine.run import run_into_store
         from sweep.scenario.settings import load_with
 
         scenario = load_with(source, settings)
         store, usual_keep = _destination(source, scenario, output)
         request = Request(scenario, usual_keep if keep is None else keep, max_branches)
         executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
-        if dry_run:
-            print(estimate_run(request, store, executor, overwrite=overwrite))
-            return
-        stats = fill_store(request, store, executor, overwrite=overwrite)
+        outcome = run_into_store(request, store, executor, overwrite=overwrite, dry_run=dry_run)
     except KeyboardInterrupt as interruption:
         _stop(interruption)
-    print(describe_store(store), _closing_lines(stats, store), sep="\n")
+    if isinstance(outcome, Estimate):
+        print(outcome)
+    else:
+        print(describe_store(store), _closing_lines(outcome, store), sep="\n")
 
 
 def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:

@@ -9,7 +9,7 @@ from sweep.cli.options import Settings, Source, report_written
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
-    from sweep.scenario.model import Scenario
+    from sweep.scenario.scenario import Scenario
 
 # Named again here, so that a table does not wait for the drawing libraries.
 _FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
-from sweep.variables import BY_BRANCH, SUMMARY, Variable
+from sweep.variables import FIRST_RELEASED, Variable, kept_variables
 
 Shape = tuple[int, ...]
 Block = tuple[slice, ...]
@@ -16,9 +17,6 @@ Block = tuple[slice, ...]
 # Enough to hide the cost of Python, and few enough that a chunk's buffers stay in the cache.
 CHUNK_POINTS = 2**16
 CHUNK_BYTES = 12 * 2**20
-# The numerical solver's time a point grows about as the square of the compartments. This much of it takes
-# a fraction of a second, which bounds the wait after Ctrl-C.
-NUMERICAL_WORK = 2**17
 # A small grid is still cut into this many chunks, so that several cores share it.
 FEW_CHUNKS = 16
 # A plane at one value of an axis that is never cut would read every chunk.
@@ -34,15 +32,20 @@ class Layout:
     branches: int  # 0 where only the summary is kept
     states: int
     modes: int
+    variables: tuple[Variable, ...]
 
     @classmethod
-    def choose(cls, grid: dict[str, int], *, branches: int, states: int, modes: int, numerical: bool) -> Self:
-        """A function of the model and the grid alone, never of timing or the number of workers."""
+    def choose(
+        cls, grid: dict[str, int], *, branches: int, states: int, modes: int, most_points: float
+    ) -> Self:
+        """A function of the model and the grid alone, never of timing or the number of workers.
+
+        `most_points` is what the solver method can do in a fraction of a second.
+        """
         shape = tuple(grid.values())
-        whole = cls(tuple(grid), shape, shape, (1,) * len(shape), branches, states, modes)
-        most = min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point)
-        if numerical:
-            most = min(most, NUMERICAL_WORK // states**2)
+        variables = kept_variables(by_branch=branches > 0, taken=grid)
+        whole = cls(tuple(grid), shape, shape, (1,) * len(shape), branches, states, modes, variables)
+        most = int(min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point, most_points))
         chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
         counts = _cover(shape, chunk)
         # Tasks grow longer and more numerous together, so that neither overwhelms a scheduler or a disk.
@@ -54,15 +57,18 @@ class Layout:
         tuples: dict[str, Any] = {
             name: tuple(item) for name, item in fields.items() if isinstance(item, list)
         }
+        if "variables" in fields:
+            tuples["variables"] = tuple(map(Variable.from_json, fields["variables"]))
+        else:
+            tuples["variables"] = kept_variables(by_branch=fields["branches"] > 0, among=FIRST_RELEASED)
         return cls(**fields | tuples)
+
+    def to_json(self) -> dict[str, Any]:
+        return vars(self) | {"variables": [variable.to_json() for variable in self.variables]}
 
     @property
     def keep(self) -> str:
         return "all" if self.branches else "summary"
-
-    @property
-    def variables(self) -> tuple[Variable, ...]:
-        return SUMMARY + BY_BRANCH if self.branches else SUMMARY
 
     def leading_shape(self, variable: Variable) -> Shape:
         lengths = {"branch": self.branches, "state": self.states, "mode": self.modes}
@@ -74,7 +80,10 @@ class Layout:
 
     @property
     def bytes_per_point(self) -> int:
-        return sum(math.prod(self.leading_shape(variable)) * variable.itemsize for variable in self.variables)
+        return sum(
+            math.prod(self.leading_shape(variable)) * np.dtype(variable.dtype).itemsize
+            for variable in self.variables
+        )
 
     @property
     def shard(self) -> Shape:

@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, place
+from sweep.engine.coordinates import coordinates
 from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import Job
-from sweep.engine.plan import coordinates
 from sweep.engine.progress import showing_progress
 from sweep.engine.store.manifest import RegimeCounts
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 if TYPE_CHECKING:
     from distributed import Client

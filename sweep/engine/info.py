@@ -13,9 +13,9 @@ from sweep.engine.store.metadata import check_format, read_plan
 from sweep.engine.store.open import store_path
 from sweep.engine.store.verify import verify_checksums
 from sweep.errors import InputError
-from sweep.kernels.solutions import WITHOUT_INFECTION, Regime
 from sweep.messages import command, count, labelled, printable, share, size
 from sweep.scenario.formats.store_header import PLAN
+from sweep.variables import WITHOUT_INFECTION, Regime
 
 MOST_FAULTS_SHOWN = 10
 

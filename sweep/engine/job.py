@@ -4,7 +4,7 @@ import functools
 import math
 import threading
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -16,20 +16,20 @@ from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepError, SweepWarning
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.load import from_text
-from sweep.scenario.model import Scenario
+from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
 from sweep.version import __version__
 
 
 @dataclass(frozen=True)
 class PreparedModel:
     solver: Solver
-    axes: tuple[NDArray[np.float64], ...]
+    space: ParameterSpace
 
     @classmethod
     def of(cls, scenario: Scenario, method: str | None = None) -> Self:
-        axes = tuple(np.array(axis.values, np.float64) for axis in scenario.grid.values())
-        return cls(Solver(scenario, method=method), axes)
+        return cls(Solver(scenario, method=method), ParameterSpace.of(scenario))
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,8 @@ class Job:
     def solve(self, block: Block) -> Solutions:
         """The results live in this thread's buffers, until its next call."""
         layout, model = self.plan.layout, self._model()
-        shape = shape_of(block)
-        inputs, out = _workspace(layout).fitted(math.prod(shape))
-        for position, (row, axis, part) in enumerate(zip(inputs, model.axes, block, strict=True)):
-            row.reshape(shape)[...] = axis[part].reshape(-1, *[1] * (len(shape) - position - 1))
-        values = dict(zip(layout.axes, inputs, strict=True))
-        solutions = model.solver.solve(values, branches=layout.branches, out=out)
+        inputs, out = _buffers(layout, len(model.space.parameters)).fitted(math.prod(shape_of(block)))
+        solutions = model.solver.solve(model.space.columns(block, inputs), branches=layout.branches, out=out)
         model.solver.hide_counters(solutions.equilibrium)
         return solutions
 
@@ -73,19 +69,17 @@ def _build(text: str, name: str, method: str) -> PreparedModel:
     return PreparedModel.of(from_text(text, name=name), method)
 
 
-class _Workspace:
-    def __init__(self, layout: Layout) -> None:
-        self.layout = layout
+class _Buffers:
+    def __init__(self, layout: Layout, n_parameters: int) -> None:
+        self.made_for = layout, n_parameters
         points = math.prod(layout.chunk)
-        self._inputs = np.empty((len(layout.axes), points))
+        self._inputs = np.empty((n_parameters, points))
         self._results = Solutions.empty(points, layout.branches, layout.states, layout.modes)
 
     def fitted(self, points: int) -> tuple[NDArray[np.float64], Solutions]:
         """Contiguous views for a chunk, which at the grid's edge may be short."""
-        arrays: dict[str, Any] = {
-            name: _front(array, points) for name, array in self._results.arrays().items()
-        }
-        return _front(self._inputs, points), replace(self._results, **arrays)
+        arrays = {name: _front(array, points) for name, array in self._results.arrays().items()}
+        return _front(self._inputs, points), Solutions(arrays)
 
 
 def _front(array: NDArray[Any], points: int) -> NDArray[Any]:
@@ -96,12 +90,12 @@ def _front(array: NDArray[Any], points: int) -> NDArray[Any]:
 _thread = threading.local()
 
 
-def _workspace(layout: Layout) -> _Workspace:
+def _buffers(layout: Layout, n_parameters: int) -> _Buffers:
     """This thread's buffers. New ones would cost more in page faults than the kernel takes to fill them."""
-    workspace: _Workspace | None = getattr(_thread, "workspace", None)
-    if workspace is None or workspace.layout != layout:
-        workspace = _thread.workspace = _Workspace(layout)
-    return workspace
+    buffers: _Buffers | None = getattr(_thread, "buffers", None)
+    if buffers is None or buffers.made_for != (layout, n_parameters):
+        buffers = _thread.buffers = _Buffers(layout, n_parameters)
+    return buffers
 
 
 def prepare(request: Request, stored: Plan | None = None) -> Job:
@@ -115,18 +109,18 @@ def prepare(request: Request, stored: Plan | None = None) -> Job:
             stacklevel=2,
         )
     job = Job(stored or _plan(request, model), model)
-    job.solve(tuple(slice(0, 1) for _ in model.axes))
+    job.solve(tuple(slice(0, 1) for _ in model.space.dimensions))
     return job
 
 
 def _plan(request: Request, model: PreparedModel) -> Plan:
     scenario, solver = request.scenario, model.solver
     layout = Layout.choose(
-        {name: len(axis.values) for name, axis in scenario.grid.items()},
+        model.space.lengths,
         branches=int(request.max_branches or solver.n_branches) if request.keep == "all" else 0,
         states=len(scenario.compartments),
         modes=solver.n_modes,
-        numerical=solver.method == "numerical",
+        most_points=solver.most_points,
     )
     return Plan(
         name=scenario.name,

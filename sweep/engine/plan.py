@@ -3,13 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sweep.engine.chunking import Layout
 from sweep.errors import InputError
 from sweep.scenario.formats.store_header import FORMAT_VERSION
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 MOST_BRANCHES = 256
 
@@ -52,18 +49,3 @@ class Plan:
             "guarantee": self.guarantee,
             "scenario": self.scenario,
         } | ({"notes": "\n".join((*self.notes, *self.warnings))} if self.notes or self.warnings else {})
-
-
-def coordinates(scenario: Scenario, layout: Layout) -> dict[str, tuple[NDArray[Any], dict[str, str]]]:
-    """The labels and attributes of each dimension."""
-    found: dict[str, tuple[NDArray[Any], dict[str, str]]] = {}
-    for name, axis in scenario.grid.items():
-        parameter = scenario.parameters[name]
-        # Not `units`: xarray would decode an axis in "days" as a time.
-        attributes = {"long_name": parameter.label, "unit": parameter.unit, "scale": axis.scale}
-        found[name] = np.array(axis.values, "<f8"), {key: text for key, text in attributes.items() if text}
-    if layout.branches:
-        found["branch"] = np.arange(layout.branches, dtype="<i8"), {}
-        found["state"] = np.array(scenario.compartments, object), {}
-        found["mode"] = np.arange(layout.modes, dtype="<i8"), {}
-    return found

@@ -12,7 +12,7 @@ from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.messages import command
 from sweep.scenario.expressions.printer import to_text
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 MOST_NAMED = 4
 # Their order is that of the store's dimensions and labels.

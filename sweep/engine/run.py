@@ -2,14 +2,12 @@
 
 import os
 import warnings
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-import xarray as xr
-
-from sweep.engine.estimate import check_memory, estimate
+from sweep.engine.estimate import Estimate, check_memory, estimate
 from sweep.engine.executors.executor import Executor
-from sweep.engine.fill_store import estimate_run, fill_store
-from sweep.engine.in_memory import sweep_in_memory
+from sweep.engine.fill_store import RunStats, estimate_run, fill_store
 from sweep.engine.info import result_warnings
 from sweep.engine.job import prepare
 from sweep.engine.plan import Request
@@ -20,6 +18,7 @@ from sweep.errors import SweepWarning
 from sweep.scenario.load import Source, load
 
 if TYPE_CHECKING:
+    import xarray as xr
     from distributed import Client
 
 Location = str | os.PathLike[str]
@@ -37,7 +36,7 @@ def run(
     client: "Client | None" = None,
     overwrite: bool = False,
     dry_run: bool = False,
-) -> xr.Dataset | Any:  # Any is the estimate, so that callers need not narrow the usual result
+) -> "xr.Dataset | Any":  # Any is the estimate, so that callers need not narrow the usual result
     """Sweep the scenario's grid into `store`, or finish that store. With no store, the result is in memory.
 
     `keep="summary"` leaves out the equilibria and eigenvalues; `max_branches` sets how many a point keeps.
@@ -49,11 +48,14 @@ def run(
     executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
     if store is not None:
         path = store_path(store)
-        if dry_run:
-            return estimate_run(request, path, executor, overwrite=overwrite)
-        plan = fill_store(request, path, executor, overwrite=overwrite).plan
+        outcome = run_into_store(request, path, executor, overwrite=overwrite, dry_run=dry_run)
+        if isinstance(outcome, Estimate):
+            return outcome
+        plan = outcome.plan
         dataset, tally = open_store(path), scan_store(path, plan.layout).tally
     else:
+        from sweep.engine.in_memory import sweep_in_memory  # the command never waits for xarray
+
         job = prepare(request)
         plan, layout = job.plan, job.plan.layout
         if dry_run:
@@ -64,3 +66,10 @@ def run(
     for doubt in (*plan.warnings, *result_warnings(tally, plan.layout)):
         warnings.warn(doubt, SweepWarning, stacklevel=2)
     return dataset
+
+
+def run_into_store(
+    request: Request, store: Path, executor: Executor, *, overwrite: bool, dry_run: bool
+) -> RunStats | Estimate:
+    """The part of `run` that the command shares."""
+    return (estimate_run if dry_run else fill_store)(request, store, executor, overwrite=overwrite)

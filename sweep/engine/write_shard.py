@@ -15,7 +15,7 @@ from sweep.engine.store.manifest import RegimeCounts, ShardRecord, record_of
 from sweep.engine.store.shards import ShardWriter, file_of
 from sweep.errors import SweepError
 from sweep.kernels.solutions import Solutions
-from sweep.variables import BY_BRANCH, REGIME, SUMMARY, Variable
+from sweep.variables import REGIME, Variable
 
 
 def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCounts:
@@ -27,7 +27,7 @@ def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCou
     moves = [
         (variable.name, file_of(variable, shard))
         for variable in job.plan.layout.variables
-        if variable is not REGIME
+        if variable.name != REGIME.name
     ]
     # The regime goes last, so that a point reads as computed only once all else about it is there.
     moves += [("run-record", record_of(shard)), (REGIME.name, file_of(REGIME, shard))]
@@ -68,12 +68,18 @@ def stored_chunks(
     solutions: Solutions, block: Block, layout: Layout
 ) -> Iterator[tuple[Variable, int, NDArray[Any]]]:
     """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
-    pieces = [(variable, 0, getattr(solutions, variable.name)) for variable in SUMMARY]
+    pieces = [
+        (variable, 0, getattr(solutions, variable.name))
+        for variable in layout.variables
+        if not variable.leading
+    ]
     for branch, states in enumerate(solutions.equilibrium):
         # The first compartment may be a counter, which is NaN everywhere.
         if not (np.isnan(states[0]).all() and np.isnan(solutions.eigenvalues[branch, 0]).all()):
             pieces += [
-                (variable, branch, getattr(solutions, variable.name)[branch]) for variable in BY_BRANCH
+                (variable, branch, getattr(solutions, variable.name)[branch])
+                for variable in layout.variables
+                if variable.leading
             ]
     shape = shape_of(block)
     for variable, branch, values in pieces:

@@ -1,6 +1,7 @@
 """The sweep itself: for each group of points locate the equilibria, judge them, and write the results."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import (
@@ -32,7 +33,7 @@ from sweep.kernels.jit.memory import (
 )
 from sweep.kernels.linalg.lu import exchange
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, report_spectrum
-from sweep.kernels.solutions import Regime
+from sweep.kernels.solutions import OUTPUTS
 from sweep.kernels.workspace import (
     BRANCH,
     CONTINUUM,
@@ -45,6 +46,7 @@ from sweep.kernels.workspace import (
     POPULATION,
     REPORT,
     UNSOLVED,
+    Sizes,
     Workspace,
     copy,
     copy_where,
@@ -52,6 +54,7 @@ from sweep.kernels.workspace import (
     slot_at,
     states_of,
 )
+from sweep.variables import Regime
 
 # Bits of `Batch.status_flags`.
 NEEDS_FORMULAS = 1  # other formulas must replace the degenerate ones
@@ -65,8 +68,19 @@ _DISEASE_FREE, _ENDEMIC, _BISTABLE, _UNSTABLE, _NO_EQUILIBRIUM, _MARGINAL, _FAIL
 )
 
 
+class Outputs(Record):
+    """The address of each of the result's arrays, under its name."""
+
+    __annotations__ = {output.name: int for output in OUTPUTS}
+
+    if TYPE_CHECKING:
+
+        def __init__(self, **addresses: int) -> None: ...
+        def __getattr__(self, name: str) -> int: ...
+
+
 class Batch(Record):
-    """The points of one call. The fields from `r0` on are the addresses of the result's arrays."""
+    """The points of one call."""
 
     n_points: int
     constants: Floats  # one for each input
@@ -75,22 +89,16 @@ class Batch(Record):
     locator: int
     counted: int  # 1 if the locator certifies the number of equilibria
     n_branches: int
-    r0: int
-    regime: int
-    n_equilibria: int
-    prevalence: int
-    max_real_eigenvalue: int
-    n_endemic: int
-    n_stable: int
-    most_infection: int
-    disease_free_growth: int
-    equilibrium: int
-    eigenvalues: int
-    stable: int
+    out: Outputs
     status_flags: int
 
 
 _call_locate: Callable[[int, int, Workspace, int, int], None] = indirect(int, Workspace, int, int)
+
+
+def sweep_rows(sizes: Sizes) -> int:
+    """A spectrum with its report, for r0; or one branch's eigenvalues and compartments."""
+    return max(EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows, 2 * sizes.n_modes + sizes.n_states)
 
 
 def sweep_points(batch: Batch, work: Workspace) -> None:
@@ -106,8 +114,8 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
         _call_locate(batch.locate, batch.locator, work, start, count)
         n_occupied = _judge_slots(work)
         r0, growth = _take_r0(work, n_occupied)
-        store(batch.r0, start, count, r0)
-        store(batch.disease_free_growth, start, count, growth)
+        store(batch.out.r0, start, count, r0)
+        store(batch.out.disease_free_growth, start, count, growth)
         status_flags = _summarise(batch, work, n_occupied, start, count)
         if batch.n_branches:
             status_flags += OVERFLOWS * as_float(_number_branches(work, n_occupied, batch.n_branches))
@@ -211,13 +219,13 @@ def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count
     regime = where(n_stable > 0, regime, where(n_equilibria > 0, _UNSTABLE, _NO_EQUILIBRIUM))
     regime = where(flags[UNSOLVED] > 0, _FAILED, regime)
     regime = where(marginal | (flags[ON_BOUNDARY] + flags[DEGENERATE] > 0), _MARGINAL, regime)
-    store_uint8(batch.regime, start, count, where(broken, _FAILED, regime))
-    store_uint16(batch.n_equilibria, start, count, n_equilibria)
-    store_uint16(batch.n_endemic, start, count, n_endemic)
-    store_uint16(batch.n_stable, start, count, n_stable)
-    store(batch.prevalence, start, count, prevalence)
-    store(batch.most_infection, start, count, most)
-    store(batch.max_real_eigenvalue, start, count, where(n_stable > 0, stable_leading, most_leading))
+    store_uint8(batch.out.regime, start, count, where(broken, _FAILED, regime))
+    store_uint16(batch.out.n_equilibria, start, count, n_equilibria)
+    store_uint16(batch.out.n_endemic, start, count, n_endemic)
+    store_uint16(batch.out.n_stable, start, count, n_stable)
+    store(batch.out.prevalence, start, count, prevalence)
+    store(batch.out.most_infection, start, count, most)
+    store(batch.out.max_real_eigenvalue, start, count, where(n_stable > 0, stable_leading, most_leading))
     return (
         NEEDS_FORMULAS * flags[DEGENERATE]
         + NEEDS_SIGNS * flags[ON_BOUNDARY]
@@ -292,14 +300,17 @@ def _write_branches(batch: Batch, work: Workspace, n_occupied: int, start: int, 
         else:
             for index in range(n_rows):
                 real[index] = NAN
-        store_uint8(batch.stable, branch * batch.n_points + start, count, as_float(stable))
+        store_uint8(batch.out.stable, branch * batch.n_points + start, count, as_float(stable))
         for index in range(n_states):
             store(
-                batch.equilibrium, (branch * n_states + index) * batch.n_points + start, count, states[index]
+                batch.out.equilibrium,
+                (branch * n_states + index) * batch.n_points + start,
+                count,
+                states[index],
             )
         for index in range(n_modes):
             offset = (branch * n_modes + index) * batch.n_points + start
-            store_complex(batch.eigenvalues, offset, count, real[index], imaginary[index])
+            store_complex(batch.out.eigenvalues, offset, count, real[index], imaginary[index])
 
 
 @jit_inline

@@ -2,22 +2,23 @@
 
 import threading
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.kernels.batch import Batch, sweep_points
+from sweep.errors import SweepError
+from sweep.kernels.batch import Batch, Outputs, sweep_points, sweep_rows
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape, tape_of
-from sweep.kernels.jit.memory import Floats, Integers, Rows
+from sweep.kernels.jit.memory import Floats, Integers, Record, Rows
 from sweep.kernels.jit.program import Program
-from sweep.kernels.linalg.spectrum import EIGENVALUES, Spectrum, spectrum
+from sweep.kernels.linalg.spectrum import Spectrum, spectrum, spectrum_rows
 from sweep.kernels.plans import ModelPlan, SpectrumPlan
-from sweep.kernels.search.method import Locator
 from sweep.kernels.solutions import Solutions
-from sweep.kernels.workspace import N_FLAGS, REPORT, ModelRecord, Workspace
+from sweep.kernels.workspace import N_FLAGS, ModelRecord, Sizes, Workspace, input_rows, slot_rows
 
 Column: TypeAlias = float | NDArray[np.float64]
 
@@ -25,6 +26,21 @@ Column: TypeAlias = float | NDArray[np.float64]
 # time. The rest run through the interpreter, as do those too short to gain anything.
 _GENERATED_INSTRUCTIONS = 2500
 _SHORTEST_GENERATED = 12
+# Kernels write through bare addresses, so rows of this value follow each buffer and are checked after each call.
+_GUARD, _GUARD_ROWS = -123.456, 64
+
+
+@dataclass(frozen=True, eq=False)
+class Locator:
+    """A compiled function that fills the slots with equilibria, and the record that it reads."""
+
+    function: int
+    record: Record
+    n_slots: int
+    n_disease_free: int
+    counted: bool  # whether it certifies the number of equilibria
+    n_scratch: int = 0  # rows of scratch memory that it needs
+    expected_branches: int = 0
 
 
 class CompiledModel:
@@ -52,10 +68,12 @@ class CompiledModel:
             next_generation=self._spectrum(plan.next_generation, hot=not searching),
         )
         spectra = (plan.endemic, plan.disease_free, plan.uninfected, plan.next_generation)
-        programs = [plan.equilibrium_equations, *(part.program for part in spectra)]
-        # Beyond the programs' own rows: two matrices for QR or one for Newton, and a few vectors.
-        self._n_scratch = max(program.n_outputs + program.n_registers for program in programs)
-        self._n_scratch += (len(system.states) + 14) ** 2
+        self.sizes = Sizes(
+            n_states=len(system.states),
+            n_modes=len(system.independent),
+            equation_rows=plan.equilibrium_equations.n_rows,
+            spectrum_rows=max(spectrum_rows(part.program, part.block_sizes) for part in spectra),
+        )
 
     def hot_tape(self, program: Program) -> Tape:
         """A tape that every point runs."""
@@ -87,28 +105,39 @@ class CompiledModel:
             counted=locator.counted,
             n_branches=len(out.stable),
             status_flags=status_flags.ctypes.data,
-            **{name: array.ctypes.data for name, array in out.arrays().items()},
+            out=Outputs(**{name: array.ctypes.data for name, array in out.arrays().items()}),
         )
-        self._sweep_points(batch, self._workspace(locator))
+        work, guards = self._workspace(locator)
+        self._sweep_points(batch, work)
+        if any((guard != _GUARD).any() for guard in guards):
+            raise SweepError("A kernel wrote past its memory. This is a fault in episweep; please report it.")
         return status_flags
 
-    def _workspace(self, locator: Locator) -> Workspace:
+    def _workspace(self, locator: Locator) -> tuple[Workspace, list[NDArray[np.float64]]]:
+        """This thread's memory, and the guard rows that follow each part of it."""
         key = f"{locator.n_slots} {locator.n_disease_free} {locator.n_scratch}"
-        works: dict[str, Workspace] = vars(self._workspaces)
-        if key not in works:
-            model = self.model
-            inputs = Rows.zeros(model.n_inputs + 2 * model.n_states + 2)
-            slot_size = REPORT + EIGENVALUES + 2 * model.n_modes + model.n_states
-            works[key] = Workspace(
+        made: dict[str, tuple[Workspace, list[NDArray[np.float64]]]] = vars(self._workspaces)
+        if key not in made:
+            model, guards, slot_size = self.model, [], slot_rows(self.sizes)
+
+            def guarded(count: int) -> Rows:
+                rows = Rows.zeros(count + _GUARD_ROWS)
+                guards.append(rows.after(count).array)
+                guards[-1][:] = _GUARD
+                return rows
+
+            inputs = guarded(model.n_inputs + input_rows(self.sizes))
+            work = Workspace(
                 model=model,
                 inputs=inputs,
                 states=inputs.after(model.n_inputs),
-                flags=Rows.zeros(N_FLAGS),
-                slots=Rows.zeros(locator.n_slots * slot_size),
+                flags=guarded(N_FLAGS),
+                slots=guarded(locator.n_slots * slot_size),
                 slot_size=slot_size,
                 n_slots=locator.n_slots,
                 n_disease_free=locator.n_disease_free,
                 occupied=Integers.of([0] * locator.n_slots),
-                scratch=Rows.zeros(self._n_scratch + locator.n_scratch),
+                scratch=guarded(max(sweep_rows(self.sizes), locator.n_scratch)),
             )
-        return works[key]
+            made[key] = work, guards
+        return made[key]

@@ -1,73 +1,47 @@
 """What the solver returns for a batch of points."""
 
-from dataclasses import dataclass
-from enum import IntEnum
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.kernels.jit.alignment import aligned_empty
+from sweep.variables import VARIABLES, Variable
+
+# The kernels fill the variables of a result, and these for the analyses.
+OUTPUTS = (
+    *VARIABLES,
+    Variable("n_endemic", "uint16"),  # equilibria with infection, stable or not
+    Variable("n_stable", "uint16"),
+    Variable("most_infection", "float64"),  # over all equilibria, stable or not; NaN if there is none
+    Variable("disease_free_growth", "float64"),  # the leading real part on branch 0
+)
 
 
-class Regime(IntEnum):
-    """What the equilibria at a point amount to. The numbers are part of the store format."""
-
-    NOT_COMPUTED = 0
-    DISEASE_FREE = 1
-    ENDEMIC = 2
-    BISTABLE = 3
-    UNSTABLE = 4
-    NO_EQUILIBRIUM = 5
-    MARGINAL = 6
-    FAILED = 7
-
-
-# What these regimes are called in a model that has no infection.
-WITHOUT_INFECTION = {"disease_free": "stable", "endemic": "stable, above 0"}
-
-
-@dataclass
 class Solutions:
-    """C-contiguous arrays whose last dimension is the point.
+    """Each of `OUTPUTS` as an attribute: a C-contiguous array whose last dimension is the point.
 
     With no branches, only the summary is computed. Branch 0 is the disease-free equilibrium at which r0 is
     taken, or NaN. The others follow by falling infection, without gaps.
     """
 
-    r0: NDArray[np.float64]
-    regime: NDArray[np.uint8]
-    n_equilibria: NDArray[np.uint16]
-    prevalence: NDArray[np.float64]
-    max_real_eigenvalue: NDArray[np.float64]
-    n_endemic: NDArray[np.uint16]  # equilibria with infection, stable or not
-    n_stable: NDArray[np.uint16]
-    most_infection: NDArray[np.float64]  # over all equilibria, stable or not; NaN if there is none
-    disease_free_growth: NDArray[np.float64]  # the leading real part on branch 0
-    equilibrium: NDArray[np.float64]  # branch, state, point
-    eigenvalues: NDArray[np.complex128]  # branch, mode, point
-    stable: NDArray[np.bool_]  # branch, point
-    n_overflowing: int = 0  # points with more equilibria than branches
-    n_slow: int = 0  # points that the first, fast pass could not vouch for
+    def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
+        vars(self).update(arrays)
+        self.n_overflowing = 0  # points with more equilibria than branches
+        self.n_slow = 0  # points that the first, fast pass could not vouch for
+
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> NDArray[Any]: ...
 
     @classmethod
     def empty(cls, points: int, branches: int, states: int, modes: int) -> "Solutions":
-        return cls(
-            r0=aligned_empty((points,), np.float64),
-            regime=np.empty(points, np.uint8),
-            n_equilibria=np.empty(points, np.uint16),
-            prevalence=aligned_empty((points,), np.float64),
-            max_real_eigenvalue=aligned_empty((points,), np.float64),
-            n_endemic=np.empty(points, np.uint16),
-            n_stable=np.empty(points, np.uint16),
-            most_infection=aligned_empty((points,), np.float64),
-            disease_free_growth=aligned_empty((points,), np.float64),
-            equilibrium=aligned_empty((branches, states, points), np.float64),
-            eigenvalues=aligned_empty((branches, modes, points), np.complex128),
-            stable=np.empty((branches, points), np.bool_),
-        )
+        shapes = _shapes(points, branches, states, modes)
+        return cls({output.name: aligned_empty(shapes[output.name], output.dtype) for output in OUTPUTS})
 
-    def arrays(self) -> dict[str, NDArray[np.generic]]:
-        return {name: value for name, value in vars(self).items() if isinstance(value, np.ndarray)}
+    def arrays(self) -> dict[str, NDArray[Any]]:
+        return {output.name: getattr(self, output.name) for output in OUTPUTS}
 
     def put(self, indices: NDArray[np.intp], part: "Solutions") -> None:
         """Replace the results at these points. `part` may have fewer modes, and the others become NaN."""
@@ -79,14 +53,18 @@ class Solutions:
 
     def require_layout(self, points: int, branches: int, states: int, modes: int) -> None:
         """Kernels write through bare addresses, so a wrong shape would corrupt memory."""
-        expected = Solutions.empty(0, branches, states, modes).arrays()
-        for name, array in self.arrays().items():
-            like = expected[name]
+        shapes = _shapes(points, branches, states, modes)
+        for output, array in zip(OUTPUTS, self.arrays().values(), strict=True):
             if (
-                array.shape != (*like.shape[:-1], points)
-                or array.dtype != like.dtype
+                array.shape != shapes[output.name]
+                or array.dtype != output.dtype
                 or not array.flags.c_contiguous
             ):
                 raise ValueError(
-                    f"{name} must be contiguous {like.dtype} of shape {(*like.shape[:-1], points)}"
+                    f"{output.name} must be contiguous {output.dtype} of shape {shapes[output.name]}"
                 )
+
+
+def _shapes(points: int, branches: int, states: int, modes: int) -> dict[str, tuple[int, ...]]:
+    lengths = {"branch": branches, "state": states, "mode": modes}
+    return {output.name: (*(lengths[name] for name in output.leading), points) for output in OUTPUTS}

@@ -13,23 +13,28 @@ from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
 from sweep.algebra.infections.split import check_model
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.reading.assumptions import NOBODY, assumptions, restlessness, special_places
+from sweep.algebra.reading.assumptions import Assumptions
 from sweep.algebra.reading.special_values import other_readings
 from sweep.algebra.system import System
 from sweep.errors import InputError
-from sweep.kernels.algebraic.method import Algebraic, Numerical
+from sweep.kernels.algebraic.method import Algebraic
 from sweep.kernels.batch import OVERFLOWS
 from sweep.kernels.compiled_model import Column
 from sweep.kernels.jit.cache import digest, disk_cached
-from sweep.kernels.plans import ModelPlan, plan_given, plan_model, plan_reduction, plan_search, program_for
-from sweep.kernels.solutions import Regime, Solutions
-from sweep.scenario.model import Axis, Scenario
+from sweep.kernels.method import Method, Problem
+from sweep.kernels.plans import ModelPlan, plan_model, program_for
+from sweep.kernels.search.method import Numerical
+from sweep.kernels.solutions import Solutions
+from sweep.scenario.grid import Axis
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
 
-_METHODS = ("algebraic", "numerical")
+# A model gets the first of these that applies to it.
+METHODS: dict[str, type[Method]] = {method.name: method for method in (Algebraic, Numerical)}
 # Smaller blocks have closed formulas, and too few eigenvalues for a long cluster.
 _LARGEST_UNSPLIT = 5
 
-_methods: dict[tuple[System, tuple[Total, ...], str | None], Algebraic | Numerical] = {}
+_methods: dict[tuple[System, tuple[Total, ...], str | None], Method] = {}
 _keys: dict[System, str] = {}
 _tied_totals: dict[tuple[object, ...], tuple[Total, ...]] = {}
 _lock = Lock()
@@ -43,13 +48,12 @@ class Solver:
     """
 
     def __init__(self, scenario: Scenario, method: str | None = None, *, use_ties: bool = True) -> None:
-        if method not in (None, *_METHODS):
-            raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(_METHODS)}.")
+        if method not in (None, *METHODS):
+            raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
         self.scenario, self._wanted = scenario, method
         self.system = system = System.of(scenario)
-        self._inputs = system.input_formulas(
-            scenario
-        )  # a missing total is reported before anything is compiled
+        # This reports a missing total before anything is compiled.
+        self._inputs = system.input_formulas(scenario)
         with _lock:
             if system not in _keys:
                 check_model(scenario)
@@ -58,13 +62,18 @@ class Solver:
             if (system, self._totals, method) not in _methods:
                 _methods[system, self._totals, method] = self._prepare(method)
         self._method = _methods[system, self._totals, method]
-        self.method, self.complete, self.guarantee = (
-            self._method.name,
-            self._method.complete,
+        self.method, self.complete = self._method.name, self._method.complete
+        self.guarantee, self.most_points = (
             self._method.guarantee,
+            self._method.most_points(len(system.states)),
         )
         self.n_branches = self._method.n_branches
         self.n_modes = len(system.independent)
+        self._assumptions = Assumptions(scenario, system)
+
+    def affordable(self, points: int, *, least: int = 1) -> int:
+        """How many points to solve in the time that the fastest method takes for `points`."""
+        return max(least, points // self._method.cost)
 
     def _totals_at_ties(self) -> tuple[Total, ...]:
         """The linear totals, if there are more of them because fixed parameters are 0 or equal. Otherwise none."""
@@ -87,23 +96,20 @@ class Solver:
             _tied_totals[system, ties] = disk_cached(f"totals-{_keys[system]}-{ties}", find)
         return _tied_totals.get((system, ties), ())
 
-    def _prepare(self, method: str | None) -> Algebraic | Numerical:
+    def _prepare(self, method: str | None) -> Method:
         system, key = self.system, _keys[self.system]
         for (*same, _), prepared in _methods.items():
             if same == [system, self._totals] and method == prepared.name:
                 return prepared
-        model = disk_cached(f"model-{key}-{self._totals}", self._plan_model)
-        if method != "numerical" or system.closed:
-            if reduction := disk_cached(f"reduction-{key}", lambda: plan_reduction(system)):
-                return Algebraic(system, key, model, reduction)
-            if system.closed:
-                return Algebraic(system, key, model, plan_given(system), complete=False)
-            if method == "algebraic":
-                raise InputError(f"{self.scenario.name}: these equations do not reduce to polynomials.")
-        search = disk_cached(
-            f"search-{key}-{self._totals}", lambda: plan_search(self.scenario, system, model)
+        plan_key = f"{key}-{self._totals}"
+        problem = Problem(
+            self.scenario, system, disk_cached(f"model-{plan_key}", self._plan_model), key, plan_key
         )
-        return Numerical(system, search)
+        # The search cannot hold the state of a closed population fixed.
+        for candidate in METHODS.values() if method is None or system.closed else [METHODS[method]]:
+            if found := candidate.prepare(problem):
+                return found
+        raise InputError(f"{self.scenario.name}: these equations do not reduce to polynomials.")
 
     def _plan_model(self) -> ModelPlan:
         logger.info("First use of the model %s: doing its algebra and compiling it ...", self.scenario.name)
@@ -115,63 +121,22 @@ class Solver:
         return self.system.split_matrix(self._totals or self.system.linear_totals({}))
 
     @cached_property
-    def _special_places(self) -> list[tuple[str, Scenario]]:
-        return special_places(self.scenario, self.system)
-
-    @cached_property
     def notes(self) -> tuple[str, ...]:
         """What was assumed in reading the model, for every result to state."""
-        sentences = [*assumptions(self.scenario, self.system), *self._population_notes()]
-        for place, there in self._special_places:
-            differences = [text for text in assumptions(there, System.of(there)) if text not in sentences]
-            sentences.append(
-                " ".join([f"Part of the grid, such as {place}, is read in another way.", *differences])
-            )
-        return tuple(sentences)
 
-    @cached_property
+        def equilibria() -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+            found = self._solve({}, self.n_branches, False, None)
+            return found.equilibrium[:, :, 0], found.stable[:, 0]
+
+        return self._assumptions.notes(equilibria)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
-        """Why r0 may mislead, for every result to warn of."""
-        scenarios = (self.scenario, *(there for _, there in self._special_places))
-        return tuple(filter(None, (restlessness(each, System.of(each)) for each in scenarios)))[:1]
+        return self._assumptions.warnings
 
-    @cached_property
+    @property
     def reading(self) -> tuple[str, ...]:
-        """Short names for whatever sets this reading apart from a plain one. A store records them."""
-        system = self.system
-        traits = {
-            "closed": system.burns_out,
-            "closed with endemic states": system.closed and not system.burns_out,
-            "r0 at a stated state": system.given and not system.closed,
-            "no infection": not system.transmits,
-            "counters": system.counters,
-            "shares": system.reading.shares,
-            "limits": system.reading.equations.has_limits,
-            "special values": (system.reading.by_values and not system.closed) or self._special_places,
-        }
-        return tuple(name for name, applies in traits.items() if applies)
-
-    def _population_notes(self) -> list[str]:
-        """How fast a population in shares grows, or that r0 is taken where there is nobody."""
-        system, scenario = self.system, self.scenario
-        if system.closed or not system.reading.equations.all_susceptible:
-            return []
-        found = self._solve({}, self.n_branches, False, None)
-        if not system.reading.shares:
-            empty = not system.given and not found.equilibrium[0, :, 0].any()
-            return [NOBODY] if empty else []
-        states = dict(zip(scenario.compartments, found.equilibrium[:, :, 0].T, strict=True))
-        endemic = np.flatnonzero(found.stable[1:, 0])[:1] + 1
-        sentences = []
-        for shares in system.reading.shares:
-            rates = np.broadcast_to(evaluate([shares.growth], scenario.values | states)[0], len(found.stable))
-            text = f"{rates[0] + 0.0:.6g} per {scenario.time_unit or 'unit of time'} without infection"
-            text += "".join(
-                f", and {rates[branch] + 0.0:.6g} at the stable endemic state" for branch in endemic
-            )
-            members = " + ".join(scenario.compartments[index] for index in shares.members)
-            sentences.append(f"At the scenario's values, {members} grows at the relative rate {text}.")
-        return sentences
+        return self._assumptions.traits
 
     def solve(
         self,

@@ -1,17 +1,20 @@
 """The records that the stages of a sweep share."""
 
+from typing import NamedTuple
+
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.interpreter import Tape
 from sweep.kernels.jit.lanes import Lanes, Mask, lanes, where
 from sweep.kernels.jit.memory import Integers, Record, Rows
-from sweep.kernels.linalg.spectrum import Spectrum
+from sweep.kernels.linalg.spectrum import EIGENVALUES, Spectrum
 
 # A slot holds one candidate equilibrium in each lane: these rows, a spectrum's report, and the compartments.
 EXISTS = 0
 INFECTION = 1
 POPULATION = 2
 BRANCH = 3
-REPORT = 4
+NOT_ON_PATH = 4  # for the search: 1 if no homotopy has passed through the equilibrium
+REPORT = 5
 
 # What the locator could not settle: rows of `Workspace.flags`, 1 where it applies.
 ON_BOUNDARY = 0  # a root or a compartment has no certain sign; that candidate is left out
@@ -20,6 +23,24 @@ IMPRECISE = 2  # all equilibria are there, but one has lost digits
 CONTINUUM = 3  # the equilibria are not isolated
 UNSOLVED = 4
 N_FLAGS = 5
+
+
+class Sizes(NamedTuple):
+    """What the kernels' needs for memory follow from. Beside each routine, `*_rows` gives its need."""
+
+    n_states: int
+    n_modes: int
+    equation_rows: int  # to evaluate the equations of an equilibrium
+    spectrum_rows: int  # to take the eigenvalues of any of the model's matrices
+
+
+def slot_rows(sizes: Sizes) -> int:
+    return REPORT + EIGENVALUES + 2 * sizes.n_modes + sizes.n_states
+
+
+def input_rows(sizes: Sizes) -> int:
+    """After the model's inputs: the compartments, a root and its bound, and the search's selectors."""
+    return 2 * sizes.n_states + 2
 
 
 class ModelRecord(Record):

@@ -1,25 +1,27 @@
-"""A scenario with other values or axes."""
+"""A model and its grid, with other values or axes."""
 
 import dataclasses
 from collections.abc import Iterable, Mapping, Set
+from typing import TypeVar
 
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt, located
-from sweep.scenario.expressions.numbers import to_number
-from sweep.scenario.formats.toml_read import to_formula
-from sweep.scenario.grid import listed_axis
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.expressions.numbers import to_formula, to_number
+from sweep.scenario.grid import Axis, Grid, listed_axis
+from sweep.scenario.model import Model
 from sweep.scenario.names import folded, spellings
 from sweep.scenario.validation import check_values
 
+M = TypeVar("M", bound=Model)
 
-def with_changes(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
-    parameters, grid, initial = dict(scenario.parameters), dict(scenario.grid), dict(scenario.initial or {})
+
+def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M, Grid]:
+    parameters, grid, initial = dict(model.parameters), dict(axes), dict(model.initial or {})
     for key, change in changes.items():
-        name = _changeable(scenario, key)
+        name = _changeable(model, key)
         with located(name):
             value = _number_or_axis(change)
-            if name in scenario.equations:
+            if name in model.equations:
                 if isinstance(value, Axis):
                     raise InputError(
                         "a compartment cannot be swept. Use a parameter in [initial], and sweep that."
@@ -32,15 +34,15 @@ def with_changes(scenario: Scenario, changes: Mapping[str, object]) -> Scenario:
             else:
                 grid.pop(name, None)
                 parameters[name] = dataclasses.replace(parameters[name], value=value, assumed=False)
-    changed = dataclasses.replace(scenario, parameters=parameters, grid=grid, initial=initial or None)
-    check_values(changed)
-    return changed
+    changed = dataclasses.replace(model, parameters=parameters, initial=initial or None)
+    check_values(changed, grid)
+    return changed, grid
 
 
-def _changeable(scenario: Scenario, key: str) -> str:
-    choices = [*scenario.parameters, *scenario.equations]
-    name = spellings([*choices, *scenario.definitions]).get(folded(key))
-    if name in scenario.definitions:
+def _changeable(model: Model, key: str) -> str:
+    choices = [*model.parameters, *model.equations]
+    name = spellings([*choices, *model.definitions]).get(folded(key))
+    if name in model.definitions:
         raise InputError(
             f"cannot set '{name}': it is a formula in [definitions]. Set the parameters it uses."
         )

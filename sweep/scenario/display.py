@@ -4,7 +4,8 @@ from collections.abc import Iterable, Sequence
 from html import escape
 
 from sweep.scenario.expressions.printer import to_text
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.grid import Axis, Grid
+from sweep.scenario.model import Model
 
 
 def html_text(tag: str, text: str) -> str:
@@ -20,21 +21,21 @@ def html_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return f"<table>{line('th', headings)}{''.join(line('td', row) for row in rows)}</table>"
 
 
-def scenario_html(scenario: Scenario) -> str:
-    formulas = [f"d{name}/dt = {to_text(rate)}" for name, rate in scenario.equations.items()]
-    formulas += [f"{name} = {to_text(formula)}" for name, formula in scenario.definitions.items()]
+def scenario_html(model: Model, grid: Grid) -> str:
+    formulas = [f"d{name}/dt = {to_text(rate)}" for name, rate in model.equations.items()]
+    formulas += [f"{name} = {to_text(formula)}" for name, formula in model.definitions.items()]
     parameters = (
-        (name, "" if p.assumed else f"{p.value:.10g}", p.unit, p.label, _axis(scenario.grid.get(name)))
-        for name, p in scenario.parameters.items()
+        (name, "" if p.assumed else f"{p.value:.10g}", p.unit, p.label, _axis(grid.get(name)))
+        for name, p in model.parameters.items()
     )
     parts = [
-        html_text("h4", scenario.title or scenario.name),
-        html_text("p", scenario.description),
+        html_text("h4", model.title or model.name),
+        html_text("p", model.description),
         html_text("pre", "\n".join(formulas)),
-        html_text("p", f"Infected: {', '.join(scenario.infected)}" if scenario.infected else ""),
+        html_text("p", f"Infected: {', '.join(model.infected)}" if model.infected else ""),
         html_table(("parameter", "value", "unit", "meaning", "swept over"), parameters),
-        *(html_text("p", f"Assumption: {assumption}") for assumption in scenario.assumptions),
-        html_text("p", scenario.source and f"Source: {scenario.source}"),
+        *(html_text("p", f"Assumption: {assumption}") for assumption in model.assumptions),
+        html_text("p", model.source and f"Source: {model.source}"),
     ]
     return f"<div>{''.join(parts)}</div>"
 

@@ -1,6 +1,7 @@
-"""Building and checking the axes of a grid."""
+"""The axes of a grid, and how they are built and checked."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
 
@@ -11,9 +12,23 @@ from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario import limits
 from sweep.scenario.expressions.numbers import to_number
-from sweep.scenario.model import Axis
 
 Scale = Literal["linear", "log"]
+
+
+@dataclass(frozen=True)
+class Axis:
+    """The values that one parameter is swept over: one or more, strictly rising or falling."""
+
+    values: tuple[float, ...]
+    scale: Scale = "linear"
+
+    @property
+    def middle(self) -> float:
+        return self.values[len(self.values) // 2]
+
+
+Grid = Mapping[str, Axis]
 
 
 def spaced_axis(start: object, stop: object, num: object, scale: Scale = "linear") -> Axis:

@@ -1,13 +1,12 @@
-"""A model, its values and its grid."""
+"""A model and its values, apart from any file format or grid."""
 
-import dataclasses
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any
 
 from sweep.errors import InputError
-from sweep.messages import did_you_mean, excerpt, located
+from sweep.messages import did_you_mean, excerpt
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import ZERO, Expression, Name
 from sweep.scenario.names import folded, spellings
@@ -24,21 +23,7 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class Axis:
-    """The values that one parameter is swept over: one or more, strictly rising or falling."""
-
-    values: tuple[float, ...]
-    scale: Literal["linear", "log"] = "linear"
-
-    @property
-    def middle(self) -> float:
-        return self.values[len(self.values) // 2]
-
-
-@dataclass(frozen=True)
-class Scenario:
-    """A model with its values and grid. `sweep.load` makes one, and `replace` a changed copy."""
-
+class Model:
     name: str = field(compare=False)
     infected: tuple[str, ...]
     equations: Mapping[str, Expression]
@@ -47,7 +32,7 @@ class Scenario:
     new_infections: Mapping[str, Expression] | None = None
     initial: Mapping[str, Expression] | None = None
     disease_free: Mapping[str, Expression] | None = None
-    grid: Mapping[str, Axis] = field(default_factory=dict)
+    _: KW_ONLY
     title: str = ""
     description: str = ""
     source: str = ""
@@ -62,26 +47,6 @@ class Scenario:
     @property
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
-
-    def replace(self, /, **changes: object) -> "Scenario":
-        """A copy in which a number fixes a parameter and drops its axis, and a sequence sweeps it.
-
-        A number given for a compartment is its starting value.
-        """
-        from sweep.scenario.changes import with_changes
-
-        with located(self.origin or self.name):
-            return with_changes(self, changes)
-
-    def along(self, *axes: str) -> "Scenario":
-        """A copy in which only these axes are swept, and the other parameters keep their values."""
-        return dataclasses.replace(self, grid={name: self.grid[name] for name in axes})
-
-    def to_toml(self) -> str:
-        """The whole scenario as the text of a file that needs no other."""
-        from sweep.scenario.formats.toml_write import scenario_text
-
-        return scenario_text(self)
 
     def parameter_named(self, name: str) -> str:
         """The declared spelling of a parameter's name."""
@@ -111,12 +76,3 @@ class Scenario:
         }
         value_of = Evaluator(self.values | given, formulas)
         return {name: value_of(Name(name)) for name in self.equations}
-
-    def __repr__(self) -> str:
-        grid = " x ".join(f"{name} ({len(axis.values)})" for name, axis in self.grid.items())
-        return f"<Scenario {self.name}: compartments {', '.join(self.equations)}; grid {grid or 'none'}>"
-
-    def _repr_html_(self) -> str:
-        from sweep.scenario.display import scenario_html
-
-        return scenario_html(self)

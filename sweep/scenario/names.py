@@ -7,15 +7,12 @@ from collections.abc import Iterable
 from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
-from sweep.scenario.expressions.tree import FUNCTIONS
+from sweep.scenario.expressions.functions import RESERVED
+from sweep.variables import STORED_NAMES
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 NAME = rf"[^\W\d_{SUPERSCRIPTS}₀-₉¼-¾⅐-⅞](?:[^\W{SUPERSCRIPTS}¼-¾⅐-⅞]|[\u0300-\u036f])*"
 
-STORED_NAMES = (
-    *("r0", "regime", "n_equilibria", "prevalence", "max_real_eigenvalue"),
-    *("equilibrium", "eigenvalues", "stable", "branch", "state", "mode"),
-)
 COLUMN_NAMES = (
     *("time", "kind", "curve", "status", "direction", "frequency", "criticality", "lyapunov", "residual"),
     *("r0_threshold", "required_min", "required_max", "min_limited_by", "max_limited_by"),
@@ -47,7 +44,7 @@ def declared(key: str) -> str:
         raise InputError(
             f"{excerpt(key)} is not a name. Start with a letter and go on with letters, digits and _."
         )
-    if folded(name) in FUNCTIONS:
+    if folded(name) in RESERVED:
         raise InputError(f"'{name}' is a function. Choose another name, such as '{name}_'.")
     return name
 

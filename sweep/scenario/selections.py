@@ -8,8 +8,8 @@ import numpy as np
 
 from sweep.errors import InputError
 from sweep.messages import located
-from sweep.scenario.grid import listed_axis
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.grid import Axis, listed_axis
+from sweep.scenario.scenario import Scenario
 
 # Another machine may round the values of a log axis the other way.
 _SAME_VALUE = 1e-14
@@ -33,3 +33,11 @@ def as_selected(scenario: Scenario, coordinates: Mapping[str, Any]) -> Scenario:
         if values.size == 1:
             points[name] = values.item()
     return replace(scenario.replace(**points), grid={**scenario.grid, **axes}) if axes else scenario
+
+
+def without_selected_points(scenario: Scenario, source: object) -> Scenario:
+    """The loaded scenario of `source`, without the axes that a selection has cut to a scalar."""
+    coordinates = getattr(source, "coords", {})
+    return scenario.along(
+        *(name for name in scenario.grid if name not in coordinates or coordinates[name].ndim)
+    )

@@ -6,9 +6,9 @@ import warnings
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, located
 from sweep.scenario.expressions.numbers import to_number
-from sweep.scenario.grid import axis_length, check_grid_size, listed_axis, spaced_axis
+from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.scenario import Scenario
 
 _FORMS = "Write NAME=0.3, NAME=start:stop:num, NAME=start:stop:num:log or 'NAME=[a, b, c]'."
 _COMMA_BETWEEN_DIGITS = re.compile("[0-9],[0-9]")

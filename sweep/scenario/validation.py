@@ -11,8 +11,8 @@ from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.parser import NO_TIME
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import Expression, names_behind, names_in
-from sweep.scenario.grid import check_grid_size
-from sweep.scenario.model import FORMULA_TABLES, Scenario
+from sweep.scenario.grid import Grid, check_grid_size
+from sweep.scenario.model import FORMULA_TABLES, Model
 from sweep.scenario.names import check_axis_name, check_compartment_name
 
 _NOT_BUILT_IN = {
@@ -22,106 +22,110 @@ _NOT_BUILT_IN = {
 }
 
 
-def validate(scenario: Scenario) -> None:
-    _check_roles(scenario)
-    _check_compartment_keys(scenario)
-    _check_names(scenario)
-    _check_axes_are_parameters(scenario)
-    _check_complexity(scenario)
-    check_values(scenario)
+def validate(model: Model, grid: Grid) -> None:
+    _check_roles(model, grid)
+    _check_compartment_keys(model)
+    _check_names(model)
+    _check_axes_are_parameters(model)
+    _check_complexity(model)
+    check_values(model, grid)
 
 
-def check_values(scenario: Scenario) -> None:
+def check_values(model: Model, grid: Grid) -> None:
     """The part of the checks that a change of values or axes can upset."""
     with located("[grid]"):
-        check_grid_size(len(axis.values) for axis in scenario.grid.values())
-    for name in scenario.grid:
+        check_grid_size(len(axis.values) for axis in grid.values())
+    for name in grid:
         with located(f"[grid] {name}"):
             check_axis_name(name)
-    _check_state("initial", scenario.start())
-    value_of = Evaluator(scenario.values, scenario.definitions)
-    state = {name: value_of(formula) for name, formula in (scenario.disease_free or {}).items()}
+    _check_state("initial", model.start())
+    value_of = Evaluator(model.values, model.definitions)
+    state = {name: value_of(formula) for name, formula in (model.disease_free or {}).items()}
     _check_state("disease_free", state)
-    for name in scenario.infected:
+    for name in model.infected:
         if state.get(name):
             raise InputError(
                 f"[disease_free] {name}: an infected compartment must be 0 here. Remove the entry."
             )
 
 
-def unused_parameters(scenario: Scenario) -> list[str]:
-    formulas = [formula for table, _, formula in _formulas(scenario) if table != "definitions"]
-    used = names_behind(formulas, scenario.definitions)
-    return [name for name in scenario.parameters if name not in used]
+def unused_parameters(model: Model) -> list[str]:
+    formulas = [formula for table, _, formula in _formulas(model) if table != "definitions"]
+    used = names_behind(formulas, model.definitions)
+    return [name for name in model.parameters if name not in used]
 
 
-def _formulas(scenario: Scenario) -> Iterator[tuple[str, str, Expression]]:
+def _formulas(model: Model) -> Iterator[tuple[str, str, Expression]]:
     for table in FORMULA_TABLES:
-        for name, formula in (getattr(scenario, table) or {}).items():
+        for name, formula in (getattr(model, table) or {}).items():
             yield table, name, formula
 
 
-def _check_roles(scenario: Scenario) -> None:
-    if not scenario.equations:
+def _check_roles(model: Model, grid: Grid) -> None:
+    if not model.equations:
         raise InputError(
             '[equations] is missing or empty. Give each compartment\'s rate, as in I = "beta*S*I - gamma*I", '
             'or build on another scenario with model = "NAME".'
         )
-    for table in ("definitions", "grid", "parameters"):
-        for name in getattr(scenario, table):
+    for table, names in (
+        ("definitions", model.definitions),
+        ("grid", grid),
+        ("parameters", model.parameters),
+    ):
+        for name in names:
             taken = f"[{table}] {name}: '{name}' is already"
-            if name in scenario.equations:
+            if name in model.equations:
                 raise InputError(
                     f"{taken} a compartment in [equations]. Rename one; a starting value belongs in [initial]."
                 )
-            if table != "definitions" and name in scenario.definitions:
+            if table != "definitions" and name in model.definitions:
                 raise InputError(f"{taken} a formula in [definitions]. Rename one.")
-    for name in scenario.equations:
+    for name in model.equations:
         with located(f"[equations] {name}"):
             check_compartment_name(name)
 
 
-def _check_compartment_keys(scenario: Scenario) -> None:
+def _check_compartment_keys(model: Model) -> None:
     for table in ("infected", "new_infections", "initial", "disease_free"):
-        for name in getattr(scenario, table) or ():
-            if name not in scenario.equations:
+        for name in getattr(model, table) or ():
+            if name not in model.equations:
                 place = table if table == "infected" else f"[{table}]"
                 raise InputError(
-                    f"{place}: {excerpt(name)} is not a compartment. {did_you_mean(name, scenario.equations)}"
+                    f"{place}: {excerpt(name)} is not a compartment. {did_you_mean(name, model.equations)}"
                 )
-    for index, name in enumerate(scenario.infected):
-        if name in scenario.infected[:index]:
+    for index, name in enumerate(model.infected):
+        if name in model.infected[:index]:
             raise InputError(f"infected: '{name}' is listed twice. Keep one.")
-    for name, formula in (scenario.new_infections or {}).items():
-        if name not in scenario.infected:
+    for name, formula in (model.new_infections or {}).items():
+        if name not in model.infected:
             raise InputError(
                 f"[new_infections] {name}: {excerpt(to_text(formula))} enters an uninfected compartment. "
                 f"Add '{name}' to infected, or remove the entry."
             )
 
 
-def _check_names(scenario: Scenario) -> None:
-    known = {**scenario.equations, **scenario.parameters, **scenario.definitions}
-    for table, key, formula in _formulas(scenario):
+def _check_names(model: Model) -> None:
+    known = {**model.equations, **model.parameters, **model.definitions}
+    for table, key, formula in _formulas(model):
         for name in names_in(formula):
             if name not in known:
                 raise InputError(
                     f"[{table}] {key}: unknown name {excerpt(name)} in {excerpt(to_text(formula))}. "
                     + _remedy_for_unknown(name, known)
                 )
-    for key, formula in (scenario.disease_free or {}).items():
-        if used := sorted(names_behind([formula], scenario.definitions) & set(scenario.equations)):
+    for key, formula in (model.disease_free or {}).items():
+        if used := sorted(names_behind([formula], model.definitions) & set(model.equations)):
             raise InputError(
                 f"[disease_free] {key}: {excerpt(to_text(formula))} depends on the compartment '{used[0]}'. "
                 "Give a number, or a formula in the parameters."
             )
 
 
-def _check_axes_are_parameters(scenario: Scenario) -> None:
+def _check_axes_are_parameters(model: Model) -> None:
     """An axis may stand in for a value, but one that no formula uses is a slip that would sweep nothing."""
-    for name in unused_parameters(scenario):
-        if scenario.parameters[name].assumed:
-            choices = [other for other in scenario.parameters if other != name]
+    for name in unused_parameters(model):
+        if model.parameters[name].assumed:
+            choices = [other for other in model.parameters if other != name]
             raise InputError(f"[grid] {name}: there is no such parameter. {did_you_mean(name, choices)}")
 
 
@@ -142,18 +146,18 @@ def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:
     return f"{opening} it to [parameters] or [definitions]."
 
 
-def _check_complexity(scenario: Scenario) -> None:
+def _check_complexity(model: Model) -> None:
     complexity = Complexity()
-    for name in _in_order("definitions", scenario.definitions):
+    for name in _in_order("definitions", model.definitions):
         with located(f"[definitions] {name}"):
-            complexity.define(name, scenario.definitions[name])
-    for table, name, formula in _formulas(scenario):
+            complexity.define(name, model.definitions[name])
+    for table, name, formula in _formulas(model):
         if table not in ("definitions", "initial"):
             with located(f"[{table}] {name}"):
                 complexity.check(formula)
     # Starting values may use one another, so there they act as definitions.
-    starting = {**scenario.definitions, **(scenario.initial or {})}
-    for name in _in_order("initial", starting) if scenario.initial else ():
+    starting = {**model.definitions, **(model.initial or {})}
+    for name in _in_order("initial", starting) if model.initial else ():
         with located(f"[initial] {name}"):
             complexity.define(name, starting[name], constant=False)
 

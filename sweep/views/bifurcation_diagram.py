@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 
 from sweep.algebra.system import System
+from sweep.analysis.bifurcation_kinds import (
+    HOPF,
+    KINDS,
+    SWITCH,
+    UNBOUNDED,
+)
 from sweep.analysis.branches import join
 from sweep.analysis.evaluate import all_equilibria
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import FIELDS, Regime, look_of
 from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
 from sweep.views.drawing.fields import field_label
@@ -29,7 +36,6 @@ from sweep.views.drawing.palette import (
     regime_patch,
 )
 
-_R0_CURVE = Stroke("R₀", width=2)
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24
 _TINT = 0.45
@@ -37,15 +43,24 @@ LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to 
 
 
 def diagram_fields(scenario: Scenario) -> list[str]:
+    variables = dict.fromkeys(
+        ["prevalence", *(name for name, variable in FIELDS.items() if variable.is_real)]
+    )
+    return [
+        *(name for name in variables if scenario.infected or name not in ("prevalence", "r0")),
+        *_resting(scenario),
+    ]
+
+
+def _resting(scenario: Scenario) -> list[str]:
     counters = System.of(scenario).counters
-    resting = [name for index, name in enumerate(scenario.compartments) if index not in counters]
-    return [*(["prevalence", "r0"] if scenario.infected else []), "max_real_eigenvalue", *resting]
+    return [name for index, name in enumerate(scenario.compartments) if index not in counters]
 
 
 def usual_field(scenario: Scenario) -> str:
     """The default field: prevalence, unless the population is closed or has no infection."""
     if not scenario.infected:
-        return diagram_fields(scenario)[1]
+        return _resting(scenario)[0]
     return "r0" if System.of(scenario).closed else "prevalence"
 
 
@@ -83,7 +98,7 @@ class Diagram:
         """The values that the vertical axis should span: not those on their way to infinity."""
         drawn = joined(self.lines.values())
         if self.points is not None:
-            poles = self.x.position(self.points.loc[self.points["kind"] == "unbounded", self.x.name])
+            poles = self.x.position(self.points.loc[self.points["kind"] == UNBOUNDED, self.x.name])
             near = np.abs(self.x.position(drawn[:, 0])[:, None] - poles) < 0.03
             sizes = np.nan_to_num(np.abs(drawn[:, 1]), posinf=0)
             drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
@@ -113,8 +128,8 @@ class Diagram:
         taken: list[tuple[float, float]] = []
         for _, row in self.points.sort_values(self.x.name).iterrows():
             kind, value = row["kind"], row[self.x.name]
-            height = y.value(0.9).item() if kind == "unbounded" else self._height(row)
-            if kind == "unbounded":
+            height = y.value(0.9).item() if kind == UNBOUNDED else self._height(row)
+            if kind == UNBOUNDED:
                 keys.append(CURVES[kind])
                 layers.append(marks.line([[value, y.low], [value, y.high]], CURVES[kind], self.x, y))
             elif y.low <= height <= y.high:
@@ -124,16 +139,15 @@ class Diagram:
             else:
                 continue
             if letters:
-                text = (
-                    f"{'Hopf' if kind == 'hopf' else kind} {value:.4g}{'' if row['status'] == 'ok' else '?'}"
-                )
+                name = KINDS[kind].words if kind == HOPF else kind
+                text = f"{name} {value:.4g}{'' if row['status'] == 'ok' else '?'}"
                 layers.append(self._caption(text, (value, height), y, taken, letters))
 
     def _height(self, row: Any) -> float:
         if self.field == "max_real_eigenvalue":
-            return np.nan if row["kind"] == "switch" else 0.0
+            return np.nan if row["kind"] == SWITCH else 0.0
         columns = list(self.scenario.infected) if self.field == "prevalence" else [self.field]
-        return float(row[columns].sum(skipna=False))
+        return float(row.reindex(columns).astype(float).sum(skipna=False))
 
     def _caption(
         self,
@@ -170,13 +184,14 @@ def vertical_axis(diagrams: Sequence[Diagram]) -> AxisSpec:
 
 
 def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) -> list[tuple[Stroke, Floats]]:
-    if field == "r0":
-        return [(_R0_CURVE, np.column_stack([values, found.r0]))]
+    """A curve for each branch of equilibria, or one curve for a variable that has a single value at each point."""
     if field == "max_real_eigenvalue":
         heights = found.eigenvalues[:, 0].real
-    else:
+    elif field == "prevalence" or field in scenario.compartments:
         names = scenario.infected if field == "prevalence" else (field,)
         heights = found.equilibrium[:, [scenario.compartments.index(name) for name in names]].sum(axis=1)
+    else:
+        return [(Stroke(look_of(field).short, width=2), np.column_stack([values, found.arrays()[field]]))]
     return [
         (
             STABLE_BRANCH if branch.stable else UNSTABLE_BRANCH,

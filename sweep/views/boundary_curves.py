@@ -8,9 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from sweep.analysis.bifurcation_kinds import (
+    SPECIAL_POINTS,
+    TRANSCRITICAL,
+)
 from sweep.analysis.boundaries.boundaries import boundaries
 from sweep.errors import SweepWarning
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.drawing.figure import Floats, joined
 from sweep.views.drawing.palette import (
     CURVES,
@@ -21,11 +25,10 @@ from sweep.views.drawing.palette import (
     Symbol,
 )
 
-_SPECIAL_POINTS = ("backward_onset", "cusp", "bogdanov_takens")
 OUTLINE_KEYS: tuple[Stroke | Symbol, ...] = (
     R0_IS_ONE,
     *CURVES.values(),
-    *(POINTS[kind] for kind in _SPECIAL_POINTS),
+    *(POINTS[kind] for kind in SPECIAL_POINTS),
     UNCONVERGED,
 )
 
@@ -68,7 +71,7 @@ def trace(scenario: Scenario, x: str, y: str) -> Outline:
 
 def _stretches(kind: str, points: Floats, r0: Floats) -> Iterator[tuple[Stroke, Floats]]:
     """A strain's transcritical curve is r0 = 1 only for as long as that strain leads."""
-    at_one = (kind == "transcritical") & np.isclose(r0, 1, rtol=1e-6)
+    at_one = (kind == TRANSCRITICAL) & np.isclose(r0, 1, rtol=1e-6)
     first = 0
     for at_threshold, segments in groupby(at_one[1:] & at_one[:-1]):
         last = first + len(list(segments))

@@ -8,10 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.kernels.solutions import Regime
+from sweep.variables import Regime, look_of
 from sweep.views.boundary_curves import Outline
 from sweep.views.drawing import marks
-from sweep.views.drawing.fields import FIELDS, REGIME_SCALE, WHY_MISSING
+from sweep.views.drawing.fields import REGIME_SCALE
 from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, Floats
 from sweep.views.drawing.palette import (
     NO_VALUE,
@@ -78,7 +78,7 @@ class Plane:
         ]
         if np.isnan(self.shown[self.answered]).any():
             undefined = self.field == "r0" and not System.of(scenario).transmits
-            keys.append(Patch("no r0" if undefined else WHY_MISSING[self.field], NO_VALUE))
+            keys.append(Patch("no r0" if undefined else look_of(self.field).missing, NO_VALUE))
         return keys
 
     def remarks(self) -> list[str]:
@@ -96,7 +96,7 @@ class Plane:
         regimes = self.arrays["regime"]
         if min(regimes.shape) < _FEWEST_CELLS_TOO_THIN:
             return []
-        regions = {f"values of {FIELDS[self.field]}": ~np.isnan(self.shown)}
+        regions = {f"values of {look_of(self.field).short}": ~np.isnan(self.shown)}
         if self.field == "regime":
             scenario = self.source.scenario
             present = [regime for regime in np.unique(regimes).tolist() if regime not in _WITHOUT_ANSWER]

@@ -17,7 +17,7 @@ from sweep.views.bifurcation_diagram import (
 )
 from sweep.views.boundary_curves import Outline, trace
 from sweep.views.drawing.composition import compose, prepare_notebook
-from sweep.views.drawing.fields import FIELDS, check_field, colour_scale
+from sweep.views.drawing.fields import check_field, colour_scale
 from sweep.views.drawing.figure import Chart, ColourScale, Drawing, FigureSpec
 from sweep.views.maps import Plane, map_chart
 from sweep.views.selection import choose_axes, open_slice
@@ -131,7 +131,7 @@ def _charts(
 def _maps(
     parts: Sequence[Slice], x: str, y: str, field: str, *, boundaries: bool
 ) -> tuple[list[Chart], ColourScale | None]:
-    check_field(field, list(FIELDS))
+    check_field(field, parts[0].fields)
     most = _MOST_CELLS // min(len(parts), 3)
     planes = [Plane.read(part.thinned(most), part.axis_spec(x), part.axis_spec(y), [field]) for part in parts]
     shown = np.stack([plane.shown for plane in planes])

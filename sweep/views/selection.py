@@ -14,7 +14,8 @@ from sweep.engine.store.open import open as open_store
 from sweep.engine.store.open import store_folder
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import load
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.selections import without_selected_points
 from sweep.views.slices import Slice
 
 
@@ -33,28 +34,23 @@ def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
             source = source.assign_attrs(notes=change)
     if not isinstance(source, xr.Dataset):
         return _rising(Slice(changed))
-    whole = _rising(_as_selected(scenario, source))
+    whole = _rising(_of_dataset(scenario, source))
     for name in at or {}:
         whole = _narrowed(whole, scenario.parameter_named(name), changed)
     return whole
 
 
-def _as_selected(scenario: Scenario, dataset: xr.Dataset) -> Slice:
-    """Follow whatever the user has already selected from the dataset."""
+def _of_dataset(scenario: Scenario, dataset: xr.Dataset) -> Slice:
+    """The dataset's variables over the grid, with the axes that its selection has left."""
     missing = [name for name in (*scenario.grid, "regime", "r0") if name not in dataset.variables]
     if missing:
         raise InputError(
             f"The dataset has lost {', '.join(missing)}. Pass it with every variable and coordinate: "
             "select with `.sel` or `.isel`, without `drop=True`."
         )
-    fixed = {name: float(dataset[name]) for name in scenario.grid if name not in dataset.dims}
-    axes = {
-        name: replace(axis, values=tuple(dataset[name].to_numpy().tolist()))
-        for name, axis in scenario.grid.items()
-        if name not in fixed
-    }
-    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= set(axes)]
-    return Slice(scenario.replace(**fixed, **axes), dataset[summary], fixed=tuple(fixed))
+    free = without_selected_points(scenario, dataset)
+    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= set(free.grid)]
+    return Slice(free, dataset[summary], fixed=tuple(name for name in scenario.grid if name not in free.grid))
 
 
 def _rising(whole: Slice) -> Slice:

@@ -12,8 +12,11 @@ from numpy.typing import NDArray
 
 from sweep.engine.store.open import is_finished
 from sweep.errors import InputError
-from sweep.kernels.solver import Solver
-from sweep.scenario.model import Axis, Scenario
+from sweep.kernels.solver import METHODS, Solver
+from sweep.scenario.grid import Axis
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
+from sweep.variables import FIELDS
 from sweep.views.drawing.figure import AxisSpec, Floats
 from sweep.views.totals import fixed_totals
 
@@ -34,6 +37,11 @@ class Slice:
     def axes(self) -> list[str]:
         """The parameters that can run along a figure."""
         return [name for name, axis in self.scenario.grid.items() if len(axis.values) > 1]
+
+    @property
+    def fields(self) -> list[str]:
+        """What a map can show: the variables that are computed, and any others that the store has."""
+        return list(dict.fromkeys([*FIELDS, *map(str, () if self.stored is None else self.stored.data_vars)]))
 
     def values(self, name: str) -> Floats:
         return np.array(self.scenario.grid[name].values)
@@ -132,9 +140,9 @@ class Slice:
                 raise InputError(f"The dataset has lost {', '.join(lost)}. Pass it with every variable.")
             plane = self.stored[list(fields)].compute()
             return {name: plane[name].transpose(y, x).to_numpy() for name in fields}
-        across, up = np.meshgrid(self.values(x), self.values(y))
-        arrays = Solver(self.scenario).solve({x: across.ravel(), y: up.ravel()}, branches=0).arrays()
-        return {name: arrays[name].reshape(across.shape) for name in fields}
+        space = ParameterSpace.of(self.scenario.along(y, x))
+        arrays = Solver(self.scenario).solve(space.columns(), branches=0).arrays()
+        return {name: arrays[name].reshape(space.shape) for name in fields}
 
     def statement(self) -> str:
         """The fixed parameters, those that were axes first."""
@@ -148,7 +156,7 @@ class Slice:
 
     def _searched(self) -> bool:
         method = Solver(self.scenario).method if self.stored is None else self.stored.attrs.get("method")
-        return method == "numerical"
+        return method in METHODS and not METHODS[method].exhaustive
 
     def caveats(self) -> list[str]:
         """What a reader must know: that the method may miss an equilibrium, and how the model was read."""

@@ -9,8 +9,8 @@ import numpy as np
 from sweep.algebra.system import System
 from sweep.analysis.threshold.notes import target_caveats
 from sweep.analysis.threshold.threshold import threshold
-from sweep.kernels.solutions import Regime
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
 from sweep.views.boundary_curves import trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges

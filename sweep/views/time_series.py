@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.analysis.simulate.basins import PhaseSpace, with_totals_of
 from sweep.errors import InputError
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import compose, prepare_notebook
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, Floats, joined

@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.algebra.reading.assumptions import total_text
 from sweep.algebra.system import System
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 
 def fixed_totals(scenario: Scenario, varied: Collection[str]) -> list[str]:

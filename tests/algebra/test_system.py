@@ -5,8 +5,8 @@ import pytest
 
 import sweep
 from sweep.errors import InputError
-from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.variables import Regime
 from tests.support import ROOT
 
 SIRS = """

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sweep
-from sweep.views.drawing.fields import FIELDS
+from sweep.variables import FIELDS
 from tests.views.drawn import browser_tab, explorer_at
 
 _WATCH = """() => {

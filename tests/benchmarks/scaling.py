@@ -134,7 +134,7 @@ def disk_rate(megabytes):
 def extrapolate(one_worker, task_seconds, disk):
     """Cores, scheduler and disk work at once, so the slowest of the three sets the time."""
     grid = dict(zip(sweep.load(MODEL).grid, ON_A_CLUSTER, strict=True))
-    layout = Layout.choose(grid, branches=0, states=4, modes=4, numerical=False)
+    layout = Layout.choose(grid, branches=0, states=4, modes=4, most_points=float("inf"))
     point_seconds = one_worker.seconds / one_worker.points
     size = layout.points * one_worker.size / one_worker.points
     scheduling = layout.n_shards * task_seconds

@@ -4,11 +4,14 @@ import numpy as np
 import pytest
 
 from sweep.engine.chunking import Layout
+from sweep.kernels.algebraic.method import Algebraic
+from sweep.kernels.search.method import Numerical
 
 
 def layout_of(*shape, branches=3, states=4, numerical=False):
     grid = {f"x{number}": length for number, length in enumerate(shape)}
-    return Layout.choose(grid, branches=branches, states=states, modes=states, numerical=numerical)
+    most = (Numerical if numerical else Algebraic).most_points(states)
+    return Layout.choose(grid, branches=branches, states=states, modes=states, most_points=most)
 
 
 @pytest.mark.parametrize("numerical", [False, True])

@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 import sweep
-from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.variables import Regime
 from tests.kernels.models import PATHS, SEARCHED, load
 from tests.plain import PlainModel
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.variables import Regime
 from tests.kernels.models import OPEN_MODELS, SEARCHED, at, equilibria_at, load, random_values
 from tests.plain import PlainModel, same_state, spectral_distance
 

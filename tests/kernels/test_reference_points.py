@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.variables import Regime
 from tests.plain import spectral_distance
 from tests.support import reference_rows
 

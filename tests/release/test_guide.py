@@ -4,7 +4,7 @@ import pytest
 import sympy
 
 import sweep
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import ROOT
 
 

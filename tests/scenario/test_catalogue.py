@@ -2,9 +2,9 @@ import pytest
 
 import sweep
 from sweep.algebra.infections.split import check_model
-from sweep.scenario.load import from_text
-from sweep.scenario.names import COLUMN_NAMES, STORED_NAMES
-from sweep.variables import BY_BRANCH, SUMMARY
+from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.names import COLUMN_NAMES
+from sweep.variables import STORED_NAMES, VARIABLES
 from tests.support import ROOT, reference_rows, run_command
 
 
@@ -49,7 +49,7 @@ def test_new_writes_nothing_for_bad_arguments(tmp_path, name, target):
 
 
 def test_every_stored_name_is_reserved_and_documented():
-    stored = {name for variable in (*SUMMARY, *BY_BRANCH) for name in (variable.name, *variable.leading)}
+    stored = {name for variable in VARIABLES for name in (variable.name, *variable.leading)}
     assert stored == set(STORED_NAMES)
     page = (ROOT / "docs" / "scenarios.md").read_text("utf-8")
     assert [name for name in STORED_NAMES + COLUMN_NAMES if f"`{name}`" not in page] == []

@@ -4,8 +4,8 @@ import pytest
 
 import sweep
 from sweep import InputError
-from sweep.scenario.load import from_text
-from sweep.scenario.model import Axis
+from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.grid import Axis
 from sweep.scenario.settings import load_with, parse_settings
 from tests.scenario.samples import SIR, edited
 

@@ -12,8 +12,8 @@ from sweep.scenario.expressions.evaluate import evaluate
 from sweep.scenario.expressions.parser import parse
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.formats.decoding import decode
+from sweep.scenario.formats.toml_read import from_text
 from sweep.scenario.formats.toml_schema import Document
-from sweep.scenario.load import from_text
 from sweep.scenario.settings import parse_settings
 from tests.scenario.samples import SIR
 

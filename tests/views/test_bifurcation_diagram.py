@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.analysis.simulate.basins import Point
+from sweep.analysis.simulate.basins import PhaseSpace
 from sweep.views import threshold_plot
 from sweep.views.drawing.palette import LINE_COLOURS, REGIMES
 from sweep.views.time_series import phase_portrait, time_course_figure
@@ -129,7 +129,7 @@ def test_a_fast_outbreak_is_a_smooth_curve_in_a_portrait():
 
 
 def test_a_bistable_point_has_a_course_into_each_state():
-    courses = Point.solve(sweep.load("seirs-saturated")).courses()
+    courses = PhaseSpace.solve(sweep.load("seirs-saturated")).courses()
     assert [frame["I"].iloc[-1] for _, frame in courses] == pytest.approx([0, 1.06968], abs=1e-3)
     assert all(abs(frame["I"].iloc[0] - frame["I"].iloc[-1]) > 0.01 for _, frame in courses)
 

@@ -5,7 +5,7 @@ from bokeh.models import ColorBar
 from matplotlib.colors import to_rgb
 
 import sweep
-from sweep.kernels.solutions import Regime
+from sweep.variables import Regime
 from sweep.views import boundary_curves
 from sweep.views.drawing.palette import NO_VALUE, REGIMES
 from sweep.views.drawing.saving import save_figure

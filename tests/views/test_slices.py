@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from sweep.views import slices
 from sweep.views.selection import open_slice
 from tests.views.drawn import Printed

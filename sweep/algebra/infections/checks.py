@@ -36,15 +36,15 @@ def check_positivity(terms: Terms) -> None:
 
 def _is_total(terms: Terms, name: str) -> bool:
     """Whether it is a population with an equation of its own, which cannot be 0 while its members are not."""
-    scenario = terms.scenario
+    model = terms.model
     divisor = Operation("inv", (Name(name),))
     if any(divisor in term.factors for listed in terms.by_compartment.values() for term in listed):
         return True
-    used = names_behind(scenario.equations.values(), scenario.definitions)
-    members = [other for other in scenario.equations if other != name and other in used]
+    used = names_behind(model.equations.values(), model.definitions)
+    members = [other for other in model.equations if other != name and other in used]
     value_of = terms.at({name: sum(terms.at({})(Name(other)) for other in members)})
-    rates = [value_of(scenario.equations[other]) for other in members]
-    return bool(rates) and abs(value_of(scenario.equations[name]) - sum(rates)) <= _ROUNDING * sum(
+    rates = [value_of(model.equations[other]) for other in members]
+    return bool(rates) and abs(value_of(model.equations[name]) - sum(rates)) <= _ROUNDING * sum(
         map(abs, rates)
     )
 
@@ -54,8 +54,8 @@ def check_infected_list(terms: Terms) -> None:
     dependent = _filled_by_infection_alone(terms)
     without_infection = terms.emptied(terms.infected)
     without_either = terms.emptied(terms.infected | dependent)
-    for name in terms.scenario.infected:
-        if is_zero(without_infection(terms.scenario.equations[name])):
+    for name in terms.model.infected:
+        if is_zero(without_infection(terms.model.equations[name])):
             continue
         for term in terms.by_compartment[name]:
             expression = term.expression
@@ -79,7 +79,7 @@ def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
         if fault := _fault_in(terms, name, formula):
             _warn(terms, f"[new_infections] {name}", f"{fault} As it stands, r0 may not be a threshold.")
             return
-    equations, infected = terms.scenario.equations, terms.scenario.infected
+    equations, infected = terms.model.equations, terms.model.infected
     counted = {name: _slopes(terms, split.get(name, ZERO)) for name in infected}
     whole = {name: _slopes(terms, equations[name]) for name in infected}
     _check_nothing_left_out(terms, counted, whole)
@@ -108,8 +108,8 @@ def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
     if negative := _driving_negative(terms, parts):
         return f"the term {_quoted(negative.expression)} makes new infections negative. Keep only inflows."
     # Only by the compartment itself can an outflow hide part of a gain.
-    available = _slopes(terms, terms.scenario.equations[name]).copy()
-    own = terms.scenario.infected.index(name)
+    available = _slopes(terms, terms.model.equations[name]).copy()
+    own = terms.model.infected.index(name)
     available[own] = sum(max(_slopes(terms, term.expression)[own], 0) for term in terms.by_compartment[name])
     if _exceeds(_slopes(terms, formula), available).any():
         return f"{_quoted(formula)} is more than the equation of {name} gains. Copy the term from there."
@@ -118,7 +118,7 @@ def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
 
 def _check_nothing_left_out(terms: Terms, counted: Mapping[str, Any], whole: Mapping[str, Any]) -> None:
     """A route of infection that is left among the transitions, and closes a loop there, can grow unseen."""
-    infected = np.array(terms.scenario.infected)
+    infected = np.array(terms.model.infected)
     feeders = {name: infected[_exceeds(whole[name], counted[name]) & (infected != name)] for name in counted}
     for name, found in infection_terms(terms).items():
         left_out = _exceeds(_slopes(terms, combine("+", [term.expression for term in found])), counted[name])
@@ -148,7 +148,7 @@ def _upstream(name: str, feeders: Mapping[str, Any]) -> set[str]:
 
 def _slopes(terms: Terms, formula: Expression, *, own: bool = True) -> Any:
     """The derivative by each infected compartment where there is no infection, by a complex step."""
-    infected = terms.scenario.infected
+    infected = terms.model.infected
     steps = dict(zip(infected, 1j * _STEP * np.eye(len(infected)), strict=True))
     return np.broadcast_to(
         np.imag((terms.at_own_values if own else terms.at)(steps)(formula)) / _STEP, len(infected)
@@ -158,7 +158,7 @@ def _slopes(terms: Terms, formula: Expression, *, own: bool = True) -> Any:
 def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
     """The uninfected compartments that stay empty without infection, once they all are."""
     without_infection = terms.emptied(terms.infected)
-    equations, given = terms.scenario.equations, terms.scenario.disease_free or {}
+    equations, given = terms.model.equations, terms.model.disease_free or {}
 
     def sustains_itself(name: str) -> bool:
         gains = [term for term in terms.by_compartment[name] if term.gain]
@@ -180,15 +180,13 @@ def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
 
 def _driving_negative(terms: Terms, listed: list[Term], empty: str | None = None) -> Term | None:
     """The term most to blame, if the sum is negative at some possible state."""
-    scenario = terms.scenario
+    model = terms.model
     random = np.random.default_rng(0)
-    shape = (len(scenario.equations), _STATES)
+    shape = (len(model.equations), _STATES)
     sizes = 10 ** (random.uniform(-9, 9, _STATES) + random.uniform(-3, 3, shape))
-    state = dict(
-        zip(scenario.equations, sizes * (random.random(shape) < random.random(_STATES)), strict=True)
-    )
+    state = dict(zip(model.equations, sizes * (random.random(shape) < random.random(_STATES)), strict=True))
     state |= {empty: np.zeros(_STATES)} if empty else {}
-    value_of = Evaluator({**scenario.values, **state}, scenario.definitions)
+    value_of = Evaluator({**model.values, **state}, model.definitions)
     values = np.array([np.broadcast_to(value_of(term.expression), _STATES) for term in listed])
     with np.errstate(invalid="ignore", over="ignore"):
         negative = values.sum(axis=0) < -_ROUNDING * abs(values).sum(axis=0)
@@ -202,5 +200,5 @@ def _quoted(expression: Expression) -> str:
 
 
 def _warn(terms: Terms, key: str, message: str) -> None:
-    scenario = terms.scenario
-    warnings.warn(f"{scenario.origin or scenario.name}: {key}: {message}", SweepWarning, stacklevel=2)
+    model = terms.model
+    warnings.warn(f"{model.origin or model.name}: {key}: {message}", SweepWarning, stacklevel=2)

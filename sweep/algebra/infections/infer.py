@@ -16,7 +16,7 @@ def _contacts(terms: Terms) -> dict[str, list[Term]]:
     """Gains that need both infected and susceptible people, and do not just move the infected on."""
     lost_by = _losses_by_shape(terms)
     found: dict[str, list[Term]] = {}
-    for name in terms.scenario.infected:
+    for name in terms.model.infected:
         for term in terms.by_compartment[name]:
             if term.gain and _is_contact(terms, term):
                 losers = lost_by.get(terms.shape(term), set()) - {name}
@@ -75,9 +75,9 @@ def _is_refunded(terms: Terms, loss: Term) -> bool:
 
 def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
     """Where no term names the susceptible, as in beta*I: the gains at a rate that nothing is lost at."""
-    exits = {rate for name in terms.scenario.infected for rate in _exit_rates(terms, name)}
+    exits = {rate for name in terms.model.infected for rate in _exit_rates(terms, name)}
     found: dict[str, list[Term]] = {}
-    for name in terms.scenario.infected:
+    for name in terms.model.infected:
         for term in terms.by_compartment[name]:
             if term.gain and terms.needs_infection(term.expression) and exits.isdisjoint(term.factors):
                 found.setdefault(name, []).append(term)

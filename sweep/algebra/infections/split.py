@@ -6,24 +6,24 @@ from sweep.algebra.infections.checks import check_infected_list, check_positivit
 from sweep.algebra.infections.infer import infection_terms
 from sweep.algebra.infections.terms import Term, Terms
 from sweep.scenario.expressions.tree import Expression, combine, operands_of
-from sweep.scenario.model import Scenario
+from sweep.scenario.model import Model
 
 
-def new_infections(scenario: Scenario) -> Mapping[str, Expression]:
+def new_infections(model: Model) -> Mapping[str, Expression]:
     """The scenario's own split, or else the one that the form of its equations implies, which may be empty."""
-    if scenario.new_infections is not None:
-        return scenario.new_infections
-    terms = Terms(scenario)
+    if model.new_infections is not None:
+        return model.new_infections
+    terms = Terms(model)
     found = infection_terms(terms)
-    return {name: _as_typed(scenario.equations[name], chosen, terms) for name, chosen in found.items()}
+    return {name: _as_typed(model.equations[name], chosen, terms) for name, chosen in found.items()}
 
 
-def check_model(scenario: Scenario) -> None:
+def check_model(model: Model) -> None:
     """Warn of a term that drives a compartment negative or breaks the next-generation conditions."""
-    terms = Terms(scenario)
+    terms = Terms(model)
     check_positivity(terms)
     check_infected_list(terms)
-    if split := new_infections(scenario):
+    if split := new_infections(model):
         check_split(terms, split)
 
 

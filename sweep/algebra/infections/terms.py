@@ -22,7 +22,7 @@ from sweep.scenario.expressions.tree import (
     negate,
     operands_of,
 )
-from sweep.scenario.model import Scenario
+from sweep.scenario.model import Model
 
 _MOST_TERMS = 4096
 _MOST_GATHERED = 256
@@ -62,29 +62,29 @@ def _reads_negative(factor: Expression) -> bool:
 class Terms:
     """Multiplies out the brackets that mix different flows, and keeps those that stand for one quantity."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario = scenario
-        self.infected = frozenset(scenario.infected)
-        self.uninfected = frozenset(scenario.equations) - self.infected
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self.infected = frozenset(model.infected)
+        self.uninfected = frozenset(model.equations) - self.infected
         self.remainders: dict[Expression, None] = {}  # brackets such as (1 - I - R), met so far
         # Arbitrary values, at which a formula is zero only if it always is.
         # Compartments are the smaller, to keep brackets such as (N - I - R) positive.
         random = np.random.default_rng(0)
-        self._generic = {name: random.uniform(0.05, 0.2) for name in scenario.parameters}
-        self._generic |= {name: random.uniform(1e-5, 1e-4) for name in scenario.equations}
+        self._generic = {name: random.uniform(0.05, 0.2) for name in model.parameters}
+        self._generic |= {name: random.uniform(1e-5, 1e-4) for name in model.equations}
         self._compartments: dict[Expression, frozenset[str]] = {}
         self._expanded: dict[Expression, list[Term]] = {}
 
     @cached_property
     def by_compartment(self) -> dict[str, list[Term]]:
-        return {name: self.of(rate) for name, rate in self.scenario.equations.items()}
+        return {name: self.of(rate) for name, rate in self.model.equations.items()}
 
     def at(self, changes: Mapping[str, Any]) -> Evaluator:
-        return Evaluator({**self._generic, **changes}, self.scenario.definitions)
+        return Evaluator({**self._generic, **changes}, self.model.definitions)
 
     def at_own_values(self, changes: Mapping[str, Any]) -> Evaluator:
         """Where signs matter: a rate such as 1/(a - b) is positive only at sensible values."""
-        return self.at({**{name: value for name, value in self.scenario.values.items() if value}, **changes})
+        return self.at({**{name: value for name, value in self.model.values.items() if value}, **changes})
 
     def emptied(self, compartments: Iterable[str]) -> Evaluator:
         return self.at(dict.fromkeys(compartments, 0.0))
@@ -101,8 +101,8 @@ class Terms:
 
     def compartments(self, expression: Expression) -> frozenset[str]:
         if expression not in self._compartments:
-            names = names_behind([expression], self.scenario.definitions)
-            self._compartments[expression] = frozenset(names & self.scenario.equations.keys())
+            names = names_behind([expression], self.model.definitions)
+            self._compartments[expression] = frozenset(names & self.model.equations.keys())
         return self._compartments[expression]
 
     def shape(self, term: Term) -> frozenset[tuple[Expression, int]]:
@@ -122,8 +122,8 @@ class Terms:
             return [term for summand in summands for term in self.of(summand)]
         if factors := operands_of(expression, "*"):
             return self._product(factors)
-        if isinstance(expression, Name) and expression.name in self.scenario.definitions:
-            body = self.scenario.definitions[expression.name]
+        if isinstance(expression, Name) and expression.name in self.model.definitions:
+            body = self.model.definitions[expression.name]
             if self.compartments(body):
                 return self.of(body)
         return [Term((expression,))]
@@ -158,7 +158,7 @@ class Terms:
         names = [
             factor.name
             for factor in added
-            if isinstance(factor, Name) and factor.name in self.scenario.equations
+            if isinstance(factor, Name) and factor.name in self.model.equations
         ]
         rest = [factor for factor in added if not (isinstance(factor, Name) and factor.name in names)]
         # What else differs can only be the total: N in the head, or 1/N in the term.

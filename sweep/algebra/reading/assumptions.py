@@ -1,16 +1,18 @@
 """What has been assumed in reading a model, in sentences that go with its results."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.algebra.graph import ZERO, substitute
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.reading.special_values import other_readings, symbols_in, telling_points
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System, reading_at_values
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 _AT_REST = 1e-9
 _MOST_NAMED = 6
@@ -19,6 +21,75 @@ NOBODY = (
     "Without infection the population has no size to rest at but 0, where r0 is 0 and says nothing. To take r0 "
     "at a given size, state that in [disease_free]."
 )
+
+
+# Solves at the scenario's values: the states by branch, and which are stable.
+Equilibria = Callable[[], tuple[NDArray[np.float64], NDArray[np.bool_]]]
+
+
+class Assumptions:
+    """Those behind a scenario's results, over its whole grid."""
+
+    def __init__(self, scenario: Scenario, system: System) -> None:
+        self.scenario, self.system = scenario, system
+
+    @cached_property
+    def _special_places(self) -> list[tuple[str, Scenario]]:
+        return _special_places(self.scenario, self.system)
+
+    def notes(self, equilibria: Equilibria) -> tuple[str, ...]:
+        """What was assumed in reading the model, for every result to state."""
+        sentences = [*assumptions(self.scenario, self.system), *self._population_notes(equilibria)]
+        for place, there in self._special_places:
+            differences = [text for text in assumptions(there, System.of(there)) if text not in sentences]
+            sentences.append(
+                " ".join([f"Part of the grid, such as {place}, is read in another way.", *differences])
+            )
+        return tuple(sentences)
+
+    @cached_property
+    def warnings(self) -> tuple[str, ...]:
+        """Why r0 may mislead, for every result to warn of."""
+        scenarios = (self.scenario, *(there for _, there in self._special_places))
+        return tuple(filter(None, (restlessness(each, System.of(each)) for each in scenarios)))[:1]
+
+    @cached_property
+    def traits(self) -> tuple[str, ...]:
+        """Short names for whatever sets this reading apart from a plain one. A store records them."""
+        system = self.system
+        traits = {
+            "closed": system.burns_out,
+            "closed with endemic states": system.closed and not system.burns_out,
+            "r0 at a stated state": system.given and not system.closed,
+            "no infection": not system.transmits,
+            "counters": system.counters,
+            "shares": system.reading.shares,
+            "limits": system.reading.equations.has_limits,
+            "special values": (system.reading.by_values and not system.closed) or self._special_places,
+        }
+        return tuple(name for name, applies in traits.items() if applies)
+
+    def _population_notes(self, equilibria: Equilibria) -> list[str]:
+        """How fast a population in shares grows, or that r0 is taken where there is nobody."""
+        system, scenario = self.system, self.scenario
+        if system.closed or not system.reading.equations.all_susceptible:
+            return []
+        branches, stable = equilibria()
+        if not system.reading.shares:
+            empty = not system.given and not branches[0].any()
+            return [NOBODY] if empty else []
+        states = dict(zip(scenario.compartments, branches.T, strict=True))
+        endemic = np.flatnonzero(stable[1:])[:1] + 1
+        sentences = []
+        for shares in system.reading.shares:
+            rates = np.broadcast_to(evaluate([shares.growth], scenario.values | states)[0], len(stable))
+            text = f"{rates[0] + 0.0:.6g} per {scenario.time_unit or 'unit of time'} without infection"
+            text += "".join(
+                f", and {rates[branch] + 0.0:.6g} at the stable endemic state" for branch in endemic
+            )
+            members = " + ".join(scenario.compartments[index] for index in shares.members)
+            sentences.append(f"At the scenario's values, {members} grows at the relative rate {text}.")
+        return sentences
 
 
 def assumptions(scenario: Scenario, system: System) -> list[str]:
@@ -58,7 +129,7 @@ def assumptions(scenario: Scenario, system: System) -> list[str]:
     return sentences
 
 
-def special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:
+def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:
     """An example of each other way in which parts of the grid are read, and where that example lies."""
     involved = symbols_in(
         system.rates if system.closed else [e for row in system.reading.disease_free_system for e in row[:-1]]

@@ -13,7 +13,7 @@ from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.reading.singularities import with_limits
 from sweep.algebra.translation import to_nodes
 from sweep.scenario.expressions.tree import Expression, Name, operands_of
-from sweep.scenario.model import Scenario
+from sweep.scenario.model import Model
 
 _SAMPLES = 256
 _ROUNDING = 1e-9
@@ -22,33 +22,33 @@ _known: dict[tuple[object, ...], "Equations"] = {}
 
 
 class Equations:
-    def __init__(self, scenario: Scenario) -> None:
-        names = scenario.compartments
+    def __init__(self, model: Model) -> None:
+        names = model.compartments
         self.states = tuple(map(symbol, names))
-        self.parameters = tuple(map(symbol, sorted(scenario.parameters)))
-        self.infected = tuple(index for index, name in enumerate(names) if name in scenario.infected)
+        self.parameters = tuple(map(symbol, sorted(model.parameters)))
+        self.infected = tuple(index for index, name in enumerate(names) if name in model.infected)
         self.uninfected = tuple(index for index in range(len(names)) if index not in self.infected)
-        self._definitions = scenario.definitions
-        self._typed = tuple(scenario.equations.values())
+        self._definitions = model.definitions
+        self._typed = tuple(model.equations.values())
         self._values = arbitrary_values(self.parameters, self.states)
-        self._values |= {name: -self._values[name] for name in _negative_exponents(scenario)}
+        self._values |= {name: -self._values[name] for name in _negative_exponents(model)}
         self.rates = tuple(self.to_nodes(self._typed))
-        split = new_infections(scenario)
+        split = new_infections(model)
         arrivals = dict(zip(split, self.to_nodes(list(split.values())), strict=True))
         self.new_infections = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
         self.transmits = bool(split)
 
     @staticmethod
-    def of(scenario: Scenario) -> "Equations":
+    def of(model: Model) -> "Equations":
         """The one object shared by all scenarios that differ only in values and grid."""
-        tables = (scenario.equations, scenario.definitions, scenario.new_infections or {})
+        tables = (model.equations, model.definitions, model.new_infections or {})
         key = (
             *(tuple(table.items()) for table in tables),
-            frozenset(scenario.infected),
-            frozenset(scenario.parameters),
-            _negative_exponents(scenario),
+            frozenset(model.infected),
+            frozenset(model.parameters),
+            _negative_exponents(model),
         )
-        return _known.get(key) or _known.setdefault(key, Equations(scenario))
+        return _known.get(key) or _known.setdefault(key, Equations(model))
 
     def to_nodes(self, formulas: Sequence[Expression]) -> list[Node]:
         """With the definitions written out, and the limit taken wherever zero infection leaves no value."""
@@ -176,11 +176,11 @@ class Equations:
         return bool(np.all(change <= _ROUNDING * scale))
 
 
-def _negative_exponents(scenario: Scenario) -> frozenset[str]:
+def _negative_exponents(model: Model) -> frozenset[str]:
     """The parameters below 0 that stand in an exponent, where their sign decides whether there is a pole."""
-    negative = {name for name, value in scenario.values.items() if value < 0}
+    negative = {name for name, value in model.values.items() if value < 0}
     found: set[str] = set()
-    pending = [*scenario.equations.values(), *scenario.definitions.values()] if negative else []
+    pending = [*model.equations.values(), *model.definitions.values()] if negative else []
     for formula in pending:
         pending += getattr(formula, "operands", ())
         if (power := operands_of(formula, "^")) and isinstance(power[1], Name):

@@ -13,7 +13,9 @@ from sweep.algebra.graph import Node, ordered, total
 from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
-from sweep.scenario.model import Parameter, Scenario
+from sweep.scenario.model import Parameter
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import Dimension, ParameterSpace
 
 Indices = NDArray[np.intp]
 
@@ -53,13 +55,12 @@ def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, NDAr
         others = np.concatenate([fixed, *(axes[other] for other in axes if other != name)])
         equal = values[np.isin(values, others)]
         landmarks = values[[0, len(values) // 2, -1]]
-        chosen.append(np.unique([*landmarks, *equal[np.argsort(np.abs(equal))][:_MOST_VALUES]]))
-    lengths = [len(values) for values in chosen]
-    if np.prod(lengths, dtype=float) <= _MOST_POINTS:
-        places = np.indices(lengths).reshape(len(lengths), -1 if lengths else 0)
-    else:
-        places = np.random.default_rng(0).integers(lengths, size=(_MOST_POINTS, len(lengths))).T
-    return {name: values[place] for name, values, place in zip(axes, chosen, places, strict=True)}
+        few = np.unique([*landmarks, *equal[np.argsort(np.abs(equal))][:_MOST_VALUES]])
+        chosen.append(Dimension.of_values(name, few))
+    space = ParameterSpace(tuple(chosen))
+    if space.size <= _MOST_POINTS:
+        return space.columns()
+    return space.columns_at(np.random.default_rng(0).integers(space.size, size=_MOST_POINTS))
 
 
 def symbols_in(formulas: Collection[Node]) -> set[str]:

@@ -15,11 +15,7 @@ from sweep.analysis.boundaries.ranges import Range
 from sweep.analysis.boundaries.table import Boundary, distinct, tabulate
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Scenario
-
-# By the solver's method, since the numerical one is about a hundred times slower.
-_SAMPLES = {"algebraic": 2048, "numerical": 512}
-_LINES_AND_SAMPLES = {"algebraic": (64, 256), "numerical": (16, 64)}
+from sweep.scenario.scenario import Scenario
 
 
 def boundaries(scenario: Source, x: str, y: str | None = None) -> pd.DataFrame:
@@ -68,13 +64,15 @@ def _range(scenario: Scenario, text: str) -> Range:
 
 def _line(problem: BifurcationProblem) -> Array:
     (axis,) = problem.ranges
-    samples = axis.samples(_SAMPLES[problem.solver.method], 1.1, problem.scenario.grid[axis.name].values)
+    samples = axis.samples(
+        problem.solver.affordable(2048, least=512), 1.1, problem.scenario.grid[axis.name].values
+    )
     return samples[None, :, None]
 
 
 def _lines(problem: BifurcationProblem, along: int) -> Array:
     """Lines across the plane, the outermost so near its edges that a curve cannot enter unseen."""
-    n_lines, n_samples = _LINES_AND_SAMPLES[problem.solver.method]
+    n_lines, n_samples = problem.solver.affordable(64, least=16), problem.solver.affordable(256, least=64)
     places = problem.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))
     mesh = np.meshgrid(problem.ranges[along].samples(n_samples, 2), places)
     return np.stack(mesh[::-1] if along else mesh, axis=-1)

@@ -6,6 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.optimize import brentq
 
+from sweep.analysis.bifurcation_kinds import (
+    BACKWARD_ONSET,
+    BOGDANOV_TAKENS,
+    CUSP,
+)
 from sweep.analysis.boundaries.arclength import Curve, End
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Transcritical
 from sweep.analysis.boundaries.linalg import Array, Mask, finite
@@ -22,9 +27,9 @@ def special_points(curve: Curve) -> list[Boundary]:
     if len(curve.points) < 2:
         return []
     if isinstance(condition, Transcritical):
-        found += _zeros(curve, "backward_onset", partial(branching_coefficient, condition))
+        found += _zeros(curve, BACKWARD_ONSET, partial(branching_coefficient, condition))
     if isinstance(condition, Fold):
-        found += _zeros(curve, "bogdanov_takens", partial(_second_zero_eigenvalue, condition))
+        found += _zeros(curve, BOGDANOV_TAKENS, partial(_second_zero_eigenvalue, condition))
         found += _cusps(curve)
     return [boundary for boundary in found if boundary is not None]
 
@@ -52,7 +57,7 @@ def _cusps(curve: Curve) -> list[Boundary | None]:
 
     found = []
     for segment in np.flatnonzero((np.vecdot(before, after) < 0) & ~_at_rest(curve)[:-1]).tolist():
-        boundary = _zero(condition, "cusp", starts[[segment]], ends[[segment]], partial(forwards, segment))
+        boundary = _zero(condition, CUSP, starts[[segment]], ends[[segment]], partial(forwards, segment))
         # A hairpin turns back too, but without coming to rest.
         if boundary and boundary.converged[0]:
             speed = np.linalg.norm(_plot_velocity(condition, chords[[segment]], boundary.points))

@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from sweep.analysis.bifurcation_kinds import (
+    BACKWARD_ONSET,
+)
 from sweep.analysis.boundaries.arclength import Curve, End, trace
 from sweep.analysis.boundaries.codim2 import special_points
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Unbounded
@@ -24,7 +27,7 @@ def connect(seeds: list[tuple[DefiningSystem, Array]]) -> list[Boundary]:
             points = points[~_lie_on(curve, condition, points)]
             curves = _with(curves, curve)
     special = [boundary for curve in curves for boundary in special_points(curve)]
-    onsets = [boundary for boundary in special if boundary.kind == "backward_onset" and boundary.converged[0]]
+    onsets = [boundary for boundary in special if boundary.kind == BACKWARD_ONSET and boundary.converged[0]]
     return [*(_boundary(_extended(curve, onsets)) for curve in curves), *special]
 
 

@@ -5,6 +5,13 @@ from typing import ClassVar
 
 import numpy as np
 
+from sweep.analysis.bifurcation_kinds import (
+    FOLD,
+    HOPF,
+    SWITCH,
+    TRANSCRITICAL,
+    UNBOUNDED,
+)
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, finite, inverse
 from sweep.analysis.boundaries.problem import BifurcationProblem
 
@@ -93,7 +100,7 @@ class _Tested(DefiningSystem):
 class Fold(_Tested):
     """The Jacobian is singular."""
 
-    kind = "fold"
+    kind = FOLD
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
         values, gradients = self._determinant_test(points, slopes, np.zeros(len(points)))
@@ -103,7 +110,7 @@ class Fold(_Tested):
 class Hopf(_Tested):
     """i times the frequency is an eigenvalue. A neutral saddle does not satisfy this."""
 
-    kind = "hopf"
+    kind = HOPF
     oscillates = True
 
     def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
@@ -115,7 +122,7 @@ class Hopf(_Tested):
 class Transcritical(_Tested):
     """Absent compartments that feed one another, the invaders, neither grow nor die out."""
 
-    kind = "transcritical"
+    kind = TRANSCRITICAL
 
     def __init__(self, problem: BifurcationProblem, support: Indices, invaders: Indices) -> None:
         super().__init__(problem, support)
@@ -134,7 +141,7 @@ class Transcritical(_Tested):
 class Switch(_Tested):
     """The two arguments of a min or max are equal."""
 
-    kind = "switch"
+    kind = SWITCH
 
     def __init__(self, problem: BifurcationProblem, support: Indices, kink: int) -> None:
         super().__init__(problem, support)
@@ -151,7 +158,7 @@ class Switch(_Tested):
 class Unbounded(_Tested):
     """A diverging compartment stays at the huge value it has. `infinity.limit` goes the rest of the way."""
 
-    kind = "unbounded"
+    kind = UNBOUNDED
     state_tolerance = 1e-4  # this far out, rounding blurs the compartments but not the parameters
 
     def __init__(self, problem: BifurcationProblem, support: Indices, diverging: int) -> None:
@@ -170,7 +177,7 @@ class Crossing(DefiningSystem):
     The equation that has become redundant gives way to two that say so, which makes the system regular.
     """
 
-    kind = "transcritical"
+    kind = TRANSCRITICAL
 
     def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
         rates, matrices, weights = self._balanced(points, units)

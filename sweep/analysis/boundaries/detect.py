@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.boundaries.problem import BifurcationProblem
-from sweep.kernels.solutions import Regime
+from sweep.variables import Regime
 
 RESOLUTION = 1e-7  # relative, of a finished bracket
 _SUBDIVISION = np.linspace(0, 1, 7)

@@ -23,9 +23,10 @@ from sweep.algebra.system import System
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, solve
 from sweep.analysis.boundaries.ranges import Range
 from sweep.kernels.jit.interpreter import ArrayFunction
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
 
 
 class Derivatives:

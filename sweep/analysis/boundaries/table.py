@@ -5,6 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from sweep.analysis.bifurcation_kinds import (
+    UNBOUNDED,
+)
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Hopf, Transcritical
 from sweep.analysis.boundaries.detect import RESOLUTION
 from sweep.analysis.boundaries.linalg import Array, Mask
@@ -63,7 +66,7 @@ def tabulate(problem: BifurcationProblem, boundaries: list[Boundary]) -> pd.Data
             "kind": kinds,
             "curve": np.repeat(np.arange(len(boundaries)), lengths),
             **{axis.name: column for axis, column in zip(problem.ranges, values.T, strict=True)},
-            "r0": _r0(problem, values, kinds == "unbounded") if boundaries else np.empty(0),
+            "r0": _r0(problem, values, kinds == UNBOUNDED) if boundaries else np.empty(0),
             **dict(zip(problem.scenario.compartments, points.T, strict=False)),
             "status": np.where(converged, "ok", "not_converged"),
             "direction": np.select([branching < 0, branching > 0], ["forward", "backward"], ""),

@@ -22,7 +22,7 @@ from sweep.analysis.derive.to_sympy import Expr, TooLong, briefest, decided, fac
 from sweep.errors import SweepWarning
 from sweep.scenario.expressions import tree
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 T = TypeVar("T")
 

@@ -15,7 +15,7 @@ from sweep.analysis.derive.to_sympy import decided
 from sweep.analysis.evaluate import numbers
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions import tree
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 MOST_UNKNOWNS = 40
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sweep.analysis.derive.printers import as_breakable_latex, as_latex, as_text, latex_name, typeset_width
 from sweep.analysis.derive.r0_minus_one import naming_r0
 from sweep.analysis.derive.to_sympy import Expr
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from sweep.algebra.graph import ONE, ZERO, Node, ordered, substitute
 from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, Ratio, arithmetic
 from sweep.analysis.evaluate import numbers
 from sweep.scenario import limits
+from sweep.scenario.expressions.functions import ELEMENTARY
 
 Expr: TypeAlias = Any  # sympy.Expr
 
@@ -26,9 +27,7 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
     "sub": operator.sub,
     "mul": operator.mul,
     "div": operator.truediv,
-    "exp": sympy.exp,
-    "log": sympy.log,
-    "sqrt": sympy.sqrt,
+    **{name: getattr(sympy, name) for name in ELEMENTARY},
     "abs": sympy.Abs,
 }
 _LONGEST_FORMULA = 5000

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sweep.algebra.graph import Node, jacobian, substitute, symbol, total
 from sweep.algebra.system import System
 from sweep.analysis.evaluate import matrix
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 _TIE = 1e-9
 

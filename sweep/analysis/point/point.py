@@ -11,11 +11,12 @@ from sweep.analysis.point.eigenvalue_error import eigenvalue_blur
 from sweep.analysis.point.elasticities import elasticities
 from sweep.analysis.point.hurwitz import routh_hurwitz
 from sweep.analysis.point.result import Equilibrium, PointResult
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
 
 _ROUNDING = 1e-12
 _PROMISED = 1e-7  # of the spectral radius

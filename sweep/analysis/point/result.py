@@ -8,10 +8,10 @@ from typing import Any
 
 from sweep.algebra.system import System
 from sweep.analysis.point.hurwitz import MOST_MODES
-from sweep.kernels.solutions import WITHOUT_INFECTION
 from sweep.messages import printable
 from sweep.scenario.display import html_table, html_text
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import WITHOUT_INFECTION
 
 
 class _JsonFields(Mapping[str, Any]):

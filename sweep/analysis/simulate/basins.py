@@ -10,7 +10,7 @@ from sweep.algebra.system import System
 from sweep.analysis.evaluate import all_equilibria
 from sweep.analysis.simulate.simulate import FINE, simulate
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 Floats = NDArray[np.float64]
 

@@ -9,7 +9,7 @@ from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.evaluate import evaluate
 from sweep.scenario.expressions.tree import Expression
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 _INFECTED_SHARE = 1e-4
 

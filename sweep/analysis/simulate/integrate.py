@@ -10,7 +10,7 @@ from sweep.algebra.graph import jacobian, symbol
 from sweep.algebra.reading.equations import Equations
 from sweep.errors import InputError
 from sweep.kernels.jit.interpreter import ArrayFunction
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 Array = NDArray[np.float64]
 

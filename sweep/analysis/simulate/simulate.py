@@ -18,8 +18,8 @@ from sweep.errors import InputError, SweepWarning
 from sweep.messages import did_you_mean, excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Scenario
 from sweep.scenario.names import folded, spellings
+from sweep.scenario.scenario import Scenario
 
 FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _MOST_POINTS = 1_000_000

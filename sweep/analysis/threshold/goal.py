@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.threshold.columns import Flags, Floats, Indices, States
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.grid import Axis
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import Dimension, ParameterSpace
+from sweep.variables import Regime
 
 FEWEST_CELLS = 200
 R0_ROUNDING = 1e-15
@@ -60,8 +63,9 @@ class Lines:
         )
 
     def solve_nodes(self) -> Solutions:
-        values = {name: np.repeat(values, len(self.nodes)) for name, values in self.others.items()}
-        return self.solver.solve(values | {self.control: np.tile(self.nodes, self.count)}, branches=0)
+        lines = Dimension("line", np.arange(self.count), self.others)
+        space = ParameterSpace((lines, Dimension.of_values(self.control, self.nodes)))
+        return self.solver.solve(space.columns(), branches=0)
 
     def cell_width(self, at: Floats) -> Floats:
         widths = np.diff(self.nodes)

@@ -6,6 +6,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.graph import is_kink, ordered
+from sweep.analysis.bifurcation_kinds import (
+    FOLD,
+    HOPF,
+    SWITCH,
+    TRANSCRITICAL,
+    UNBOUNDED,
+)
 from sweep.analysis.threshold.bisection import RESOLUTION
 from sweep.analysis.threshold.columns import Flags, Floats, Indices
 from sweep.analysis.threshold.goal import Lines
@@ -25,7 +32,7 @@ UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlook
 
 def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]:
     kinds = np.full(len(edges), None, object)
-    kinds[edges.on_r0] = "transcritical"
+    kinds[edges.on_r0] = TRANSCRITICAL
     unnamed = ~edges.on_r0 & np.isfinite(edges.outside)
     if unnamed.any():
         with np.errstate(all="ignore"):
@@ -68,13 +75,13 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     vanishing = ((near < _VANISHING * far) & present).any(axis=0)
     conditions = {
         "target": infected & _on_target(lines, *outer),
-        "unbounded": ((near > _DIVERGING * far) & present).any(axis=0),
-        "switch": (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
+        UNBOUNDED: ((near > _DIVERGING * far) & present).any(axis=0),
+        SWITCH: (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
         UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
-        "hopf": ~infected & persists & oscillates,
-        "fold": ~persists & ~vanishing,
+        HOPF: ~infected & persists & oscillates,
+        FOLD: ~persists & ~vanishing,
     }
-    return np.select(list(conditions.values()), list(conditions), "transcritical")
+    return np.select(list(conditions.values()), list(conditions), TRANSCRITICAL)
 
 
 def _on_branch(quantity: Floats, branch: Indices) -> Floats:
@@ -91,7 +98,7 @@ def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
     if not lines.max_prevalence:
         return np.zeros(len(near.r0), bool)
     near_excess, far_excess = (found.most_infection / lines.max_prevalence - 1 for found in (near, far))
-    return np.less(near_excess, np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION))
+    return np.asarray(near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION))
 
 
 def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:

@@ -1,9 +1,9 @@
 """The sentences that go with a threshold table."""
 
 from sweep.algebra.system import System
-from sweep.analysis.threshold.table import count_lines, other_axes
+from sweep.analysis.threshold.table import line_space
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 
 def explanations(
@@ -62,5 +62,5 @@ def target_caveats(system: System) -> list[str]:
 
 
 def _among(count: int, scenario: Scenario, control: str) -> str:
-    total = count_lines(other_axes(scenario, control))
+    total = line_space(scenario, control).size
     return f" in {count:,} of {total:,} cases" if total > 1 else ""

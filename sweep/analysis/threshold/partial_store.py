@@ -1,4 +1,4 @@
-"""What a store or dataset adds to its scenario: the part that was selected, and how far the sweep got."""
+"""The rows of a threshold table that the sweep of its store has not finished."""
 
 import warnings
 from collections.abc import Mapping
@@ -10,23 +10,11 @@ from sweep.analysis.threshold.columns import Flags, Floats
 from sweep.engine.store.open import is_finished, store_folder
 from sweep.engine.store.open import open as open_store
 from sweep.errors import SweepWarning
-from sweep.kernels.solutions import Regime
 from sweep.scenario.load import Source
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
 
 _READ_AT_ONCE = 2**26
-
-
-def restricted_to(source: Source, scenario: Scenario) -> Scenario:
-    """The scenario on the part of its grid that a dataset was cut down to."""
-    coordinates = getattr(source, "coords", {})
-    selected = {name: coordinates[name].values for name in scenario.grid if name in coordinates}
-    changes = {
-        name: values
-        for name, values in selected.items()
-        if not np.array_equal(values, scenario.grid[name].values)
-    }
-    return scenario.replace(**changes) if changes else scenario
 
 
 def unfinished_rows(

@@ -1,42 +1,31 @@
 """The table's rows for a batch of lines."""
 
-import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analysis.threshold.bisection import narrow, scan
-from sweep.analysis.threshold.columns import Floats, Indices
 from sweep.analysis.threshold.goal import Lines, scan_nodes
 from sweep.analysis.threshold.intervals import Intervals, nearest_crossing, read_intervals
 from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
 from sweep.kernels.solver import Solver
-from sweep.scenario.model import Axis, Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
 
 Columns = dict[str, NDArray[Any]]
 
 
-def other_axes(scenario: Scenario, control: str) -> dict[str, Axis]:
-    return {name: axis for name, axis in scenario.grid.items() if name != control}
-
-
-def count_lines(axes: Mapping[str, Axis]) -> int:
-    return math.prod(len(axis.values) for axis in axes.values())
-
-
-def axis_values(axes: Mapping[str, Axis], line: Indices) -> dict[str, Floats]:
-    """Lines are numbered through the other axes, the last of which varies fastest."""
-    places = np.unravel_index(line, [len(axis.values) for axis in axes.values()]) if axes else ()
-    return {name: np.array(axes[name].values)[place] for name, place in zip(axes, places, strict=True)}
+def line_space(scenario: Scenario, control: str) -> ParameterSpace:
+    """The other dimensions: each of their points is one line along the control."""
+    return ParameterSpace.of(scenario).without(control)
 
 
 def rows_of(
     numbers: range, *, scenario: Scenario, control: str, max_prevalence: float | None, method: Any
 ) -> Columns:
     """One row for each interval, and one for each line that has none."""
-    others = axis_values(other_axes(scenario, control), np.arange(numbers.start, numbers.stop))
+    others = line_space(scenario, control).columns_at(np.arange(numbers.start, numbers.stop))
     nodes = scan_nodes(scenario.grid[control])
     solver = Solver(scenario, method=method)
     lines = Lines(scenario, solver, control, nodes, len(numbers), others, max_prevalence)

@@ -12,22 +12,23 @@ import pandas as pd
 from sweep.analysis.threshold.columns import Flags, Indices
 from sweep.analysis.threshold.goal import scan_nodes
 from sweep.analysis.threshold.notes import explanations, threshold_warnings
-from sweep.analysis.threshold.partial_store import restricted_to, unfinished_rows
-from sweep.analysis.threshold.table import Columns, axis_values, count_lines, other_axes, rows_of
+from sweep.analysis.threshold.partial_store import unfinished_rows
+from sweep.analysis.threshold.table import Columns, line_space, rows_of
 from sweep.engine.executors.tasks import map_tasks
 from sweep.errors import InputError, SweepWarning
 from sweep.kernels.solver import Solver
 from sweep.messages import excerpt, located, nearest
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.load import Source, load
-from sweep.scenario.model import Scenario
 from sweep.scenario.names import folded, spellings
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.selections import without_selected_points
 
 if TYPE_CHECKING:
     from distributed import Client
 
 _MOST_LINES = 20_000_000
-_POINTS_IN_A_TASK = {"algebraic": 2**20, "numerical": 2**13}
+_POINTS_IN_A_TASK = 2**20
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def compute_threshold(
     client: "Client | None" = None,
 ) -> ThresholdResult:
     """`changed` is the source's scenario with other values or axes, to be used in its place."""
-    scenario = changed or restricted_to(source, load(source))
+    scenario = changed or without_selected_points(load(source), source)
     control = _checked_control(scenario, control)
     target = _checked_target(max_prevalence)
     if target is not None and not scenario.infected:
@@ -78,7 +79,7 @@ def compute_threshold(
     columns = _compute(scenario, solver, control, target, workers, client)
 
     line, r0_misleads = columns.pop("line"), columns.pop("r0_misleads")
-    values = axis_values(other_axes(scenario, control), line)
+    values = line_space(scenario, control).columns_at(line)
     failed = columns["status"] == "failed"
     unfinished = unfinished_rows(source, scenario, control, values)
     if unfinished is not None:
@@ -131,7 +132,7 @@ def _checked_target(max_prevalence: float | str | None) -> float | None:
 
 
 def _check_size(scenario: Scenario, control: str) -> None:
-    count = count_lines(other_axes(scenario, control))
+    count = line_space(scenario, control).size
     if count > _MOST_LINES:
         raise InputError(
             f"{scenario.origin or scenario.name}: the other axes make {count:,} rows, past the limit of "
@@ -147,9 +148,9 @@ def _compute(
     workers: int | None,
     client: "Client | None",
 ) -> Columns:
-    count = count_lines(other_axes(scenario, control))
+    count = line_space(scenario, control).size
     points = count * len(scan_nodes(scenario.grid[control]))
-    size = math.ceil(count / math.ceil(points / _POINTS_IN_A_TASK[solver.method]))
+    size = math.ceil(count / math.ceil(points / solver.affordable(_POINTS_IN_A_TASK)))
     batches = [range(count)[first : first + size] for first in range(0, count, size)]
     task = partial(rows_of, scenario=scenario, control=control, max_prevalence=target, method=solver.method)
     parts = list(map_tasks(task, batches, workers=workers, client=client))

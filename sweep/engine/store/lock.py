@@ -18,7 +18,8 @@ from sweep.engine.plan import Plan
 from sweep.engine.store.metadata import read_plan
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.formats.store_header import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
-from sweep.scenario.names import STORED_NAMES, folded
+from sweep.scenario.names import folded
+from sweep.variables import STORED_NAMES
 
 LOCK = f"{RECORDS}/lock"
 # Whoever names the output so expects a single file of that format.
@@ -130,7 +131,7 @@ def clear(store: Path, plan: Plan) -> None:
     (store / ROOT).unlink(missing_ok=True)
     for record in (store / RECORDS).glob("c*.json"):
         record.unlink()
-    ours = {*STORED_NAMES, *plan.layout.axes}
+    ours = {*STORED_NAMES, *plan.layout.axes, *(variable.name for variable in plan.layout.variables)}
     for entry in store.iterdir():
         if entry.name in ours:
             if entry.is_dir() and not entry.is_symlink():

@@ -10,8 +10,9 @@ import numpy as np
 from sweep.engine.chunking import Layout, Shape
 from sweep.engine.store.metadata import lost_coordinates
 from sweep.engine.store.shards import Fingerprint, chunk_key, file_of
-from sweep.kernels.solutions import Regime, Solutions
+from sweep.kernels.solutions import Solutions
 from sweep.scenario.formats.store_header import RECORDS
+from sweep.variables import Regime
 
 
 @dataclass(frozen=True)

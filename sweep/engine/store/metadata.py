@@ -1,16 +1,16 @@
 """The files of a store that hold no results: Zarr's metadata, the coordinates and the plan."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 from sweep.engine.chunking import Layout
-from sweep.engine.plan import Plan, coordinates
+from sweep.engine.coordinates import coordinates
+from sweep.engine.plan import Plan
 from sweep.engine.store import shards, zarr_json
 from sweep.errors import InputError
 from sweep.messages import command
 from sweep.scenario.formats.store_header import PLAN, ROOT, read_attributes, read_header, refuse_other_format
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 
 
 def metadata_files(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
@@ -18,7 +18,7 @@ def metadata_files(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     arrays = {
         variable.name: zarr_json.variable_array(variable, plan.layout) for variable in plan.layout.variables
     }
-    files = {PLAN: zarr_json.encode(zarr_json.group(asdict(plan)))}
+    files = {PLAN: zarr_json.encode(zarr_json.group(vars(plan) | {"layout": plan.layout.to_json()}))}
     for name, (values, attributes) in coordinates(scenario, plan.layout).items():
         arrays[name], files[_coordinate_file(name)] = zarr_json.coordinate(name, values, attributes)
     files |= {f"{name}/{ROOT}": zarr_json.encode(array) for name, array in arrays.items()}

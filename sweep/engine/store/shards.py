@@ -44,7 +44,7 @@ def chunk_key(position: Shape) -> str:
 def codecs(variable: Variable, layout: Layout) -> list[dict[str, Any]]:
     """What `ShardWriter` does, in the words of Zarr's metadata."""
     blosc = {
-        "typesize": variable.itemsize,
+        "typesize": np.dtype(variable.dtype).itemsize,
         "cname": COMPRESSOR.cname,
         "clevel": COMPRESSOR.clevel,
         "shuffle": "shuffle",

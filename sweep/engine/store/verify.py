@@ -13,7 +13,7 @@ from sweep.engine.store.manifest import ShardRecord, StoreScan, record_of
 from sweep.engine.store.metadata import damaged_metadata, metadata_files
 from sweep.engine.store.shards import file_of, is_intact
 from sweep.errors import SweepWarning
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 
 
 def verify_checksums(store: Path, plan: Plan, found: StoreScan) -> None:

@@ -14,8 +14,16 @@ from sweep.kernels.jit.lanes import (
     where,
 )
 from sweep.kernels.jit.memory import Record, Rows
+from sweep.kernels.jit.program import Program
 from sweep.kernels.linalg.lu import solve
-from sweep.kernels.linalg.roots import DOUBT, horner, positive_roots, quadratic_positive_roots, uncertain
+from sweep.kernels.linalg.roots import (
+    DOUBT,
+    horner,
+    positive_roots,
+    positive_roots_rows,
+    quadratic_positive_roots,
+    uncertain,
+)
 from sweep.kernels.linearisation import linearise
 from sweep.kernels.workspace import (
     CONTINUUM,
@@ -23,6 +31,7 @@ from sweep.kernels.workspace import (
     EXISTS,
     IMPRECISE,
     ON_BOUNDARY,
+    Sizes,
     Workspace,
     copy,
     copy_where,
@@ -53,6 +62,12 @@ class ReductionRecord(Record):
     n_guards: int
     cases: CaseRecord
     n_cases: int
+
+
+def case_rows(degree: int, coefficients: Program, values: Program, sizes: Sizes) -> int:
+    """The coefficients, their bounds and the roots, and then the most that any step of a case needs."""
+    filling = values.n_outputs + max(values.n_registers, _polish_rows(sizes))
+    return 3 * (degree + 1) + max(coefficients.n_registers, positive_roots_rows(degree), filling)
 
 
 def locate(plan: ReductionRecord, work: Workspace, start: int, count: int) -> None:
@@ -141,6 +156,12 @@ def _fill_slot(case: CaseRecord, work: Workspace, slot: Rows, candidate: Mask, v
         rough |= EPSILON * bounds[index] > _POLISH_ABOVE * values[index]
     if any_lane(exists & rough):
         _polish(work, states, bounds, exists & rough, bounds + n_values)
+
+
+def _polish_rows(sizes: Sizes) -> int:
+    """The step, the units and their reciprocals, a matrix with its right-hand side, and the equations."""
+    n = sizes.n_states
+    return 3 * n + n * (n + 1) + sizes.equation_rows
 
 
 @jit

@@ -21,6 +21,8 @@ from sweep.kernels.jit.processor import processor_features, processor_name
 T = TypeVar("T")
 
 _PACKAGE = Path(__file__).parents[2]
+# Everything that compiled code is made from. A change to any of it must start a new cache.
+_COMPILED_SOURCES = ("kernels/**/*.py", "variables.py", "scenario/expressions/functions.py")
 
 
 def digest(*parts: object) -> str:
@@ -28,14 +30,14 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def _code_version(layer: str) -> str:
-    return digest([source.read_bytes() for source in sorted((_PACKAGE / layer).rglob("*.py"))])
+def _code_version(*patterns: str) -> str:
+    return digest([source.read_bytes() for pattern in patterns for source in sorted(_PACKAGE.glob(pattern))])
 
 
 @cache
 def cache_folder() -> Path:
     """One folder for each CPU type and each version of the code, so that nodes can share a home directory."""
-    version = digest(_code_version("kernels"), processor_features(), numba.__version__, sys.version)
+    version = digest(_code_version(*_COMPILED_SOURCES), processor_features(), numba.__version__, sys.version)
     for root in _roots():
         folder = root / f"{processor_name()}-{version}"
         with suppress(OSError):
@@ -67,7 +69,7 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def disk_cached(name: str, compute: Callable[[], T]) -> T:
     """The stored result of an earlier `compute`, or a new one if that is missing or damaged."""
-    path = cache_folder() / f"{digest(name, _code_version('algebra'))}.pickle"
+    path = cache_folder() / f"{digest(name, _code_version('algebra/**/*.py'))}.pickle"
     with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
         stored: T = pickle.loads(path.read_bytes())
         return stored

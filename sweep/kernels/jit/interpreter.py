@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from sweep.algebra.graph import Node
 from sweep.kernels.jit import program as op
 from sweep.kernels.jit.compile import compile_entry, generated_function, jit_inline
-from sweep.kernels.jit.lanes import WIDTH, choose, exp, log, power, sqrt
+from sweep.kernels.jit.lanes import WIDTH, choose, elementary, power
 from sweep.kernels.jit.memory import Floats, Integers, Record, Rows, indirect, load, store
 from sweep.kernels.jit.program import Program, assemble
 
@@ -58,18 +58,14 @@ def _interpret(tape: Tape, inputs: Rows, outputs: Rows, registers: Rows) -> None
             registers[target] = choose(registers[a], registers[b], registers[step[4]])
         elif code == op.POW:
             registers[target] = power(registers[a], registers[b])
-        elif code == op.EXP:
-            registers[target] = exp(registers[a])
-        elif code == op.LOG:
-            registers[target] = log(registers[a])
-        elif code == op.SQRT:
-            registers[target] = sqrt(registers[a])
         elif code == op.INPUT:
             registers[target] = inputs[a]
         elif code == op.CONSTANT:
             registers[target] = tape.constants[a]
-        else:
+        elif code == op.OUTPUT:
             outputs[target] = registers[a]
+        else:
+            registers[target] = elementary(code - op.FIRST_FUNCTION, registers[a])
 
 
 def _map_over_points(
@@ -101,7 +97,7 @@ class ArrayFunction:
         n_outputs = self._program.n_outputs
         target = np.empty((n_outputs, *source.shape[1:]))
         if target.size:
-            rows = Rows.zeros(self._n_inputs + n_outputs + self._program.n_registers)
+            rows = Rows.zeros(self._n_inputs + self._program.n_rows)
             compile_entry(_map_over_points)(
                 self._tape,
                 Floats(source),

@@ -15,6 +15,7 @@ from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import lower_builtin, lower_cast, models, register_model
 
 from sweep.kernels.jit.processor import processor_features
+from sweep.scenario.expressions.functions import ELEMENTARY
 
 _AVX512 = "+avx512f" in processor_features()
 WIDTH = 16 if _AVX512 else 8  # two registers: enough independent work to hide instruction latency
@@ -210,6 +211,16 @@ def _rough_cube_root(builder: Any, value: Any) -> Any:
     return builder.bitcast(builder.shl(builder.zext(third, _QUADS), shift), DOUBLES)
 
 
+def _elementary(builder: Any, number: Any, value: Any) -> Any:
+    result = cgutils.alloca_once_value(builder, value)
+    for index, name in enumerate(ELEMENTARY):
+        with builder.if_then(builder.icmp_signed("==", number, number.type(index))):
+            builder.store(_intrinsic(name)(builder, value), result)
+    return builder.load(result)
+
+
+# The function with that number in the language's table. A constant number leaves no branch.
+elementary: Callable[[int, Real], Lanes] = primitive(LANES(types.int64, LANES), _elementary)
 lanes: Callable[[Real], Lanes] = primitive(_UNARY, lambda builder, a: a)
 sqrt: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("sqrt"))
 exp: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("exp"))

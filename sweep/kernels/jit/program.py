@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sweep.algebra.graph import Node, ordered, to_float
+from sweep.scenario.expressions.functions import ELEMENTARY
 
 # Each operation, in the order of its code, with its source. No name or text of the user's reaches the source.
 _SOURCES = {
@@ -15,20 +16,18 @@ _SOURCES = {
     "neg": "-{a}",
     "choose": "choose({a}, {b}, {c})",
     "pow": "power({a}, {b})",
-    "exp": "exp({a})",
-    "log": "log({a})",
-    "sqrt": "sqrt({a})",
     "symbol": "inputs[{index}]",
     "constant": "lanes({number})",
+    "output": "",
+    **{name: f"elementary({number}, {{a}})" for number, name in enumerate(ELEMENTARY)},
 }
 _CODES = {name: code for code, name in enumerate(_SOURCES)}
-MUL, ADD, SUB, ABS, DIV, NEG, CHOOSE, POW, EXP, LOG, SQRT, INPUT, CONSTANT = _CODES.values()
-OUTPUT = len(_CODES)
+MUL, ADD, SUB, ABS, DIV, NEG, CHOOSE, POW, INPUT, CONSTANT, OUTPUT, FIRST_FUNCTION, *_ = _CODES.values()
 
 _HEADER = '''"""Generated from a model's equations."""
 
 from sweep.kernels.jit.interpreter import Tape
-from sweep.kernels.jit.lanes import INFINITY as inf, choose, exp, lanes, log, power, sqrt
+from sweep.kernels.jit.lanes import INFINITY as inf, choose, elementary, lanes, power
 from sweep.kernels.jit.memory import Rows
 
 
@@ -44,6 +43,11 @@ class Program:
     constants: tuple[float, ...]
     n_registers: int
     n_outputs: int
+
+    @property
+    def n_rows(self) -> int:
+        """The memory that running it takes: its outputs, then its registers."""
+        return self.n_outputs + self.n_registers
 
     def source(self) -> str:
         """The program as a Numba function. Each value gets a name of its own, which compiles fastest."""

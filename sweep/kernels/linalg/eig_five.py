@@ -6,6 +6,10 @@ from sweep.kernels.jit.memory import Rows
 from sweep.kernels.linalg.eig_small import doubtful_roots, quartic_roots
 from sweep.kernels.linalg.roots import horner
 
+FIVE_BY_FIVE_ROWS = (
+    5 + 5 + 4 + 5 + 25
+)  # the coefficients and errors of the quintic and the quartic, and sizes
+
 
 @jit_inline
 def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:

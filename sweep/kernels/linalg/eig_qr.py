@@ -27,6 +27,11 @@ from sweep.kernels.jit.memory import Rows
 _MOST_ITERATIONS = 90
 
 
+def qr_rows(size: int) -> int:
+    """The imaginary parts, and four numbers for each rotation."""
+    return size * size + 4 * size
+
+
 @jit_inline
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
     """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""

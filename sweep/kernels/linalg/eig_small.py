@@ -143,6 +143,9 @@ def quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active:
     errors[3] += abs(q * big_q - d)
 
 
+THREE_OR_FOUR_ROWS = 4 + 4 + 16  # the coefficients, their errors, and the sizes of the entries
+
+
 @jit_inline
 def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
     """Returns where the result is not good enough: near-multiple roots, or a real part lost in its error."""

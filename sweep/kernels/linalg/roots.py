@@ -55,6 +55,11 @@ def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> M
     return close
 
 
+def positive_roots_rows(degree: int) -> int:
+    """The edges of the intervals, and a derivative's coefficients."""
+    return 2 * (degree + 1)
+
+
 @jit
 def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, scratch: Rows) -> Mask:
     """As for the quadratic, for any degree. Between two roots of its slope a polynomial has at most one."""

@@ -1,6 +1,6 @@
 """The eigenvalues of a model's matrix, block by block."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.interpreter import Tape, evaluate
@@ -17,9 +17,10 @@ from sweep.kernels.jit.lanes import (
     where,
 )
 from sweep.kernels.jit.memory import Integers, Record, Rows, indirect
-from sweep.kernels.linalg.eig_five import five_by_five
-from sweep.kernels.linalg.eig_qr import qr_eigenvalues
-from sweep.kernels.linalg.eig_small import three_or_four, two_by_two
+from sweep.kernels.jit.program import Program
+from sweep.kernels.linalg.eig_five import FIVE_BY_FIVE_ROWS, five_by_five
+from sweep.kernels.linalg.eig_qr import qr_eigenvalues, qr_rows
+from sweep.kernels.linalg.eig_small import THREE_OR_FOUR_ROWS, three_or_four, two_by_two
 
 # A real part within this share of its block's rates is zero to within rounding.
 _NOISE = 1e-13
@@ -53,6 +54,12 @@ def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, 
     """Calls `spectrum` by address, so that it is compiled once for all its callers."""
     report[WANTED] = as_float(wanted)
     _call_spectrum(matrix.function, matrix, inputs, report, scratch)
+
+
+def spectrum_rows(program: Program, block_sizes: Sequence[int]) -> int:
+    """The blocks, and then the most that their program or any of the eigenvalue routines needs."""
+    routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(max(block_sizes, default=0)))
+    return program.n_outputs + max(program.n_registers, *routines)
 
 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:

@@ -7,9 +7,10 @@ from sweep.kernels.jit.memory import Integers, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.search.newton import lineage_sum
 from sweep.kernels.workspace import (
-    BRANCH,
     EXISTS,
+    NOT_ON_PATH,
     UNSOLVED,
+    Sizes,
     Workspace,
     copy,
     copy_where,
@@ -18,9 +19,6 @@ from sweep.kernels.workspace import (
     states_of,
 )
 
-NOT_ON_PATH = (
-    BRANCH  # until branches are numbered, this row is 1 if no curve has passed through the equilibrium
-)
 _SAME = 1e-6  # relative distance within which two results are one equilibrium
 _CLOSE = 0.1  # and within which they may be
 
@@ -32,6 +30,11 @@ class FaceRecord(Record):
     n_slots: int
     invasions: Integers  # pairs: the face to start from, and the lineage that enters
     n_invasions: int
+
+
+def keep_rows(sizes: Sizes) -> int:
+    """A copy of the state, and the equations."""
+    return sizes.n_states + sizes.equation_rows
 
 
 @jit

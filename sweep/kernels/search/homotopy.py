@@ -22,12 +22,14 @@ from sweep.kernels.jit.lanes import (
     where,
 )
 from sweep.kernels.jit.memory import Rows
-from sweep.kernels.search.found import NOT_ON_PATH, FaceRecord, extent, keep
-from sweep.kernels.search.newton import UNINFECTED, correct, lineage_sum, newton
+from sweep.kernels.search.found import FaceRecord, extent, keep, keep_rows
+from sweep.kernels.search.newton import UNINFECTED, correct, lineage_sum, newton, newton_rows
 from sweep.kernels.workspace import (
     EXISTS,
+    NOT_ON_PATH,
     ON_BOUNDARY,
     UNSOLVED,
+    Sizes,
     Workspace,
     copy,
     copy_where,
@@ -45,6 +47,11 @@ _SHORTEST_STEP = 2e-4
 _MOST_STEPS = 500
 _MOST_CORNERS = 4
 _LAST_FACTOR = 1e4  # times the least so far, or 1: beyond it the curve is not expected back
+
+
+def homotopy_rows(sizes: Sizes) -> int:
+    """Five points of the curve, and what the routines that it calls need."""
+    return 5 * (sizes.n_states + 1) + max(newton_rows(sizes), keep_rows(sizes))
 
 
 @jit

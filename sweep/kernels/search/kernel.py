@@ -10,12 +10,14 @@ from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, as_float, false_ma
 from sweep.kernels.jit.memory import Floats, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, VERDICT, report_spectrum
-from sweep.kernels.search.found import NOT_ON_PATH, FaceRecord, extent, keep
-from sweep.kernels.search.homotopy import follow_homotopy
+from sweep.kernels.search.found import FaceRecord, extent, keep
+from sweep.kernels.search.homotopy import follow_homotopy, homotopy_rows
 from sweep.kernels.search.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.workspace import (
     EXISTS,
+    NOT_ON_PATH,
     UNSOLVED,
+    Sizes,
     Workspace,
     copy,
     copy_where,
@@ -37,6 +39,11 @@ class Search(Record):
     random_starts: Floats  # for each compartment, a factor on its natural size
     n_first_starts: int
     n_random_starts: int  # all are tried where there is more than one equilibrium on a face
+
+
+def locate_rows(sizes: Sizes) -> int:
+    """The anchor, and then a homotopy, which needs more than one start does, or a spectrum with its report."""
+    return sizes.n_states + max(homotopy_rows(sizes), EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows)
 
 
 def locate(search: Search, work: Workspace, start: int, count: int) -> None:

@@ -1,83 +1,92 @@
-"""The three ways to locate equilibria, each as the records that its kernel reads."""
+"""The numerical method: which faces it searches, and from which starts."""
 
-from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from typing import Self
 
 import numpy as np
 
-from sweep.algebra.faces import faces_of
-from sweep.algebra.graph import Node, dependents
+from sweep.algebra.faces import coefficients_of, faces_of
+from sweep.algebra.graph import Node, dependents, jacobian
+from sweep.algebra.homotopy import scaled_part
+from sweep.algebra.reduction.reduce import ROOT
+from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
-from sweep.kernels import given
-from sweep.kernels.algebraic import kernel as algebraic
+from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.given import given_locator
+from sweep.kernels.jit.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry
-from sweep.kernels.jit.interpreter import Tape
-from sweep.kernels.jit.memory import Floats, Integers, Record
-from sweep.kernels.jit.program import Program
-from sweep.kernels.plans import ReductionPlan
-from sweep.kernels.search import kernel as numerical
+from sweep.kernels.jit.interpreter import ArrayFunction
+from sweep.kernels.jit.memory import Floats, Integers
+from sweep.kernels.method import Method, PointBatch, Problem, StatusFlags, built_once
+from sweep.kernels.plans import ModelPlan, nonzero_entries, program_for
 from sweep.kernels.search.found import FaceRecord
+from sweep.kernels.search.kernel import Search, locate, locate_rows
 from sweep.kernels.search.newton import ABSENT, DOWNSTREAM, UNINFECTED
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.workspace import Sizes
+from sweep.variables import Regime
+
+# The time of a point grows about as the square of the compartments. This much of it is a fraction of a second.
+_WORK_IN_A_CHUNK = 2**17
 
 
-@dataclass(frozen=True, eq=False)
-class Locator:
-    function: int
-    record: Record
-    n_slots: int
-    n_disease_free: int
-    counted: bool  # whether it certifies the number of equilibria
-    n_scratch: int = 0  # rows that its own programs need
-    expected_branches: int = 0
+class Numerical(Method):
+    """A search of each face. Coefficients that are zero can split a face, so points are grouped by those."""
 
-
-def algebraic_locator(plan: ReductionPlan, tape_of: Callable[[Program], Tape]) -> Locator:
-    cases, n_slots, n_disease_free = [], 0, 0
-    for case in plan.cases:
-        cases.append(
-            algebraic.CaseRecord(
-                degree=case.degree,
-                coefficients=tape_of(case.coefficients),
-                values=tape_of(case.values),
-                n_signs=case.n_signs,
-                n_guards=case.n_guards,
-                first_slot=n_slots,
-                family=case.family,
-            )
-        )
-        n_slots += max(1, case.degree)
-        n_disease_free = n_slots if case.disease_free else n_disease_free
-    record = algebraic.ReductionRecord(
-        guards=tape_of(plan.guards),
-        n_guards=plan.guards.n_outputs // 2,
-        cases=algebraic.CaseRecord.table(cases),
-        n_cases=len(cases),
+    name = "numerical"
+    exhaustive = complete = False
+    cost = 128
+    guarantee = (
+        "Equilibria come from a deterministic search. Each one is verified, but finding all of them is not "
+        "guaranteed."
     )
-    programs = [
-        plan.guards,
-        *(program for case in plan.cases for program in (case.coefficients, case.values)),
+
+    def __init__(self, system: System, model: ModelPlan) -> None:
+        self._system = system
+        self._compiled = CompiledModel(system, model, searching=True)
+        coefficients = coefficients_of(system)
+        self._coefficients = ArrayFunction(coefficients, system.inputs)
+
+        def locator(zeros: tuple[int, ...]) -> Locator | None:
+            return _locator(system, self._compiled.sizes, [coefficients[i] for i in zeros])
+
+        self._locators = built_once(locator)
+        general = self._locators(())
+        self.n_branches = min(general.expected_branches, 8) if general else 1
+
+    @classmethod
+    def prepare(cls, problem: Problem) -> Self:
+        return cls(problem.system, disk_cached(f"search-{problem.plan_key}", lambda: _plan_search(problem)))
+
+    @classmethod
+    def most_points(cls, n_states: int) -> float:
+        return _WORK_IN_A_CHUNK // n_states**2
+
+    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+        points = PointBatch(self._compiled, columns, out, np.zeros(len(out.r0), np.uint8))
+        for zeros, indices in points.by_zeros(self._coefficients, np.arange(len(out.r0))):
+            locator = self._locators(zeros)
+            points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
+            if locator is None:
+                out.regime[indices] = Regime.FAILED
+        out.n_slow = 0
+        return points.status_flags
+
+
+def _plan_search(problem: Problem) -> ModelPlan:
+    """The model with its transmission scaled by a factor, which takes the place of ROOT."""
+    system = problem.system
+    scaled = scaled_part(problem.model, system)
+    equations = [
+        rate + (ROOT - 1) * part for rate, part in zip(system.equilibrium_equations, scaled, strict=True)
     ]
-    n_scratch = max(program.n_outputs + program.n_registers for program in programs) + 5 * (n_slots + 1)
-    return Locator(compile_entry(algebraic.locate).address, record, n_slots, n_disease_free, True, n_scratch)
+    slopes = nonzero_entries(jacobian(equations, system.states))
+    outputs = [*equations, *rounding_errors(system.equilibrium_equations), *slopes.values(), *scaled]
+    return replace(problem.plan, equilibrium_equations=program_for(system, outputs), entries=tuple(slopes))
 
 
-def given_locator(system: System, equilibria: Sequence[Sequence[Sequence[float]]]) -> Locator:
-    """`equilibria` lists the states at each point."""
-    endemic = [[state for state in found if any(state[i] for i in system.infected)] for found in equilibria]
-    free = [
-        [state for state in found if state not in ill] for found, ill in zip(equilibria, endemic, strict=True)
-    ]
-    n_free, n_endemic = max(map(len, free)), max(map(len, endemic))
-    states = np.full((n_free + n_endemic, len(system.states), len(equilibria)), np.nan)
-    for first, kind in ((0, free), (n_free, endemic)):
-        for point, found in enumerate(kind):
-            for number, state in enumerate(found):
-                states[first + number, :, point] = state
-    record = given.Given(states=Floats(states), n_points=len(equilibria))  # type: ignore[arg-type]
-    return Locator(compile_entry(given.locate).address, record, len(states), n_free, True)
-
-
-def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None:
+def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator | None:
     """None if infection can persist in too many combinations to search them all."""
     structure = faces_of(system, zeros)
     if structure is None:
@@ -108,7 +117,7 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         )
         n_slots += capacity
     random_starts = _random_starts(system)
-    search = numerical.Search(
+    search = Search(
         faces=FaceRecord.table(records),
         n_faces=len(records),
         healthy_starts=Floats.of(healthy_starts),
@@ -117,9 +126,9 @@ def numerical_locator(system: System, zeros: Collection[Node]) -> Locator | None
         n_first_starts=6,
         n_random_starts=len(random_starts),
     )
-    function = compile_entry(numerical.locate, "Compiling the numerical solver (once on this machine) ...")
+    function = compile_entry(locate, "Compiling the numerical solver (once on this machine) ...")
     expected = (1 if len(healthy_starts) == 1 else 3) + len(faces) + 1
-    return Locator(function.address, search, n_slots, records[0].n_slots, False, expected_branches=expected)
+    return Locator(function.address, search, n_slots, records[0].n_slots, False, locate_rows(sizes), expected)
 
 
 def _healthy_starts(system: System) -> list[list[float]]:

@@ -8,7 +8,7 @@ Here the tape of the equations has transmission scaled by a factor. The factor f
 `work.states`, and the tape ends with each equation's derivative by it.
 """
 
-from sweep.kernels.jit.compile import jit
+from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import (
     INFINITY,
@@ -27,7 +27,7 @@ from sweep.kernels.jit.memory import Integers, Rows
 from sweep.kernels.linalg.lu import solve
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linearisation import linearise
-from sweep.kernels.workspace import Workspace
+from sweep.kernels.workspace import Sizes, Workspace
 
 # A compartment's role on a face. Values from 0 up are the numbers of lineages.
 ABSENT = -3
@@ -48,6 +48,17 @@ def lineage_sum(rows: Rows, roles: Integers, lineage: int, n: int) -> Lanes:
     return total
 
 
+@jit_inline
+def _linear_system_rows(n: int) -> int:
+    """The step, the units and their reciprocals, and a bordered matrix with its right-hand side."""
+    return (n + 1) + 2 * n + (n + 1) * (n + 2)
+
+
+def newton_rows(sizes: Sizes) -> int:
+    """For `newton` and `correct`."""
+    return _linear_system_rows(sizes.n_states) + sizes.equation_rows
+
+
 @jit
 def newton(work: Workspace, roles: Integers, active: Mask, reach: Lanes, scratch: Rows) -> Mask:
     """Iterate on `work.states` towards an equilibrium, and return where that converged.
@@ -55,7 +66,7 @@ def newton(work: Workspace, roles: Integers, active: Mask, reach: Lanes, scratch
     A lane gives up once its steps have changed a compartment by more than the factor `reach`.
     """
     n = work.model.n_states
-    values = scratch + (n + 4) * (n + 4)
+    values = scratch + _linear_system_rows(n)
     work.states[n] = 1
     converged, stalls = false_mask(), lanes(0)
     for _ in range(60):
@@ -83,7 +94,7 @@ def correct(
     Returns where that converged, and the excess 1/factor - 1, which is 0 if lost in rounding.
     """
     n, x = work.model.n_states, work.states
-    values = scratch + (n + 4) * (n + 4)
+    values = scratch + _linear_system_rows(n)
     for i in range(n):
         x[n + 2 + i] = 1 if roles[i] == held else 0
     converged, fresh, stalls, excess = false_mask(), x[n] == 0, lanes(0), lanes(NAN)
@@ -130,7 +141,12 @@ def _step(
     model, x = work.model, work.states
     n = model.n_states
     size = n if held == FREE else n + 1
-    step, units, matrix, values = scratch, scratch + n + 1, scratch + 3 * n + 1, scratch + (n + 4) * (n + 4)
+    step, units, matrix, values = (
+        scratch,
+        scratch + n + 1,
+        scratch + 3 * n + 1,
+        scratch + _linear_system_rows(n),
+    )
     evaluate(model.equilibrium_equations, work.inputs, values, values + 3 * n + model.n_entries)
     floor = _NEGLIGIBLE * linearise(work, values, size, matrix, units)
     if held != FREE:

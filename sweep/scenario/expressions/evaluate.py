@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from sweep.scenario.expressions.functions import ELEMENTARY
 from sweep.scenario.expressions.tree import Expression, Name, Number, operands_of
 
 _UNARY: dict[str, Callable[[Any], Any]] = {
     "neg": operator.neg,
     "inv": lambda value: 1 / value,
-    "exp": np.exp,
-    "log": np.log,
-    "sqrt": np.sqrt,
+    **{name: function.numpy for name, function in ELEMENTARY.items()},
 }
 _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "+": operator.add,

@@ -1,6 +1,7 @@
 """Numbers as people give them: 0.3, "1/14", "70%", "0,07", "3.557 x 10^-5"."""
 
 import math
+from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
 from itertools import pairwise
@@ -12,9 +13,10 @@ from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.evaluate import evaluate
+from sweep.scenario.expressions.functions import FUNCTIONS
 from sweep.scenario.expressions.parser import parse
 from sweep.scenario.expressions.tokens import BRACKETS, tokenize
-from sweep.scenario.expressions.tree import FUNCTIONS, Expression, Name, Number
+from sweep.scenario.expressions.tree import Expression, Name, Number
 from sweep.scenario.names import folded
 
 _MOST_EXACT_BITS = 10_000
@@ -82,3 +84,7 @@ def _exact(expression: Expression) -> Fraction | None:
         case "^" if first and last.denominator == 1 and bits * abs(last) <= _MOST_EXACT_BITS:
             return first**last.numerator
     return None
+
+
+def to_formula(value: object, known: Mapping[str, str]) -> Expression:
+    return parse(value if isinstance(value, str) else repr(to_number(value)), known)

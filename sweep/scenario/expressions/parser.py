@@ -12,9 +12,9 @@ from typing import NoReturn
 from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
+from sweep.scenario.expressions.functions import FUNCTIONS
 from sweep.scenario.expressions.tokens import BRACKETS, Token, number_value, tokenize
 from sweep.scenario.expressions.tree import (
-    FUNCTIONS,
     Expression,
     Name,
     Number,
@@ -114,9 +114,8 @@ class _Parser:
         if token.kind == "number":
             return Number(number_value(token.text))
         name = folded(token.text)
-        for function in FUNCTIONS:
-            if name == function:
-                return Operation(function, self.arguments(function))
+        if name in FUNCTIONS and name not in self.spellings:
+            return Operation(name, self.arguments(name))
         return Name(self.spellings.get(name, token.text))
 
     def arguments(self, function: Operator) -> tuple[Expression, ...]:

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+# "+", "*", "neg", "inv", "^", or one of `functions.FUNCTIONS`.
 # "+", "*", "min" and "max" take two or more operands; a - b is a + neg(b) and a / b is a * inv(b).
-Operator = Literal["+", "*", "neg", "inv", "^", "exp", "log", "sqrt", "min", "max"]
+Operator = str
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,6 @@ class Operation:
 
 Expression = Number | Name | Operation
 
-FUNCTIONS: tuple[Operator, ...] = ("exp", "log", "sqrt", "min", "max")
 ZERO = Number(Fraction(0))
 ONE = Number(Fraction(1))
 

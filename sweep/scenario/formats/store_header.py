@@ -9,6 +9,8 @@ from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario import limits
 from sweep.scenario.formats.decoding import read_bytes
+from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.scenario import Scenario
 
 FORMAT_VERSION = 1
 ROOT = "zarr.json"
@@ -42,3 +44,22 @@ def refuse_other_format(attributes: Mapping[Any, Any], origin: object) -> None:
             f"{origin} has format version {excerpt(version)[1:-1]}, and this episweep reads only format "
             f"version {FORMAT_VERSION}. Upgrade episweep to use it."
         )
+
+
+def read_store(path: Path) -> Scenario:
+    # The plan outlives the root, which --overwrite deletes first and a run can restore.
+    attributes = read_attributes(path / ROOT) or read_attributes(path / PLAN)
+    if not attributes and not (path / ROOT).is_file():
+        raise InputError(
+            f"{path}: this folder is not a store. Name a scenario file, or a store made by 'sweep run'."
+        )
+    return from_attributes(attributes, name=path.resolve().stem, origin=str(path))
+
+
+def from_attributes(attributes: Mapping[Any, Any], *, name: str, origin: str) -> Scenario:
+    refuse_other_format(attributes, origin)
+    if not isinstance(text := attributes.get("scenario"), str):
+        raise InputError(
+            f"{origin} has no 'scenario' attribute, so it is damaged or was not made by 'sweep run'."
+        )
+    return from_text(text, name=name, origin=origin)

@@ -1,19 +1,24 @@
-"""From one file's tables, laid over the scenario that it builds on, to a `Scenario`."""
+"""Reading a scenario file: its tables, laid over those of the scenario that it builds on."""
 
 import dataclasses
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import TypeVar
 
 from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario import limits
-from sweep.scenario.expressions.numbers import to_number
-from sweep.scenario.expressions.parser import parse
+from sweep.scenario.catalogue import bundled_files, find_source
+from sweep.scenario.expressions.numbers import to_formula, to_number
 from sweep.scenario.expressions.tree import Expression
-from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEntry
-from sweep.scenario.grid import axis_length, check_grid_size, listed_axis, spaced_axis
-from sweep.scenario.model import Axis, Parameter, Scenario
+from sweep.scenario.formats.decoding import decode, read_bytes
+from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEntry, to_document
+from sweep.scenario.formats.toml_text import to_tables
+from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
+from sweep.scenario.model import Parameter
 from sweep.scenario.names import declared, folded, spellings, without_derivative
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.validation import validate
 
 T = TypeVar("T")
 U = TypeVar("U")
@@ -21,7 +26,53 @@ U = TypeVar("U")
 EMPTY = Scenario(name="", infected=(), equations={}, parameters={})
 
 
-def build(document: Document, base: Scenario) -> Scenario:
+def read_toml(path: Path, origin: str) -> Scenario:
+    with located(origin):
+        return _checked(_from_file(path, ()), name=path.stem, origin=origin)
+
+
+def from_text(text: str, *, name: str = "scenario", origin: str = "") -> Scenario:
+    """The scenario in a text, which may build on a bundled one but never reads another file."""
+    with located(origin or name):
+        return _checked(_resolve(text, ()), name=name, origin=origin or name)
+
+
+def _checked(scenario: Scenario, *, name: str, origin: str) -> Scenario:
+    validate(scenario, scenario.grid)
+    return dataclasses.replace(scenario, name=name, origin=origin)
+
+
+def _from_file(path: Path, including: tuple[Path, ...]) -> Scenario:
+    chain = (*including, path.resolve())
+    if chain[-1] in including:
+        names = " -> ".join(link.name for link in chain)
+        raise InputError(f"the includes are circular: {names}. Remove one 'model' line.")
+    if len(including) > limits.INCLUDES:
+        raise InputError(f"the includes pass the limit of {limits.INCLUDES} files. Merge some of them.")
+    return _resolve(decode(read_bytes(path, limits.FILE_BYTES)), chain)
+
+
+def _resolve(text: str, chain: tuple[Path, ...]) -> Scenario:
+    document = to_document(to_tables(text))
+    if document.model is None:
+        return _build(document, EMPTY)
+    with located(f"model = {excerpt(document.model)}"):
+        base = _from_file(_included(document.model.strip(), chain), chain)
+    return _build(document, base)
+
+
+def _included(reference: str, chain: tuple[Path, ...]) -> Path:
+    if not chain:
+        if reference not in bundled_files():
+            raise InputError("only a scenario file can build on another file. Name a bundled scenario.")
+        return bundled_files()[reference]
+    path = find_source(reference.replace("\\", "/"), chain[-1].parent, [".toml"])
+    if not path.is_file():
+        raise InputError("this is not a regular file. Name a scenario file or a bundled scenario.")
+    return path
+
+
+def _build(document: Document, base: Scenario) -> Scenario:
     """The document's entries override the base's one by one, except that a grid replaces the grid."""
     _check_counts(document, base)
     known = spellings([*base.equations, *base.parameters, *base.definitions])
@@ -55,10 +106,6 @@ def build(document: Document, base: Scenario) -> Scenario:
         disease_free=disease_free,
         grid=grid,
     )
-
-
-def to_formula(value: object, known: Mapping[str, str]) -> Expression:
-    return parse(value if isinstance(value, str) else repr(to_number(value)), known)
 
 
 def _check_counts(document: Document, base: Scenario) -> None:

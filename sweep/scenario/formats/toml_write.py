@@ -1,4 +1,4 @@
-"""From a `Scenario` to the TOML that loads as it."""
+"""From a scenario to the TOML that loads as it."""
 
 from typing import Any
 
@@ -6,20 +6,20 @@ import numpy as np
 import tomli_w
 
 from sweep.scenario.expressions.printer import to_text
-from sweep.scenario.grid import natural_scale, spaced_values
-from sweep.scenario.model import FORMULA_TABLES, Axis, Parameter, Scenario
+from sweep.scenario.grid import Axis, Grid, natural_scale, spaced_values
+from sweep.scenario.model import FORMULA_TABLES, Model, Parameter
 
 
-def scenario_text(scenario: Scenario) -> str:
+def scenario_text(model: Model, grid: Grid) -> str:
     keys = ("title", "description", "source", "time_unit", "assumptions", "infected")
-    tables: dict[str, Any] = {key: getattr(scenario, key) for key in keys if getattr(scenario, key)}
+    tables: dict[str, Any] = {key: getattr(model, key) for key in keys if getattr(model, key)}
     for table in FORMULA_TABLES:
-        formulas = getattr(scenario, table)
+        formulas = getattr(model, table)
         if formulas or (table == "disease_free" and formulas is not None):
             tables[table] = {name: to_text(formula) for name, formula in formulas.items()}
-    parameters = {name: _parameter(parameter) for name, parameter in scenario.parameters.items()}
-    grid = {name: _axis(axis) for name, axis in scenario.grid.items()}
-    return tomli_w.dumps(tables) + _inline_table("parameters", parameters) + _inline_table("grid", grid)
+    parameters = {name: _parameter(parameter) for name, parameter in model.parameters.items()}
+    axes = {name: _axis(axis) for name, axis in grid.items()}
+    return tomli_w.dumps(tables) + _inline_table("parameters", parameters) + _inline_table("grid", axes)
 
 
 def _inline_table(heading: str, entries: dict[str, Any]) -> str:

@@ -8,8 +8,8 @@ from bokeh import models
 from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
 from bokeh.models.text import PlainText
 
+from sweep.variables import FIELDS, look_of
 from sweep.views.drawing.cells import Cells, image_columns
-from sweep.views.drawing.fields import FIELDS
 from sweep.views.drawing.figure import Chart, ColourScale, FigureSpec
 from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke, Symbol
 
@@ -114,7 +114,7 @@ def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
     if hover is None:
         words = list(chart.regimes)
         number = models.CustomJSHover(code=_NUMBER)
-        formatters: dict[str, Any] = {f"@{name}": number for name in FIELDS}
+        formatters: dict[str, Any] = {f"@{name}": number for name in (*FIELDS, element.vdims[0].name)}
         formatters |= {axis: models.CustomJSHover(code=_CELL_CENTRE) for axis in ("$x", "$y")}
         formatters["@regime"] = models.CustomJSHover(args={"words": words}, code="return words[value]")
         formatters["@image"] = formatters[f"@{element.vdims[0].name}"]
@@ -124,7 +124,7 @@ def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
     for axis, axis_spec, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
         hover.formatters[axis].args = {"centres": centres, "edges": element.data[axis_spec.name]}
     columns = zip(image_columns(element), element.vdims, strict=True)
-    readings = [(FIELDS[dimension.name], f"@{column}{{custom}}") for column, dimension in columns]
+    readings = [(look_of(dimension.name).short, f"@{column}{{custom}}") for column, dimension in columns]
     hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
 
 

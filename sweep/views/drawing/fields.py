@@ -8,23 +8,12 @@ from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
 from sweep.errors import InputError
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
+from sweep.variables import look_of
 from sweep.views.drawing.figure import ColourScale, Floats
 from sweep.views.drawing.palette import REGIMES
 
-FIELDS = {
-    "regime": "regime",
-    "r0": "R₀",
-    "prevalence": "prevalence",
-    "max_real_eigenvalue": "leading eigenvalue",
-    "n_equilibria": "equilibria",
-}
 REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in REGIMES.values()), -0.5, len(REGIMES) - 0.5)
-WHY_MISSING = {
-    "r0": "no disease-free state",
-    "prevalence": "no stable equilibrium",
-    "max_real_eigenvalue": "no equilibrium",
-}
 
 
 def check_field(field: str, choices: list[str]) -> None:
@@ -35,25 +24,21 @@ def check_field(field: str, choices: list[str]) -> None:
 def field_label(field: str, scenario: Scenario) -> str:
     infected = " + ".join(scenario.infected) if len(scenario.infected) <= 4 else "all infected"
     rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
-    return {
-        "r0": "basic reproduction number R₀",
-        "prevalence": f"prevalence, {infected}",
-        "max_real_eigenvalue": f"leading eigenvalue, real part{rate}",
-        "n_equilibria": "number of equilibria",
-    }.get(field, field)
+    return look_of(field).label.format(infected=infected, rate=rate)
 
 
 def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
     """A scale that suits the finite ones among `values`."""
     label, finite = field_label(field, scenario), values[np.isfinite(values)].astype(float)
-    if field == "regime":
+    colours = look_of(field).colours
+    if colours == "regimes":
         return REGIME_SCALE
-    if field == "r0":
+    if colours == "around one":
         return _around_one(label, finite, any_infinite=bool(np.isinf(values).any()))
-    if field == "max_real_eigenvalue":
+    if colours == "around zero":
         reach = float(np.abs(finite).max(initial=0)) or 1.0
         return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), -reach, reach)
-    if field == "n_equilibria":
+    if colours == "counts":
         most = int(finite.max(initial=1))
         ticks = tuple(range(0, most + 1, 1 + most // 12))
         return ColourScale(label, _colours("YlGnBu", 0.03, 0.7, most + 1), -0.5, most + 0.5, ticks=ticks)

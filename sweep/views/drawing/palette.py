@@ -4,8 +4,19 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sweep.algebra.system import System
-from sweep.kernels.solutions import WITHOUT_INFECTION, Regime
-from sweep.scenario.model import Scenario
+from sweep.analysis.bifurcation_kinds import (
+    BACKWARD_ONSET,
+    BOGDANOV_TAKENS,
+    CUSP,
+    FOLD,
+    HOPF,
+    KINDS,
+    SWITCH,
+    TRANSCRITICAL,
+    UNBOUNDED,
+)
+from sweep.scenario.scenario import Scenario
+from sweep.variables import WITHOUT_INFECTION, Regime
 
 INK = "#1a1a1a"
 FAINT_INK = "#555555"
@@ -55,22 +66,22 @@ REGIMES = {
 }
 
 CURVES = {
-    "transcritical": Stroke("transcritical", dash="long"),
-    "fold": Stroke("fold (saddle-node)", width=1.8),
-    "hopf": Stroke("Hopf", dash="dashdot"),
-    "switch": Stroke("switch of a min or max", FAINT_INK, width=0.9),
-    "unbounded": Stroke("equilibrium goes to infinity", dash="dotted"),
+    TRANSCRITICAL: Stroke(KINDS[TRANSCRITICAL].words, dash="long"),
+    FOLD: Stroke(KINDS[FOLD].words, width=1.8),
+    HOPF: Stroke(KINDS[HOPF].words, dash="dashdot"),
+    SWITCH: Stroke(KINDS[SWITCH].words, FAINT_INK, width=0.9),
+    UNBOUNDED: Stroke(KINDS[UNBOUNDED].words, dash="dotted"),
 }
 R0_IS_ONE = Stroke("R₀ = 1", dash="dashed")
 
 POINTS = {
-    "transcritical": Symbol("transcritical", "square", size=6.5),
-    "fold": Symbol("fold (saddle-node)", "circle"),
-    "hopf": Symbol("Hopf", "diamond", size=6.5),
-    "switch": Symbol("switch of a min or max", "triangle"),
-    "backward_onset": Symbol("onset of backward bifurcation", "circle"),
-    "cusp": Symbol("cusp", "triangle", size=8),
-    "bogdanov_takens": Symbol("Bogdanov–Takens", "star", size=11),
+    TRANSCRITICAL: Symbol(KINDS[TRANSCRITICAL].words, "square", size=6.5),
+    FOLD: Symbol(KINDS[FOLD].words, "circle"),
+    HOPF: Symbol(KINDS[HOPF].words, "diamond", size=6.5),
+    SWITCH: Symbol(KINDS[SWITCH].words, "triangle"),
+    BACKWARD_ONSET: Symbol(KINDS[BACKWARD_ONSET].words, "circle"),
+    CUSP: Symbol(KINDS[CUSP].words, "triangle", size=8),
+    BOGDANOV_TAKENS: Symbol(KINDS[BOGDANOV_TAKENS].words, "star", size=11),
 }
 UNCONVERGED = Symbol("not converged", "cross", INK, 6)
 

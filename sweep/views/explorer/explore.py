@@ -7,8 +7,8 @@ from typing import Any
 import panel as pn
 
 from sweep.errors import InputError
+from sweep.variables import look_of
 from sweep.views.drawing.composition import prepare_notebook
-from sweep.views.drawing.fields import FIELDS
 from sweep.views.explorer import markup
 from sweep.views.explorer.inspector import Inspector
 from sweep.views.explorer.live_map import LiveMap
@@ -59,7 +59,7 @@ class Explorer:
         select = partial(pn.widgets.Select, width=_CONTROL_WIDTH, visible=len(first) == 2)
         self._across = select(label="Across", options=whole.axes, value=first[0])
         self._up = select(label="Up", options=whole.axes, value=first[-1])
-        self._field = select(label="Colour", options={words: name for name, words in FIELDS.items()})
+        self._field = select(label="Colour", options={look_of(name).short: name for name in whole.fields})
         self._across.param.watch(partial(self._axis_chosen, self._up), "value")
         self._up.param.watch(partial(self._axis_chosen, self._across), "value")
         self._field.param.watch(lambda _: self._new_map(), "value")

@@ -8,8 +8,8 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 
-from sweep.kernels.solutions import Regime
 from sweep.kernels.solver import Solver
+from sweep.variables import FIELDS, Regime
 from sweep.views.boundary_curves import OUTLINE_KEYS, Outline, trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.bokeh_backend import finalize_hook
@@ -25,8 +25,8 @@ from sweep.views.slices import Slice
 WIDTH, HEIGHT = 560, 420
 _COLOUR_BAR_WIDTH = 80
 _MOST_CELLS = 512
-_REFINED_CELLS = {"algebraic": 256, "numerical": 96}
-_HOVERED = ("regime", "r0", "prevalence", "max_real_eigenvalue")
+_REFINED_CELLS, _FEWEST_REFINED_CELLS = 256, 96
+_HOVERED = ("regime", *(name for name, variable in FIELDS.items() if variable.is_real))
 _CHOSEN = Symbol("chosen point", "circle", INK, 7)
 
 
@@ -110,12 +110,16 @@ class LiveMap:
         """Add the fields for hovering and the curves. Past the store's own resolution, compute the window."""
         source, axis_specs = plane.source, (plane.x, plane.y)
         if axis_specs != self._whole and Regime.NOT_COMPUTED not in plane.arrays["regime"]:
-            cells = _REFINED_CELLS[Solver(source.scenario).method]
+            cells = Solver(source.scenario).affordable(_REFINED_CELLS, least=_FEWEST_REFINED_CELLS)
             if min(plane.shown.shape) < cells:
                 source = source.resampled(axis_specs, cells)
         traced = source if axis_specs != self._whole else self._part
         outline = trace(traced.scenario, plane.x.name, plane.y.name)
-        return Plane.read(source, *axis_specs, [self._field, *_HOVERED]), outline
+        return Plane.read(
+            source,
+            *axis_specs,
+            [self._field, *(name for name in _HOVERED if source.stored is None or name in source.stored)],
+        ), outline
 
     def _show_detail(self, detail: tuple[Plane, Outline]) -> None:
         self._plane, self._outline = detail

@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from sweep.analysis.threshold.threshold import threshold
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.drawing.figure import AxisSpec
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import fixed_values, one_line
 from sweep.views.thinning import spread

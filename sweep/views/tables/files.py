@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.errors import InputError
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.paths import check_writable
 from sweep.views.tables.markup import latex, markdown
 

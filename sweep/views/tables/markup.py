@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.tables.text import caption, cells, headings, notes, numeric, one_line
 
 _ROWS_ON_A_PAGE = 40

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.tables.text import assumptions, caption, cells, headings, numeric, one_line
 from sweep.views.thinning import spread
 

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.threshold.columns import Indices
-from sweep.analysis.threshold.table import other_axes
+from sweep.analysis.threshold.table import line_space
 from sweep.analysis.threshold.threshold import ThresholdResult
-from sweep.scenario.model import Scenario
+from sweep.scenario.scenario import Scenario
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, fixed_values, one_line
 from sweep.views.thinning import spread
@@ -28,7 +28,7 @@ _TALLIES = {
 def print_threshold(found: ThresholdResult, scenario: Scenario) -> None:
     table = found.table.copy()
     control = table.attrs["control"]
-    lengths = [len(axis.values) for axis in other_axes(scenario, control).values()]
+    lengths = list(line_space(scenario, control).shape)
     rows = np.flatnonzero(np.isin(found.line, _chosen_lines(found, lengths)))
     meaning = [_tally(found, control)] if prod(lengths) > 1 else []
     meaning.append(_example(found, rows, scenario))

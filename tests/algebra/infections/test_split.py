@@ -10,7 +10,7 @@ from sweep.algebra.infections.split import check_model, new_infections
 from sweep.scenario.expressions.evaluate import evaluate
 from sweep.scenario.expressions.parser import parse
 from sweep.scenario.expressions.tree import names_in
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import table
 
 

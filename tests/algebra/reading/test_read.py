@@ -12,8 +12,8 @@ from scipy.integrate import solve_ivp
 
 import sweep
 from sweep import InputError, SweepWarning
-from sweep.kernels.solutions import Regime
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
+from sweep.variables import Regime
 from tests.release.invoking import invoke
 from tests.support import ROOT, model, reference_rows
 from tests.views.drawn import Printed

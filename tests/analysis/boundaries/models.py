@@ -3,7 +3,7 @@
 from functools import cache
 
 import sweep
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import ROOT
 
 MODELS = {

@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import sweep
 from sweep.analysis.boundaries import newton
 from sweep.errors import InputError, SweepWarning
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.analysis.boundaries.models import boundaries, model, only
 from tests.support import reference_rows
 

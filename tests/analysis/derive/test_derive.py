@@ -6,7 +6,7 @@ import sympy
 
 import sweep
 from sweep.analysis.derive.printers import as_breakable_latex, latex_name
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import reference_rows, run_command
 
 ROWS = {row["model"]: row for row in reference_rows("points") if not row["at"]}

@@ -7,7 +7,7 @@ from scipy.linalg import companion
 
 import sweep
 from sweep.analysis.point.hurwitz import routh_hurwitz
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.analysis.boundaries.models import model
 from tests.support import reference_rows, run_command
 

@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import sweep
 from sweep import InputError
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import run_command
 
 

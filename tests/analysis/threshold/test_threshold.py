@@ -9,7 +9,7 @@ import sweep
 from sweep.analysis.threshold.threshold import compute_threshold
 from sweep.errors import SweepWarning
 from sweep.kernels.solver import Solver
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.support import ROOT, reference_rows
 
 COLUMNS = ["r0_threshold", "required_min", "required_max", "min_limited_by", "max_limited_by", "status"]

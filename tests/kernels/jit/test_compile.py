@@ -20,10 +20,10 @@ from tests.kernels.models import load
 from tests.support import ROOT
 
 WARM_RUN = """
-import sys, numba.core.compiler, sweep, sweep.kernels.solver as solver
+import sys, numba.core.compiler, sweep, sweep.kernels.solver as solver, sweep.kernels.algebraic.method as method
 def forbidden(*arguments, **keywords):
     sys.exit("a warm run compiled or did algebra")
-numba.core.compiler.compile_extra = solver.plan_model = solver.plan_reduction = forbidden
+numba.core.compiler.compile_extra = solver.plan_model = method.plan_reduction = forbidden
 result = solver.Solver(sweep.load("sirs-saturated").replace(alpha=3.21)).solve({"beta": [0.11, 0.23, 0.37]})
 print(len(result.r0), "sympy" in sys.modules)
 """

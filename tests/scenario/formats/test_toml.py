@@ -6,7 +6,7 @@ import pytest
 import sweep
 from sweep import InputError, SweepWarning
 from sweep.scenario import limits
-from sweep.scenario.load import from_text
+from sweep.scenario.formats.toml_read import from_text
 from tests.scenario.samples import SIR, edited, loaded, saved
 
 SAME = {

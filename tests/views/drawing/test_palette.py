@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
 
-from sweep.kernels.solutions import Regime
+from sweep.variables import Regime
 from sweep.views.drawing.palette import REGIMES
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.

@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import sweep
-from sweep.kernels.solutions import Regime
+from sweep.variables import Regime
 from sweep.views.drawing.palette import REGIMES
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.server import serve

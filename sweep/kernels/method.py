@@ -1,0 +1,104 @@
+"""What every solver method provides, and the parts that methods share."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from threading import Lock
+from typing import ClassVar, Self, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.system import System
+from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.jit.interpreter import ArrayFunction
+from sweep.kernels.plans import ModelPlan
+from sweep.kernels.solutions import Solutions
+from sweep.scenario.model import Model
+
+Indices: TypeAlias = NDArray[np.intp]
+StatusFlags: TypeAlias = NDArray[np.uint8]
+Key = TypeVar("Key", bound=Hashable)
+Built = TypeVar("Built")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """What a method is prepared from."""
+
+    model: Model
+    system: System
+    plan: ModelPlan
+    key: str  # names the system in the disk cache
+    plan_key: str  # and this, the system with its plan
+
+
+class Method(ABC):
+    """A way to locate every equilibrium. The shared kernel then judges them and writes the results."""
+
+    name: ClassVar[str]  # as results and stores give it
+    exhaustive: ClassVar[bool]  # whether it can guarantee its list
+    cost: ClassVar[int] = 1  # roughly the time of a point, relative to the fastest method's
+
+    complete: bool  # whether it does so for this model
+    guarantee: str
+    n_branches: int  # equilibria to make room for at each point
+
+    @classmethod
+    @abstractmethod
+    def prepare(cls, problem: Problem) -> Self | None:
+        """None if the method does not apply."""
+
+    @abstractmethod
+    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+        """Fill `out` from a number or an array for each of the system's inputs."""
+
+    @classmethod
+    def most_points(cls, n_states: int) -> float:
+        """How many it solves in a fraction of a second. That bounds a chunk, and so the wait after Ctrl-C."""
+        return math.inf
+
+
+class PointBatch:
+    """A batch and its results, parts of which can be solved again."""
+
+    def __init__(
+        self, compiled: CompiledModel, columns: Sequence[Column], out: Solutions, status_flags: StatusFlags
+    ) -> None:
+        self._compiled, self._columns, self.out, self.status_flags = compiled, columns, out, status_flags
+
+    def inputs(self, indices: Indices) -> NDArray[np.float64]:
+        table = np.empty((len(self._columns), len(indices)))
+        for row, column in zip(table, self._columns, strict=True):
+            row[:] = column[indices] if isinstance(column, np.ndarray) else column
+        return table
+
+    def solve(self, locator: Locator, indices: Indices) -> None:
+        if len(indices) == len(self.status_flags):
+            self.status_flags[:] = self._compiled.run(locator, self._columns, self.out)
+            return
+        branches, states, _ = self.out.equilibrium.shape
+        part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
+        self.status_flags[indices] = self._compiled.run(locator, list(self.inputs(indices)), part)
+        self.out.put(indices, part)
+
+    def by_zeros(self, formula: ArrayFunction, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
+        """The points, grouped by which of the formula's outputs are zero."""
+        zero = formula(self.inputs(indices)) == 0
+        while len(indices):
+            alike = (zero == zero[:, :1]).all(axis=0)
+            yield tuple(np.flatnonzero(zero[:, 0]).tolist()), indices[alike]
+            indices, zero = indices[~alike], zero[:, ~alike]
+
+
+def built_once(build: Callable[[Key], Built]) -> Callable[[Key], Built]:
+    """Each result is built by one thread, while the others wait."""
+    cached, lock = lru_cache(maxsize=1024)(build), Lock()
+
+    def get(key: Key) -> Built:
+        with lock:
+            return cached(key)
+
+    return get

@@ -1,0 +1,34 @@
+"""What keeps the source easy to find one's way in."""
+
+import ast
+from collections import Counter
+from graphlib import TopologicalSorter
+from inspect import isfunction
+
+import grimp
+
+import sweep
+from tests.support import ROOT
+
+
+def test_no_imports_run_in_a_circle():
+    graph = grimp.build_graph("sweep", cache_dir=None)
+    imports = {
+        module: graph.find_modules_directly_imported_by(module) for module in graph.modules - {"sweep"}
+    }
+    assert len(list(TopologicalSorter(imports).static_order())) >= len(imports)
+
+
+def test_each_verb_is_in_a_file_of_its_name():
+    verbs = {name: getattr(sweep, name) for name in sweep.__all__ if isfunction(getattr(sweep, name))}
+    assert {name: verb.__module__.rpartition(".")[2] for name, verb in verbs.items()} == {
+        name: name for name in verbs
+    }
+
+
+def test_no_class_name_stands_for_two_things():
+    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "sweep").rglob("*.py")]
+    names = Counter(
+        node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
+    )
+    assert [name for name, count in names.items() if count > 1] == []
