@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from sweep.algebra.graph import UNDEFINED, ZERO, Matrix, Node, constant, ordered, substitute, total
+from sweep.algebra.identity_testing import vanishing
 from sweep.algebra.system import System
 
 _TRACE_OF_INFECTION = constant(1e-100)
@@ -31,6 +32,8 @@ def next_generation_matrix(system: System) -> Matrix:
     ]
     # V is an M-matrix, for which elimination needs no pivoting.
     for k in range(size):
+        if not system.reading.equations.infection_ends and vanishing([rows[k][k]])[0]:
+            rows[k][k] = ZERO
         for i in range(k + 1, size):
             if rows[i][k] is not ZERO:
                 factor = rows[i][k] / rows[k][k]

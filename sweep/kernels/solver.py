@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, reduce
 from threading import Lock
 
 import numpy as np
@@ -14,7 +14,7 @@ from sweep.algebra.graph import ZERO, Matrix, symbol
 from sweep.algebra.infections.split import check_model
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.reading.assumptions import Assumptions
-from sweep.algebra.reading.special_values import other_readings
+from sweep.algebra.reading.special_values import other_readings, zero_matters
 from sweep.algebra.system import System
 from sweep.errors import InputError
 from sweep.kernels.algebraic.method import Algebraic
@@ -69,6 +69,7 @@ class Solver:
         )
         self.n_branches = self._method.n_branches
         self.n_modes = len(system.independent)
+        self._zero_matters: dict[str, bool] = {}
         self._assumptions = Assumptions(scenario, system)
 
     def affordable(self, points: int, *, least: int = 1) -> int:
@@ -148,7 +149,7 @@ class Solver:
     ) -> Solutions:
         """Each value is a number or one array along the points; other parameters take the scenario's values.
 
-        `branches=0` gives the summary only. `careful=False` skips exact arithmetic, which takes milliseconds a
+        `branches=0` gives the summary only. `exact_fallback=False` skips exact arithmetic, which takes milliseconds a
         point, and leaves `marginal` the points that would need it. `out` is filled in place of new arrays.
         A counter is 0 in the results: `hide_counters` prepares them for a user.
         """
@@ -191,11 +192,12 @@ class Solver:
         self, given: Mapping[str, Column], exact_fallback: bool, out: Solutions
     ) -> None:
         """Where the equilibria are not isolated, as with no births or deaths, read the model again."""
-        if out.regime.max(initial=0) < Regime.MARGINAL:
-            return
-        doubtful = np.flatnonzero(out.regime >= Regime.MARGINAL)
         names = {*given, *self.scenario.grid}
         known = self.scenario.values | dict(given)
+        zeros = [known[name] == 0 for name in names if self._has_special_zero(name, known[name])]
+        if not zeros and out.regime.max(initial=0) < Regime.MARGINAL:
+            return
+        doubtful = np.flatnonzero(reduce(np.logical_or, zeros, out.regime >= Regime.MARGINAL))
         columns = {name: np.broadcast_to(known[name], out.regime.shape)[doubtful] for name in sorted(names)}
         for there, group in other_readings(self.scenario, self.system, columns):
             other = Solver(there, use_ties=False)
@@ -204,6 +206,13 @@ class Solver:
                 found = other._solve(part, len(out.stable), exact_fallback, None)
                 out.put(doubtful[group], found)
                 out.n_overflowing += found.n_overflowing
+
+    def _has_special_zero(self, name: str, column: Column) -> bool:
+        if not self._zero_matters.get(name, True) or np.all(column):
+            return False
+        if name not in self._zero_matters:
+            self._zero_matters[name] = zero_matters(self.scenario, name)
+        return self._zero_matters[name]
 
     def hide_counters(self, states: NDArray[np.float64]) -> None:
         """Make each counter NaN in an array (branch, state, ...), since it has no value at an equilibrium."""

@@ -111,7 +111,7 @@ class Terms:
 
     def of(self, expression: Expression) -> list[Term]:
         if expression not in self._expanded:
-            terms = self._gathered(self._expand(expression))
+            terms = self._gathered(self._with_net_rates_opened(self._expand(expression)))
             self._expanded[expression] = terms if len(terms) <= _MOST_TERMS else [Term((expression,))]
         return self._expanded[expression]
 
@@ -127,6 +127,20 @@ class Terms:
             if self.compartments(body):
                 return self.of(body)
         return [Term((expression,))]
+
+    def _with_net_rates_opened(self, terms: list[Term]) -> list[Term]:
+        """(b - g)*I is b*I - g*I where b*I is the first term of an incidence that was multiplied out."""
+        opened: list[Term] = []
+        for term in terms:
+            constant = [factor for factor in term.factors if not self.compartments(factor)]
+            rest = tuple(filter(self.compartments, term.factors))
+            parts = []
+            if len(constant) == len(rest) == 1 and operands_of(constant[0], "+") and not term.negated:
+                parts = [Term(part.factors + rest, part.negated) for part in self.of(constant[0])]
+            heads = [part for part in parts if part.gain] if not all(part.gain for part in parts) else []
+            taken = {self._taken_from(head, other) for head in heads for other in terms}
+            opened += parts if taken & self.infected and self.needs_infection(term.expression) else [term]
+        return opened
 
     def _gathered(self, terms: list[Term]) -> list[Term]:
         """Incidence that was multiplied out is put together again: k*I - k*I*E - k*I*R is k*I*(1 - E - R)."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from sweep.algebra.graph import ZERO, substitute
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.reading.special_values import other_readings, symbols_in, telling_points
+from sweep.algebra.reading.special_values import other_readings, symbols_in, telling_points, zero_matters
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System, reading_at_values
 from sweep.scenario.scenario import Scenario
@@ -134,6 +134,9 @@ def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scena
     involved = symbols_in(
         system.rates if system.closed else [e for row in system.reading.disease_free_system for e in row[:-1]]
     )
+    involved |= {
+        name for name, axis in scenario.grid.items() if 0 in axis.values and zero_matters(scenario, name)
+    }
     columns = telling_points(scenario, involved)
     found: dict[System, tuple[str, Scenario]] = {}
     for there, _ in other_readings(scenario, system, columns):

@@ -6,8 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from sweep.algebra.blocks import reachable
-from sweep.algebra.graph import ZERO, Node, dependents, jacobian, ordered, substitute, symbol, total
-from sweep.algebra.identity_testing import vanishing, vanishing_combinations
+from sweep.algebra.graph import (
+    ONE,
+    ZERO,
+    Node,
+    dependents,
+    derivative,
+    jacobian,
+    ordered,
+    substitute,
+    symbol,
+    total,
+)
+from sweep.algebra.identity_testing import generic_rank, vanishing, vanishing_combinations
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.reading.singularities import with_limits
@@ -64,14 +75,31 @@ class Equations:
 
     @cached_property
     def unused(self) -> tuple[int, ...]:
-        """The uninfected compartments that change, but that no equation uses, except those of others like them."""
-        found: list[int] = []
-        while True:
-            used = set(ordered(rate for index, rate in enumerate(self.rates) if index not in found))
-            more = [i for i in self.uninfected if self.states[i] not in used and self.rates[i] is not ZERO]
-            if more == found:
-                return tuple(found)
-            found = more
+        """The uninfected compartments that nothing holds to a level, and that no other uses but their like.
+
+        They add up, as deaths do, or grow in proportion to themselves, as the size of a model in shares does.
+        """
+        free = [index for index in self.uninfected if self._has_no_level(index)]
+        if not free:
+            return ()
+        uses = _dependence(self.rates, self.states)
+        reach = reachable(uses)
+        found: set[int] = set()
+        for index in free:
+            users = {other for other in range(len(uses)) if index in reach[other]}
+            if users.isdisjoint(self.infected) and users.isdisjoint(set(reach[index]) - {index}):
+                found |= {index, *users}
+        return tuple(sorted(found))
+
+    def _has_no_level(self, index: int) -> bool:
+        rate, state = self.rates[index], self.states[index]
+        [slope] = derivative([rate], {state: ONE})
+        constant, proportional = vanishing([slope, rate - slope * state])
+        if rate is ZERO or constant or not proportional:
+            return rate is not ZERO and constant
+        return any(node.op in ("add", "sub") for node in ordered([slope])) and not self.never_refilled(
+            self.rates, [index]
+        )
 
     @cached_property
     def sums(self) -> dict[Node, Node]:
@@ -136,26 +164,31 @@ class Equations:
         )
 
     @cached_property
+    def _other_changes(self) -> list[Node]:
+        """The rate of each infected compartment, new infections aside."""
+        pairs = zip(self.infected, self.new_infections, strict=True)
+        return [self.rates[index] - arrival for index, arrival in pairs]
+
+    @cached_property
     def _moves(self) -> list[list[bool]]:
-        """Whether the rate of each infected compartment depends on each other, new infections aside."""
-        rest = [
-            self.rates[index] - arrival
-            for index, arrival in zip(self.infected, self.new_infections, strict=True)
-        ]
-        slopes = jacobian(rest, [self.states[index] for index in self.infected])
-        flat = iter(vanishing([entry for row in slopes for entry in row]))
-        return [[not next(flat) for _ in row] for row in slopes]
+        return _dependence(self._other_changes, [self.states[index] for index in self.infected])
+
+    @cached_property
+    def infection_ends(self) -> bool:
+        """False if the infected can stay so for ever, as they do where all who recover relapse."""
+        slopes = jacobian(self._other_changes, [self.states[index] for index in self.infected])
+        return generic_rank(slopes) == len(self.infected)
 
     def burns_out(self, zeros: Mapping[Node, Node]) -> bool:
         """Whether infection cannot persist because nothing replaces the susceptible, with these parameters at 0."""
         rates = substitute(self.rates, zeros)
-        pools = {indices: self._never_refilled(rates, indices) for indices in set(self.susceptible)}
-        if not any(pools.values()) or not all(row[index] for index, row in enumerate(self._moves)):
+        pools = {indices: self.never_refilled(rates, indices) for indices in set(self.susceptible)}
+        if not any(pools.values()) or not self.infection_ends:
             return False
         pairs = zip(self.new_infections, self.susceptible, strict=True)
         return not self.spreads([ZERO if pools[indices] else arrival for arrival, indices in pairs])
 
-    def _never_refilled(self, rates: Sequence[Node], pool: Collection[int]) -> bool:
+    def never_refilled(self, rates: Sequence[Node], pool: Collection[int]) -> bool:
         """Whether the pool, with those who can enter it while uninfected, can only shrink."""
         if not pool:
             return False
@@ -174,6 +207,12 @@ class Equations:
         parts = [rates[index] for index in members]
         change, scale = evaluate([total(parts), total(map(abs, parts))], values)
         return bool(np.all(change <= _ROUNDING * scale))
+
+
+def _dependence(formulas: Sequence[Node], states: Sequence[Node]) -> list[list[bool]]:
+    """Whether each formula changes with each state."""
+    flat = iter(vanishing([entry for row in jacobian(formulas, states) for entry in row]))
+    return [[not next(flat) for _ in states] for _ in formulas]
 
 
 def _negative_exponents(model: Model) -> frozenset[str]:

@@ -1,5 +1,6 @@
 """How a model is read: what is set aside, what is conserved, and whether it is closed or solved in shares."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -33,6 +34,7 @@ from sweep.algebra.identity_testing import generic_rank, vanishing, vanishing_co
 from sweep.algebra.reading.equations import Equations
 
 _LONGEST_DECIMAL = 12
+_MISSED_DIGITS = 4
 
 
 @dataclass(frozen=True)
@@ -96,11 +98,27 @@ def read(equations: Equations, fixed: tuple[tuple[str, float], ...], start: Star
     """By the form of the equations or, where that leaves no isolated equilibrium, at the `fixed` values."""
     general = _by_form(equations, start)
     known = {symbol(name): constant(_as_typed(value)) for name, value in fixed}
-    if general.burns_out or (not general.closed and general.is_isolated(known)):
+    if general.burns_out:
+        return general
+    if not general.closed and general.is_isolated(known) and not _changed_by_zeros(general, known):
         return general
     special = _read(equations, known, start)
     same = special == general or (special.closed and not special.burns_out and general.closed)
     return general if same else replace(special, by_values=True)
+
+
+def _changed_by_zeros(general: Reading, known: Mapping[Node, Node]) -> bool:
+    """Whether parameters at 0 take away all births, or whatever held the population to a size."""
+    zeros = _zeros(known)
+    if not zeros or general.shares or not general.equations.transmits:
+        return False
+    return (general.equations.burns_out(zeros) and not general.equations.burns_out({})) or any(
+        _is_one_free_population(general, group) for group in _scaling_groups(general, zeros)
+    )
+
+
+def _zeros(known: Mapping[Node, Node]) -> dict[Node, Node]:
+    return {name: value for name, value in known.items() if value is ZERO}
 
 
 @lru_cache(maxsize=256)
@@ -111,7 +129,8 @@ def _by_form(equations: Equations, start: Start) -> Reading:
 def _as_typed(value: float) -> Fraction:
     """The short decimal or simple fraction that rounds to the value, so that 1/70 is one seventieth."""
     decimal = f"{value:.{_LONGEST_DECIMAL}g}"
-    if float(decimal) == value:
+    # A value from the middle of an axis may miss its decimal in the last digits.
+    if abs(float(decimal) - value) <= _MISSED_DIGITS * math.ulp(value):
         return Fraction(decimal)
     candidates = (Fraction(value).limit_denominator(10**digits) for digits in range(1, 12))
     return next((simple for simple in candidates if float(simple) == value), Fraction(value))
@@ -121,7 +140,7 @@ def _read(equations: Equations, known: Mapping[Node, Node], start: Start) -> Rea
     reading = _without_counters(equations, known, start)
     if not equations.transmits:
         return reading
-    burns_out = equations.burns_out({name: value for name, value in known.items() if value is ZERO})
+    burns_out = equations.burns_out(_zeros(known))
     if burns_out and (start.exists or reading.counters or not reading.is_isolated(known)):
         return replace(
             reading, counters=equations.unused, laws=(), closed=True, burns_out=True, rates=equations.rates
@@ -133,7 +152,7 @@ def _read(equations: Equations, known: Mapping[Node, Node], start: Start) -> Rea
 
 
 def _without_counters(equations: Equations, known: Mapping[Node, Node], start: Start) -> Reading:
-    def setting_aside(counters: tuple[int, ...]) -> Reading:
+    def setting_aside(counters: tuple[int, ...], known: Mapping[Node, Node]) -> Reading:
         rates = tuple(
             -equations.states[i] if i in counters else rate for i, rate in enumerate(equations.rates)
         )
@@ -141,14 +160,12 @@ def _without_counters(equations: Equations, known: Mapping[Node, Node], start: S
         general = substitute(substitute(rates, equations.sums if start.balanced else {}), known)
         return Reading(equations, rates, counters, conservation_laws(general, equations.infected))
 
-    whole, unused = setting_aside(()), equations.unused
-    # An unused compartment may still have a value at each equilibrium: what a conserved total leaves for it.
-    implied = generic_rank([[constant(law.weights[index]) for index in unused] for law in whole.laws])
-    return (
-        whole
-        if not unused or (implied == len(unused) and whole.is_isolated(known))
-        else setting_aside(unused)
-    )
+    if unused := equations.unused:
+        # It may still have a value at each equilibrium: what a conserved total leaves for it.
+        whole = setting_aside((), {})
+        implied = generic_rank([[constant(law.weights[index]) for index in unused] for law in whole.laws])
+        unused = () if implied == len(unused) and whole.is_isolated({}) else unused
+    return setting_aside(unused, known)
 
 
 def _in_shares(reading: Reading, known: Mapping[Node, Node]) -> Reading | None:
@@ -197,7 +214,7 @@ def _is_one_free_population(reading: Reading, group: tuple[int, ...]) -> bool:
     equations = reading.equations
     susceptible = [index for index in equations.all_susceptible if index in group]
     conserved = any(min(law.weights) >= 0 and any(law.weights[i] for i in group) for law in reading.laws)
-    if conserved or not susceptible:
+    if conserved or not susceptible or equations.never_refilled(reading.rates, susceptible):
         return False
     healthy = [index for index in equations.uninfected if index in group]
     free = equations.without_infection([reading.rates[index] for index in healthy])

@@ -17,6 +17,7 @@ from sweep.algebra.graph import (
     choose,
     dependents,
     derivative,
+    is_kink,
     ordered,
     substitute,
     symbol,
@@ -123,9 +124,20 @@ def _with_limit(typed: Node, above: Node, below: Node, infected: Sequence[Node])
     return typed if polynomial is None else unless_zero(total(infected), polynomial, typed)
 
 
+def _near_zero(formulas: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
+    """With each min or max that sets the infected against a constant, such as a capacity, on their side."""
+    gaps = [node.args[0] for node in ordered(formulas) if is_kink(node)]
+    signs = {}
+    for gap, rest in zip(gaps, substitute(gaps, dict.fromkeys(infected, ZERO)), strict=True):
+        parts = ordered([rest])
+        if rest is not ZERO and all(part.op not in ("add", "sub", "log") for part in parts):
+            [signs[gap]] = substitute([rest], {part: ONE for part in parts if part.op == "symbol"})
+    return substitute(formulas, signs)
+
+
 def _taylor_polynomial(above: Node, below: Node, infected: Sequence[Node]) -> Node | None:
     """Of above/below, by dividing their series. None unless it has one finite limit from all directions."""
-    growing = substitute([above, below], {state: _SIZE * state for state in infected})
+    growing = substitute(_near_zero([above, below], infected), {state: _SIZE * state for state in infected})
     upper: list[Node] = []
     lower: list[Node] = []
     for order in range(_HIGHEST_ZERO + _TERMS):

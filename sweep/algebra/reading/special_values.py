@@ -33,10 +33,16 @@ def other_readings(
         return
     count = len(next(iter(columns.values())))
     values = arbitrary_values((), system.states) | scenario.values | dict(columns)
-    zeros = _table(evaluate(_coefficients(system), values), count) == 0
+    # A share of 1 leaves nothing for the other way out, which may be set aside and so show in no coefficient.
+    shares = [column - 1 for column in columns.values()] if system.closed else []
+    zeros = _table([*evaluate(_coefficients(system), values), *shares], count) == 0
     deficiency = _deficiency(system, values, count)
-    suspects = np.flatnonzero(zeros.any(axis=0) if system.closed else deficiency > 0)
-    patterns = np.vstack([zeros, deficiency])[:, suspects]
+    suspect = zeros.any(axis=0) if system.closed else deficiency > 0
+    absent = [
+        column == 0 for name, column in columns.items() if not column.all() and zero_matters(scenario, name)
+    ]
+    suspects = np.flatnonzero(np.any([suspect, *absent], axis=0))
+    patterns = np.vstack([zeros, deficiency, *absent])[:, suspects]
     while len(suspects):
         alike = (patterns == patterns[:, :1]).all(axis=0)
         group, suspects, patterns = suspects[alike], suspects[~alike], patterns[:, ~alike]
@@ -46,6 +52,13 @@ def other_readings(
             yield there, group[_laws_hold(other, values, count)[group]]
 
 
+def zero_matters(scenario: Scenario, name: str) -> bool:
+    """Whether the model is read in another way wherever this parameter is 0."""
+    grid = {other: axis for other, axis in scenario.grid.items() if other != name}
+    there = replace(scenario, parameters={**scenario.parameters, name: Parameter(0.0)}, grid=grid)
+    return System.of(there) is not System.of(scenario)
+
+
 def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, NDArray[np.float64]]:
     """A few points of the grid over these axes: its ends and middle, 0, and where two parameters are equal."""
     axes = {name: np.array(axis.values) for name, axis in scenario.grid.items() if name in names}
@@ -53,7 +66,7 @@ def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, NDAr
     chosen = []
     for name, values in axes.items():
         others = np.concatenate([fixed, *(axes[other] for other in axes if other != name)])
-        equal = values[np.isin(values, others)]
+        equal = values[np.isin(values.astype(np.float32), others.astype(np.float32))]
         landmarks = values[[0, len(values) // 2, -1]]
         few = np.unique([*landmarks, *equal[np.argsort(np.abs(equal))][:_MOST_VALUES]])
         chosen.append(Dimension.of_values(name, few))
