@@ -2,11 +2,12 @@
 
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepError
 
 _LONGEST_EXCERPT = 80
 _MOST_LISTED = 40
@@ -48,6 +49,28 @@ def located(place: str) -> Iterator[None]:
         raise InputError(f"{printable(place[:1000])}: {error}") from None
 
 
+@contextmanager
+def needing_extra(extra: str, purpose: str) -> Iterator[None]:
+    """Around the import of an optional library."""
+    try:
+        yield
+    except ModuleNotFoundError as error:
+        raise SweepError(
+            f"{purpose} needs the module {error.name}. Install episweep with its extra '{extra}': "
+            f'in its folder, pip install ".[{extra}]"'
+        ) from None
+
+
+def listing(items: Sequence[str]) -> str:
+    more = f" and {len(items) - _MOST_LISTED:,} more" if len(items) > _MOST_LISTED else ""
+    return ", ".join(items[:_MOST_LISTED]) + more
+
+
+def names_from(given: str | Iterable[str]) -> list[str]:
+    """The names in a flag's "A,B", or in Python's list."""
+    return given.replace(",", " ").split() if isinstance(given, str) else [str(name) for name in given]
+
+
 def count(number: int, noun: str) -> str:
     plural = "es" if noun.endswith("ch") else "s"
     return f"{number:,} {noun}{'' if number == 1 else plural}"
@@ -81,7 +104,15 @@ def box(edges: Iterable[int]) -> str:
 
 def command(*words: object) -> str:
     """Quoted, so that it can be pasted even where a path has spaces."""
-    return shlex.join(["sweep", *map(str, words)])
+    quote = _quoted_for_windows if sys.platform == "win32" else shlex.quote
+    return " ".join(quote(str(word)) for word in ("sweep", *words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """cmd.exe knows only double quotes. A backslash before the closing one would escape it."""
+    if re.fullmatch(r"[\w.:/\\+-]+", word):
+        return word
+    return '"' + re.sub(r'(\\*)("|\Z)', lambda found: 2 * found[1] + 2 * found[2], word) + '"'
 
 
 def labelled(rows: Iterable[tuple[str, str]]) -> str:

@@ -1,6 +1,7 @@
 """Independent tasks through Dask: threads on one machine, or a distributed client."""
 
 import itertools
+import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
@@ -34,7 +35,14 @@ def thread_count(workers: int | None = None, client: "Client | None" = None) -> 
     if client is not None:
         return max(1, sum(client.nthreads().values()))
     check_workers(workers)
-    return int(workers or dask.config.get("num_workers", None) or dask.system.CPU_COUNT)
+    return int(workers or dask.config.get("num_workers", None) or _allotted_cores())
+
+
+def _allotted_cores() -> int:
+    """Slurm need not confine a job to the cores that it was given, so all the node's may be visible."""
+    given = os.environ.get("SLURM_CPUS_PER_TASK", "").strip()
+    visible: int = dask.system.CPU_COUNT
+    return min(visible, int(given)) if given.isdecimal() and int(given) else visible
 
 
 def map_tasks(

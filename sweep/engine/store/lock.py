@@ -4,24 +4,26 @@ A lock keeps a second run out. Tasks may outlive their run, though, and some fil
 each run also has a staging folder that all its files pass through, and begins by taking away every other.
 """
 
+import re
 import shutil
+import sys
 import tempfile
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-
-from filelock import FileLock, Timeout
 
 from sweep.engine.plan import Plan
 from sweep.engine.store.metadata import read_plan
 from sweep.errors import InputError, SweepWarning
+from sweep.locks import exclusive
 from sweep.scenario.formats.store_header import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
 from sweep.scenario.names import folded
 from sweep.variables import STORED_NAMES
 
 LOCK = f"{RECORDS}/lock"
+_WINDOWS_DEVICE = re.compile("con|prn|aux|nul|(com|lpt)[1-9]", re.IGNORECASE)
 # Whoever names the output so expects a single file of that format.
 OTHER_FORMATS = {
     *(".csv", ".tsv", ".txt", ".xlsx", ".md", ".tex", ".json", ".toml"),
@@ -35,7 +37,7 @@ def existing_plan(store: Path) -> Plan | None:
         if store.suffix.lower() in OTHER_FORMATS:
             raise InputError(
                 f"{store}: a run writes a Zarr folder, not a {store.suffix} file. Name it "
-                f"{store.with_suffix('.zarr')}; `plot`, `threshold` and xarray make other files from it."
+                f"{store.with_suffix('.zarr')}; `export`, `plot` and `threshold` make other files from it."
             )
         return None
     refuse_other_format(read_attributes(store / ROOT), store)
@@ -57,6 +59,14 @@ def check_folder_names(store: Path, axes: Sequence[str]) -> None:
     """Each axis and variable is a folder, so R0 beside r0 needs a file system that tells them apart."""
     taken = {name: name for name in STORED_NAMES}
     for name in axes:
+        if _WINDOWS_DEVICE.fullmatch(name):
+            cause = f"The axis '{name}' is a folder of the store, and Windows keeps that name for a device"
+            remedy = f"rename the parameter, for example to '{name}_value'"
+            if sys.platform == "win32":
+                raise InputError(f"{store}: {cause}. To write a store, {remedy}.")
+            warnings.warn(
+                f"{cause}. If the store is to be copied there, {remedy}.", SweepWarning, stacklevel=2
+            )
         if (other := taken.setdefault(folded(name).casefold(), name)) == name:
             continue
         clash = f"The axis '{name}' differs from '{other}' in case alone, and each is a folder of the store"
@@ -80,11 +90,11 @@ def _tells_case_apart(store: Path) -> bool:
 @contextmanager
 def locked(store: Path) -> Iterator[Path]:
     """Be the store's only writer. Yields the staging folder."""
-    lock = FileLock(store / LOCK)
+    held = ExitStack()
     try:
         (store / RECORDS).mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.5)  # `is_being_written` holds it for an instant
-    except Timeout:
+        held.enter_context(exclusive(store / LOCK, timeout=0.5))  # `is_being_written` holds it for an instant
+    except TimeoutError:
         raise busy(store) from None
     except OSError as error:
         raise unwritable(store, error) from None
@@ -97,7 +107,7 @@ def locked(store: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             _revoke(staging)
-        lock.release()
+        held.close()
 
 
 def busy(store: Path) -> InputError:
@@ -112,10 +122,10 @@ def is_being_written(store: Path) -> bool:
     if not _staging_folders(store):
         return False
     try:
-        with FileLock(store / LOCK, timeout=0):
+        with exclusive(store / LOCK, timeout=0):
             return False
     except OSError as error:
-        return isinstance(error, Timeout)
+        return isinstance(error, TimeoutError)
 
 
 def put(store: Path, staging: Path, files: Mapping[str, bytes]) -> None:

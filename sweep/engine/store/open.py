@@ -32,6 +32,10 @@ def open(store: str | os.PathLike[str]) -> "xr.Dataset":
         dataset: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, zarr_format=3)
     except (BaseZarrError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). `{command('run', path)}` restores it.") from None
+    for variable in dataset.variables.values():
+        # The store's shards fit no selection, and `to_zarr` would try to use them.
+        variable.encoding.pop("shards", None)
+        variable.encoding.pop("chunks", None)
     return dataset
 
 

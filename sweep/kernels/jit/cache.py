@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
+import llvmlite
 import numba
 from platformdirs import user_cache_path
 
@@ -23,6 +24,7 @@ T = TypeVar("T")
 _PACKAGE = Path(__file__).parents[2]
 # Everything that compiled code is made from. A change to any of it must start a new cache.
 _COMPILED_SOURCES = ("kernels/**/*.py", "variables.py", "scenario/expressions/functions.py")
+_CHECKSUM_BYTES = 32
 
 
 def digest(*parts: object) -> str:
@@ -37,7 +39,8 @@ def _code_version(*patterns: str) -> str:
 @cache
 def cache_folder() -> Path:
     """One folder for each CPU type and each version of the code, so that nodes can share a home directory."""
-    version = digest(_code_version(*_COMPILED_SOURCES), processor_features(), numba.__version__, sys.version)
+    tools = numba.__version__, llvmlite.__version__, sys.version
+    version = digest(_code_version(*_COMPILED_SOURCES), processor_features(), tools)
     for root in _roots():
         folder = root / f"{processor_name()}-{version}"
         with suppress(OSError):
@@ -61,19 +64,33 @@ def _roots() -> Iterator[Path]:
     yield Path(tempfile.mkdtemp(prefix="episweep-"))
 
 
-def write_atomically(path: Path, content: bytes) -> None:
-    with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".partial", delete=False) as file:
-        file.write(content)
-    Path(file.name).replace(path)
+def write_checked(path: Path, content: bytes) -> None:
+    """Store the content behind its checksum. A cache that cannot be written costs only time."""
+    draft = path.with_name(f"{os.urandom(8).hex()}.partial")
+    try:
+        draft.write_bytes(hashlib.sha256(content).digest() + content)
+        draft.replace(path)
+    except OSError:
+        with suppress(OSError):
+            draft.unlink()
+
+
+def read_checked(path: Path) -> bytes | None:
+    """None if the file is missing or damaged. Damaged code would crash the process or compute nonsense."""
+    try:
+        stored = path.read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:_CHECKSUM_BYTES], stored[_CHECKSUM_BYTES:]
+    return content if hashlib.sha256(content).digest() == checksum else None
 
 
 def disk_cached(name: str, compute: Callable[[], T]) -> T:
     """The stored result of an earlier `compute`, or a new one if that is missing or damaged."""
     path = cache_folder() / f"{digest(name, _code_version('algebra/**/*.py'))}.pickle"
-    with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-        stored: T = pickle.loads(path.read_bytes())
+    if content := read_checked(path):
+        stored: T = pickle.loads(content)
         return stored
     result = compute()
-    with suppress(OSError):
-        write_atomically(path, pickle.dumps(result))
+    write_checked(path, pickle.dumps(result))
     return result

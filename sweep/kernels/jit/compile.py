@@ -3,23 +3,30 @@
 import ctypes
 import inspect
 import logging
-import shutil
+import os
+import pickle
 import sys
 from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
 from threading import RLock
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar
 
 import numba
-from filelock import FileLock
+from numba.core import serialize
+from numba.core.ccallback import CFunc
+from numba.core.compiler import CompileResult
 from numba.extending import register_jitable
 
-from sweep.kernels.jit.cache import cache_folder, digest, write_atomically
+from sweep.kernels.jit.cache import cache_folder, digest, read_checked, write_checked
 from sweep.kernels.jit.memory import Pointer, numba_type
+from sweep.locks import exclusive
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "_nrt": False}
+_PATIENCE_SECONDS = 120
 _lock = RLock()
 _entries: dict[Callable[..., None], "EntryPoint"] = {}
 logger = logging.getLogger("sweep")
@@ -37,30 +44,50 @@ def jit_inline(function: F) -> F:
     return function
 
 
+class _CodeFile:
+    """Stands in for Numba's cache, whose paths are too long for Windows and whose files have no checksum."""
+
+    def __init__(self, function: Callable[..., None]) -> None:
+        # The cache folder's name covers the kernels' source, and a generated module's name covers its own.
+        code = function.__code__
+        source = Path(code.co_filename)
+        key = digest(
+            function.__module__,
+            function.__qualname__,
+            code.co_firstlineno,
+            source.read_bytes() if os.path.isfile(source) else code.co_code,  # noqa: PTH113 (never raises)
+            [serialize.dumps(cell.cell_contents) for cell in function.__closure__ or ()],
+        )
+        self.path = cache_folder() / f"{key}.code"
+        self.content = read_checked(self.path)
+
+    def load_overload(self, _signature: Any, context: Any) -> Any:
+        if self.content is None:
+            return None
+        context.refresh()
+        return CompileResult._rebuild(context, *pickle.loads(self.content))
+
+    def save_overload(self, _signature: Any, result: Any) -> None:
+        if not result.library.has_dynamic_globals:  # addresses mean nothing to another process
+            write_checked(self.path, serialize.dumps(result._reduce()))
+
+
 class EntryPoint:
     """A compiled function with a C signature. Kernels call it by `address`; Python calls it without the GIL."""
 
     def __init__(self, function: Callable[..., None], notice: str | None) -> None:
         kinds = [numba_type(kind.annotation) for kind in inspect.signature(function).parameters.values()]
-        folder = cache_folder() / f"{function.__module__}.{function.__name__}"
-
-        def compile_or_load() -> Any:
-            if notice and not folder.exists():
+        self.compiled: Any = CFunc(function, (tuple(kinds), numba.void), locals={}, options=dict(_OPTIONS))
+        self.compiled._cache = stored = _CodeFile(function)
+        with ExitStack() as held:
+            if stored.content is None:
+                # The lock only spares other processes the same work, so it is safe to go on without it.
+                with suppress(OSError):
+                    held.enter_context(exclusive(stored.path.with_suffix(".lock"), _PATIENCE_SECONDS))
+                stored.content = read_checked(stored.path)
+            if stored.content is None and notice:
                 logger.info(notice)
-            # Numba reads this setting when it sets up a function's cache, and only then.
-            previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-            try:
-                return numba.cfunc(numba.void(*kinds), cache=True, **_OPTIONS)(function)
-            finally:
-                numba.config.CACHE_DIR = previous
-
-        with FileLock(f"{folder}.lock"):
-            try:
-                self.compiled = compile_or_load()
-            except Exception:
-                # A cache file cut short by a crash fails in many ways; a real fault fails again.
-                shutil.rmtree(folder, ignore_errors=True)
-                self.compiled = compile_or_load()
+            self.compiled.compile()
         self.address: int = self.compiled.address
         self._call = ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * len(kinds))(self.address)
 
@@ -78,16 +105,12 @@ def compile_entry(function: Callable[..., None], notice: str | None = None) -> E
 
 
 def generated_function(source: str, name: str) -> FunctionType:
-    """Import a function from generated source. Numba caches only what lives in a real file."""
+    """Import a function from generated source."""
     module_name = f"sweep_formula_{digest(source)}"
     with _lock:
         if module_name not in sys.modules:
-            path = cache_folder() / f"{module_name}.py"
-            with FileLock(f"{path}.lock"):
-                if not path.exists() or path.read_text() != source:
-                    write_atomically(path, source.encode())
             module = ModuleType(module_name)
-            exec(compile(source, str(path), "exec"), vars(module))
+            exec(compile(source, f"<{module_name}>", "exec"), vars(module))
             sys.modules[module_name] = module
     function: FunctionType = getattr(sys.modules[module_name], name)
     return function

@@ -26,7 +26,9 @@ class Complexity:
 
     def define(self, name: str, formula: Expression, *, constant: bool = True) -> None:
         size = self.check(formula)
-        self._defined[name] = size._replace(depth=size.depth + 1, value=size.value if constant else None)
+        # A definition that only renames another counts as a level, or a chain of them would have no bound.
+        depth = size.depth + isinstance(formula, Name)
+        self._defined[name] = size._replace(depth=depth, value=size.value if constant else None)
 
     def check(self, formula: Expression) -> _Size:
         size = self._measure(formula)

@@ -9,8 +9,8 @@ from bokeh.embed import file_html
 from bokeh.resources import Resources
 
 from sweep.errors import InputError
+from sweep.files import check_writable, written_whole
 from sweep.views.drawing.figure import Drawing
-from sweep.views.paths import check_writable
 
 FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _DOTS_AN_INCH = 300
@@ -32,8 +32,9 @@ def save_figure(figure: Drawing, path: str | Path) -> None:
     check_figure_path(path)
     path = Path(path).expanduser()
     kind = path.suffix.lower().removeprefix(".")
-    # Rendered in full first, so that a failure leaves an older file as it was.
-    path.write_bytes(_page(figure, path.stem) if kind == "html" else _picture(figure, kind))
+    content = _page(figure, path.stem) if kind == "html" else _picture(figure, kind)
+    with written_whole(path) as draft:
+        draft.write_bytes(content)
 
 
 def _page(figure: Drawing, title: str) -> bytes:
@@ -43,6 +44,7 @@ def _page(figure: Drawing, title: str) -> bytes:
 
 
 def _picture(figure: Drawing, kind: str) -> bytes:
+    matplotlib.use("agg")  # a desktop's default backend would open a window
     picture = io.BytesIO()
     # Publishers refuse Matplotlib's default Type 3 fonts.
     with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):

@@ -4,12 +4,16 @@ import socket
 from collections.abc import Callable
 
 from panel.io.server import get_server
+from tornado.routing import AnyMatches, HostMatches, Rule, RuleRouter
+from tornado.web import Application, ErrorHandler
 
 from sweep.errors import InputError
 from sweep.views.explorer.explore import Explorer
 from sweep.views.slices import Slice
 
 _LOOPBACK = "127.0.0.1"
+# At any port, since SSH may forward another one.
+_LOCAL_HOSTS = r"(localhost|127\.0\.0\.1)$"
 
 
 def serve(whole: Slice, port: int, announce: Callable[[str], None]) -> None:
@@ -22,9 +26,16 @@ def serve(whole: Slice, port: int, announce: Callable[[str], None]) -> None:
         websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],
         title="sweep explorer",
     )
+    server._http.request_callback = _local_only(server._tornado)
     server.start()
     announce(f"http://{_LOOPBACK}:{port}/")
     server.io_loop.start()
+
+
+def _local_only(application: Application) -> RuleRouter:
+    """A web page can point its own name at loopback. Its requests then differ from ours only in their Host."""
+    refusal = Application(default_handler_class=ErrorHandler, default_handler_args={"status_code": 403})
+    return RuleRouter([Rule(HostMatches(_LOCAL_HOSTS), application), Rule(AnyMatches(), refusal)])
 
 
 def _free(port: int) -> int:

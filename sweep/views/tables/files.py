@@ -4,14 +4,13 @@ import json
 import os
 from collections.abc import Callable
 from pathlib import Path
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
 from sweep.errors import InputError
+from sweep.files import check_writable, written_whole
 from sweep.scenario.scenario import Scenario
-from sweep.views.paths import check_writable
 from sweep.views.tables.markup import latex, markdown
 
 _EXCEL_ROWS = 1_048_575
@@ -71,10 +70,5 @@ def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], scenario: Sce
             f"{path}: the table has {len(frame):,} rows and an Excel sheet holds {_EXCEL_ROWS:,}. "
             "Write .csv, or fix an axis with --set."
         )
-    target = Path(path).expanduser().resolve()
-    draft = target.with_name(f".{uuid4().hex}{suffix}")
-    try:
+    with written_whole(path) as draft:
         _WRITERS[suffix](frame, draft, scenario)
-        draft.replace(target)
-    finally:
-        draft.unlink(missing_ok=True)

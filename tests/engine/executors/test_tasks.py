@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from sweep.engine.executors.tasks import map_tasks
+from sweep.engine.executors.tasks import map_tasks, thread_count
 
 
 def test_results_come_in_order_whenever_they_finish():
@@ -34,3 +34,10 @@ def test_items_that_look_like_dask_tasks_arrive_as_they_are():
 def test_a_failure_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
         list(map_tasks(lambda number: 1 / number, [1, 0]))
+
+
+@pytest.mark.parametrize(("given", "expected"), [("3", 3), ("64", 16), ("", 16), ("0", 16), ("many", 16)])
+def test_threads_keep_to_the_cores_that_slurm_gave(given, expected, monkeypatch):
+    monkeypatch.setattr("dask.system.CPU_COUNT", 16)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", given)
+    assert (thread_count(), thread_count(5)) == (expected, 5)

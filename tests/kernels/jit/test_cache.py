@@ -29,3 +29,35 @@ def test_two_types_of_processor_keep_apart_in_a_shared_home(tmp_path):
     assert this != other
     assert this.is_relative_to(tmp_path)
     assert other.parent == this.parent
+
+
+SMALL_KERNEL = """
+import logging
+from sweep.kernels.jit.cache import disk_cached
+from sweep.kernels.jit.compile import compile_entry, generated_function
+logging.basicConfig(level="INFO")
+compile_entry(generated_function("def nothing(count: int) -> None: pass", "nothing"), "compiling")(1)
+print(disk_cached("plan", lambda: "a" * 99))
+"""
+
+
+def use_cache(folder):
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(folder)}
+    command = [sys.executable, "-c", SMALL_KERNEL]
+    done = subprocess.run(command, env=environment, capture_output=True, text=True, timeout=300)
+    assert (done.returncode, done.stdout.strip()) == (0, "a" * 99), done.stderr
+    return "compiling" in done.stderr
+
+
+def test_a_few_zeroed_bytes_in_the_cache_are_noticed_and_mended(tmp_path):
+    assert use_cache(tmp_path)
+    for path in filter(Path.is_file, tmp_path.rglob("*")):
+        # Inside the machine code and inside the text, where unpickling sees nothing wrong.
+        path.write_bytes(path.read_bytes().replace(b"aaaa", bytes(4), 1).replace(b".text", bytes(5), 1))
+    assert use_cache(tmp_path)
+    assert not use_cache(tmp_path)
+
+
+def test_cache_paths_fit_the_limit_of_windows(tmp_path):
+    use_cache(tmp_path)
+    assert 0 < max(len(str(path.relative_to(tmp_path))) for path in tmp_path.rglob("*")) < 100
