@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from sweep.analysis.point.point import point
     from sweep.analysis.simulate.simulate import simulate
     from sweep.analysis.threshold.threshold import threshold
+    from sweep.engine.export.export import export
     from sweep.engine.info import info
     from sweep.engine.run import run
     from sweep.engine.store.open import open
@@ -31,6 +32,7 @@ _HOMES = {
     "boundaries": "analysis.boundaries.boundaries",
     "derive": "analysis.derive.derive",
     "explore": "views.explorer.explore",
+    "export": "engine.export.export",
     "info": "engine.info",
     "list": "scenario.list",
     "load": "scenario.load",
@@ -52,6 +54,7 @@ __all__ = [
     "boundaries",
     "derive",
     "explore",
+    "export",
     "info",
     "list",
     "load",

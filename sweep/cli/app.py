@@ -4,6 +4,7 @@ import atexit
 import gc
 import io
 import logging
+import os
 import sys
 import warnings
 from typing import Annotated
@@ -13,6 +14,7 @@ import typer
 from sweep.cli.boundaries import boundaries
 from sweep.cli.derive import derive
 from sweep.cli.explore import explore
+from sweep.cli.export import export
 from sweep.cli.info import info
 from sweep.cli.list import list_scenarios
 from sweep.cli.new import new
@@ -50,7 +52,7 @@ def _options(
 
 
 app.command("list")(list_scenarios)
-for command in (new, run, info, point, derive, simulate, boundaries, threshold, plot, explore):
+for command in (new, run, info, export, point, derive, simulate, boundaries, threshold, plot, explore):
     app.command()(command)
 
 
@@ -71,12 +73,20 @@ def _show_notices() -> None:
     warnings.formatwarning = plain
 
 
+def _set_up_streams() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows gives a file or a pipe its old code page, which has no Greek.
+            recode = sys.platform == "win32" and not stream.isatty() and "PYTHONIOENCODING" not in os.environ
+            # A terminal that cannot show β must not end the command.
+            stream.reconfigure(encoding="utf-8" if recode else None, errors="backslashreplace")
+
+
 def main() -> None:
     # The collector's passes over Numba's objects, at import and at exit, would take much of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a terminal that cannot show β must not end the command
-        sys.stdout.reconfigure(errors="backslashreplace")
+    _set_up_streams()
     _show_notices()
     try:
         app(prog_name="sweep")

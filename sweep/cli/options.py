@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 Source = Annotated[
-    str, typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario file or a store.")
+    str,
+    typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario or SBML file, or a store."),
 ]
 Settings = Annotated[
     list[str] | None,

@@ -7,6 +7,8 @@ from pathlib import Path
 from sweep.errors import InputError
 from sweep.messages import nearest
 
+SBML_SUFFIXES = (".xml", ".sbml")
+
 
 def bundled_files() -> dict[str, Path]:
     installed = Path(__file__).parent / "bundled"

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt
-from sweep.scenario.catalogue import find_source
+from sweep.scenario.catalogue import SBML_SUFFIXES, find_source
 from sweep.scenario.formats.store_header import (
     from_attributes,
     read_store,
@@ -26,12 +26,22 @@ class HasAttributes(Protocol):
 
 Source = Scenario | str | os.PathLike[str] | HasAttributes
 
+
+def _read_sbml(path: Path, origin: str) -> Scenario:
+    from sweep.scenario.formats.sbml.read import read_sbml  # other sources should not wait for it
+
+    return read_sbml(path, origin)
+
+
 # By suffix. Each takes a path and the name to use for it in messages. Any other file is read as TOML.
-FILE_READERS: dict[str, Callable[[Path, str], Scenario]] = {".toml": read_toml}
+FILE_READERS: dict[str, Callable[[Path, str], Scenario]] = {
+    ".toml": read_toml,
+    **dict.fromkeys(SBML_SUFFIXES, _read_sbml),
+}
 
 
 def load(source: Source) -> Scenario:
-    """The scenario of a bundled name, a scenario file, a store, or a dataset from `run` or `open`.
+    """The scenario of a bundled name, a scenario or SBML file, a store, or a dataset from `run` or `open`.
 
     That of a dataset follows any selection made from it.
     """

@@ -18,6 +18,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import sweep
 from tests.release.invoking import invoke
 
+pytestmark = pytest.mark.portable
+
 FROZEN = Path(__file__).parent / "format-1"
 BETA, R = (0.004, 0.012, 0.036), (0, 2)
 REGIMES = "not_computed disease_free endemic bistable unstable no_equilibrium marginal failed"

@@ -1,0 +1,1 @@
+"""A store in the formats that other programs read."""

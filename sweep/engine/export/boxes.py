@@ -1,0 +1,68 @@
+"""Reading a dataset a box of the grid at a time, as real numbers."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from sweep.errors import InputError, SweepError
+from sweep.messages import command
+
+BOX_BYTES = 32_000_000
+_OFF_GRID = ("branch", "state", "mode")
+
+Box = dict[str, slice]
+
+
+def grid_axes(dataset: xr.Dataset) -> list[str]:
+    axes = (str(axis) for array in dataset.data_vars.values() for axis in array.dims)
+    return [axis for axis in dict.fromkeys(axes) if axis not in _OFF_GRID]
+
+
+def box_edges(dataset: xr.Dataset) -> dict[str, int]:
+    """Whole chunks of the store, so that none is read twice, and as many along the last axes as fit."""
+    axes = grid_axes(dataset)
+    chunk = next(iter(dataset.data_vars.values())).encoding.get("preferred_chunks", {})
+    edges = {axis: min(dataset.sizes[axis], chunk.get(axis, 1)) for axis in axes}
+    points = math.prod(dataset.sizes[axis] for axis in axes)
+    # A table also gives each row its coordinates.
+    point_bytes = sum(array.nbytes for array in dataset.data_vars.values()) / points + 8 * len(axes)
+    for axis in reversed(axes):
+        room = max(1, int(BOX_BYTES / point_bytes / math.prod(edges.values())))
+        edges[axis] = min(dataset.sizes[axis], edges[axis] * room)
+    return edges
+
+
+def boxes(dataset: xr.Dataset) -> Iterator[Box]:
+    edges = box_edges(dataset)
+    for corner in itertools.product(*(range(0, dataset.sizes[axis], edges[axis]) for axis in edges)):
+        yield {
+            axis: slice(start, min(start + edges[axis], dataset.sizes[axis]))
+            for axis, start in zip(edges, corner, strict=True)
+        }
+
+
+def real_parts(dataset: xr.Dataset, name: str, box: Box) -> dict[str, NDArray[Any]]:
+    """A variable within the box, under its name or, if it is complex, as NAME_real and NAME_imag."""
+    try:
+        values = dataset[name].variable.isel(box, missing_dims="ignore").values
+    except (ValueError, RuntimeError, OSError) as error:
+        store = dataset.encoding["source"]
+        raise SweepError(
+            f"{store}: {name} cannot be read ({error}). `{command('info', store, '--verify')}` finds the damage."
+        ) from None
+    if not np.iscomplexobj(values):
+        return {name: values}
+    parts = {f"{name}_real": values.real, f"{name}_imag": values.imag}
+    for part in parts:
+        if part in dataset.variables:
+            raise name_taken(part, name)
+    return parts
+
+
+def name_taken(name: str, variable: str) -> InputError:
+    return InputError(f"The export needs the name '{name}' twice. Leave out {variable} with --keep.")

@@ -1,0 +1,100 @@
+"""The `export` verb."""
+
+import logging
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from sweep.engine.export.arrays import write_netcdf, write_zarr
+from sweep.engine.export.tables import write_csv, write_parquet
+from sweep.engine.store.open import open as open_store
+from sweep.engine.store.open import store_path
+from sweep.errors import InputError
+from sweep.files import check_writable, written_whole
+from sweep.messages import did_you_mean, excerpt, located, names_from
+from sweep.scenario.load import load
+from sweep.variables import VARIABLES
+
+_WRITERS = {".nc": write_netcdf, ".csv": write_csv, ".parquet": write_parquet, ".zarr": write_zarr}
+_SAME_VALUE = 1e-9
+
+
+def export(
+    store: str | os.PathLike[str],
+    path: str | os.PathLike[str],
+    *,
+    at: Mapping[str, Any] | None = None,
+    keep: str | Sequence[str] = "all",
+) -> Path:
+    """Write a store's results as netCDF, CSV, Parquet or plain Zarr, by the suffix of `path`, in bounded memory.
+
+    `at` narrows axes to the stored values nearest to a number or a sequence. `keep` is "all", "summary", or the
+    names of variables.
+    """
+    target = Path(path).expanduser()
+    suffix = target.suffix.lower()
+    if suffix not in _WRITERS:
+        raise InputError(f"{path}: the name of an export must end in one of {', '.join(_WRITERS)}.")
+    if suffix == ".zarr" and os.path.lexists(target):
+        raise InputError(f"{path} exists, and an export never replaces a folder. Choose another name.")
+    check_writable(target)
+    dataset = open_store(store)
+    with located(str(store)):
+        dataset = _narrowed(dataset, at or {})
+        dataset = dataset[_kept(dataset, keep)]
+    # An export is not a store, and must not be taken for one.
+    dataset.attrs = {key: value for key, value in dataset.attrs.items() if key != "format_version"}
+    dataset.encoding["source"] = str(store_path(store))
+    with written_whole(target) as draft:
+        _WRITERS[suffix](dataset, draft)
+    return target
+
+
+def _kept(dataset: xr.Dataset, keep: str | Sequence[str]) -> list[str]:
+    order = {variable.name: index for index, variable in enumerate(VARIABLES)}
+    stored = sorted(map(str, dataset.data_vars), key=lambda name: (order.get(name, len(order)), name))
+    sets = {"all": stored, "summary": [name for name in stored if "branch" not in dataset[name].dims]}
+    names = []
+    for name in names_from(keep) or [""]:
+        if name not in stored and name not in sets:
+            raise InputError(f"--keep: it holds no {excerpt(name)}. {did_you_mean(name, [*sets, *stored])}")
+        names += sets.get(name, [name])
+    return list(dict.fromkeys(names))
+
+
+def _narrowed(dataset: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
+    if not at:
+        return dataset
+    scenario = load(dataset)
+    changed = scenario.replace(**at)
+    for name in map(scenario.parameter_named, at):
+        wanted = np.array(changed.grid[name].values if name in changed.grid else [changed.values[name]])
+        if name in scenario.grid:
+            places = _nearest(name, dataset[name].values, wanted, log=scenario.grid[name].scale == "log")
+            dataset = dataset.isel({name: places if name in changed.grid else places[0]})
+        elif not np.allclose(wanted, scenario.values[name], _SAME_VALUE, atol=0):
+            raise InputError(
+                f"--set {name}: it holds only {name} = {scenario.values[name]:.8g}. Sweep it first."
+            )
+    return dataset
+
+
+def _nearest(name: str, stored: Any, wanted: Any, *, log: bool) -> list[int]:
+    low, high = stored.min(), stored.max()
+    if (outside := ~np.isclose(wanted, wanted.clip(low, high), _SAME_VALUE, atol=0)).any():
+        raise InputError(
+            f"--set {name}: {wanted[outside][0]:.8g} is outside the stored range ({low:.8g} to {high:.8g}). "
+            "Choose a stored value, or run a wider sweep."
+        )
+    spacing = np.log if log else np.asarray
+    order = stored.argsort()
+    rising = spacing(stored[order])
+    places = order[np.searchsorted((rising[1:] + rising[:-1]) / 2, spacing(wanted))]
+    if not np.allclose(stored[places], wanted, _SAME_VALUE, atol=0):
+        taken = f"value, {stored[places[0]]:.8g}, is" if len(places) == 1 else "values are"
+        logging.getLogger("sweep").info("--set %s: the nearest stored %s taken.", name, taken)
+    return sorted(set(places.tolist()))

@@ -1,0 +1,1 @@
+"""Reading SBML. Only `read.py` can be imported without libSBML."""
