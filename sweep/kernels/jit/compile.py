@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from threading import RLock
 from types import FunctionType, ModuleType
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import serialize
@@ -77,7 +77,7 @@ class EntryPoint:
 
     def __init__(self, function: Callable[..., None], notice: str | None) -> None:
         kinds = [numba_type(kind.annotation) for kind in inspect.signature(function).parameters.values()]
-        self.compiled: Any = CFunc(function, (tuple(kinds), numba.void), locals={}, options=dict(_OPTIONS))
+        self.compiled = cast(Any, CFunc(function, (tuple(kinds), numba.void), {}, dict(_OPTIONS)))
         self.compiled._cache = stored = _CodeFile(function)
         with ExitStack() as held:
             if stored.content is None:

@@ -94,10 +94,14 @@ def test_a_store_of_the_first_release_is_exported(suffix, tmp_path):
     np.testing.assert_array_equal(np.ravel(found.r0), stored(RELEASED, {}).r0.values.ravel())
 
 
+@pytest.mark.portable
 @pytest.mark.parametrize("suffix", [*ARRAYS, *TABLES])
 def test_greek_names_survive(suffix, store, tmp_path):
     sweep.run(model("Ι", "S: 1 - β*S*Ι - S; Ι: β*S*Ι - 2*Ι", "", grid={"β": [1, 4]}), store)
-    found = (ARRAYS | TABLES)[suffix](sweep.export(store, tmp_path / f"é{suffix}"))
+    (folder := tmp_path / "é").mkdir()
+    found = (ARRAYS | TABLES)[suffix](
+        sweep.export(store, folder / f"out{suffix}").rename(tmp_path / f"out{suffix}")
+    )
     infected = found["equilibrium_1_Ι"] if suffix in TABLES else found.equilibrium.sel(branch=1, state="Ι")
     np.testing.assert_allclose([found["β"], infected], [[1, 4], [np.nan, 0.25]])
 

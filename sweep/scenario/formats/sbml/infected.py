@@ -46,7 +46,8 @@ class _RateProbe:
         self._definitions = {name: _defined_at_zero(formula) for name, formula in model.definitions.items()}
         self.alone: Flags = np.eye(len(model.equations), dtype=bool)
         # A total with an equation of its own divides the others, so it is always present.
-        self.totals: Flags = ~(np.abs(self.rates(~self.alone)) < 1 / _NEGLIGIBLE).all(axis=0)
+        bounded: Flags = np.abs(self.rates(~self.alone)) < 1 / _NEGLIGIBLE
+        self.totals: Flags = ~bounded.all(axis=0)
         self.born: Flags = self.rates(self.totals[:, None])[:, 0] > _NEGLIGIBLE
 
     def rates(self, present: NDArray[Any]) -> NDArray[np.float64]:

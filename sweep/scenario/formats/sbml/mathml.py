@@ -63,6 +63,7 @@ _OPERATIONS: dict[tuple[int, int | None], Callable[..., Expression]] = {
     (libsbml.AST_CONSTANT_TRUE, 0): lambda: ONE,
     (libsbml.AST_CONSTANT_FALSE, 0): lambda: ZERO,
 }
+_EXTREMES = (libsbml.AST_FUNCTION_MIN, libsbml.AST_FUNCTION_MAX)
 _WRITTEN_TWICE = (libsbml.AST_FUNCTION_ABS, libsbml.AST_FUNCTION_SINH, libsbml.AST_FUNCTION_COSH)
 _LESS = {libsbml.AST_RELATIONAL_LT: operator.lt, libsbml.AST_RELATIONAL_LEQ: operator.le}
 _GREATER = {libsbml.AST_RELATIONAL_GT: operator.gt, libsbml.AST_RELATIONAL_GEQ: operator.ge}
@@ -150,7 +151,7 @@ class MathReader:
         if kind in _WRITTEN_TWICE:
             self._nodes += self._nodes - before
         build = _OPERATIONS.get((kind, len(operands))) or _OPERATIONS.get((kind, None))
-        if build is None:
+        if build is None or (kind in _EXTREMES and not operands):
             raise InputError(
                 f"{_quoted(node)} cannot be written with + - * / ^, exp, log, sqrt, min and max. "
                 "Replace it by a parameter or by such a formula."

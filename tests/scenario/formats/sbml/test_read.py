@@ -63,6 +63,9 @@ MODELS = {
             initially("b", "4*g"),
         ],
     ),
+    "a stoichiometry with a rule": sir(Rules=[rule("assignment", "k", "2 + R")]).replace(
+        'stoichiometry="2" constant="true"', 'id="k" stoichiometry="2" constant="false"'
+    ),
     "boundary species": sir(
         "b*S*I*food",
         Species=[species("food", 1.7, boundaryCondition="true"), species("sun", 2, boundaryCondition="true")],
@@ -195,6 +198,7 @@ REFUSED = {
     "'infection': it depends on time": sir("piecewise(b, time < 5, g)*S*I"),
     "has a delay": sir("b*S*delay(I, 3)"),
     r"'sin\(S\)' cannot be written": sir("sin(S)*I"),
+    "min": sir().replace("<ci> b </ci>", "<apply><min/></apply>"),
     "rateOf": sir("rateOf(R)*I"),
     "switches as the model runs": sir("piecewise(b, I < 0.2, g)*S*I"),
     "algebraic rule": sir(Rules=[element("algebraicRule", math("S + I + R - 1"))]),
