@@ -43,7 +43,7 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
             ) from None
     except OSError as error:
         kept = " The earlier file is unchanged." if os.path.isfile(target) else ""  # noqa: PTH113 (never raises)
-        raise SweepError(f"{path} could not be written: {error.strerror or error}.{kept}") from error
+        raise OSError(f"{path} could not be written: {error.strerror or error}.{kept}") from error
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         with suppress(OSError):

@@ -12,7 +12,7 @@ from sweep.scenario.expressions.evaluate import evaluate
 from sweep.scenario.expressions.tree import ONE, Expression, Name, Operation, names_behind, names_in
 from sweep.scenario.formats.sbml.arithmetic import number, per_size, product, quotient, total
 from sweep.scenario.formats.sbml.mathml import MathReader, Scope, nodes_in
-from sweep.scenario.formats.sbml.symbols import Symbol, references, symbols_of
+from sweep.scenario.formats.sbml.symbols import SbmlSymbol, references, symbols_of
 from sweep.scenario.model import Model, Parameter
 
 
@@ -108,7 +108,7 @@ class SbmlEquations:
             reaction.getKineticLaw().getMath(), Scope(local_first, scope.fix, scope.at_start)
         )
 
-    def _rate(self, symbol: Symbol, gains: list[tuple[Expression, Expression]]) -> Expression:
+    def _rate(self, symbol: SbmlSymbol, gains: list[tuple[Expression, Expression]]) -> Expression:
         if symbol.rate is not None:
             with located(f"the rate rule for '{symbol.id}'"):
                 return self._math.formula(symbol.rate, self._running)
@@ -125,7 +125,7 @@ class SbmlEquations:
             )
         return not species.getHasOnlySubstanceUnits() and place.getSpatialDimensionsAsDouble() != 0
 
-    def _steady_size(self, symbol: Symbol) -> Expression:
+    def _steady_size(self, symbol: SbmlSymbol) -> Expression:
         """What a species' amount is divided by."""
         if not self._is_concentration(symbol.element):
             return ONE
@@ -137,7 +137,7 @@ class SbmlEquations:
             )
         return self._meaning(place)
 
-    def _start(self, symbol: Symbol, scope: Scope) -> Expression:
+    def _start(self, symbol: SbmlSymbol, scope: Scope) -> Expression:
         element = symbol.element
         if symbol.initial is not None:
             with located(f"the initial assignment of '{symbol.id}'"):
@@ -156,7 +156,7 @@ class SbmlEquations:
             raise InputError(f"the species '{symbol.id}' has no initial value. Give it one.")
         return value
 
-    def _symbol(self, name: str) -> Symbol:
+    def _symbol(self, name: str) -> SbmlSymbol:
         if name not in self.symbols:
             raise InputError(f"{excerpt(name)} is not declared. Declare it, or check the spelling.")
         return self.symbols[name]
@@ -206,7 +206,7 @@ class SbmlEquations:
                 self._defined[symbol.name] = self._definition(symbol)
         return names_behind(formulas, self._defined)
 
-    def _definition(self, symbol: Symbol) -> Expression:
+    def _definition(self, symbol: SbmlSymbol) -> Expression:
         if symbol.rule is not None:
             with located(f"the assignment rule for '{symbol.id}'"):
                 return self._math.formula(symbol.rule, self._running)
@@ -230,7 +230,7 @@ class SbmlEquations:
         return self._fix(written_out(formula))
 
 
-def _stated_value(symbol: Symbol) -> float:
+def _stated_value(symbol: SbmlSymbol) -> float:
     element = symbol.element
     if isinstance(element, libsbml.Compartment):
         value = element.getSize() if element.isSetSize() else 1.0
@@ -243,6 +243,6 @@ def _stated_value(symbol: Symbol) -> float:
     return float(value)
 
 
-def _label(symbol: Symbol) -> str:
+def _label(symbol: SbmlSymbol) -> str:
     label = printable(symbol.element.getName())
     return "" if label in (symbol.name, symbol.element.getId()) else label

@@ -13,7 +13,7 @@ from sweep.variables import STORED_NAMES
 
 
 @dataclass
-class Symbol:
+class SbmlSymbol:
     id: str  # that of a local parameter is "reaction.parameter"
     element: Any
     name: str = ""
@@ -42,16 +42,16 @@ def references(reaction: Any) -> list[tuple[int, Any]]:
     return [(-1, each) for each in reactants] + [(1, each) for each in products]
 
 
-def symbols_of(model: Any) -> dict[str, Symbol]:
+def symbols_of(model: Any) -> dict[str, SbmlSymbol]:
     reactions = list(model.getListOfReactions())
     elements = [*model.getListOfSpecies(), *model.getListOfParameters(), *model.getListOfCompartments()]
     elements += [each for reaction in reactions for _, each in references(reaction) if each.isSetId()]
-    listed = [Symbol(element.getId(), element) for element in [*elements, *reactions]]
+    listed = [SbmlSymbol(element.getId(), element) for element in [*elements, *reactions]]
     for reaction in reactions:
         law = reaction.getKineticLaw()
         for local in map(law.getParameter, range(law.getNumParameters())) if law else ():
-            listed.append(Symbol(f"{reaction.getId()}.{local.getId()}", local))
-    symbols: dict[str, Symbol] = {}
+            listed.append(SbmlSymbol(f"{reaction.getId()}.{local.getId()}", local))
+    symbols: dict[str, SbmlSymbol] = {}
     for symbol in listed:
         if symbols.setdefault(symbol.id, symbol) is not symbol:
             raise InputError(f"the id '{symbol.id}' is declared twice. Rename one.")
@@ -63,7 +63,7 @@ def symbols_of(model: Any) -> dict[str, Symbol]:
     return symbols
 
 
-def _attach(symbols: dict[str, Symbol], target: str, role: str, tree: Any) -> None:
+def _attach(symbols: dict[str, SbmlSymbol], target: str, role: str, tree: Any) -> None:
     if target not in symbols:
         raise InputError(f"a rule or initial assignment sets '{target}', which is not declared. Declare it.")
     symbol = symbols[target]
@@ -74,7 +74,7 @@ def _attach(symbols: dict[str, Symbol], target: str, role: str, tree: Any) -> No
         setattr(symbol, role, tree)
 
 
-def _give_names(symbols: list[Symbol]) -> None:
+def _give_names(symbols: list[SbmlSymbol]) -> None:
     """The id itself wherever a scenario allows it. A local parameter takes its reaction's id if it must."""
     uses = Counter(symbol.element.getId() for symbol in symbols)
     taken = {symbol.id for symbol in symbols}
