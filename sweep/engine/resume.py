@@ -75,10 +75,19 @@ def _compare(stored: dict[str, Any], wanted: dict[str, Any], prefix: str = "") -
                 yield _change(f"the order of [{key}]", ", ".join(old), ", ".join(new))
             yield from _compare(old, new, f"{prefix}{key}.")
         elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new) and old != new:
-            index = next(index for index in range(len(old)) if old[index] != new[index])
-            yield _change(f"entry {index + 1} of {prefix}{key}", old[index], new[index])
+            yield _first_difference(prefix + key, old, new)
         elif old != new:
             yield _change(prefix + key, old, new)
+
+
+def _first_difference(what: str, old: Any, new: Any) -> str:
+    """Of two lists, which may hold the rows of a matrix."""
+    places = []
+    while isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        index = next(index for index in range(len(old)) if old[index] != new[index])
+        places.append(str(index + 1))
+        old, new = old[index], new[index]
+    return _change(f"entry {', '.join(places)} of {what}", old, new)
 
 
 def _change(what: str, old: object, new: object) -> str:

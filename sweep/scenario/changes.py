@@ -10,16 +10,20 @@ from sweep.scenario.expressions.numbers import to_formula, to_number
 from sweep.scenario.grid import Axis, Grid, listed_axis
 from sweep.scenario.model import Model
 from sweep.scenario.names import folded, spellings
-from sweep.scenario.validation import check_values
+from sweep.scenario.validation import check_values, validate
 
 M = TypeVar("M", bound=Model)
 
 
 def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M, Grid]:
-    parameters, grid, initial = dict(model.parameters), dict(axes), dict(model.initial or {})
+    parameters, grid, initial = dict(model.parameters), dict(axes), {}
     for key, change in changes.items():
         name = _changeable(model, key)
         with located(name):
+            if model.indexed and name not in parameters and name not in model.equations:
+                from sweep.scenario.groups.elements import element_parameter
+
+                parameters[name] = element_parameter(model.indexed, name)
             value = _number_or_axis(change)
             if name in model.equations:
                 if isinstance(value, Axis):
@@ -34,14 +38,30 @@ def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M
             else:
                 grid.pop(name, None)
                 parameters[name] = dataclasses.replace(parameters[name], value=value, assumed=False)
-    changed = dataclasses.replace(model, parameters=parameters, initial=initial or None)
-    check_values(changed, grid)
+    changed = dataclasses.replace(
+        model, parameters=parameters, initial={**(model.initial or {}), **initial} or None
+    )
+    if model.indexed and (initial or len(parameters) > len(model.parameters)):
+        from sweep.scenario.groups.elements import with_starting_values
+        from sweep.scenario.groups.expand import written_out
+
+        changed = dataclasses.replace(
+            changed, **written_out(with_starting_values(model.indexed, initial), parameters)
+        )
+        validate(changed, grid)
+    else:
+        check_values(changed, grid)
     return changed, grid
 
 
 def _changeable(model: Model, key: str) -> str:
     choices = [*model.parameters, *model.equations]
-    name = spellings([*choices, *model.definitions]).get(folded(key))
+    name = spellings([*choices, *model.definitions]).get(folded(model.spelled(key)))
+    if name is None and model.indexed:
+        from sweep.scenario.groups.elements import element_name
+
+        with located(f"cannot set {excerpt(key)}"):
+            name = element_name(model.indexed, key)
     if name in model.definitions:
         raise InputError(
             f"cannot set '{name}': it is a formula in [definitions]. Set the parameters it uses."

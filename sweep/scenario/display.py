@@ -22,8 +22,9 @@ def html_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def scenario_html(model: Model, grid: Grid) -> str:
-    formulas = [f"d{name}/dt = {to_text(rate)}" for name, rate in model.equations.items()]
-    formulas += [f"{name} = {to_text(formula)}" for name, formula in model.definitions.items()]
+    formulas = [f"d{key}/dt = {text}" for key, text in _texts(model, "equations").items()]
+    formulas += [f"{key} = {text}" for key, text in _texts(model, "definitions").items()]
+    infected = model.indexed.infected if model.indexed else model.infected
     parameters = (
         (name, "" if p.assumed else f"{p.value:.10g}", p.unit, p.label, _axis(grid.get(name)))
         for name, p in model.parameters.items()
@@ -32,12 +33,22 @@ def scenario_html(model: Model, grid: Grid) -> str:
         html_text("h4", model.title or model.name),
         html_text("p", model.description),
         html_text("pre", "\n".join(formulas)),
-        html_text("p", f"Infected: {', '.join(model.infected)}" if model.infected else ""),
+        html_text("p", f"Infected: {', '.join(infected)}" if infected else ""),
+        *(
+            html_text("p", f"{name}: {text}")
+            for name, text in (model.indexed.descriptions() if model.indexed else ())
+        ),
         html_table(("parameter", "value", "unit", "meaning", "swept over"), parameters),
         *(html_text("p", f"Assumption: {assumption}") for assumption in model.assumptions),
         html_text("p", model.source and f"Source: {model.source}"),
     ]
     return f"<div>{''.join(parts)}</div>"
+
+
+def _texts(model: Model, table: str) -> dict[str, str]:
+    if model.indexed:
+        return model.indexed.texts(table)
+    return {name: to_text(formula) for name, formula in getattr(model, table).items()}
 
 
 def _axis(axis: Axis | None) -> str:

@@ -19,3 +19,15 @@ GRID_POINTS = 10**13
 EXPANDED_NESTING = 200
 EXPANDED_OPERATIONS = 1_000_000
 EXPANDED_DEGREE = 1_000
+
+GROUPS = 16
+GROUP_MEMBERS = 1_000
+INDICES = 4  # of one name
+ARRAY_ELEMENTS = 40_000  # of all arrays together, so that a scenario with its numbers fits in one file
+# These hold with the groups written out.
+INDEXED_DEFINITIONS = 20_000
+INDEXED_TERMS = 500_000
+
+TABLE_BYTES = 50_000_000
+TABLE_UNPACKED_BYTES = 250_000_000
+TABLE_CELLS = 2_000_000

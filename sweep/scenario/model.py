@@ -3,13 +3,16 @@
 import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import ZERO, Expression, Name
 from sweep.scenario.names import folded, spellings
+
+if TYPE_CHECKING:
+    from sweep.scenario.groups.indexed import IndexedModel
 
 FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free")
 
@@ -38,6 +41,8 @@ class Model:
     source: str = ""
     time_unit: str = ""
     assumptions: tuple[str, ...] = ()
+    # The model as it was written, if it has groups. The fields above hold it written out, with names like S[3].
+    indexed: "IndexedModel | None" = None
     origin: str = field(default="", compare=False)  # where it was read from, for messages
 
     @property
@@ -48,9 +53,23 @@ class Model:
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    def spelled(self, name: str) -> str:
+        """A member of an indexed name as results spell it, such as S[north] for S[1]. Other names stay."""
+        return (self.indexed and self.indexed.spelled(name)) or name
+
     def parameter_named(self, name: str) -> str:
         """The declared spelling of a parameter's name."""
-        found = spellings(self.parameters).get(folded(str(name)))
+        found = spellings(self.parameters).get(folded(self.spelled(str(name))))
+        if (
+            found is None
+            and self.indexed
+            and (element := self.indexed.find(str(name)))
+            and element[0] in self.indexed.arrays
+        ):
+            raise InputError(
+                f"{self.origin or self.name}: {self.spelled(name)} is a fixed number of its array. To vary it, give "
+                f"the scenario a range, as in --set '{self.spelled(name)}=START:STOP:NUM'."
+            )
         if found is None:
             raise InputError(
                 f"{self.origin or self.name}: there is no parameter {excerpt(name)}. "

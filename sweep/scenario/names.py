@@ -30,6 +30,13 @@ def folded(name: str) -> str:
     return unicodedata.normalize("NFKC", name.strip())
 
 
+def label_key(label: str) -> str:
+    """The form in which labels are compared: 06000 is 6000, North is north, and 0 – 4 is 0-4."""
+    text = re.sub(" ?[-−–—‐‑‒] ?", "-", " ".join(folded(label).casefold().split()))
+    whole = re.fullmatch(r"0*([0-9]+?)(?:[.,]0{1,2})?", text)
+    return whole[1] if whole else text
+
+
 def spellings(names: Iterable[str]) -> dict[str, str]:
     """Each declared name under its folded form."""
     return {folded(name): name for name in names}
@@ -40,6 +47,11 @@ def declared(key: str) -> str:
     name = key.strip()
     if len(name) > limits.NAME_LENGTH:
         raise InputError(f"{excerpt(name)} is longer than the limit of {limits.NAME_LENGTH} characters.")
+    if re.fullmatch(rf"{NAME}\[.*\]", name):
+        raise InputError(
+            f"{excerpt(key)} is not a name. To use an index, declare its group in [groups], "
+            'as in age = { indices = ["i", "j"], size = 16 }.'
+        )
     if not re.fullmatch(NAME, name) or not folded(name).isidentifier():
         raise InputError(
             f"{excerpt(key)} is not a name. Start with a letter and go on with letters, digits and _."
@@ -55,6 +67,13 @@ def without_derivative(key: str) -> str:
     return match["leibniz"] or match["operator"] or match["prime"] if match else key
 
 
+def bare_key(table: str, key: str) -> str:
+    """A key without what its table allows around the name, as in dS/dt or S(0)."""
+    if table in ("equations", "new_infections"):
+        return without_derivative(key)
+    return key.removesuffix("(0)") if table == "initial" else key
+
+
 def check_compartment_name(name: str) -> None:
     if name in STORED_NAMES + COLUMN_NAMES:
         raise InputError(
@@ -64,6 +83,10 @@ def check_compartment_name(name: str) -> None:
 
 
 def check_axis_name(name: str) -> None:
+    if slash := re.search(r"[/\\]", name):
+        raise InputError(
+            f"an axis is a folder of the store, so its label cannot hold '{slash[0]}'. Change the label."
+        )
     if name in STORED_NAMES + COLUMN_NAMES:
         raise InputError(
             f"'{name}' is reserved for a stored variable or a table's column, so it cannot be swept. "

@@ -36,7 +36,8 @@ class Scenario(Model):
 
     def __repr__(self) -> str:
         grid = " x ".join(f"{name} ({len(axis.values)})" for name, axis in self.grid.items())
-        return f"<Scenario {self.name}: compartments {', '.join(self.equations)}; grid {grid or 'none'}>"
+        names = self.indexed.signatures() if self.indexed else self.equations
+        return f"<Scenario {self.name}: compartments {', '.join(names)}; grid {grid or 'none'}>"
 
     def _repr_html_(self) -> str:
         return scenario_html(self, self.grid)

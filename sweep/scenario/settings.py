@@ -18,7 +18,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, float | Axis]:
     """The last setting of a name wins."""
     changes: dict[str, float | Axis] = {}
     for setting in settings or ():
-        name, equals, text = (part.strip() for part in setting.partition("="))
+        name, equals, text = (part.strip() for part in _name_and_value(setting))
         with located(f"--set {excerpt(setting)[1:-1]}"):
             if not (name and equals and text):
                 raise InputError(f"a name or a value is missing. {_FORMS}")
@@ -27,6 +27,12 @@ def parse_settings(settings: list[str] | None) -> dict[str, float | Axis]:
             ]
             changes[name] = _value(text, lengths)
     return changes
+
+
+def _name_and_value(setting: str) -> tuple[str, str, str]:
+    """A member's label may hold an equals sign, as in v[>=75]=0.5."""
+    indexed = re.match(r"([^=\[]*\[[^\]]*\]\s*)=", setting)
+    return (indexed[1], "=", setting[indexed.end() :]) if indexed else setting.partition("=")
 
 
 def load_with(source: Source, settings: list[str] | None) -> Scenario:

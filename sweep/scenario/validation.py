@@ -52,7 +52,13 @@ def check_values(model: Model, grid: Grid) -> None:
 def unused_parameters(model: Model) -> list[str]:
     formulas = [formula for table, _, formula in _formulas(model) if table != "definitions"]
     used = names_behind(formulas, model.definitions)
-    return [name for name in model.parameters if name not in used]
+    if model.indexed is None:
+        return [name for name in model.parameters if name not in used]
+    # What only a zero has removed, such as the travel between regions that have none, is no slip.
+    used |= model.indexed.stems_used()
+    return [
+        name for name in (*model.parameters, *model.indexed.arrays) if "[" not in name and name not in used
+    ]
 
 
 def _formulas(model: Model) -> Iterator[tuple[str, str, Expression]]:
@@ -124,7 +130,7 @@ def _check_names(model: Model) -> None:
 def _check_axes_are_parameters(model: Model) -> None:
     """An axis may stand in for a value, but one that no formula uses is a slip that would sweep nothing."""
     for name in unused_parameters(model):
-        if model.parameters[name].assumed:
+        if name in model.parameters and model.parameters[name].assumed:
             choices = [other for other in model.parameters if other != name]
             raise InputError(f"[grid] {name}: there is no such parameter. {did_you_mean(name, choices)}")
 

@@ -12,7 +12,9 @@ from sweep.engine.store import shards
 from sweep.variables import Variable
 
 
-def coordinate(name: str, values: NDArray[Any], attributes: dict[str, str]) -> tuple[dict[str, Any], bytes]:
+def coordinate(
+    dimension: str, values: NDArray[Any], attributes: dict[str, str]
+) -> tuple[dict[str, Any], bytes]:
     """Its metadata and its one chunk."""
     if values.dtype == object:
         dtype, fill, codec = "string", "", {"name": "vlen-utf8", "configuration": {}}
@@ -20,7 +22,9 @@ def coordinate(name: str, values: NDArray[Any], attributes: dict[str, str]) -> t
     else:
         dtype, fill, codec = values.dtype.name, _number_fill(values.dtype.name), shards.RAW
         data = values.tobytes()
-    metadata = _array((name,), values.shape, values.shape, dtype, fill, [codec, shards.CHECKSUM], attributes)
+    metadata = _array(
+        (dimension,), values.shape, values.shape, dtype, fill, [codec, shards.CHECKSUM], attributes
+    )
     return metadata, data + shards.checksum(data)
 
 

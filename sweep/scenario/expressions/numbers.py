@@ -86,5 +86,5 @@ def _exact(expression: Expression) -> Fraction | None:
     return None
 
 
-def to_formula(value: object, known: Mapping[str, str]) -> Expression:
-    return parse(value if isinstance(value, str) else repr(to_number(value)), known)
+def to_formula(value: object, known: Mapping[str, str], *, indexed: bool = False) -> Expression:
+    return parse(value if isinstance(value, str) else repr(to_number(value)), known, indexed=indexed)

@@ -4,6 +4,8 @@ sum     = ["-"] product {("+" | "-") product}
 product = factor {("*" | "/") factor}
 factor  = ("+" | "-") factor | atom ["^" factor]
 atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+
+In a scenario with groups a name may end in subscripts, and "sum" "(" name "," {name ","} sum ")" is an atom.
 """
 
 from collections.abc import Mapping
@@ -33,14 +35,14 @@ NO_TIME = (
 _OTHER_SPELLINGS = {"ln": "log(x)", "log10": "log(x)/log(10)", "abs": "max(x, -x)", "pow": "x^y"}
 
 
-def parse(text: str, spellings: Mapping[str, str] | None = None) -> Expression:
+def parse(text: str, spellings: Mapping[str, str] | None = None, *, indexed: bool = False) -> Expression:
     """The tree of a formula. `spellings` maps folded names to the way they were declared."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
             f"the formula is longer than the limit of {limits.FORMULA_LENGTH:,} characters. "
             "Move parts of it to [definitions]."
         )
-    parser = _Parser(text, spellings or {})
+    parser = _Parser(text, spellings or {}, indexed)
     if len(parser.tokens) == 1:
         raise InputError("it is empty. Write a number or a formula.")
     expression = parser.sum()
@@ -59,9 +61,9 @@ def _depth(expression: Expression) -> int:
 
 
 class _Parser:
-    def __init__(self, text: str, spellings: Mapping[str, str]) -> None:
-        self.text, self.spellings = text, spellings
-        self.tokens = tokenize(text)
+    def __init__(self, text: str, spellings: Mapping[str, str], indexed: bool) -> None:
+        self.text, self.spellings, self.indexed = text, spellings, indexed
+        self.tokens = tokenize(text, indexed=indexed)
         self.position = self.nesting = 0
         self.after_divisor = False
 
@@ -116,7 +118,23 @@ class _Parser:
         name = folded(token.text)
         if name in FUNCTIONS and name not in self.spellings:
             return Operation(name, self.arguments(name))
-        return Name(self.spellings.get(name, token.text))
+        if self.indexed and name in ("sum", "Σ") and self.ahead.text in BRACKETS:
+            return self.group_sum()
+        stem, bracket, subscripts = token.text.partition("[")
+        return Name(self.spellings.get(folded(stem), stem) + bracket + subscripts)
+
+    def group_sum(self) -> Expression:
+        opening, letters = self.take(*BRACKETS), []
+        while self.ahead.kind == "name" and self.tokens[self.position + 1].text == ",":
+            letters.append(self.ahead.text)
+            self.position += 2
+        if not 0 < len(letters) <= limits.INDICES:
+            self.fail("a sum needs its index first", "Write sum(j, C[i,j]*I[j]).")
+        total = self.sum()
+        self.close(opening)
+        for letter in reversed(letters):
+            total = Operation("sum", (Name(letter), total))
+        return total
 
     def arguments(self, function: Operator) -> tuple[Expression, ...]:
         example = f"Write {function}({'a, b' if function in ('min', 'max') else 'x'})."
@@ -173,7 +191,9 @@ class _Parser:
             self.fail(f"{excerpt(f'{name}(t)')} depends on time", NO_TIME)
         if folded(name) in self.spellings:
             return
-        if name.lower() in FUNCTIONS or name in _OTHER_SPELLINGS:
+        if name == "sum":
+            remedy = "A sum runs over a group, so declare one in [groups]."
+        elif name.lower() in FUNCTIONS or name in _OTHER_SPELLINGS:
             remedy = f"Write {_OTHER_SPELLINGS.get(name, name.lower() + '(...)')}."
         else:
             remedy = (

@@ -9,6 +9,7 @@ from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.ambiguities import refuse_ambiguous_numbers
+from sweep.scenario.expressions.functions import FUNCTIONS
 from sweep.scenario.expressions.signs import plain_characters, plain_signs
 from sweep.scenario.names import NAME
 
@@ -18,6 +19,7 @@ _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:{mark}[0-9]+)*\.?|\.[0-9]+)(?:[eE][-+]?[0-9]
 _TOKEN = r"\s*+(?:(?P<number>{number})|(?P<name>{name})|(?P<sign>\*\*|[-+*/^,()\[\]{{}}])|(?P<other>.))"
 _WITH_DECIMAL_COMMA = re.compile(_TOKEN.format(number=_NUMBER.format(mark="[.,]"), name=NAME))
 _BETWEEN_ARGUMENTS = re.compile(_TOKEN.format(number=_NUMBER.format(mark=r"\."), name=NAME))
+_SUBSCRIPTS = re.compile(r"\s*+\[([^\[\]]*+)\]")
 _LARGEST_DECIMAL_EXPONENT = 300
 
 _REMEDIES = {
@@ -37,7 +39,8 @@ class Token:
     spaced: bool = False  # white space came before it
 
 
-def tokenize(formula: str) -> list[Token]:
+def tokenize(formula: str, *, indexed: bool = False) -> list[Token]:
+    """If `indexed`, S[i-1] is one name."""
     text = plain_characters(formula)
     refuse_ambiguous_numbers(text)
     text = plain_signs(text)
@@ -55,8 +58,16 @@ def tokenize(formula: str) -> list[Token]:
             in_arguments.pop()
         kind: Literal["number", "name", "sign"]
         kind = "number" if match["number"] else "name" if match["name"] else "sign"
-        tokens.append(Token(kind, word, word != match[0]))
-        position = match.end()
+        spaced, position = word != match[0], match.end()
+        if (
+            indexed
+            and kind == "name"
+            and word not in FUNCTIONS
+            and (inside := _SUBSCRIPTS.match(text, position))
+        ):
+            word += f"[{','.join(part.strip() for part in inside[1].split(','))}]"
+            position = inside.end()
+        tokens.append(Token(kind, word, spaced))
     return [*tokens, Token("end", "")]
 
 

@@ -15,7 +15,7 @@ _MARKS = (
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
-def read_bytes(path: Path, most: int) -> bytes:
+def read_bytes(path: Path, most: int, remedy: str = "Is it a scenario?") -> bytes:
     try:
         if path.is_dir():
             raise InputError("this is a folder. Name a scenario file.")
@@ -24,18 +24,23 @@ def read_bytes(path: Path, most: int) -> bytes:
     except OSError as error:
         raise InputError(f"it cannot be read: {error.strerror}.") from None
     if len(data) > most:
-        raise InputError(f"the file is larger than the limit of {most:,} bytes. Is it a scenario?")
+        raise InputError(f"the file is larger than the limit of {most:,} bytes. {remedy}")
     return data
 
 
-def decode(data: bytes) -> str:
+def plain_text(data: bytes) -> str:
+    """It holds a null character if the data is no text."""
     encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
     if encoding is None and 0 in data[:64]:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding) if encoding else _utf8_or_western(data)
+        return data.decode(encoding) if encoding else _utf8_or_western(data)
     except UnicodeDecodeError:
-        text = "\0"
+        return "\0"
+
+
+def decode(data: bytes) -> str:
+    text = plain_text(data)
     if "\0" in text or ("=" not in text and not text.lstrip("\ufeff").isascii()):
         raise InputError("this is not a scenario in plain text. Save it as TOML, encoded in UTF-8.")
     return text

@@ -16,7 +16,7 @@ from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEnt
 from sweep.scenario.formats.toml_text import to_tables
 from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
 from sweep.scenario.model import Parameter
-from sweep.scenario.names import declared, folded, spellings, without_derivative
+from sweep.scenario.names import bare_key, declared, folded, spellings
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.validation import validate
 
@@ -54,10 +54,13 @@ def _from_file(path: Path, including: tuple[Path, ...]) -> Scenario:
 
 def _resolve(text: str, chain: tuple[Path, ...]) -> Scenario:
     document = to_document(to_tables(text))
-    if document.model is None:
-        return _build(document, EMPTY)
-    with located(f"model = {excerpt(document.model)}"):
-        base = _from_file(_included(document.model.strip(), chain), chain)
+    base = EMPTY
+    if document.model is not None:
+        with located(f"model = {excerpt(document.model)}"):
+            base = _from_file(_included(document.model.strip(), chain), chain)
+    _check_counts(document, base)
+    if document.groups or base.indexed:
+        return _build_indexed(document, base, chain[-1].parent if chain else None)
     return _build(document, base)
 
 
@@ -74,7 +77,6 @@ def _included(reference: str, chain: tuple[Path, ...]) -> Path:
 
 def _build(document: Document, base: Scenario) -> Scenario:
     """The document's entries override the base's one by one, except that a grid replaces the grid."""
-    _check_counts(document, base)
     known = spellings([*base.equations, *base.parameters, *base.definitions])
     equations = _declare("equations", document.equations, known)
     definitions = _declare("definitions", document.definitions, known)
@@ -91,11 +93,8 @@ def _build(document: Document, base: Scenario) -> Scenario:
     if document.disease_free is not None:
         disease_free = {**(disease_free or {}), **formulas("disease_free", document.disease_free)}
     infected = base.infected if document.infected is None else document.infected
-    texts = document.model_dump(include={"title", "description", "source", "time_unit"}, exclude_none=True)
     return dataclasses.replace(
-        base,
-        **texts,
-        assumptions=base.assumptions if document.assumptions is None else tuple(document.assumptions),
+        _with_texts(document, base),
         infected=tuple(known.get(folded(name), name) for name in infected),
         equations={**base.equations, **formulas("equations", equations)},
         definitions=_without(base.definitions, {*equations, *entries}) | formulas("definitions", definitions),
@@ -108,27 +107,75 @@ def _build(document: Document, base: Scenario) -> Scenario:
     )
 
 
+def _build_indexed(document: Document, base: Scenario, folder: Path | None) -> Scenario:
+    """An element of an array becomes a parameter where [parameters] or [grid] names it."""
+    from sweep.scenario.groups.elements import element_name, element_parameter
+    from sweep.scenario.groups.expand import written_out
+    from sweep.scenario.groups.read import read_indexed
+
+    indexed = read_indexed(document, base, folder)
+    known = spellings([*indexed.shapes, *base.parameters])
+
+    def named(table: str, given: Mapping[str, T]) -> dict[str, T]:
+        return _declare(table, given, known, lambda key: element_name(indexed, key))
+
+    entries = named(
+        "parameters", {key: entry for key, entry in document.parameters.items() if not entry.is_array}
+    )
+    grid = (
+        _without(base.grid, {*indexed.shapes})
+        if document.grid is None
+        else _grid(named("grid", document.grid))
+    )
+    inherited = _without(base.parameters, {*indexed.shapes})
+    for name in [name for name in inherited if "[" in name]:
+        stem = name.partition("[")[0]
+        if not base.indexed or indexed.arrays.get(stem) is not base.indexed.arrays[stem]:
+            del inherited[name]  # its array is given anew
+    for name in (*inherited, *entries, *grid):
+        if "[" in name:
+            with located(name):
+                inherited.setdefault(name, element_parameter(indexed, name))
+    # The order is that of the file, so that the text written from this scenario reads back the same.
+    order = dict.fromkeys([*(name for name in base.parameters if name in inherited), *entries, *grid])
+    parameters = _parameters(entries, inherited, grid)
+    return dataclasses.replace(
+        _with_texts(document, base),
+        **written_out(indexed, parameters),
+        parameters={name: parameters[name] for name in order},
+        grid=grid,
+    )
+
+
+def _with_texts(document: Document, base: Scenario) -> Scenario:
+    texts = document.model_dump(include={"title", "description", "source", "time_unit"}, exclude_none=True)
+    assumptions = base.assumptions if document.assumptions is None else tuple(document.assumptions)
+    return dataclasses.replace(base, **texts, assumptions=assumptions)
+
+
 def _check_counts(document: Document, base: Scenario) -> None:
     for table, what, most in (
         ("equations", "compartments", limits.COMPARTMENTS),
         ("parameters", "parameters", limits.PARAMETERS),
         ("definitions", "definitions", limits.DEFINITIONS),
     ):
-        count = len({*getattr(document, table), *getattr(base, table)})
+        count = len({*getattr(document, table), *(() if base.indexed else getattr(base, table))})
         if count > most:
             raise InputError(f"[{table}]: {count:,} {what} pass the limit of {most:,}. Use a smaller model.")
 
 
-def _declare(table: str, entries: Mapping[str, T], known: dict[str, str]) -> dict[str, T]:
+def _declare(
+    table: str,
+    entries: Mapping[str, T],
+    known: dict[str, str],
+    element: Callable[[str], str | None] = lambda key: None,
+) -> dict[str, T]:
     """The entries under their names, each spelled as where it was first declared."""
     named: dict[str, T] = {}
     for key, value in entries.items():
         with located(f"[{table}]"):
-            if table in ("equations", "new_infections"):
-                bare = without_derivative(key)
-            else:
-                bare = key.removesuffix("(0)") if table == "initial" else key
-            name = known.setdefault(folded(bare), declared(bare))
+            bare = bare_key(table, key)
+            name = element(key) or known.setdefault(folded(bare), declared(bare))
             if name in named:
                 raise InputError(f"{excerpt(key)} gives '{name}' a second time. Keep one of them.")
         named[name] = value
@@ -177,6 +224,11 @@ def _parameters(
         entry = entries.get(name, ParameterEntry())
         parameter = inherited.get(name, Parameter(0.0, assumed=True))
         with located(f"[parameters] {name}"):
+            if entry.is_array:
+                raise InputError(
+                    "it is written as an array, but the scenario has no [groups]. Declare the groups that it runs "
+                    "over; a list of values to sweep belongs in [grid]."
+                )
             if entry.value is not None:
                 parameter = dataclasses.replace(parameter, value=to_number(entry.value), assumed=False)
             elif parameter.assumed and name in grid:

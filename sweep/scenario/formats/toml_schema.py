@@ -26,7 +26,9 @@ def _as_names(value: object) -> object:
 
 def _as_parameter(value: object) -> object:
     if isinstance(value, list):
-        raise ValueError("one number; a list of values belongs in [grid]")
+        raise ValueError(
+            'one number; a list of values belongs in [grid], and an array is { over = "GROUP", values = [...] }'
+        )
     return value if isinstance(value, dict) else {"value": value}
 
 
@@ -36,7 +38,22 @@ def _as_axis(value: object) -> object:
     return value if isinstance(value, dict) else {"values": value}
 
 
+def _label(value: object) -> str:
+    if isinstance(value, bool) or not isinstance(value, int | float | str):
+        raise ValueError("text in quotes, or a number")
+    return str(value)
+
+
+def _sheet(value: object) -> str | int:
+    if isinstance(value, bool) or not isinstance(value, int | str):
+        raise ValueError("a sheet's name in quotes, or its position from 1")
+    return value
+
+
 Scalar = Annotated[float | str, PlainValidator(_scalar)]
+Label = Annotated[str, PlainValidator(_label)]
+Sheet = Annotated[str | int, PlainValidator(_sheet)]
+Names = Annotated[list[str], BeforeValidator(_as_names)]
 
 
 class _Table(BaseModel):
@@ -47,6 +64,26 @@ class ParameterEntry(_Table):
     value: Scalar | None = None
     unit: str | None = None
     label: str | None = None
+    over: Names | None = None
+    values: Any = None
+    file: str | None = None
+    sheet: Sheet | None = None
+    transpose: bool | None = None
+    key: Annotated[list[str], BeforeValidator(_as_list)] | None = None
+    column: Label | None = None
+
+    @property
+    def is_array(self) -> bool:
+        return bool(self.model_fields_set - {"value", "unit", "label"})
+
+
+class GroupEntry(_Table):
+    indices: Names = []
+    size: int | None = None
+    labels: list[Label] | None = None
+    file: str | None = None
+    sheet: Sheet | None = None
+    column: Label | None = None
 
 
 class AxisEntry(_Table):
@@ -66,7 +103,8 @@ class Document(_Table):
     time_unit: str | None = None
     assumptions: Annotated[list[str], BeforeValidator(_as_list)] | None = None
     model: str | None = None
-    infected: Annotated[list[str], BeforeValidator(_as_names)] | None = None
+    infected: Names | None = None
+    groups: dict[str, GroupEntry] = {}
     definitions: dict[str, Scalar] = {}
     equations: dict[str, Scalar] = {}
     new_infections: dict[str, Scalar] = {}
@@ -76,11 +114,14 @@ class Document(_Table):
     grid: dict[str, Annotated[AxisEntry, BeforeValidator(_as_axis)]] | None = None
 
 
-_ENTRIES: dict[object, type[_Table]] = {"parameters": ParameterEntry, "grid": AxisEntry}
+_ENTRIES: dict[object, type[_Table]] = {"parameters": ParameterEntry, "grid": AxisEntry, "groups": GroupEntry}
 _EXPECTED = {
     "string_type": "text in quotes",
     "list_type": 'a list, as in ["E", "I"]',
     "dict_type": "a table: its name in [brackets], with entries on the lines below",
+    "int_type": "a whole number",
+    "bool_type": "true or false",
+    "model_type": '{ indices = ["i", "j"], size = 16 }',
     "literal_error": '"linear" or "log"',
 }
 

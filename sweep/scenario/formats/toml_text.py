@@ -19,6 +19,7 @@ _STRING = "|".join(
 _COMMENT = r"\#[^\n]*"
 _BLANK = r"[^\S\n]"
 _DECORATED_KEY = (
+    r"(?:d/dt\ ?)?[\w∂]{1,100}+\[[^\[\]\n]{1,200}+\](?:\ ?/\ ?[d∂]\ ?t|['′’´]|\(0\))?|"
     r"[d∂]\ ?[\w()]{1,100}\ ?/\ ?[d∂]\ ?t|d/dt\ ?[\w()]{1,100}+|\w{1,100}+(?:['′’´](?:\(t\))?|\(0\))"
 )
 # Not where a comma stands between digits, since it may then mark decimals.

@@ -1,6 +1,6 @@
 """From a scenario to the TOML that loads as it."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import tomli_w
@@ -9,6 +9,9 @@ from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.grid import Axis, Grid, natural_scale, spaced_values
 from sweep.scenario.model import FORMULA_TABLES, Model, Parameter
 
+if TYPE_CHECKING:
+    from sweep.scenario.groups.group import Array, Group
+
 
 def scenario_text(model: Model, grid: Grid) -> str:
     keys = ("title", "description", "source", "time_unit", "assumptions", "infected")
@@ -16,10 +19,17 @@ def scenario_text(model: Model, grid: Grid) -> str:
     for table in FORMULA_TABLES:
         formulas = getattr(model, table)
         if formulas or (table == "disease_free" and formulas is not None):
-            tables[table] = {name: to_text(formula) for name, formula in formulas.items()}
+            written = model.indexed and model.indexed.texts(table)
+            tables[table] = written or {name: to_text(formula) for name, formula in formulas.items()}
     parameters = {name: _parameter(parameter) for name, parameter in model.parameters.items()}
     axes = {name: _axis(axis) for name, axis in grid.items()}
-    return tomli_w.dumps(tables) + _inline_table("parameters", parameters) + _inline_table("grid", axes)
+    groups = {}
+    if indexed := model.indexed:
+        tables |= {"infected": indexed.infected} if model.infected else {}
+        groups = {name: _group(group) for name, group in indexed.groups.items()}
+        parameters |= {name: _array(array, indexed.over(name)) for name, array in indexed.arrays.items()}
+    inline = {"groups": groups, "parameters": parameters, "grid": axes}
+    return tomli_w.dumps(tables) + "".join(_inline_table(*pair) for pair in inline.items())
 
 
 def _inline_table(heading: str, entries: dict[str, Any]) -> str:
@@ -27,11 +37,42 @@ def _inline_table(heading: str, entries: dict[str, Any]) -> str:
     lines = [f"\n[{heading}]\n"] if entries else []
     for name, entry in entries.items():
         if isinstance(entry, dict):
-            fields = ", ".join(tomli_w.dumps({key: value}).strip() for key, value in entry.items())
+            fields = ", ".join(f"{key} = {_inline(value)}" for key, value in entry.items())
             lines.append(f"{tomli_w.dumps({name: 0}).rpartition(' = ')[0]} = {{ {fields} }}\n")
         else:
             lines.append(tomli_w.dumps({name: entry}))
     return "".join(lines)
+
+
+def _inline(value: object) -> str:
+    """A matrix has a line for each row. tomli_w would give one to each number."""
+    if isinstance(value, _Row):
+        rows = value and isinstance(value[0], _Row)
+        return (
+            "[\n" + "".join(f"    {_inline(row)},\n" for row in value) + "]"
+            if rows
+            else f"[{', '.join(map(_inline, value))}]"
+        )
+    return tomli_w.dumps({"x": value}).strip().removeprefix("x = ")
+
+
+class _Row(tuple[object, ...]):
+    """A list that is written on one line."""
+
+
+def _group(group: "Group") -> object:
+    members = {"size": len(group)} if group.numbered else {"labels": _Row(group.labels)}
+    return {"indices": _Row(group.indices), **members}
+
+
+def _array(array: "Array", groups: "tuple[Group, ...]") -> object:
+    values: Any = array.values
+    if isinstance(values, tuple):
+        for group in reversed(groups):
+            values = [_Row(values[start : start + len(group)]) for start in range(0, len(values), len(group))]
+        (values,) = values
+    texts = {key: text for key, text in (("unit", array.unit), ("label", array.label)) if text}
+    return {"over": _Row(array.over), **texts, "values": values}
 
 
 def _parameter(parameter: Parameter) -> object:

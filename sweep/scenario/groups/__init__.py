@@ -1,0 +1,1 @@
+"""Age bands, regions and stages: equations written once, and the arrays that they use."""

@@ -1,0 +1,294 @@
+"""An array's numbers from a table: one column, a matrix, or a list of pairs."""
+
+import logging
+import re
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.errors import InputError, SweepWarning
+from sweep.messages import count, excerpt, nearest
+from sweep.scenario.groups.group import Group, Member
+from sweep.scenario.names import label_key
+from sweep.scenario.tables.cells import Cell
+from sweep.scenario.tables.read import DataTable, Row
+
+Numbers = NDArray[np.float64]
+
+_MOST_NAMED = 4
+
+
+class ArrayReader:
+    """`origin` names the file in notices."""
+
+    def __init__(self, table: DataTable, origin: str) -> None:
+        self.table, self.rows, self.origin = table, table.rows, origin
+
+    def read(self, groups: Sequence[Group], keys: Sequence[str], column: str | None) -> Numbers:
+        if keys and len(keys) != len(groups):
+            raise InputError(
+                f"'key' must name one column for each group in 'over', which makes {len(groups)}."
+            )
+        places = [self.table.column(key) for key in keys]
+        value = None if column is None else self.table.column(column)
+        if len(groups) == 1:
+            return self._vector(groups[0], places[0] if places else None, value)
+        if len(groups) > 2 or keys or column or self._is_long(*groups):
+            return self._long(groups, places, value)
+        return self._matrix(*groups)
+
+    def _notice(self, sentence: str) -> None:
+        logging.getLogger("sweep").info("%s: %s", self.origin, sentence)
+
+    def _vector(self, group: Group, key: int | None, value: int | None) -> Numbers:
+        rows, named = self.rows, key is not None or value is not None
+        across = len(rows[0]) > 2 or (len(rows) == 1 and len(group) > 1) or _covers(rows[0], group)
+        if not named and len(rows) <= 2 and across and not _covers([row[0] for row in rows], group):
+            rows = list(zip(*rows, strict=True))
+        header, width = rows[0], len(rows[0])
+        if value is None:
+            if width > 2 or (key is not None and width == 1):
+                raise InputError(
+                    f"it has {count(width, 'column')}: {_listed(header)}. Say which holds the numbers with "
+                    'column = "NAME", and which the labels with key = "NAME".'
+                )
+            value = 0 if key == 1 else width - 1
+        has_header = named or (header[value].is_word and not (width > 1 and _matches(header[:1], group)))
+        body = rows[has_header:]
+        others = [[row[place] for row in body] for place in range(width) if place != value]
+        if key is not None:
+            order = self._by_label([row[key] for row in body], group, "row")
+        else:
+            labels = max(others, key=lambda cells: (_matches(cells, group), _are_words(cells)), default=None)
+            if labels and named and not _are_words(labels) and not _matches(labels, group):
+                labels = None  # other numbers, not labels
+            order = self._order(labels, len(body), group, "row")
+        return np.array([self.table.number(body[place][value]) for place in order])
+
+    def _is_long(self, down: Group, across: Group) -> bool:
+        """Three columns may also be a small matrix."""
+        top = self.rows[0]
+        if (
+            len(top) != 3
+            or _covers(top, across)
+            or _is_numbering(top)
+            or _is_numbering(top[1:])
+            or not top[0].text
+        ):
+            return False
+        has_header = top[2].is_word
+        body = self.rows[has_header:]
+        first, second = ([row[place] for row in body] for place in (0, 1))
+        if _are_words(second):
+            return True
+        if not (_matches(first, down) and _matches(second, across)):
+            return False
+        if any(
+            re.search("[.,]", cell.text) and cell.is_number and across.labelled(cell.text) is None
+            for cell in second
+        ):
+            return False
+        return has_header or len(body) != len(down) or len(across) not in (2, 3)
+
+    def _long(self, groups: Sequence[Group], keys: list[int], value: int | None) -> Numbers:
+        width = len(self.rows[0])
+        has_header = bool(keys) or value is not None
+        free = [place for place in range(width) if place != value and place not in keys]
+        if len(free) != (0 if keys else len(groups)) + (value is None) and not (keys and value is not None):
+            raise InputError(
+                f"it has {count(width, 'column')}, not {len(groups)} of labels and one of numbers. "
+                'Name them, as in key = ["from", "to"], column = "value".'
+            )
+        keys, value = keys or free[: len(groups)], free[-1] if value is None else value
+        top = self.rows[0]
+        has_header |= top[value].is_word and not any(
+            _matches([top[k]], g) for k, g in zip(keys, groups, strict=True)
+        )
+        numbers = np.zeros([len(group) for group in groups])
+        given: dict[Member, Cell] = {}
+        seen: dict[str, set[int]] = {group.name: set() for group in groups}
+        outside: list[Cell] = []
+        for row in self.rows[has_header:]:
+            found = [group.labelled(_label(row[key])) for key, group in zip(keys, groups, strict=True)]
+            member = tuple(position for position in found if position is not None)
+            for group, position in zip(groups, found, strict=True):
+                seen[group.name].update(() if position is None else (position,))
+            if len(member) < len(groups):
+                outside.append(row[keys[found.index(None)]])
+            elif member in given:
+                pair = ", ".join(row[key].text for key in keys)
+                raise InputError(
+                    f"{given[member].place} and {row[value].place} both give {excerpt(pair)}. "
+                    "Keep one row, or add them up."
+                )
+            else:
+                given[member], numbers[member] = row[value], self.table.number(row[value])
+        for group in dict.fromkeys(groups):
+            if absent := [label for place, label in enumerate(group.labels) if place not in seen[group.name]]:
+                if outside or not given:  # then it is more likely misspelled than without any flow
+                    raise InputError(_missing(absent, group, outside, "row"))
+                message = (
+                    f"{self.origin}: no row names {excerpt(', '.join(absent))}, so all its numbers are 0."
+                )
+                warnings.warn(message, SweepWarning, stacklevel=1)
+        self._left_out(outside, " or ".join(seen), "row")
+        return numbers
+
+    def _matrix(self, down: Group, across: Group) -> Numbers:
+        header, labels, body = self._parts(down, across)
+        shape = len(body), len(body[0]) if body else 0
+        if header is None and labels is None and shape != (len(down), len(across)):
+            self._numbers(body, range(shape[0]), range(shape[1]))  # a stray cell says more than the size
+            raise InputError(
+                f"{_span(body)} {shape[0]} x {shape[1]} numbers, but {down.name} by {across.name} needs "
+                f"{len(down)} x {len(across)}. Change the group's size, or label the rows and columns."
+            )
+        columns = self._order(header, shape[1], across, "column")
+        if down == across and header and not _is_numbering(header):
+            if labels is None and shape[0] == shape[1]:
+                if columns != sorted(columns):
+                    self._notice("its rows have no labels, so they are taken in the order of its columns.")
+                return self._numbers(body, columns, columns)
+            if labels and not _covers(header, down):  # the header's order stands in for the group's labels
+                down = Group(down.name, down.indices, tuple(cell.text for cell in header))
+        rows = self._order(labels, shape[0], down, "row")
+        by_position = header is None or (_is_numbering(header) and not _covers(header, across))
+        if down == across and by_position and rows != sorted(rows):
+            raise InputError(
+                f"its rows are labelled in another order than {down.name}, and its columns have no labels, so "
+                "their order is unknown. Add a header row with the labels."
+            )
+        return self._numbers(body, rows, columns)
+
+    def _numbers(self, body: Sequence[Row], rows: Sequence[int], columns: Sequence[int]) -> Numbers:
+        return np.array([[self.table.number(body[row][column]) for column in columns] for row in rows])
+
+    def _parts(self, down: Group, across: Group) -> tuple[Row | None, Row | None, Sequence[Row]]:
+        """The header, the row labels and the numbers. Labels may be numbers too, so the size has a say."""
+        top, *rest = self.rows
+        side = [row[0] for row in rest]
+        if rest and top[0].text and not top[-1].text and all(row[-1].text for row in rest):
+            shifted = top[:-1]  # R heads the columns of numbers only
+            if _are_words(shifted) or (_covers(shifted, across) and len(rest) >= len(down)):
+                return shifted, side, [row[1:] for row in rest]
+        tall, wide = len(self.rows) > len(down), len(top) > len(across)
+        cornered = tall and wide and not top[0].is_number and not _matches(top[:1], down)
+        has_header = (
+            _are_words(top[1:] or top)
+            or (cornered and (not top[0].text or not _are_words(side) or _covers(top[1:], across)))
+            or (tall and (_covers(top, across) or _is_numbering(top)))
+        )
+        body = self.rows[has_header:]
+        side = [row[0] for row in body]
+        has_labels = len(top) > 1 and (
+            _are_words(side)
+            or (has_header and not top[0].text)
+            or (
+                wide
+                and (_covers(side, down) or _is_numbering(side))
+                and not (has_header and _matches(top[:1], across) and top[0].is_word)
+            )
+            or (has_header and top[0].is_word and not _are_words(top[1:]))
+        )
+        header = top[has_labels:] if has_header else None
+        return header, side if has_labels else None, [row[has_labels:] for row in body]
+
+    def _order(self, labels: Row | None, length: int, group: Group, what: str) -> list[int]:
+        """The row or column of each member: by label, or by position where there are none to match."""
+        if labels is not None and not _covers(labels, group):
+            from_zero = label_key(labels[0].text) == "0" if labels else False
+            if _is_numbering(labels) and (from_zero or not _matches(labels, group)):
+                labels = None
+            elif group.numbered and length == len(group) and (from_zero or not _matches(labels, group)):
+                _refuse_repeats(labels, what)
+                self._notice(
+                    f"{group.name} has no labels, so the {what}s are taken in order: {_listed(labels)}."
+                )
+                labels = None
+            elif group.numbered and not _matches(labels, group):
+                labels = None
+        if labels is not None:
+            return self._by_label(labels, group, what)
+        if length != len(group):
+            raise InputError(
+                f"it has {count(length, what)} of numbers, but {group.name} has {count(len(group), 'member')}. "
+                f"Change the group's size, or label the {what}s with its members."
+            )
+        return list(range(length))
+
+    def _by_label(self, labels: Row, group: Group, what: str) -> list[int]:
+        found = [group.labelled(_label(cell)) for cell in labels]
+        _refuse_repeats(
+            [cell for cell, position in zip(labels, found, strict=True) if position is not None], what
+        )
+        outside = [cell for cell, position in zip(labels, found, strict=True) if position is None]
+        places = {position: place for place, position in enumerate(found)}
+        if absent := [label for position, label in enumerate(group.labels) if position not in places]:
+            raise InputError(_missing(absent, group, outside, what))
+        self._left_out(outside, group.name, what)
+        return [places[position] for position in range(len(group))]
+
+    def _left_out(self, outside: Row, groups: str, what: str) -> None:
+        if outside:
+            self._notice(
+                f"left out {count(len(outside), what)} for members outside {groups}: {_listed(outside)}."
+            )
+
+
+def _label(cell: Cell) -> str:
+    if not cell.text:
+        raise InputError(f"{cell.place} is empty. Give it a member's label.")
+    return cell.text
+
+
+def _matches(cells: Row, group: Group) -> int:
+    return len({group.labelled(cell.text) for cell in cells} - {None})
+
+
+def _covers(cells: Row, group: Group) -> bool:
+    return _matches(cells, group) == len(group)
+
+
+def _are_words(cells: Row) -> bool:
+    """Most of them, so that one slip among numbers is still reported as a slip."""
+    return 2 * sum(cell.is_word for cell in cells) > len(cells)
+
+
+def _is_numbering(cells: Row) -> bool:
+    """X1, X2, ... or 0, 1, ..., which programs write where there are no labels."""
+    found = re.fullmatch(r"(\D*)([01])", cells[0].text) if len(cells) > 1 else None
+    return found is not None and all(
+        cell.text == f"{found[1]}{number}" for number, cell in enumerate(cells, int(found[2]))
+    )
+
+
+def _refuse_repeats(labels: Row, what: str) -> None:
+    first: dict[str, Cell] = {}
+    for cell in labels:
+        if (other := first.setdefault(label_key(cell.text), cell)) is not cell:
+            raise InputError(
+                f"{other.place} and {cell.place} both label a {what} {excerpt(cell.text)}. Keep one."
+            )
+
+
+def _missing(absent: Sequence[str], group: Group, outside: Row, what: str) -> str:
+    more = f" and {len(absent) - 1} more" if len(absent) > 1 else ""
+    texts = {cell.text: cell for cell in reversed(outside)}
+    near = nearest(absent[0], texts)
+    close = f" Is it {excerpt(near)} in {texts[near].place}?" if near else ""
+    others = f" The file has {_listed(outside)}." if outside and not near else ""
+    return (
+        f"no {what} is labelled {excerpt(absent[0])}{more} of {group.name}.{close}{others} "
+        f"Add the {what}, or make the labels agree with [groups]."
+    )
+
+
+def _listed(cells: Row) -> str:
+    texts = [excerpt(text) for text in list(dict.fromkeys(cell.text for cell in cells))[: _MOST_NAMED + 1]]
+    return ", ".join([*texts[:_MOST_NAMED], "..."] if len(texts) > _MOST_NAMED else texts)
+
+
+def _span(body: Sequence[Row]) -> str:
+    return f"from {body[0][0].place} to {body[-1][-1].place} it has"

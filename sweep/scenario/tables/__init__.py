@@ -1,0 +1,1 @@
+"""Tables of data in CSV, TSV and Excel files, as people save them."""
