@@ -23,11 +23,11 @@ def plot(
         str | None,
         typer.Option(
             metavar="NAME",
-            help=f"{', '.join(FIELDS)}; in a diagram, not a count but any compartment.",
+            help=f"{', '.join(FIELDS)}; in a diagram, not a count but any compartment. With groups, also I or I[3].",
         ),
     ] = None,
     by: Annotated[
-        str | None, typer.Option(metavar="AXIS", help="Draw small multiples over this axis.")
+        str | None, typer.Option(metavar="AXIS", help="Draw small multiples over this axis or group.")
     ] = None,
     control: Annotated[
         str | None, typer.Option(metavar="C", help="Draw the required range of this parameter against --x.")

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 # Named again here, so that a table does not wait for the drawing libraries.
 _FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _POINTS_IN_A_TABLE = 1001
+_MOST_COLUMNS_PRINTED = 8  # of a model with groups
 
 
 def simulate(
@@ -53,6 +54,8 @@ def simulate(
 
 
 def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None) -> None:
+    import pandas as pd
+
     from sweep.analysis.simulate.simulate import simulate as time_course
     from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
     from sweep.views.tables.terminal import print_table
@@ -65,6 +68,12 @@ def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None
     frame = time_course(scenario, until, points=points)
     if output is None:
         frame.attrs.clear()  # its notes have just been printed as notices
+        if scenario.indexed and len(scenario.equations) > _MOST_COLUMNS_PRINTED:
+            totals = {
+                stem: frame[list(names)].sum(axis=1) for stem, names in scenario.indexed.compartments.items()
+            }
+            frame = frame[["time"]].join(pd.DataFrame(totals))
+            frame.attrs["notes"] = ("Each column is the total over its groups; -o FILE writes every member.",)
         print_table(frame, scenario, max_rows=11)
     else:
         write_table(frame, output, scenario)

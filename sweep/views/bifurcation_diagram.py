@@ -35,6 +35,7 @@ from sweep.views.drawing.palette import (
     Stroke,
     regime_patch,
 )
+from sweep.views.members import indexed_fields, summed_in
 
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24
@@ -48,7 +49,8 @@ def diagram_fields(scenario: Scenario) -> list[str]:
     )
     return [
         *(name for name in variables if scenario.infected or name not in ("prevalence", "r0")),
-        *_resting(scenario),
+        *indexed_fields(scenario),
+        *(name for name in _resting(scenario) if name not in indexed_fields(scenario)),
     ]
 
 
@@ -73,17 +75,26 @@ class Diagram:
     bands: list[tuple[int, float, float]]  # regime, from, to
     points: Any  # the table of boundaries, or None
     remarks: tuple[str, ...]
+    summed: tuple[str, ...]  # the compartments that the field adds up, if it is of that kind
 
     @classmethod
     def compute(cls, scenario: Scenario, x: AxisSpec, field: str, *, located: bool = True) -> "Diagram":
+        return cls.compute_each(scenario, x, field, [summed_in(scenario, field)], located=located)[0]
+
+    @classmethod
+    def compute_each(
+        cls, scenario: Scenario, x: AxisSpec, field: str, sums: Sequence[tuple[str, ...]], *, located: bool
+    ) -> list["Diagram"]:
+        """One diagram for each sum of compartments, from the same equilibria."""
         points, remarks = locate(scenario, x.name) if located else (None, ())
-        pieces: dict[Stroke, list[Floats]] = {}
+        pieces: list[dict[Stroke, list[Floats]]] = [{} for _ in sums]
         samples, regimes = [], []
         breaks = [] if points is None else points[x.name].tolist()
         for values in _sample_between(x, breaks):
             found = all_equilibria(Solver(scenario), {x.name: values})
-            for stroke, piece in _pieces(scenario, field, values, found):
-                pieces.setdefault(stroke, []).append(piece)
+            for summed, own in zip(sums, pieces, strict=True):
+                for stroke, piece in _pieces(scenario, field, summed, values, found):
+                    own.setdefault(stroke, []).append(piece)
             samples += values.tolist()
             # The outermost samples lie on a located bifurcation, to within what can be drawn.
             on_break = (np.abs(x.position(values)[:, None] - x.position(breaks)) < 2e-6).any(axis=1)
@@ -91,8 +102,12 @@ class Diagram:
             regimes += np.where(excused, Regime.MARGINAL, found.regime).tolist()
         if Regime.FAILED in regimes:
             remarks += ("Branches are left out where the solver failed.",)
-        lines = {stroke: joined(parts) for stroke, parts in pieces.items()}
-        return cls(scenario, x, field, lines, _bands(x, samples, regimes), points, remarks)
+        lines = [{stroke: joined(parts) for stroke, parts in own.items()} for own in pieces]
+        bands = _bands(x, samples, regimes)
+        return [
+            cls(scenario, x, field, own, bands, points, remarks, summed)
+            for summed, own in zip(sums, lines, strict=True)
+        ]
 
     def heights(self) -> Floats:
         """The values that the vertical axis should span: not those on their way to infinity."""
@@ -146,7 +161,7 @@ class Diagram:
     def _height(self, row: Any) -> float:
         if self.field == "max_real_eigenvalue":
             return np.nan if row["kind"] == SWITCH else 0.0
-        columns = list(self.scenario.infected) if self.field == "prevalence" else [self.field]
+        columns = list(self.summed) or [self.field]
         return float(row.reindex(columns).astype(float).sum(skipna=False))
 
     def _caption(
@@ -179,16 +194,17 @@ class Diagram:
 def vertical_axis(diagrams: Sequence[Diagram]) -> AxisSpec:
     field, scenario = diagrams[0].field, diagrams[0].scenario
     heights = np.concatenate([diagram.heights() for diagram in diagrams])
-    label = f"{field} at equilibrium" if field in scenario.compartments else field_label(field, scenario)
+    label = field_label(field, scenario)
     return AxisSpec.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
 
 
-def _pieces(scenario: Scenario, field: str, values: Floats, found: Solutions) -> list[tuple[Stroke, Floats]]:
+def _pieces(
+    scenario: Scenario, field: str, names: Sequence[str], values: Floats, found: Solutions
+) -> list[tuple[Stroke, Floats]]:
     """A curve for each branch of equilibria, or one curve for a variable that has a single value at each point."""
     if field == "max_real_eigenvalue":
         heights = found.eigenvalues[:, 0].real
-    elif field == "prevalence" or field in scenario.compartments:
-        names = scenario.infected if field == "prevalence" else (field,)
+    elif field == "prevalence" or names:
         heights = found.equilibrium[:, [scenario.compartments.index(name) for name in names]].sum(axis=1)
     else:
         return [(Stroke(look_of(field).short, width=2), np.column_stack([values, found.arrays()[field]]))]

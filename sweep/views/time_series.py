@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 
 from sweep.analysis.simulate.basins import PhaseSpace, with_totals_of
+from sweep.analysis.simulate.simulate import summarised
 from sweep.errors import InputError
+from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.scenario import Scenario
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import compose, prepare_notebook
@@ -40,6 +42,7 @@ _RING = [
     *((1, up) for up in (1, 0.4, 0.02)),
     (0.5, 0.02),
 ]
+_MOST_KEYS = 35  # beyond this, lines share their styles
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
@@ -51,6 +54,34 @@ def time_axis(scenario: Scenario, times: Floats) -> AxisSpec:
 def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
     """The infected beside the rest, since they are often too few to see on one scale."""
     time = time_axis(scenario, frame["time"].to_numpy())
+    charts = (
+        _by_member(frame, scenario.indexed, time) if scenario.indexed else _by_role(frame, scenario, time)
+    )
+    first = summarised(scenario, {name: frame[name].iloc[0] for name in scenario.compartments})
+    start = ", ".join(f"{name}\xa0=\xa0{value:.6g}" for name, value in first.items())
+    return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
+
+
+def _by_member(frame: Any, model: IndexedModel, time: AxisSpec) -> list[Chart]:
+    """A chart for each compartment, in which a member has the same line as in the others."""
+    strokes: dict[str, Stroke] = {}
+    charts = []
+    for stem, members in model.compartments.items():
+        y = AxisSpec.around(stem, stem, frame[list(members)])
+        keys, layers = [], []
+        for name, member in members.items():
+            pairs = zip(model.over(stem), member, strict=True)
+            words = ", ".join(f"{group.name} {group.labels[position]}" for group, position in pairs) or stem
+            keys.append(strokes.setdefault(words, series_stroke(words, len(strokes))))
+            layers.append(marks.line(envelope(frame[["time", name]].to_numpy()), keys[-1], time, y))
+        charts.append(Chart(time, y, layers, keys))
+    if len(strokes) <= _MOST_KEYS:
+        return charts
+    remark = f"Each of the {len(strokes)} members has a line. A table from -o FILE.csv names them."
+    return [replace(chart, keys=(), remarks=[remark]) for chart in charts]
+
+
+def _by_role(frame: Any, scenario: Scenario, time: AxisSpec) -> list[Chart]:
     others = [name for name in scenario.compartments if name not in scenario.infected]
     groups = {
         "infected": list(scenario.infected),
@@ -66,8 +97,7 @@ def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
                 marks.line(envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
             ]
             charts.append(Chart(time, y, layers, strokes))
-    start = ", ".join(f"{name}\xa0=\xa0{frame[name].iloc[0]:.6g}" for name in scenario.compartments)
-    return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
+    return charts
 
 
 def _start_words(scenario: Scenario, frame: Any) -> str:
@@ -85,6 +115,7 @@ def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
 
 def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
     """Courses from the scenario's start and from others around it, in the plane of two compartments."""
+    x, y = scenario.spelled(x), scenario.spelled(y)
     if x == y or not {x, y} <= set(scenario.compartments):
         raise InputError(
             f"{scenario.origin}: a phase portrait needs two different compartments, not {x!r} and {y!r}. "

@@ -14,6 +14,7 @@ from sweep.algebra.reading.assumptions import NOBODY, assumptions, restlessness
 from sweep.algebra.reduction.reduce import ROOT, Component, decompose
 from sweep.algebra.system import System
 from sweep.algebra.translation import to_nodes
+from sweep.analysis.derive.by_index import indexed_formulas
 from sweep.analysis.derive.disease_free import MOST_UNKNOWNS, disease_free_states, state_of_r0
 from sweep.analysis.derive.r0 import NoFormula, reproduction_number
 from sweep.analysis.derive.r0_minus_one import with_excess
@@ -21,6 +22,7 @@ from sweep.analysis.derive.result import Derivation, EndemicPolynomial
 from sweep.analysis.derive.to_sympy import Expr, TooLong, briefest, decided, factored, tidied, written
 from sweep.errors import SweepWarning
 from sweep.scenario.expressions import tree
+from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 
@@ -29,12 +31,45 @@ T = TypeVar("T")
 _TOO_LONG = "The formulas are too long to read."
 _LONGEST_STATE = 400
 _SMALL = 1e-9
+_MOST_WRITTEN_OUT = 12  # compartments of a model with groups
 
 
 def derive(scenario: Source) -> Derivation:
     """The disease-free state, F, V, R0, the Jacobian and the endemic polynomial, as SymPy objects."""
     scenario = load(scenario)
     check_model(scenario)
+    if scenario.indexed is None:
+        return _written_out(scenario)
+    formulas = indexed_formulas(scenario, scenario.indexed)
+    if len(scenario.equations) <= _MOST_WRITTEN_OUT or formulas.jacobian is None:
+        return dataclasses.replace(_written_out(_with_symbols(scenario, scenario.indexed)), by_index=formulas)
+    system = System.of(scenario.along())
+    notes = {
+        "by_index": f"With more than {_MOST_WRITTEN_OUT} compartments, the formulas are not written out.",
+        "reading": " ".join(assumptions(scenario.along(), system)),
+        "r0": "It is the spectral radius of F V^-1. 'sweep point' gives its value." * system.transmits,
+    }
+    notes = {key: note for key, note in notes.items() if note}
+    return Derivation(scenario, {}, {}, None, None, None, None, None, None, notes, formulas)
+
+
+def _with_symbols(scenario: Scenario, model: IndexedModel) -> Scenario:
+    """With each element that is not 0 as a parameter, unless the model's reading rests on their numbers."""
+    elements = {
+        name: value
+        for stem, array in model.arrays.items()
+        for name, member in model.members(stem).items()
+        if name not in scenario.parameters and (value := array.at(member, model.over(stem)))
+    }
+    if len(elements) > _MOST_WRITTEN_OUT**2:
+        return scenario
+    general = scenario.replace(**elements)
+    readings = [System.of(each.along()) for each in (scenario, general)]
+    traits = {(len(each.laws), len(each.reading.shares), each.closed, each.counters) for each in readings}
+    return general if len(traits) == 1 else scenario
+
+
+def _written_out(scenario: Scenario) -> Derivation:
     general = _Steps(scenario)
     for message in filter(None, [restlessness(scenario.along(), general.system)]):
         warnings.warn(message, SweepWarning, stacklevel=2)

@@ -11,6 +11,8 @@ from sympy.printing.str import StrPrinter
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.names import folded
 
+SUM = sympy.Function("sum")  # of an index and a formula
+
 _MARK_WIDTHS = {"+": 2, "-": 2, r"\left": 0, r"\right": 0, r"\frac": 0, r"\mathit": 0}
 
 
@@ -42,6 +44,13 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
     def _print_Exp1(self, expr: Expr) -> str:
         return r"\exp(1)"
+
+    def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
+        if expr.func != SUM:
+            return str(super()._print_Function(expr, exp))
+        index, body = map(self._print, expr.args)
+        body = rf"\left({body}\right)" if expr.args[1].is_Add else body
+        return rf"\left(\sum_{{{index}}} {body}\right)" + (f"^{{{exp}}}" if exp else "")
 
 
 class _BreakableLatex(_Latex):
@@ -87,9 +96,28 @@ def typeset_width(expression: Expr) -> int:
 
 def latex_name(name: str) -> str:
     """SymPy's own reading takes the end of "alarm" or "vertical" for a font."""
+    name, _, subscripts = name.removesuffix("]").partition("[")
     stem, *rest = re.split(r"_+|(?<=\D)(?=\d+(?:_|$))", folded(name))
-    below = ",".join(_word(part) for part in rest if part)
+    members = [_subscript(part) for part in subscripts.split(",") if part]
+    below = ",".join([*(_word(part) for part in rest if part), *members])
     return f"{_word(stem)}_{{{below}}}" if below else _word(stem)
+
+
+def _subscript(text: str) -> str:
+    """An index is maths, and a member's label is text."""
+    return text if re.fullmatch(r"[A-Za-z](?: ?[-+] ?[0-9]+)?|[0-9]+", text) else latex_text(text)
+
+
+def latex_text(text: str) -> str:
+    """A user's words inside a formula, without the characters that TeX would act on."""
+    signs = {
+        "<": "{<}",
+        ">": "{>}",
+        **{sign: f"\\{sign}" for sign in "#$%&_{}"},
+        **dict.fromkeys("\\^~", r"\,"),
+    }
+    pieces = re.findall(r"[<>#$%&_{}\\^~]|[^<>#$%&_{}\\^~]+", text)
+    return "".join(signs.get(piece) or rf"\text{{{piece}}}" for piece in pieces)
 
 
 def _word(word: str) -> str:

@@ -5,7 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from sweep.analysis.derive.printers import as_breakable_latex, as_latex, as_text, latex_name, typeset_width
+from sweep.analysis.derive.by_index import Entries, IndexedFormulas
+from sweep.analysis.derive.printers import (
+    as_breakable_latex,
+    as_latex,
+    as_text,
+    latex_name,
+    latex_text,
+    typeset_width,
+)
 from sweep.analysis.derive.r0_minus_one import naming_r0
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.scenario import Scenario
@@ -37,6 +45,7 @@ class Derivation:
     jacobian: Expr | None
     endemic: tuple[EndemicPolynomial, ...] | None
     notes: Mapping[str, str]  # by the name of the field that each is about
+    by_index: IndexedFormulas | None = None  # for a model with groups
 
     def to_latex(self) -> str:
         """Paragraphs and displayed equations for a document that loads amsmath."""
@@ -95,7 +104,7 @@ def _displayed(line: _Line) -> str:
 
 def _latex_words(words: str) -> str:
     """Our own sentences, in which only the names are the user's."""
-    words = re.sub(r"\w*(?:_|[^\0-\x7f])\w*", lambda name: f"${latex_name(name[0])}$", words)
+    words = re.sub(r"\w+\[[^\]]*\]|\w*(?:_|[^\0-\x7f])\w*", lambda name: f"${latex_name(name[0])}$", words)
     return words.replace("[", "{[}").replace("F V^-1", "$F V^{-1}$")
 
 
@@ -111,6 +120,8 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
     scenario, notes = derivation.scenario, derivation.notes
     infected = [name for name in scenario.compartments if name in scenario.infected]
     r0 = derivation.r0
+    if derivation.by_index:
+        yield from _indexed_sections(derivation, derivation.by_index)
     for key, heading, lines in (
         ("reading", "How the model is read", []),
         ("totals", "Conserved totals", _equations(derivation.totals)),
@@ -126,6 +137,52 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
             yield _Section(heading, notes.get(key, ""), lines)
     for polynomial in derivation.endemic or ():
         yield _endemic(polynomial, scenario, r0, infectious=bool(derivation.new_infections))
+
+
+def _indexed_sections(derivation: Derivation, formulas: IndexedFormulas) -> Iterator[_Section]:
+    descriptions = derivation.scenario.indexed.descriptions() if derivation.scenario.indexed else ()
+    lines = [
+        _Line(
+            f"{name}: {text}",
+            f"{latex_name(name)}: {latex_text(text)}",
+            f"{latex_name(name)}: {_spaced(text)}",
+        )
+        for name, text in descriptions
+    ]
+    yield _Section("Groups and arrays", "", lines)
+    rates = [
+        _formula(rate, f"d{key}/dt = ", rf"\frac{{d{latex_name(key)}}}{{dt}} = ")
+        for key, rate in formulas.equations.items()
+    ]
+    note = "A name is 0 outside its group. A position counts from 1, and its line replaces the general one."
+    yield _Section("The model", note, [*_equations(formulas.definitions), *rates])
+    if "by_index" not in derivation.notes:  # the formulas follow, written out for each member
+        return
+    adding = "An entry holds for every value of its indices, and entries that fall on one element add up."
+    there = "Each name has its disease-free value."
+    resting = [_formula(rate, "0 = ", "0 = ") for rate in (formulas.disease_free or {}).values()]
+    for section in (
+        _Section("Without infection, the other compartments rest where", "", resting),
+        _Section("New infections", "", _inflows(formulas.new_infections or {})),
+        _Section("Transmissions F", f"{there} {adding}", _entries("F", formulas.F)),
+        _Section("Transitions V", there, _entries("V", formulas.V)),
+        _Section("Jacobian", adding, _entries("J", formulas.jacobian)),
+    ):
+        if section.lines:
+            yield section
+    yield _Section("For each member", derivation.notes["by_index"], [])
+
+
+def _spaced(text: str) -> str:
+    """Words in a formula, between which a line may break."""
+    return r"\ \allowbreak ".join(map(latex_text, text.split()))
+
+
+def _entries(letter: str, entries: Entries | None) -> list[_Line]:
+    return [
+        _line(f"{letter}[{row}, {column}]", f"{letter}_{{{latex_name(row)}, {latex_name(column)}}}", value)
+        for (row, column), value in (entries or {}).items()
+    ]
 
 
 def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _Line:
@@ -157,16 +214,8 @@ def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Lin
     """Its entries other than 0, by row and column. A small matrix is typeset whole."""
     if matrix is None:
         return []
-    entries = [
-        _line(
-            f"{letter}[{row}, {column}]",
-            f"{letter}_{{{latex_name(row)}, {latex_name(column)}}}",
-            matrix[i, j],
-        )
-        for i, row in enumerate(names)
-        for j, column in enumerate(names)
-        if matrix[i, j] != 0
-    ]
+    elements = {(row, column): matrix[i, j] for i, row in enumerate(names) for j, column in enumerate(names)}
+    entries = _entries(letter, {place: value for place, value in elements.items() if value != 0})
     if entries and (len(names) > _LARGEST_TYPESET_MATRIX or _matrix_width(matrix) > _LETTERS_ON_A_LINE):
         return entries
     text = "\n".join(entry.text for entry in entries) or f"{letter} = 0"

@@ -91,6 +91,7 @@ class PointResult(_JsonFields):
 
 _WIDTH = 110
 _MOST_MODES_SHOWN = 10
+_MOST_MEMBERS_SHOWN = 3
 _REGIMES = {
     "disease_free": "one equilibrium is stable, and it has no infection",
     "endemic": "one equilibrium is stable, and it has infection",
@@ -102,7 +103,8 @@ _REGIMES = {
 }
 _WITHOUT_REST = ", so the population may cycle, grow without bound or die out; simulate shows which"
 
-Rows = list[tuple[str, str]]
+Columns = list[list[str]]  # a table's rows, the first of which has the headings
+Rows = list[tuple[str, str | Columns]]
 
 
 def point_text(result: PointResult) -> str:
@@ -113,14 +115,29 @@ def point_text(result: PointResult) -> str:
             textwrap.fill(
                 text, _WIDTH, initial_indent=f"  {label}".ljust(width), subsequent_indent=" " * width
             )
+            if isinstance(text, str)
+            else f"  {label}".ljust(width) + ("\n" + " " * width).join(_aligned(text))
             for label, text in rows
         ]
         blocks.append("\n".join([heading, *lines]))
     return printable("\n\n".join(blocks).replace("\xa0", " "))
 
 
+def _aligned(table: Columns) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in table]
+
+
 def point_html(result: PointResult) -> str:
-    parts = (html_text("h4", heading) + html_table((), rows) for heading, rows in _sections(result))
+    parts = []
+    for heading, rows in _sections(result):
+        parts.append(html_text("h4", heading))
+        parts += [
+            html_text("p", label) + html_table(each[0], each[1:])
+            for label, each in rows
+            if isinstance(each, list)
+        ]
+        parts.append(html_table((), [(label, text) for label, text in rows if isinstance(text, str)]))
     return f"<div>{''.join(parts)}</div>"
 
 
@@ -131,7 +148,7 @@ def _sections(result: PointResult) -> list[tuple[str, Rows]]:
         kind = kind if result.new_infections else ""
         unstable = "marginal" if equilibrium.routh_hurwitz == "marginal" else "unstable"
         heading = f"Equilibrium {number}: {kind}{'stable' if equilibrium.stable else unstable}"
-        sections.append((heading, _details(equilibrium)))
+        sections.append((heading, _details(equilibrium, result.scenario)))
     if any(map(math.isfinite, result.elasticities.values())):
         sections.append(
             ("Elasticity of r0: the % change for a 1% rise in each parameter", _elasticities(result))
@@ -146,9 +163,10 @@ def _summary(result: PointResult) -> Rows:
         regime += ", so an outbreak can start" if closed else _WITHOUT_REST
     if not result.new_infections and result.regime in WITHOUT_INFECTION:
         regime = "one equilibrium is stable"
-    split = "; ".join(f"into {name}: {formula}" for name, formula in result.new_infections.items())
-    rows = [
+    split, indexed = _split(result), result.scenario.indexed
+    rows: Rows = [
         ("parameters", _assignments(result.parameters)),
+        *(indexed.descriptions() if indexed else ()),
         *([("r0", _r0(result))] if split else []),
         ("regime", regime),
         *([("new infections", split + " (inferred)" * result.new_infections_inferred)] if split else []),
@@ -165,6 +183,18 @@ def _summary(result: PointResult) -> Rows:
     return rows
 
 
+def _split(result: PointResult) -> str:
+    """The new infections. With groups, the first member of each compartment stands for the rest."""
+    terms = {name: f"into {name}: {formula}" for name, formula in result.new_infections.items()}
+    for stem, members in result.scenario.indexed.compartments.items() if result.scenario.indexed else ():
+        present = [name for name in members if name in terms]
+        if len(present) > _MOST_MEMBERS_SHOWN:
+            first = textwrap.shorten(terms[present[0]], 2 * _WIDTH, placeholder=" ...")
+            terms[present[0]] = f"{first}, and into {len(present) - 1} more of {stem} (--json has them)"
+            terms = {name: text for name, text in terms.items() if name not in present[1:]}
+    return "; ".join(terms.values())
+
+
 def _r0(result: PointResult) -> str:
     if not math.isnan(result.r0):
         return _number(result.r0)
@@ -175,13 +205,36 @@ def _r0(result: PointResult) -> str:
     )
 
 
-def _details(equilibrium: Equilibrium) -> Rows:
+def _by_group(label: str, values: Mapping[str, float], scenario: Scenario) -> Rows:
+    """A table with a row for each member, for the compartments that run over the same groups."""
+    if scenario.indexed is None:
+        return [(label, _assignments(values))]
+    rows: Rows = []
+    for groups, columns in scenario.indexed.tables(values):
+        if not groups:
+            rows.append((label, _assignments({stem: column[()] for stem, column in columns.items()})))
+            continue
+        table = [[*(group.name for group in groups), *columns]]
+        for member in sorted({member for column in columns.values() for member in column}):
+            labels = (group.labels[position] for group, position in zip(groups, member, strict=True))
+            table.append(
+                [*labels, *(_number(each[member]) if member in each else "" for each in columns.values())]
+            )
+        totals = (_number(math.fsum(column.values())) for column in columns.values())
+        rows.append((label, [*table, ["total", *[""] * (len(groups) - 1), *totals]]))
+    return rows
+
+
+def _details(equilibrium: Equilibrium, scenario: Scenario) -> Rows:
     state = {name: value for name, value in equilibrium.state.items() if not math.isnan(value)}
-    rates = {"rates of the counters": equilibrium.counter_rates, "growth per head": equilibrium.growth_rates}
-    rows = [
-        ("state", _assignments(state)),
-        *((label, _assignments(values)) for label, values in rates.items() if values),
-        ("eigenvalues", _eigenvalues(equilibrium.eigenvalues)),
+    counting, growth, modes = equilibrium.counter_rates, equilibrium.growth_rates, equilibrium.eigenvalues
+    hidden = max(len(modes) - _MOST_MODES_SHOWN, 0) if scenario.indexed else 0
+    more = f", and {hidden} more (--json has them)" if hidden else ""
+    rows: Rows = [
+        *_by_group("state", state, scenario),
+        *(_by_group("rates of the counters", counting, scenario) if counting else ()),
+        *([("growth per head", _assignments(growth))] if growth else ()),
+        ("eigenvalues", _eigenvalues(modes[: len(modes) - hidden]) + more),
     ]
     if equilibrium.routh_hurwitz is None:
         return [

@@ -23,6 +23,7 @@ from sweep.scenario.scenario import Scenario
 
 FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _MOST_POINTS = 1_000_000
+_MOST_MEMBERS_NAMED = 3
 
 
 def simulate(
@@ -42,14 +43,16 @@ def simulate(
         notes.append("There is no [initial] table, so every compartment starts at 1.")
     elif scenario.initial is None:
         state = beside_disease_free(scenario)
-        listed = ", ".join(f"{name} = {value:.6g}" for name, value in state.items() if value)
+        listed = ", ".join(
+            f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
+        )
         notes.append(
             f"There is no [initial] table, so the course starts beside the disease-free state: {listed}."
         )
     else:
         state = scenario.start()
         if unlisted := [name for name in state if name not in scenario.initial]:
-            notes.append(f"With no starting value given, these start at 0: {', '.join(unlisted)}.")
+            notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")
     for note in notes:
         logging.getLogger("sweep").info("%s", note)
     with located(scenario.origin or scenario.name):
@@ -58,6 +61,27 @@ def simulate(
     frame.attrs["notes"] = tuple(notes)
     _warn_if_negative(frame)
     return frame
+
+
+def summarised(scenario: Scenario, state: Mapping[str, float]) -> dict[str, float]:
+    """A state in few numbers: with groups, the total of each compartment."""
+    if scenario.indexed is None:
+        return dict(state)
+    return {
+        f"all {stem}" if len(members) > 1 else next(iter(members)): sum(state[name] for name in members)
+        for stem, members in scenario.indexed.compartments.items()
+    }
+
+
+def _names(scenario: Scenario, names: list[str]) -> str:
+    if scenario.indexed is None:
+        return ", ".join(names)
+    parts = []
+    for stem, members in scenario.indexed.compartments.items():
+        inside = [name for name in members if name in names]
+        whole = "all" if len(inside) == len(members) else f"{len(inside)} members of"
+        parts += [f"{whole} {stem}"] if len(inside) > _MOST_MEMBERS_NAMED else inside
+    return ", ".join(parts)
 
 
 def end_time(until: float | str) -> float:
@@ -76,7 +100,7 @@ def _times(end: float, points: int) -> NDArray[np.float64]:
 
 def _starting_at(scenario: Scenario, start: dict[str, float]) -> Scenario:
     for name in start:
-        if folded(str(name)) not in spellings(scenario.equations):
+        if folded(scenario.spelled(str(name))) not in spellings(scenario.equations):
             choices = did_you_mean(str(name), scenario.equations)
             raise InputError(f"start: {excerpt(name)} is not a compartment. {choices}")
     return scenario.replace(**start) if start else scenario

@@ -68,12 +68,18 @@ class IndexedModel:
         """The compartments with their groups, such as S[age]."""
         return [join_name(stem, self.shapes[stem]) for stem in self.compartments]
 
-    def by_shape(self) -> dict[tuple[Group, ...], list[str]]:
-        """The compartments that run over the same groups, and so fit in one table."""
-        found: dict[tuple[Group, ...], list[str]] = {}
-        for stem in self.compartments:
-            found.setdefault(self.over(stem), []).append(stem)
-        return found
+    def tables(
+        self, values: Mapping[str, float]
+    ) -> Iterator[tuple[tuple[Group, ...], dict[str, dict[Member, float]]]]:
+        """The values of the compartments, gathered by the groups that they run over."""
+        for groups in dict.fromkeys(map(self.over, self.compartments)):
+            columns = {
+                stem: {member: values[name] for name, member in members.items() if name in values}
+                for stem, members in self.compartments.items()
+                if self.over(stem) == groups
+            }
+            if columns := {stem: column for stem, column in columns.items() if column}:
+                yield groups, columns
 
     def labels_in(self, group: str) -> dict[str, str]:
         """The label that each compartment has in a group. It is empty where the compartment is not in it."""

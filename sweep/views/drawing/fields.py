@@ -14,15 +14,23 @@ from sweep.views.drawing.figure import ColourScale, Floats
 from sweep.views.drawing.palette import REGIMES
 
 REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in REGIMES.values()), -0.5, len(REGIMES) - 0.5)
+_MOST_CHOICES = 40
 
 
 def check_field(field: str, choices: list[str]) -> None:
     if field not in choices:
-        raise InputError(f"--field: this figure cannot show {field!r}. Choose from {', '.join(choices)}.")
+        more = ", ..." * (len(choices) > _MOST_CHOICES)
+        raise InputError(
+            f"--field: this figure cannot show {field!r}. Choose from {', '.join(choices[:_MOST_CHOICES])}{more}."
+        )
 
 
 def field_label(field: str, scenario: Scenario) -> str:
-    infected = " + ".join(scenario.infected) if len(scenario.infected) <= 4 else "all infected"
+    indexed = scenario.indexed
+    if field in scenario.equations or (indexed and field in indexed.compartments):
+        return f"{field} at equilibrium"
+    names = indexed.infected if indexed else scenario.infected
+    infected = " + ".join(names) if len(names) <= 4 else "all infected"
     rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
     return look_of(field).label.format(infected=infected, rate=rate)
 
