@@ -47,7 +47,7 @@ def by_member(scenario: Scenario, field: str, group: str) -> list[Share]:
     labels = scenario.indexed.labels_in(group)
     names = [] if field in scenario.equations else summed_in(scenario, field)
     shares = [
-        Share(inside, f"{group} {label}")
+        Share(inside, f"{group}: {label}")
         for label in scenario.indexed.groups[group].labels
         if (inside := tuple(name for name in names if labels[name] == label))
     ]

@@ -156,21 +156,20 @@ def _indexed_sections(derivation: Derivation, formulas: IndexedFormulas) -> Iter
     ]
     note = "A name is 0 outside its group. A position counts from 1, and its line replaces the general one."
     yield _Section("The model", note, [*_equations(formulas.definitions), *rates])
-    if "by_index" not in derivation.notes:  # the formulas follow, written out for each member
-        return
     adding = "An entry holds for every value of its indices, and entries that fall on one element add up."
     there = "Each name has its disease-free value."
     resting = [_formula(rate, "0 = ", "0 = ") for rate in (formulas.disease_free or {}).values()]
     for section in (
         _Section("Without infection, the other compartments rest where", "", resting),
-        _Section("New infections", "", _inflows(formulas.new_infections or {})),
-        _Section("Transmissions F", f"{there} {adding}", _entries("F", formulas.F)),
-        _Section("Transitions V", there, _entries("V", formulas.V)),
-        _Section("Jacobian", adding, _entries("J", formulas.jacobian)),
+        _Section("New infections, by index", "", _inflows(formulas.new_infections or {})),
+        _Section("Transmissions F, by index", f"{there} {adding}", _entries("F", formulas.F)),
+        _Section("Transitions V, by index", there, _entries("V", formulas.V)),
+        _Section("Jacobian, by index", adding, _entries("J", formulas.jacobian)),
     ):
         if section.lines:
             yield section
-    yield _Section("For each member", derivation.notes["by_index"], [])
+    if "by_index" in derivation.notes:
+        yield _Section("For each member", derivation.notes["by_index"], [])
 
 
 def _spaced(text: str) -> str:

@@ -31,6 +31,15 @@ class ArrayReader:
             raise InputError(
                 f"'key' must name one column for each group in 'over', which makes {len(groups)}."
             )
+        if not any(cell.is_number for row in self.rows for cell in row):
+            raise InputError(
+                f"it has no numbers, only text such as {excerpt(self.rows[-1][-1].text)}. Check the file."
+            )
+        for cell in self.table.captions:
+            if any(_matches([cell], group) for group in groups):
+                raise InputError(
+                    f"{cell.place} names {excerpt(cell.text)}, but its row is incomplete. Fill it in."
+                )
         places = [self.table.column(key) for key in keys]
         value = None if column is None else self.table.column(column)
         if len(groups) == 1:
@@ -111,12 +120,15 @@ class ArrayReader:
         seen: dict[str, set[int]] = {group.name: set() for group in groups}
         outside: list[Cell] = []
         for row in self.rows[has_header:]:
-            found = [group.labelled(_label(row[key])) for key, group in zip(keys, groups, strict=True)]
+            found = [group.labelled(row[key].text) for key, group in zip(keys, groups, strict=True)]
             member = tuple(position for position in found if position is not None)
             for group, position in zip(groups, found, strict=True):
                 seen[group.name].update(() if position is None else (position,))
             if len(member) < len(groups):
-                outside.append(row[keys[found.index(None)]])
+                strangers = [row[key] for key, position in zip(keys, found, strict=True) if position is None]
+                if member:  # a row without any member, such as a total, needs no more labels
+                    _refuse_empty(strangers)
+                outside.append(strangers[0])
             elif member in given:
                 pair = ", ".join(row[key].text for key in keys)
                 raise InputError(
@@ -144,6 +156,16 @@ class ArrayReader:
             raise InputError(
                 f"{_span(body)} {shape[0]} x {shape[1]} numbers, but {down.name} by {across.name} needs "
                 f"{len(down)} x {len(across)}. Change the group's size, or label the rows and columns."
+            )
+        foreign = header and not _matches(header, across) and not _is_numbering(header)
+        if (
+            foreign
+            and (shape[1] != len(across) or not across.numbered)
+            and _matches([row[0] for row in self.rows], down)
+        ):
+            raise InputError(
+                f"its columns, {_listed(self.rows[0])}, are not the members of {across.name}. If it lists pairs, "
+                'name the columns, as in key = ["from", "to"], column = "value".'
             )
         columns = self._order(header, shape[1], across, "column")
         if down == across and header and not _is_numbering(header):
@@ -173,24 +195,11 @@ class ArrayReader:
             shifted = top[:-1]  # R heads the columns of numbers only
             if _are_words(shifted) or (_covers(shifted, across) and len(rest) >= len(down)):
                 return shifted, side, [row[1:] for row in rest]
-        tall, wide = len(self.rows) > len(down), len(top) > len(across)
-        cornered = tall and wide and not top[0].is_number and not _matches(top[:1], down)
-        has_header = (
-            _are_words(top[1:] or top)
-            or (cornered and (not top[0].text or not _are_words(side) or _covers(top[1:], across)))
-            or (tall and (_covers(top, across) or _is_numbering(top)))
-        )
+        has_header = _has_header(top, side, down, across)
         body = self.rows[has_header:]
         side = [row[0] for row in body]
-        has_labels = len(top) > 1 and (
-            _are_words(side)
-            or (has_header and not top[0].text)
-            or (
-                wide
-                and (_covers(side, down) or _is_numbering(side))
-                and not (has_header and _matches(top[:1], across) and top[0].is_word)
-            )
-            or (has_header and top[0].is_word and not _are_words(top[1:]))
+        has_labels = len(top) > 1 and _has_row_labels(
+            top if has_header else None, side, len(top), down, across
         )
         header = top[has_labels:] if has_header else None
         return header, side if has_labels else None, [row[has_labels:] for row in body]
@@ -219,13 +228,14 @@ class ArrayReader:
         return list(range(length))
 
     def _by_label(self, labels: Row, group: Group, what: str) -> list[int]:
-        found = [group.labelled(_label(cell)) for cell in labels]
+        found = [group.labelled(cell.text) for cell in labels]
         _refuse_repeats(
             [cell for cell, position in zip(labels, found, strict=True) if position is not None], what
         )
         outside = [cell for cell, position in zip(labels, found, strict=True) if position is None]
         places = {position: place for place, position in enumerate(found)}
         if absent := [label for position, label in enumerate(group.labels) if position not in places]:
+            _refuse_empty(outside)
             raise InputError(_missing(absent, group, outside, what))
         self._left_out(outside, group.name, what)
         return [places[position] for position in range(len(group))]
@@ -237,10 +247,34 @@ class ArrayReader:
             )
 
 
-def _label(cell: Cell) -> str:
-    if not cell.text:
-        raise InputError(f"{cell.place} is empty. Give it a member's label.")
-    return cell.text
+def _has_header(top: Row, side: Row, down: Group, across: Group) -> bool:
+    if _are_words(top[1:] or top):
+        return True
+    if len(side) < len(down):
+        return False
+    if len(top) > len(across) and not top[0].is_number and not _matches(top[:1], down):  # a corner
+        return not top[0].text or not _are_words(side) or _covers(top[1:], across)
+    if across.numbered and len(top) != len(across):  # 1, 2, 3 may as well be a row of a larger matrix
+        return _covers(top[1:], across) and _covers(side, down)
+    return _covers(top, across) or _is_numbering(top)
+
+
+def _has_row_labels(header: Row | None, side: Row, width: int, down: Group, across: Group) -> bool:
+    if _are_words(side):
+        return True
+    like_labels = width > len(across) and (_covers(side, down) or _is_numbering(side))
+    if header is None:
+        return like_labels and len(side) == len(down)
+    corner, *headings = header
+    if corner.is_word and _matches([corner], across):
+        return False
+    return like_labels or not corner.text or (corner.is_word and not _are_words(headings))
+
+
+def _refuse_empty(labels: Row) -> None:
+    for cell in labels:
+        if not cell.text:
+            raise InputError(f"{cell.place} is empty. Give it a member's label.")
 
 
 def _matches(cells: Row, group: Group) -> int:

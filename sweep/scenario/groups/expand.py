@@ -22,12 +22,10 @@ from sweep.scenario.expressions.tree import (
     operands_of,
 )
 from sweep.scenario.groups.group import Group, Member, join_name, member_name, split_name
-from sweep.scenario.groups.indexed import IndexedModel, Line
+from sweep.scenario.groups.indexed import DECLARING_TABLES, IndexedModel, Line
 from sweep.scenario.groups.subscripts import Subscript, read_subscript
 
 Formulas = dict[str, Expression]
-
-_COMPLETE_TABLES = ("equations", "definitions")  # in the others, a member without a line is 0
 
 
 def written_out(model: IndexedModel, parameters: Collection[str]) -> dict[str, Any]:
@@ -110,7 +108,7 @@ class _Expander:
             claims = self.claims(lines)
             for name, member in self.model.members(stem).items():
                 with located(f"[{table}]"):
-                    chosen = self.chosen(stem, name, claims.get(member, []), needed=table in _COMPLETE_TABLES)
+                    chosen = self.chosen(stem, name, claims.get(member, []), needed=table in DECLARING_TABLES)
                 if chosen:
                     bound = {
                         s: p for s, p in zip(chosen.subscripts, member, strict=True) if isinstance(s, str)

@@ -1,6 +1,6 @@
 """A model as it was written, with its indices. `Model` holds the same model written out."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -8,7 +8,11 @@ from itertools import product
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import Expression, names_in
 from sweep.scenario.groups.group import Array, Group, Member, join_name, member_name, split_name
+from sweep.scenario.groups.subscripts import read_subscript
 from sweep.scenario.names import folded, spellings
+
+# These say which groups a name runs over, and need a line for every member. In the others the rest are 0.
+DECLARING_TABLES = ("equations", "definitions")
 
 
 @dataclass(frozen=True)
@@ -135,7 +139,19 @@ class IndexedModel:
         return {split_name(name)[0] for formula in formulas for name in names_in(formula)}
 
     def texts(self, table: str) -> dict[str, str]:
-        return {line.key: to_text(line.formula) for line in self.lines.get(table, ())}
+        lines = self.lines.get(table, ())
+        return {self._key(line, lines): to_text(line.formula) for line in lines}
+
+    def _key(self, line: Line, lines: Sequence[Line]) -> str:
+        """Where no line has a letter to show the group, a label shows it."""
+        subscripts = list(split_name(line.key)[1])
+        for slot, (each, group) in enumerate(zip(line.subscripts, self.over(line.stem), strict=True)):
+            siblings = (other.subscripts[slot] for other in lines if other.stem == line.stem)
+            if isinstance(each, int) and not any(isinstance(other, str) for other in siblings):
+                label = group.labels[each]
+                if "," not in label and read_subscript(label, group, self.letters) == ("", each):
+                    subscripts[slot] = label
+        return join_name(line.stem, subscripts)
 
     def descriptions(self) -> Iterator[tuple[str, str]]:
         """A sentence on each group and array. That of a matrix says which way it is read."""

@@ -3,7 +3,7 @@
 import dataclasses
 import math
 import warnings
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 from sweep.errors import InputError, SweepWarning
@@ -15,7 +15,7 @@ from sweep.scenario.formats.toml_schema import Document
 from sweep.scenario.groups.entries import check_elements, groups_of, to_array, to_group
 from sweep.scenario.groups.expand import distinct_letters
 from sweep.scenario.groups.group import Array, Group, join_name, split_name
-from sweep.scenario.groups.indexed import IndexedModel, Line
+from sweep.scenario.groups.indexed import DECLARING_TABLES, IndexedModel, Line
 from sweep.scenario.groups.subscripts import doubt_about, read_subscript
 from sweep.scenario.model import FORMULA_TABLES, Model
 from sweep.scenario.names import bare_key, declared, folded, spellings
@@ -29,51 +29,45 @@ def read_indexed(document: Document, base: Model, folder: Path | None) -> Indexe
     old = base.indexed or _as_indexed(base)
     groups = _groups(document, old, folder)
     known = spellings([*old.shapes, *base.parameters])
-    keys = {
-        table: _keys(table, getattr(document, table) or (), known) for table in ("equations", "definitions")
-    }
+    keys = {table: _keys(table, getattr(document, table), known) for table in DECLARING_TABLES}
     entries = _keys("parameters", document.parameters, known)
     known = spellings(split_name(key)[0].strip() for key in document.grid or ()) | known
-    keys |= {
-        table: _keys(table, getattr(document, table) or (), dict(known))
-        for table in FORMULA_TABLES
-        if table not in keys
-    }
-    compartments, defined = (
-        {stem for stem, _ in keys[table].values()} for table in ("equations", "definitions")
-    )
-    given = {key: stem for key, (stem, subscripts) in entries.items() if not subscripts}
-    arrays = _arrays(document, given, old, groups, folder)
-    arrays = {
-        name: array
-        for name, array in arrays.items()
-        if name in given.values() or name not in compartments | defined
-    }
-    inherited = dict(old.lines)
-    inherited["definitions"] = tuple(
-        line for line in old.lines["definitions"] if line.stem not in {*compartments, *given.values()}
-    )
-    kept = {
-        line.stem: old.shapes[line.stem]
-        for table in ("equations", "definitions")
-        for line in inherited[table]
-    }
+    for table in FORMULA_TABLES:
+        if table not in keys:
+            keys[table] = _keys(table, getattr(document, table) or (), dict(known))
+    parameters = {key: stem for key, (stem, subscripts) in entries.items() if not subscripts}
+
+    old = _without_redeclared(old, keys, parameters.values())
+    arrays = _arrays(document, parameters, old, groups, folder)
+    kept = {line.stem: old.shapes[line.stem] for table in DECLARING_TABLES for line in old.lines[table]}
     shapes = kept | _shapes(keys, kept, groups)
-    _check_roles(shapes, arrays, [stem for stem in given.values() if stem not in arrays])
+    _check_roles(shapes, parameters.values())
     shapes |= {name: array.over for name, array in arrays.items()}
     model = IndexedModel(groups, arrays, shapes, {}, ())
+
     lines = {}
     for table in FORMULA_TABLES:
-        if table in inherited or getattr(document, table) is not None:
+        if table in old.lines or getattr(document, table) is not None:
             own = _lines(table, keys[table], getattr(document, table) or {}, model, known)
-            still = [line for line in inherited.get(table, ()) if _still_holds(table, line, old, model)]
-            lines[table] = tuple({line.pattern: line for line in (*still, *own)}.values())
+            inherited = [line for line in old.lines.get(table, ()) if _still_holds(table, line, old, model)]
+            lines[table] = tuple({line.pattern: line for line in (*inherited, *own)}.values())
     named = old.infected if document.infected is None else document.infected
-    infected = tuple(_infected(name, model, known) for name in named)
+    infected = tuple(model.spelled(name) or known.get(folded(name), name) for name in named)
     model = dataclasses.replace(model, lines=lines, infected=infected)
-    if folder is not None:
+    if folder is not None:  # a stored text has had its warnings
         _warn_of_fixed_members(model, keys)
     return model
+
+
+def _without_redeclared(
+    old: IndexedModel, keys: Mapping[str, Keys], parameters: Iterable[str]
+) -> IndexedModel:
+    """Without the arrays that are given anew, and the definitions that become something else."""
+    compartments, defined = ({stem for stem, _ in keys[table].values()} for table in DECLARING_TABLES)
+    taken = {*compartments, *parameters}
+    definitions = tuple(line for line in old.lines["definitions"] if line.stem not in taken)
+    arrays = {name: array for name, array in old.arrays.items() if name not in taken | defined}
+    return dataclasses.replace(old, arrays=arrays, lines={**old.lines, "definitions": definitions})
 
 
 def _as_indexed(base: Model) -> IndexedModel:
@@ -125,7 +119,7 @@ def _arrays(
     groups: Mapping[str, Group],
     folder: Path | None,
 ) -> dict[str, Array]:
-    arrays = {name: array for name, array in old.arrays.items() if name not in given.values()}
+    arrays = dict(old.arrays)
     for name, array in arrays.items():
         for group in array.over if isinstance(array.values, tuple) else ():
             if groups[group].labels != old.groups[group].labels:
@@ -149,7 +143,7 @@ def _arrays(
 def _shapes(keys: Mapping[str, Keys], kept: Shapes, groups: Mapping[str, Group]) -> Shapes:
     """The groups of each compartment and definition, as the letters in its keys show them."""
     shapes = {}
-    for table in ("equations", "definitions"):
+    for table in DECLARING_TABLES:
         by_stem: dict[str, list[tuple[str, ...]]] = {}
         for stem, subscripts in keys[table].values():
             by_stem.setdefault(stem, []).append(subscripts)
@@ -184,8 +178,8 @@ def _group_of(subscripts: Sequence[str], groups: Mapping[str, Group], earlier: s
     )
 
 
-def _check_roles(shapes: Shapes, arrays: Collection[str], scalars: Collection[str]) -> None:
-    for name in (*arrays, *scalars):
+def _check_roles(shapes: Shapes, parameters: Iterable[str]) -> None:
+    for name in parameters:
         if name in shapes:
             raise InputError(
                 f"[parameters] {name}: '{name}' is already a compartment or a definition. Rename one; "
@@ -224,7 +218,7 @@ def _slot(text: str, group: Group, model: IndexedModel) -> str | int:
 def _still_holds(table: str, line: Line, old: IndexedModel, model: IndexedModel) -> bool:
     """Whether an inherited line stays. It goes where its name is declared anew over other groups."""
     if old.shapes.get(line.stem) != model.shapes.get(line.stem):
-        if table in ("equations", "definitions"):
+        if table in DECLARING_TABLES:
             return False
         raise InputError(
             f"[{table}] {line.key}: '{line.stem}' now runs over other groups. Write a file of its own."
@@ -235,10 +229,6 @@ def _still_holds(table: str, line: Line, old: IndexedModel, model: IndexedModel)
                 f"[{table}] {line.key}: it does not fit {group.name} any more. Keep its indices and size."
             )
     return True
-
-
-def _infected(name: str, model: IndexedModel, known: Mapping[str, str]) -> str:
-    return model.spelled(name) or known.get(folded(name), name)
 
 
 def _warn_of_fixed_members(model: IndexedModel, keys: Mapping[str, Keys]) -> None:

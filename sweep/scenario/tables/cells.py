@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from sweep.errors import InputError
 from sweep.messages import excerpt
-from sweep.scenario.expressions.signs import MINUS_SIGNS
+from sweep.scenario.expressions.signs import MINUS_SIGNS, plain_characters
 
 _MINUS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-"))
 _NUMBER = re.compile(
@@ -45,7 +45,7 @@ class Cell(NamedTuple):
 
 
 def _parts(text: str) -> re.Match[str] | None:
-    return _NUMBER.fullmatch(text.translate(_MINUS))
+    return _NUMBER.fullmatch(plain_characters(text).translate(_MINUS))
 
 
 def _marks(parts: re.Match[str] | None) -> list[str]:

@@ -24,7 +24,8 @@ class DataTable:
     """Rows of one length, without titles, footnotes, or empty rows and columns. The first may be a header."""
 
     rows: Sequence[Row]
-    mark: str
+    mark: str  # of decimals, as `cell_number` takes it
+    captions: Sequence[Cell]  # the first cell of each row that was taken for a title or a footnote
 
     def number(self, cell: Cell) -> float:
         return cell_number(cell, self.mark)
@@ -61,11 +62,12 @@ def read_table(path: Path, sheet: str | int | None = None) -> DataTable:
         raise InputError("it is not an Excel workbook, so it has no sheets. Remove 'sheet'.")
     else:
         found, separator = delimited_rows(data)
-    rows = _rectangle(_without_captions(_filled(found)))
+    filled = _filled(found)
+    rows = _rectangle(_without_captions(filled))
+    kept = {row[0].row for row in rows}
     # Semicolons come from places where a point may mark thousands.
-    return DataTable(
-        rows, decimal_mark((cell for row in rows for cell in row), "" if separator == ";" else "?")
-    )
+    mark = decimal_mark((cell for row in rows for cell in row), "" if separator == ";" else "?")
+    return DataTable(rows, mark, [row[0] for row in filled if row[0].row not in kept])
 
 
 def _filled(rows: Iterable[list[Cell]]) -> list[list[Cell]]:

@@ -159,3 +159,17 @@ def test_it_says_what_may_happen_where_no_equilibrium_is_stable():
     dying = model("fatal")
     assert "die out; simulate shows which" in " ".join(repr(sweep.point(dying)).split())
     assert sweep.simulate(dying, 1000).iloc[-1][["S", "I"]].sum() < 1e-9
+
+
+def test_a_model_with_groups_is_shown_as_a_table():
+    result = sweep.point(sweep.load("linked-regions").replace(p=0.9))
+    lines = [line.split() for line in repr(result).splitlines()]
+    start = lines.index(["state", "region", "S", "I"])
+    assert lines[start + 1 : start + 5] == [
+        ["city", "50000", "0"],
+        ["town", "20000", "0"],
+        ["country", "30000", "0"],
+        ["total", "100000", "0"],
+    ]
+    assert "M[city,town] = 60000 is row city, column town." in " ".join(repr(result).split())
+    assert "<span>country</span>" in result._repr_html_()
