@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, place
-from sweep.engine.coordinates import coordinates
+from sweep.engine.coordinates import coordinates, state_labels
 from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import Job
 from sweep.engine.progress import showing_progress
@@ -45,7 +45,8 @@ def sweep_in_memory(
             variable.name: (variable.leading + layout.axes, arrays[variable.name], dict(variable.attributes))
             for variable in layout.variables
         },
-        {name: (name, *labels) for name, labels in coordinates(scenario, layout).items()},
+        {name: (name, *labels) for name, labels in coordinates(scenario, layout).items()}
+        | {name: ("state", labels) for name, labels in state_labels(scenario, layout).items()},
         job.plan.attributes,
     )
     return dataset, sum(tallies, RegimeCounts())

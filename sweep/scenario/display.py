@@ -36,7 +36,7 @@ def scenario_html(model: Model, grid: Grid) -> str:
         html_text("p", f"Infected: {', '.join(infected)}" if infected else ""),
         *(
             html_text("p", f"{name}: {text}")
-            for name, text in (model.indexed.descriptions() if model.indexed else ())
+            for name, text in (model.indexed.descriptions(model.values) if model.indexed else ())
         ),
         html_table(("parameter", "value", "unit", "meaning", "swept over"), parameters),
         *(html_text("p", f"Assumption: {assumption}") for assumption in model.assumptions),

@@ -10,7 +10,14 @@ PATHS = {
 }
 OPEN_MODELS = sorted(PATHS.keys() - {"sir-closed"})
 # These do not reduce to polynomials within the budget.
-SEARCHED = ("power-incidence", "sirs-sigmoid", "ten-age-groups", "ten-patch")
+SEARCHED = (
+    "power-incidence",
+    "sirs-sigmoid",
+    "ten-age-groups",
+    "ten-patch",
+    "age-contacts",
+    "linked-regions",
+)
 
 
 def load(name):

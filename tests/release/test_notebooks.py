@@ -23,6 +23,11 @@ assert course(0.05)["I"][-1] < 1e-3 and course(2)["I"][-1] > 0.5
 """,
     "3-your-own-model": "assert np.allclose(table.required_min, 1 - 1 / (7 * table.beta))",
     "4-a-large-sweep-on-a-cluster": "assert 0 < bistable.min() < bistable.max() < 1",
+    "5-vaccination-across-regions": """
+assert table.required_min.is_monotonic_decreasing
+assert abs(table.required_min.iloc[0] - (1 - 26 / 150)) < 0.001 and abs(table.required_min.iloc[-1] - 0.77) < 0.005
+assert lagging["city"] > 0.95 and lagging["country"] < 0.75
+""",
 }
 
 

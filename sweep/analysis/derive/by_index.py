@@ -157,7 +157,7 @@ class _Calculus:
             return sympy.Symbol(join_name(stem, subscripts))
         if formula.operator == "sum":
             letter, inner = self.entered(formula.operands[0], scope)
-            return _summed(letter, self.value(formula.operands[1], inner))
+            return self.summed(formula.operands[0], letter, self.value(formula.operands[1], inner))
         return _applied(formula.operator, [self.value(operand, scope) for operand in formula.operands])
 
     def vanishes(self, stem: str, subscripts: tuple[str, ...], scope: _Scope) -> bool:
@@ -175,7 +175,9 @@ class _Calculus:
         if formula.operator == "sum":
             letter, inner = self.entered(formula.operands[0], scope)
             return {
-                column: slope if _runs_over(column, letter) else _summed(letter, slope)
+                column: slope
+                if _runs_over(column, letter)
+                else self.summed(formula.operands[0], letter, slope)
                 for column, slope in self.slopes(formula.operands[1], inner).items()
             }
         places = [sympy.Dummy() for _ in formula.operands]
@@ -222,6 +224,11 @@ class _Calculus:
             raise NoIndexedForm
         return line.formula, _Scope(dict(zip(line.letters, subscripts, strict=True)), scope.used)
 
+    def summed(self, index: Expression, letter: str, body: Expr) -> Expr:
+        if any(each.name == letter or _runs_over(each.name, letter) for each in body.free_symbols):
+            return SUM(sympy.Symbol(letter), body)
+        return len(self.model.letters[names_in(index)[0]]) * body
+
     def entered(self, index: Expression, scope: _Scope) -> tuple[str, _Scope]:
         """The letter that a sum is shown with, which is its own unless that is in use."""
         own = names_in(index)[0]
@@ -238,11 +245,7 @@ def _own_scope(line: Line) -> _Scope:
 
 
 def _runs_over(column: str, letter: str) -> bool:
-    return any(each.replace("+", "-").partition("-")[0] == letter for each in split_name(column)[1])
-
-
-def _summed(letter: str, body: Expr) -> Expr:
-    return SUM(sympy.Symbol(letter), body) if body != 0 else body
+    return any(each.replace("+", "-").partition("-")[0].strip() == letter for each in split_name(column)[1])
 
 
 def _applied(operator: str, operands: list[Expr]) -> Expr:

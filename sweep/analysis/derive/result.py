@@ -140,7 +140,8 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
 
 
 def _indexed_sections(derivation: Derivation, formulas: IndexedFormulas) -> Iterator[_Section]:
-    descriptions = derivation.scenario.indexed.descriptions() if derivation.scenario.indexed else ()
+    scenario = derivation.scenario
+    descriptions = scenario.indexed.descriptions(scenario.values) if scenario.indexed else ()
     lines = [
         _Line(
             f"{name}: {text}",

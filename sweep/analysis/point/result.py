@@ -166,7 +166,7 @@ def _summary(result: PointResult) -> Rows:
     split, indexed = _split(result), result.scenario.indexed
     rows: Rows = [
         ("parameters", _assignments(result.parameters)),
-        *(indexed.descriptions() if indexed else ()),
+        *(indexed.descriptions(result.parameters) if indexed else ()),
         *([("r0", _r0(result))] if split else []),
         ("regime", regime),
         *([("new infections", split + " (inferred)" * result.new_infections_inferred)] if split else []),

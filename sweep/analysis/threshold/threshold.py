@@ -103,7 +103,11 @@ def compute_threshold(
 
 def _checked_control(scenario: Scenario, control: str | None) -> str:
     ranged = [name for name, axis in scenario.grid.items() if len(axis.values) > 1]
-    name = spellings(scenario.parameters).get(folded(str(control))) if control is not None else None
+    name = (
+        spellings(scenario.parameters).get(folded(scenario.spelled(str(control))))
+        if control is not None
+        else None
+    )
     if name in ranged:
         return name
     if name is not None:

@@ -164,8 +164,8 @@ class ArrayReader:
             and _matches([row[0] for row in self.rows], down)
         ):
             raise InputError(
-                f"its columns, {_listed(self.rows[0])}, are not the members of {across.name}. If it lists pairs, "
-                'name the columns, as in key = ["from", "to"], column = "value".'
+                f"its columns, {_listed(self.rows[0])}, are not the members of {across.name}. "
+                'If it lists pairs, name the columns, as in key = ["from", "to"], column = "value".'
             )
         columns = self._order(header, shape[1], across, "column")
         if down == across and header and not _is_numbering(header):

@@ -153,8 +153,11 @@ class IndexedModel:
                     subscripts[slot] = label
         return join_name(line.stem, subscripts)
 
-    def descriptions(self) -> Iterator[tuple[str, str]]:
-        """A sentence on each group and array. That of a matrix says which way it is read."""
+    def descriptions(self, values: Mapping[str, float]) -> Iterator[tuple[str, str]]:
+        """A sentence on each group and array. That of a matrix says which way it is read.
+
+        `values` holds the parameters, among which are the elements that have been set.
+        """
         for name, group in self.groups.items():
             labels = group.labels if len(group) <= 6 else (*group.labels[:3], "...", group.labels[-1])
             yield name, f"{', '.join(labels)} ({len(group)} in all), indexed by {', '.join(group.indices)}."
@@ -171,8 +174,9 @@ class IndexedModel:
             if len(groups) == 2:
                 member = (0, min(1, len(groups[1]) - 1))
                 row, column = (group.labels[position] for group, position in zip(groups, member, strict=True))
+                element = member_name(name, groups, member)
+                value = values.get(element, array.at(member, groups))
                 sentence += (
-                    f" The first index is the row: {member_name(name, groups, member)} = "
-                    f"{array.at(member, groups):.6g} is row {row}, column {column}."
+                    f" The first index is the row: {element} = {value:.6g} is row {row}, column {column}."
                 )
             yield name, sentence

@@ -56,7 +56,7 @@ class Inspector:
         self._background.request(lambda: _examine(line, chosen), self._present)
 
     def _say(self, sentence: str) -> None:
-        self.summary.object = markup.tag("h2", "PhaseSpace") + markup.notes([sentence])
+        self.summary.object = markup.tag("h2", "Point") + markup.notes([sentence])
         self.charts.visible = False
 
     def _present(self, view: _PointView) -> None:

@@ -24,7 +24,7 @@ age = { indices = ["i", "j"], size = 4 }
 "S[1]" = "a - force[1]*S[1] - a*S[1]"
 "E[i]" = "a*E[i-1] + force[i]*S[i] - (2 + a)*E[i]"
 "I[i]" = "2*E[i] - (1 + a)*I[i]"
-"R[i]" = "I[i]*exp(-I[i+1]) - a*R[i]"
+"R[i]" = "I[i]*exp(-I[i+1]) - a*sum(j, R[i] - R[j]/8)"
 [parameters]
 C = { over = ["age", "age"], values = [[1, 2, 0, 4], [5, 6, 7, 8], [2, 0, 1, 3], [1, 1, 9, 2]] }
 beta = 3

@@ -122,3 +122,4 @@ def test_a_notebook_shows_the_indices_and_which_way_a_matrix_is_read():
     shown = sweep.load("age-contacts")._repr_html_()
     assert "dI[i]/dt = a[i-1]*I[i-1]" in shown
     assert "C[infant,child] = 1.5 is row infant, column child" in shown
+    assert "C[infant,child] = 7 is row" in sweep.load("age-contacts").replace(**{"C[1,2]": 7})._repr_html_()
