@@ -17,8 +17,10 @@ M = TypeVar("M", bound=Model)
 
 def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M, Grid]:
     parameters, grid, initial = dict(model.parameters), dict(axes), {}
+    uncertainty = dict(model.uncertainty)
     for key, change in changes.items():
         name = _changeable(model, key)
+        uncertainty.pop(name, None)
         with located(name):
             if model.indexed and name not in parameters and name not in model.equations:
                 from sweep.scenario.groups.elements import element_parameter
@@ -39,7 +41,10 @@ def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M
                 grid.pop(name, None)
                 parameters[name] = dataclasses.replace(parameters[name], value=value, assumed=False)
     changed = dataclasses.replace(
-        model, parameters=parameters, initial={**(model.initial or {}), **initial} or None
+        model,
+        parameters=parameters,
+        initial={**(model.initial or {}), **initial} or None,
+        uncertainty=uncertainty,
     )
     if model.indexed and (initial or len(parameters) > len(model.parameters)):
         from sweep.scenario.groups.elements import with_starting_values

@@ -24,6 +24,8 @@ def html_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def scenario_html(model: Model, grid: Grid) -> str:
     formulas = [f"d{key}/dt = {text}" for key, text in _texts(model, "equations").items()]
     formulas += [f"{key} = {text}" for key, text in _texts(model, "definitions").items()]
+    formulas += [f"output {key} = {text}" for key, text in _texts(model, "outputs").items()]
+    formulas += [f"{name} ~ {distribution}" for name, distribution in model.uncertainty.items()]
     infected = model.indexed.infected if model.indexed else model.infected
     parameters = (
         (name, "" if p.assumed else f"{p.value:.10g}", p.unit, p.label, _axis(grid.get(name)))

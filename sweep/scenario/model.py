@@ -1,7 +1,7 @@
 """A model and its values, apart from any file format or grid."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -13,8 +13,19 @@ from sweep.scenario.names import folded, spellings
 
 if TYPE_CHECKING:
     from sweep.scenario.groups.indexed import IndexedModel
+    from sweep.scenario.samples.distributions import Distribution
 
-FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free")
+FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free", "outputs")
+CAPTION_KEYS = ("unit", "label", "symbol")
+
+
+@dataclass(frozen=True)
+class Caption:
+    """What tables and figures say of a name."""
+
+    unit: str = ""
+    label: str = ""
+    symbol: str = ""
 
 
 @dataclass(frozen=True)
@@ -23,6 +34,7 @@ class Parameter:
     unit: str = ""
     label: str = ""
     assumed: bool = False  # it was given an axis but no value, so `value` is the middle of that axis
+    symbol: str = ""
 
 
 @dataclass(frozen=True)
@@ -41,6 +53,11 @@ class Model:
     source: str = ""
     time_unit: str = ""
     assumptions: tuple[str, ...] = ()
+    outputs: Mapping[str, Expression] = field(default_factory=dict)
+    captions: Mapping[str, Caption] = field(
+        default_factory=dict
+    )  # of compartments and outputs, without indices
+    uncertainty: "Mapping[str, Distribution]" = field(default_factory=dict)
     # The model as it was written, if it has groups. The fields above hold it written out, with names like S[3].
     indexed: "IndexedModel | None" = None
     origin: str = field(default="", compare=False)  # where it was read from, for messages
@@ -77,14 +94,31 @@ class Model:
             )
         return found
 
+    def caption(self, name: str) -> Caption:
+        """That of a parameter, array, compartment or output. A member has that of its indexed name."""
+        stem = name.partition("[")[0]
+        named = self.parameters.get(name) or (self.indexed.arrays.get(stem) if self.indexed else None)
+        return Caption(named.unit, named.label, named.symbol) if named else self.captions.get(stem, Caption())
+
     def label(self, name: str) -> str:
-        """A caption: "contact rate beta (1/day)", or with a comma, "recovery rate in town 2, g (1/day)"."""
-        parameter = self.parameters.get(name, Parameter(0.0))
-        meaning = parameter.label.strip()
+        """In words: "contact rate beta (1/day)", or with a comma, "recovery rate in town 2, g (1/day)"."""
+        caption = self.caption(name)
+        meaning = caption.label.strip()
         # Only a word or two can stand straight before the name, and not "strain 2" or "group B".
         if len(meaning.split()) > 2 or re.search(r"(\d|\s\S)$", meaning):
             meaning += ","
-        return " ".join(filter(None, (meaning, name, parameter.unit and f"({parameter.unit})")))
+        return " ".join(filter(None, (meaning, name, caption.unit and f"({caption.unit})")))
+
+    @property
+    def formulas(self) -> dict[str, Expression]:
+        """The definitions and outputs. An output that only shows a compartment or definition adds nothing."""
+        own = {name: formula for name, formula in self.outputs.items() if name not in self.equations}
+        return own | dict(self.definitions)
+
+    def output_values(self, values: Mapping[str, Any], names: Iterable[str] | None = None) -> dict[str, Any]:
+        """The outputs, or those named. `values` has the state, and any parameters that differ from their own."""
+        value_of = Evaluator(self.values | dict(values), self.formulas)
+        return {name: value_of(Name(name)) for name in (self.outputs if names is None else names)}
 
     def start(self, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The [initial] state, with `values` (numbers or arrays) in place of the parameters' own."""

@@ -74,11 +74,11 @@ def bare_key(table: str, key: str) -> str:
     return key.removesuffix("(0)") if table == "initial" else key
 
 
-def check_compartment_name(name: str) -> None:
+def check_result_name(name: str, role: str) -> None:
     if name in STORED_NAMES + COLUMN_NAMES:
         raise InputError(
             f"'{name}' is reserved for a stored variable or a table's column. "
-            f"Rename the compartment, for example to '{name}_'."
+            f"Rename the {role}, for example to '{name}_'."
         )
 
 

@@ -10,10 +10,10 @@ from sweep.scenario.expressions.complexity import Complexity
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.parser import NO_TIME
 from sweep.scenario.expressions.printer import to_text
-from sweep.scenario.expressions.tree import Expression, names_behind, names_in
+from sweep.scenario.expressions.tree import Expression, Name, names_behind, names_in
 from sweep.scenario.grid import Grid, check_grid_size
 from sweep.scenario.model import FORMULA_TABLES, Model
-from sweep.scenario.names import check_axis_name, check_compartment_name
+from sweep.scenario.names import check_axis_name, check_result_name
 
 _NOT_BUILT_IN = {
     "e": "For the exponential write exp(x).",
@@ -25,6 +25,7 @@ _NOT_BUILT_IN = {
 def validate(model: Model, grid: Grid) -> None:
     _check_roles(model, grid)
     _check_compartment_keys(model)
+    _check_outputs(model)
     _check_names(model)
     _check_axes_are_parameters(model)
     _check_complexity(model)
@@ -88,7 +89,7 @@ def _check_roles(model: Model, grid: Grid) -> None:
                 raise InputError(f"{taken} a formula in [definitions]. Rename one.")
     for name in model.equations:
         with located(f"[equations] {name}"):
-            check_compartment_name(name)
+            check_result_name(name, "compartment")
 
 
 def _check_compartment_keys(model: Model) -> None:
@@ -110,11 +111,34 @@ def _check_compartment_keys(model: Model) -> None:
             )
 
 
+def _check_outputs(model: Model) -> None:
+    for name, formula in model.outputs.items():
+        with located(f"[outputs] {name}"):
+            if name in model.parameters:
+                raise InputError(f"'{name}' is already a parameter. Rename one.")
+            if (name in model.equations or name in model.definitions) and formula != Name(name):
+                raise InputError(
+                    f"'{name}' is already a compartment or a definition. Rename the output, or to show that "
+                    f'quantity write {name} = "{name}".'
+                )
+            if name in model.formulas and name not in model.definitions and name in names_in(formula):
+                raise InputError(
+                    "its formula uses its own name. Write it in the compartments and parameters."
+                )
+            check_result_name(name, "output")
+
+
 def _check_names(model: Model) -> None:
     known = {**model.equations, **model.parameters, **model.definitions}
     for table, key, formula in _formulas(model):
         for name in names_in(formula):
-            if name not in known:
+            if name not in known and name in model.outputs:
+                if table != "outputs":
+                    raise InputError(
+                        f"[{table}] {key}: '{name}' is an output, which only other outputs can use. Move its "
+                        f'formula to [definitions], and write {name} = "{name}" in [outputs].'
+                    )
+            elif name not in known:
                 raise InputError(
                     f"[{table}] {key}: unknown name {excerpt(name)} in {excerpt(to_text(formula))}. "
                     + _remedy_for_unknown(name, known)
@@ -158,9 +182,13 @@ def _check_complexity(model: Model) -> None:
         with located(f"[definitions] {name}"):
             complexity.define(name, model.definitions[name])
     for table, name, formula in _formulas(model):
-        if table not in ("definitions", "initial"):
+        if table not in ("definitions", "initial", "outputs"):
             with located(f"[{table}] {name}"):
                 complexity.check(formula)
+    for name in _in_order("outputs", model.formulas) if model.outputs else ():
+        if name not in model.definitions:
+            with located(f"[outputs] {name}"):
+                complexity.define(name, model.outputs[name])
     # Starting values may use one another, so there they act as definitions.
     starting = {**model.definitions, **(model.initial or {})}
     for name in _in_order("initial", starting) if model.initial else ():

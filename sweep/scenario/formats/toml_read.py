@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from sweep.errors import InputError
-from sweep.messages import excerpt, located
+from sweep.messages import did_you_mean, excerpt, located
 from sweep.scenario import limits
 from sweep.scenario.catalogue import bundled_files, find_source
 from sweep.scenario.expressions.numbers import to_formula, to_number
@@ -15,8 +15,9 @@ from sweep.scenario.formats.decoding import decode, read_bytes
 from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEntry, to_document
 from sweep.scenario.formats.toml_text import to_tables
 from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
-from sweep.scenario.model import Parameter
+from sweep.scenario.model import Caption, Parameter
 from sweep.scenario.names import bare_key, declared, folded, spellings
+from sweep.scenario.samples.distributions import Distribution, to_distribution
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.validation import validate
 
@@ -60,8 +61,12 @@ def _resolve(text: str, chain: tuple[Path, ...]) -> Scenario:
             base = _from_file(_included(document.model.strip(), chain), chain)
     _check_counts(document, base)
     if document.groups or base.indexed:
-        return _build_indexed(document, base, chain[-1].parent if chain else None)
-    return _build(document, base)
+        scenario = _build_indexed(document, base, chain[-1].parent if chain else None)
+    else:
+        scenario = _build(document, base)
+    return dataclasses.replace(
+        scenario, captions=_captions(document, scenario), uncertainty=_uncertainty(document, scenario)
+    )
 
 
 def _included(reference: str, chain: tuple[Path, ...]) -> Path:
@@ -77,10 +82,11 @@ def _included(reference: str, chain: tuple[Path, ...]) -> Path:
 
 def _build(document: Document, base: Scenario) -> Scenario:
     """The document's entries override the base's one by one, except that a grid replaces the grid."""
-    known = spellings([*base.equations, *base.parameters, *base.definitions])
+    known = spellings([*base.equations, *base.parameters, *base.definitions, *base.outputs])
     equations = _declare("equations", document.equations, known)
     definitions = _declare("definitions", document.definitions, known)
     entries = _declare("parameters", document.parameters, known)
+    outputs = _declare("outputs", document.formulas("outputs"), known)
     axes = _declare("grid", document.grid or {}, dict(known))
     known = spellings(axes) | known
     redefined = {*equations, *definitions}
@@ -103,6 +109,7 @@ def _build(document: Document, base: Scenario) -> Scenario:
         or None,
         initial={**(base.initial or {}), **formulas("initial", document.initial)} or None,
         disease_free=disease_free,
+        outputs={**base.outputs, **formulas("outputs", outputs)},
         grid=grid,
     )
 
@@ -127,17 +134,21 @@ def _build_indexed(document: Document, base: Scenario, folder: Path | None) -> S
         if document.grid is None
         else _grid(named("grid", document.grid))
     )
+    elements = named("uncertainty", {key: None for key in document.uncertainty if "[" in key})
+    uncertain = [*(name for name in base.uncertainty if "[" in name), *elements]
     inherited = _without(base.parameters, {*indexed.shapes})
     for name in [name for name in inherited if "[" in name]:
         stem = name.partition("[")[0]
         if not base.indexed or indexed.arrays.get(stem) is not base.indexed.arrays[stem]:
             del inherited[name]  # its array is given anew
-    for name in (*inherited, *entries, *grid):
+    for name in (*inherited, *entries, *grid, *uncertain):
         if "[" in name:
             with located(name):
                 inherited.setdefault(name, element_parameter(indexed, name))
     # The order is that of the file, so that the text written from this scenario reads back the same.
-    order = dict.fromkeys([*(name for name in base.parameters if name in inherited), *entries, *grid])
+    order = dict.fromkeys(
+        [*(name for name in base.parameters if name in inherited), *entries, *grid, *uncertain]
+    )
     parameters = _parameters(entries, inherited, grid)
     return dataclasses.replace(
         _with_texts(document, base),
@@ -153,11 +164,41 @@ def _with_texts(document: Document, base: Scenario) -> Scenario:
     return dataclasses.replace(base, **texts, assumptions=assumptions)
 
 
+def _captions(document: Document, scenario: Scenario) -> dict[str, Caption]:
+    captions = dict(scenario.captions)
+    for table, names in (("compartments", scenario.equations), ("outputs", scenario.outputs)):
+        stems = spellings(name.partition("[")[0] for name in names)
+        for key, entry in getattr(document, table).items():
+            if (stem := stems.get(folded(key.partition("[")[0]))) is None:
+                raise InputError(
+                    f"[{table}]: {excerpt(key)} is not a compartment. {did_you_mean(key, stems.values())}"
+                )
+            if table == "compartments" and scenario.spelled(key) in names and "[" in key:
+                raise InputError(f"[{table}] {key}: all members share one entry. Write it for {stem}.")
+            captions[stem] = dataclasses.replace(captions.get(stem, Caption()), **entry.texts)
+    return {name: caption for name, caption in captions.items() if caption != Caption()}
+
+
+def _uncertainty(document: Document, scenario: Scenario) -> dict[str, Distribution]:
+    found = {name: each for name, each in scenario.uncertainty.items() if name in scenario.parameters}
+    known = spellings(scenario.parameters)
+    for key, entry in document.uncertainty.items():
+        with located(f"[uncertainty] {key[: limits.NAME_LENGTH]}"):
+            if (name := known.get(folded(scenario.spelled(key)))) is None:
+                hint = scenario.indexed and scenario.indexed.hint(key)
+                raise InputError(
+                    f"there is no such parameter. {hint or did_you_mean(key, scenario.parameters)}"
+                )
+            found[name] = to_distribution(entry)
+    return found
+
+
 def _check_counts(document: Document, base: Scenario) -> None:
     for table, what, most in (
         ("equations", "compartments", limits.COMPARTMENTS),
         ("parameters", "parameters", limits.PARAMETERS),
         ("definitions", "definitions", limits.DEFINITIONS),
+        ("outputs", "outputs", limits.OUTPUTS),
     ):
         count = len({*getattr(document, table), *(() if base.indexed else getattr(base, table))})
         if count > most:
@@ -235,6 +276,5 @@ def _parameters(
                 parameter = dataclasses.replace(parameter, value=grid[name].middle)
             elif parameter.assumed:
                 raise InputError("it has no value. Give it one, or an axis in [grid].")
-        texts = entry.model_dump(include={"unit", "label"}, exclude_none=True)
-        parameters[name] = dataclasses.replace(parameter, **texts)
+        parameters[name] = dataclasses.replace(parameter, **entry.texts)
     return parameters

@@ -32,6 +32,19 @@ def _as_parameter(value: object) -> object:
     return value if isinstance(value, dict) else {"value": value}
 
 
+def _or_only(key: str) -> BeforeValidator:
+    """An entry that is not a table stands for this one key."""
+    return BeforeValidator(lambda value: value if isinstance(value, dict) else {key: value})
+
+
+def _as_distribution(value: object) -> object:
+    if isinstance(value, list) and len(value) == 2:
+        return {"low": value[0], "high": value[1]}
+    if not isinstance(value, dict):
+        raise ValueError('{ distribution = "uniform", low = 0.5, high = 1.3 }')
+    return value
+
+
 def _as_axis(value: object) -> object:
     if not isinstance(value, dict | list):
         raise ValueError("{ start = 0, stop = 1, num = 101 } or a list of values")
@@ -60,10 +73,22 @@ class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True)
 
 
-class ParameterEntry(_Table):
-    value: Scalar | None = None
+class CaptionEntry(_Table):
     unit: str | None = None
     label: str | None = None
+    symbol: str | None = None
+
+    @property
+    def texts(self) -> dict[str, Any]:
+        return self.model_dump(include=set(CaptionEntry.model_fields), exclude_none=True)
+
+
+class OutputEntry(CaptionEntry):
+    formula: Scalar
+
+
+class ParameterEntry(CaptionEntry):
+    value: Scalar | None = None
     over: Names | None = None
     values: Any = None
     file: str | None = None
@@ -74,7 +99,7 @@ class ParameterEntry(_Table):
 
     @property
     def is_array(self) -> bool:
-        return bool(self.model_fields_set - {"value", "unit", "label"})
+        return bool(self.model_fields_set - {"value", *CaptionEntry.model_fields})
 
 
 class GroupEntry(_Table):
@@ -112,9 +137,23 @@ class Document(_Table):
     initial: dict[str, Scalar] = {}
     disease_free: dict[str, Scalar] | None = None
     grid: dict[str, Annotated[AxisEntry, BeforeValidator(_as_axis)]] | None = None
+    compartments: dict[str, Annotated[CaptionEntry, _or_only("label")]] = {}
+    outputs: dict[str, Annotated[OutputEntry, _or_only("formula")]] = {}
+    uncertainty: dict[str, Annotated[dict[str, Scalar], BeforeValidator(_as_distribution)]] = {}
+
+    def formulas(self, table: str) -> Mapping[str, float | str]:
+        if table == "outputs":
+            return {key: entry.formula for key, entry in self.outputs.items()}
+        return getattr(self, table) or {}
 
 
-_ENTRIES: dict[object, type[_Table]] = {"parameters": ParameterEntry, "grid": AxisEntry, "groups": GroupEntry}
+_ENTRIES: dict[object, type[_Table]] = {
+    "parameters": ParameterEntry,
+    "grid": AxisEntry,
+    "groups": GroupEntry,
+    "compartments": CaptionEntry,
+    "outputs": OutputEntry,
+}
 _EXPECTED = {
     "string_type": "text in quotes",
     "list_type": 'a list, as in ["E", "I"]',
@@ -154,6 +193,8 @@ def _explain(error: ErrorDetails) -> str:
         cause = f"unknown key {excerpt(key)}. {did_you_mean(key, known)}"
         if key in AxisEntry.model_fields and path[:1] == ["parameters"]:
             cause += " A range belongs in [grid]."
+    elif error["type"] == "missing":
+        cause = f"'{path[-1]}' is missing. Add it."
     else:
         expected = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
         cause = f"{excerpt(error['input'])} has the wrong type. Write {expected}."

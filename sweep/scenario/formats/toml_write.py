@@ -7,7 +7,7 @@ import tomli_w
 
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.grid import Axis, Grid, natural_scale, spaced_values
-from sweep.scenario.model import FORMULA_TABLES, Model, Parameter
+from sweep.scenario.model import CAPTION_KEYS, FORMULA_TABLES, Caption, Model, Parameter
 
 if TYPE_CHECKING:
     from sweep.scenario.groups.group import Array, Group
@@ -28,7 +28,23 @@ def scenario_text(model: Model, grid: Grid) -> str:
         tables |= {"infected": indexed.infected} if model.infected else {}
         groups = {name: _group(group) for name, group in indexed.groups.items()}
         parameters |= {name: _array(array, indexed.over(name)) for name, array in indexed.arrays.items()}
-    inline = {"groups": groups, "parameters": parameters, "grid": axes}
+    outputs = {}
+    for key, formula in tables.pop("outputs", {}).items():
+        texts = _texts(model.caption(key))
+        outputs[key] = {"formula": formula, **texts} if texts else formula
+    compartments = dict.fromkeys(name.partition("[")[0] for name in model.equations)
+    inline: dict[str, dict[str, Any]] = {
+        "groups": groups,
+        "compartments": {
+            name: _texts(model.captions[name]) for name in compartments if name in model.captions
+        },
+        "outputs": outputs,
+        "parameters": parameters,
+        "uncertainty": {
+            name: {"distribution": each.kind, **each.arguments} for name, each in model.uncertainty.items()
+        },
+        "grid": axes,
+    }
     return tomli_w.dumps(tables) + "".join(_inline_table(*pair) for pair in inline.items())
 
 
@@ -71,12 +87,15 @@ def _array(array: "Array", groups: "tuple[Group, ...]") -> object:
         for group in reversed(groups):
             values = [_Row(values[start : start + len(group)]) for start in range(0, len(values), len(group))]
         (values,) = values
-    texts = {key: text for key, text in (("unit", array.unit), ("label", array.label)) if text}
-    return {"over": _Row(array.over), **texts, "values": values}
+    return {"over": _Row(array.over), **_texts(array), "values": values}
+
+
+def _texts(named: "Array | Caption | Parameter") -> dict[str, str]:
+    return {key: text for key in CAPTION_KEYS if (text := getattr(named, key))}
 
 
 def _parameter(parameter: Parameter) -> object:
-    texts = {key: text for key, text in (("unit", parameter.unit), ("label", parameter.label)) if text}
+    texts = _texts(parameter)
     if parameter.assumed:
         return texts
     return {"value": parameter.value, **texts} if texts else parameter.value

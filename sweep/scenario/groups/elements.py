@@ -33,7 +33,7 @@ def element_parameter(model: IndexedModel, name: str) -> Parameter:
         raise InputError("no array has this element any more. Give a [grid] without it.")
     stem, member = found
     array = model.arrays[stem]
-    return Parameter(array.at(member, model.over(stem)), array.unit, array.label)
+    return Parameter(array.at(member, model.over(stem)), array.unit, array.label, symbol=array.symbol)
 
 
 def with_starting_values(model: IndexedModel, values: Mapping[str, Expression]) -> IndexedModel:

@@ -112,7 +112,7 @@ def to_array(entry: ParameterEntry, over: Sequence[Group], folder: Path | None) 
         raise InputError("only a matrix can be transposed. Remove 'transpose'.")
     order = list(reversed(over)) if entry.transpose else over
     inline = entry.value if entry.values is None else entry.values
-    array = Array(tuple(group.name for group in over), 0.0, entry.unit or "", entry.label or "")
+    array = Array(tuple(group.name for group in over), 0.0, **entry.texts)
     if entry.file is not None:
         origin = entry.file + (f", sheet {entry.sheet}" if entry.sheet is not None else "")
         with located(origin):

@@ -46,6 +46,7 @@ def written_out(model: IndexedModel, parameters: Collection[str]) -> dict[str, A
         "new_infections": tables.get("new_infections") or None,
         "initial": tables.get("initial") or None,
         "disease_free": tables.get("disease_free"),
+        "outputs": tables["outputs"],
     }
 
 
@@ -54,6 +55,7 @@ def check_size(model: IndexedModel) -> None:
     for table, what, most in (
         ("equations", "compartments", limits.COMPARTMENTS),
         ("definitions", "definitions", limits.INDEXED_DEFINITIONS),
+        ("outputs", "outputs", limits.OUTPUTS),
     ):
         stems = {line.stem for line in model.lines[table]}
         count = sum(math.prod(map(len, model.over(stem))) for stem in stems)

@@ -46,6 +46,7 @@ class Array:
     values: float | tuple[float, ...]  # one for all, or row by row
     unit: str = ""
     label: str = ""
+    symbol: str = ""
     origin: str = field(default="", compare=False)  # the file that it came from, and how
 
     def at(self, member: Member, groups: Sequence[Group]) -> float:

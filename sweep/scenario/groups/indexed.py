@@ -12,7 +12,7 @@ from sweep.scenario.groups.subscripts import read_subscript
 from sweep.scenario.names import folded, spellings
 
 # These say which groups a name runs over, and need a line for every member. In the others the rest are 0.
-DECLARING_TABLES = ("equations", "definitions")
+DECLARING_TABLES = ("equations", "definitions", "outputs")
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Line:
 class IndexedModel:
     groups: Mapping[str, Group]
     arrays: Mapping[str, Array]
-    shapes: Mapping[str, tuple[str, ...]]  # the groups of each compartment, definition and array
+    shapes: Mapping[str, tuple[str, ...]]  # the groups of each compartment, definition, output and array
     lines: Mapping[str, tuple[Line, ...]]  # by table
     infected: tuple[str, ...]
 

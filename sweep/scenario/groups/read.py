@@ -29,12 +29,12 @@ def read_indexed(document: Document, base: Model, folder: Path | None) -> Indexe
     old = base.indexed or _as_indexed(base)
     groups = _groups(document, old, folder)
     known = spellings([*old.shapes, *base.parameters])
-    keys = {table: _keys(table, getattr(document, table), known) for table in DECLARING_TABLES}
+    keys = {table: _keys(table, document.formulas(table), known) for table in DECLARING_TABLES}
     entries = _keys("parameters", document.parameters, known)
     known = spellings(split_name(key)[0].strip() for key in document.grid or ()) | known
     for table in FORMULA_TABLES:
         if table not in keys:
-            keys[table] = _keys(table, getattr(document, table) or (), dict(known))
+            keys[table] = _keys(table, document.formulas(table), dict(known))
     parameters = {key: stem for key, (stem, subscripts) in entries.items() if not subscripts}
 
     old = _without_redeclared(old, keys, parameters.values())
@@ -48,7 +48,7 @@ def read_indexed(document: Document, base: Model, folder: Path | None) -> Indexe
     lines = {}
     for table in FORMULA_TABLES:
         if table in old.lines or getattr(document, table) is not None:
-            own = _lines(table, keys[table], getattr(document, table) or {}, model, known)
+            own = _lines(table, keys[table], document.formulas(table), model, known)
             inherited = [line for line in old.lines.get(table, ()) if _still_holds(table, line, old, model)]
             lines[table] = tuple({line.pattern: line for line in (*inherited, *own)}.values())
     named = old.infected if document.infected is None else document.infected
@@ -63,7 +63,7 @@ def _without_redeclared(
     old: IndexedModel, keys: Mapping[str, Keys], parameters: Iterable[str]
 ) -> IndexedModel:
     """Without the arrays that are given anew, and the definitions that become something else."""
-    compartments, defined = ({stem for stem, _ in keys[table].values()} for table in DECLARING_TABLES)
+    compartments, defined, _ = ({stem for stem, _ in keys[table].values()} for table in DECLARING_TABLES)
     taken = {*compartments, *parameters}
     definitions = tuple(line for line in old.lines["definitions"] if line.stem not in taken)
     arrays = {name: array for name, array in old.arrays.items() if name not in taken | defined}
@@ -76,7 +76,8 @@ def _as_indexed(base: Model) -> IndexedModel:
         for table in FORMULA_TABLES
         if (formulas := getattr(base, table)) is not None
     }
-    return IndexedModel({}, {}, dict.fromkeys([*base.equations, *base.definitions], ()), lines, base.infected)
+    shapes = dict.fromkeys([*base.equations, *base.definitions, *base.outputs], ())
+    return IndexedModel({}, {}, shapes, lines, base.infected)
 
 
 def _groups(document: Document, old: IndexedModel, folder: Path | None) -> dict[str, Group]:
@@ -149,6 +150,8 @@ def _shapes(keys: Mapping[str, Keys], kept: Shapes, groups: Mapping[str, Group])
             by_stem.setdefault(stem, []).append(subscripts)
         for stem, written in by_stem.items():
             with located(f"[{table}] {stem}"):
+                if stem in shapes and table == "outputs":  # it shows that compartment or definition
+                    continue
                 if stem in shapes:
                     raise InputError(f"'{stem}' is already a compartment in [equations]. Rename one.")
                 if len({len(each) for each in written}) > 1:
@@ -182,7 +185,7 @@ def _check_roles(shapes: Shapes, parameters: Iterable[str]) -> None:
     for name in parameters:
         if name in shapes:
             raise InputError(
-                f"[parameters] {name}: '{name}' is already a compartment or a definition. Rename one; "
+                f"[parameters] {name}: '{name}' is already a compartment, definition or output. Rename one; "
                 "a starting value belongs in [initial]."
             )
 
