@@ -16,7 +16,7 @@ class Total:
     dropped: int
 
     def weighted_sum(self, states: Sequence[Node]) -> Node:
-        return total(weight * state for weight, state in zip(self.weights, states, strict=True))
+        return total(weight * state for weight, state in zip(self.weights, states, strict=True) if weight)
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,9 @@ def with_laws(rates: Sequence[Node], laws: Sequence[Law], states: Sequence[Node]
 
 def within(matrix: Matrix, totals: Sequence[Total], kept: Sequence[int]) -> Matrix:
     """The Jacobian of the compartments `kept`, while the totals do not change."""
+    holding = {j: [each for each in totals if each.weights[j]] for j in kept}
     return [
-        [row[j] - total(each.weights[j] * row[each.dropped] for each in totals) for j in kept]
+        [row[j] - total(each.weights[j] * row[each.dropped] for each in holding[j]) for j in kept]
         for row in (matrix[index] for index in kept)
     ]
 

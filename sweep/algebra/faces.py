@@ -1,12 +1,17 @@
 """Which sets of infected compartments can persist without the others. The numerical search visits each."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
+from functools import cache, partial
+from typing import TypeAlias
 
 from sweep.algebra.graph import ONE, ZERO, Node, dependents, derivative, ordered, substitute
 from sweep.algebra.system import System
 
 MOST_FACES = 1024
+
+Members: TypeAlias = frozenset[int]
+Closure: TypeAlias = Callable[[Members], Members]  # adds whatever these members feed
 
 
 @dataclass(frozen=True)
@@ -34,29 +39,37 @@ def coefficients_of(system: System) -> list[Node]:
 def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[Invasion]] | None:
     """The disease-free face, then the others by rising size. None if there are more than MOST_FACES."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
-    imported = _closure(system, rates, frozenset())
-    reach = {index: _closure(system, rates, imported | {index}) for index in system.infected}
-    groups = {
-        closure: frozenset(index for index in reach if reach[index] == closure) for closure in reach.values()
-    }
-    lineages = {
-        closure: group
-        for closure, group in groups.items()
-        if closure == imported or _reproduces(system, rates, group)
-    }
-    supports = {imported}
-    for closure in lineages:
-        supports |= {
-            _closure(system, rates, support | closure) for support in supports if not closure <= support
-        }
-        if len(supports) > MOST_FACES:
+    closure = cache(partial(_closure, system, rates))
+    lineages = lineages_of(system.infected, closure, partial(_reproduces, system, rates))
+    faces = combinations_of(lineages, closure, MOST_FACES)
+    if faces is None:
+        return None
+    return faces, _invasions(faces, {group: fed for fed, group in lineages.items()})
+
+
+def lineages_of(
+    members: Collection[int], closure: Closure, reproduces: Callable[[Members], bool]
+) -> dict[Members, Members]:
+    """Each group whose members all feed one another and that can persist, under everything that it feeds."""
+    imported = closure(frozenset())
+    reach = {index: closure(imported | {index}) for index in members}
+    groups = {fed: frozenset(index for index in reach if reach[index] == fed) for fed in reach.values()}
+    return {fed: group for fed, group in groups.items() if fed == imported or reproduces(group)}
+
+
+def combinations_of(lineages: Mapping[Members, Members], closure: Closure, most: int) -> list[Face] | None:
+    """The face without any lineage, then the others by rising size. None if there are more than `most`."""
+    supports = {closure(frozenset())}
+    for fed in lineages:
+        supports |= {closure(support | fed) for support in supports if not fed <= support}
+        if len(supports) > most:
             return None
     faces = [Face(frozenset(), ())]
     for support in sorted(supports - {frozenset()}, key=lambda support: (len(support), sorted(support))):
-        inside = [closure for closure in lineages if closure <= support]
-        roots = (closure for closure in inside if not any(closure < other for other in inside))
-        faces.append(Face(support, tuple(lineages[closure] for closure in roots)))
-    return faces, _invasions(faces, {group: closure for closure, group in lineages.items()})
+        inside = [fed for fed in lineages if fed <= support]
+        roots = (fed for fed in inside if not any(fed < other for other in inside))
+        faces.append(Face(support, tuple(lineages[fed] for fed in roots)))
+    return faces
 
 
 def _invasions(faces: list[Face], reach: dict[frozenset[int], frozenset[int]]) -> list[Invasion]:

@@ -5,9 +5,9 @@ derivatives grow only linearly.
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from functools import reduce
+from functools import lru_cache, reduce
 from threading import Lock
 from typing import Union
 from weakref import WeakValueDictionary
@@ -18,6 +18,7 @@ Operand = Union["Node", int, float, Fraction]
 
 _LARGEST_EXPANDED_POWER = 64
 _LARGEST_FOLDED_BITS = 4096
+_MOST_FACTORS = 100
 
 
 class Node:
@@ -74,9 +75,10 @@ _nodes_lock = Lock()
 def _intern(op: str, args: tuple[Node, ...] = (), name: str = "", value: Fraction = Fraction(0)) -> Node:
     key = (op, name, value.numerator, value.denominator, *map(id, args))
     with _nodes_lock:
-        return _nodes.setdefault(key, Node(op, args, name, value))
+        return _nodes.get(key) or _nodes.setdefault(key, Node(op, args, name, value))
 
 
+@lru_cache(maxsize=256)
 def constant(value: float | Fraction) -> Node:
     return _intern("constant", value=Fraction(value))
 
@@ -113,12 +115,13 @@ def is_kink(node: Node) -> bool:
 
 
 def total(terms: Iterable[Operand]) -> Node:
-    return reduce(Node.__add__, terms, ZERO)
+    return reduce(Node.__add__, (term for term in terms if term is not ZERO), ZERO)
 
 
 def build(op: str, *operands: Operand) -> Node:
-    args = tuple(item if isinstance(item, Node) else constant(item) for item in operands)
-    return _folded(op, args) or _simplified(op, args) or _intern(op, args)
+    args = tuple([item if isinstance(item, Node) else constant(item) for item in operands])
+    folded = _folded(op, args) if args[0].op == args[-1].op == "constant" else None
+    return folded or _simplified(op, args) or _intern(op, args)
 
 
 def _folded(op: str, args: tuple[Node, ...]) -> Node | None:
@@ -230,18 +233,39 @@ def derivative(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[
     rates = dict(direction)
     for node in ordered(outputs):
         if node not in rates and any(arg in rates for arg in node.args):
-            rates[node] = _chain_rule(node, lambda arg: rates.get(arg, ZERO))
+            rates[node] = _chain_rule(node, rates)
     return [rates.get(node, ZERO) for node in outputs]
 
 
+def variables_under(outputs: Iterable[Node], variables: Sequence[Node]) -> dict[Node, frozenset[int]]:
+    """For each node under the outputs that holds any of the variables, which ones. Arguments come first."""
+    numbers = {variable: frozenset([number]) for number, variable in enumerate(variables)}
+    found: dict[Node, frozenset[int]] = {}
+    for node in ordered(outputs):
+        if node in numbers:
+            found[node] = numbers[node]
+        elif held := [found[arg] for arg in node.args if arg in found]:
+            found[node] = held[0].union(*held[1:]) if len(held) > 1 else held[0]
+    return found
+
+
 def jacobian(outputs: Sequence[Node], variables: Sequence[Node]) -> Matrix:
-    columns = [derivative(outputs, {variable: ONE}) for variable in variables]
-    return [[column[row] for column in columns] for row in range(len(outputs))]
+    columns: list[dict[Node, Node]] = [{variable: ONE} for variable in variables]
+    for node, numbers in variables_under(outputs, variables).items():
+        for rates in map(columns.__getitem__, numbers):
+            if node not in rates:
+                rates[node] = _chain_rule(node, rates)
+    return [[column.get(output, ZERO) for column in columns] for output in outputs]
 
 
-def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:
+def _chain_rule(node: Node, rates: Mapping[Node, Node]) -> Node:
+    def rate(arg: Node) -> Node:
+        return rates.get(arg, ZERO)
+
     a, b = node.args[0], node.args[-1]
     match node.op:
+        case "add" if a not in rates or b not in rates:
+            return rate(b) if a not in rates else rate(a)
         case "add" | "sub" | "neg":
             return build(node.op, *map(rate, node.args))
         case "mul":
@@ -258,3 +282,32 @@ def _chain_rule(node: Node, rate: Callable[[Node], Node]) -> Node:
         case "abs":
             return choose(a, -rate(a), rate(a))
     return choose(a, rate(node.args[1]), rate(b))
+
+
+def factors_of(node: Node) -> tuple[list[Node], list[Node]]:
+    """Those above and those below the line."""
+    above: list[Node] = []
+    below: list[Node] = []
+    pending = [(node, above, below)]
+    while pending:
+        factor, same, other = pending.pop()
+        if len(above) + len(below) + len(pending) > _MOST_FACTORS:
+            same.append(factor)
+        elif factor.op == "neg":
+            same.append(constant(-1))
+            pending.append((factor.args[0], same, other))
+        elif factor.op in ("mul", "div"):
+            pending.append(
+                (factor.args[1], same, other) if factor.op == "mul" else (factor.args[1], other, same)
+            )
+            pending.append((factor.args[0], same, other))
+        else:
+            same.append(factor)
+    return above, below
+
+
+def product_of(factors: Sequence[Node]) -> Node:
+    result = ONE
+    for factor in factors:
+        result = result * factor
+    return result

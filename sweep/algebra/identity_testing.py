@@ -53,6 +53,10 @@ def _value(node: Node, args: list[int], seed: int) -> int:
     return random.Random(f"{seed} {node.op} {node.name} {args}").randrange(1, _PRIME)
 
 
+def rank(samples: Sequence[Sequence[int]]) -> int:
+    return int(nmod_mat(samples, _PRIME).rank())
+
+
 def generic_rank(matrix: Sequence[Sequence[Node]]) -> int:
     if not matrix or not matrix[0]:
         return 0

@@ -19,17 +19,41 @@ def at_disease_free(system: System, matrix: Sequence[Sequence[Node]]) -> Matrix:
     return [[next(free) for _ in row] for row in matrix]
 
 
+def entered_compartments(system: System) -> list[int]:
+    """The places, among the infected, of those that receive new infections at a disease-free state."""
+    transmissions = at_disease_free(system, system.transmissions)
+    return [i for i, row in enumerate(transmissions) if any(entry is not ZERO for entry in row)]
+
+
+def bordered_matrix(system: System) -> Matrix:
+    """[[V, E], [F, 0]], where E picks the entered compartments. Eliminating V leaves minus the next generation."""
+    entered, transmissions = entered_compartments(system), at_disease_free(system, system.transmissions)
+    rows = [
+        *_transitions_beside(system, entered),
+        *([*transmissions[i], *[ZERO] * len(entered)] for i in entered),
+    ]
+    return _at_given(system, rows)
+
+
+def _transitions_beside(system: System, entered: Sequence[int]) -> Matrix:
+    transitions = at_disease_free(system, system.transitions)
+    return [[*row, *(constant(i == j) for j in entered)] for i, row in enumerate(transitions)]
+
+
+def _at_given(system: System, matrix: Matrix) -> Matrix:
+    given = dict(zip(system.states, system.given, strict=False))
+    entries = iter(substitute([entry for row in matrix for entry in row], given))
+    return [[next(entries) for _ in row] for row in matrix]
+
+
 def next_generation_matrix(system: System) -> Matrix:
     """F V^-1 on the compartments that receive new infections, at the given or else any disease-free state."""
     if not system.transmits:
         return [[UNDEFINED]]
     transmissions = at_disease_free(system, system.transmissions)
     size = len(transmissions)
-    entered = [i for i in range(size) if any(entry is not ZERO for entry in transmissions[i])]
-    rows = [
-        [*row, *(constant(i == j) for j in entered)]
-        for i, row in enumerate(at_disease_free(system, system.transitions))
-    ]
+    entered = entered_compartments(system)
+    rows = _transitions_beside(system, entered)
     # V is an M-matrix, for which elimination needs no pivoting.
     for k in range(size):
         if not system.reading.equations.infection_ends and vanishing([rows[k][k]])[0]:
@@ -37,20 +61,26 @@ def next_generation_matrix(system: System) -> Matrix:
         for i in range(k + 1, size):
             if rows[i][k] is not ZERO:
                 factor = rows[i][k] / rows[k][k]
-                rows[i] = [own - factor * pivot for own, pivot in zip(rows[i], rows[k], strict=True)]
+                rows[i] = [
+                    own if pivot is ZERO else own - factor * pivot
+                    for own, pivot in zip(rows[i], rows[k], strict=True)
+                ]
     columns = []
     for column in range(size, size + len(entered)):
         time_spent = [ZERO] * size
         for k in reversed(range(size)):
-            later = total(rows[k][j] * time_spent[j] for j in range(k + 1, size))
+            later = total(rows[k][j] * time_spent[j] for j in range(k + 1, size) if rows[k][j] is not ZERO)
             time_spent[k] = (rows[k][column] - later) / rows[k][k]
         columns.append(time_spent)
-    given = dict(zip(system.states, system.given, strict=False))
     matrix = [
         [
-            total(rate * time for rate, time in zip(transmissions[i], column, strict=True))
+            total(
+                rate * time
+                for rate, time in zip(transmissions[i], column, strict=True)
+                if ZERO not in (rate, time)
+            )
             for column in columns
         ]
         for i in entered
     ]
-    return [substitute(row, given) for row in matrix] if given else matrix
+    return _at_given(system, matrix)

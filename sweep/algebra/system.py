@@ -128,9 +128,7 @@ class System:
             for j, entry in zip(kept, row, strict=True)
         }
         sums = {
-            (each.dropped, j): total(
-                weight * row[j] for weight, row in zip(each.weights, matrix, strict=True)
-            )
+            (each.dropped, j): each.weighted_sum([row[j] for row in matrix])
             for each in totals
             for j in dropped
         }

@@ -15,6 +15,7 @@ from sweep.kernels.jit.lanes import (
     false_mask,
     lanes,
     maximum,
+    minimum,
     sqrt,
     where,
 )
@@ -33,7 +34,7 @@ from sweep.kernels.jit.memory import (
 )
 from sweep.kernels.linalg.lu import exchange
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, report_spectrum
-from sweep.kernels.solutions import OUTPUTS
+from sweep.kernels.solutions import OUTPUTS, R0, SPECTRA, STABILITY, SUMMARY
 from sweep.kernels.workspace import (
     BRANCH,
     CONTINUUM,
@@ -45,6 +46,7 @@ from sweep.kernels.workspace import (
     ON_BOUNDARY,
     POPULATION,
     REPORT,
+    UNLISTED,
     UNSOLVED,
     Sizes,
     Workspace,
@@ -62,6 +64,8 @@ NEEDS_SIGNS = 2  # the count of equilibria is in doubt
 NEEDS_DIGITS = 4
 ON_A_BIFURCATION = 8  # marginal whatever the doubtful candidates turn out to be
 OVERFLOWS = 16
+
+_MOST_COUNTED = 2**16 - 1
 
 _DISEASE_FREE, _ENDEMIC, _BISTABLE, _UNSTABLE, _NO_EQUILIBRIUM, _MARGINAL, _FAILED = map(
     float, list(Regime)[1:]
@@ -89,6 +93,8 @@ class Batch(Record):
     locator: int
     counted: int  # 1 if the locator certifies the number of equilibria
     n_branches: int
+    n_settled: int
+    needs: int
     out: Outputs
     status_flags: int
 
@@ -112,10 +118,12 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
         for flag in range(N_FLAGS):
             work.flags[flag] = 0
         _call_locate(batch.locate, batch.locator, work, start, count)
-        n_occupied = _judge_slots(work)
-        r0, growth = _take_r0(work, n_occupied)
-        store(batch.out.r0, start, count, r0)
-        store(batch.out.disease_free_growth, start, count, growth)
+        n_occupied = _judge_slots(work, batch.needs)
+        defined, growth = _choose_disease_free(work, n_occupied)
+        if batch.needs & R0:
+            store(batch.out.r0, start, count, _r0(work, defined))
+        if batch.needs & SPECTRA:
+            store(batch.out.disease_free_growth, start, count, growth)
         status_flags = _summarise(batch, work, n_occupied, start, count)
         if batch.n_branches:
             status_flags += OVERFLOWS * as_float(_number_branches(work, n_occupied, batch.n_branches))
@@ -125,7 +133,7 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
 
 
 @jit_inline
-def _judge_slots(work: Workspace) -> int:
+def _judge_slots(work: Workspace, needs: int) -> int:
     """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
     model, n_occupied = work.model, 0
     for number in range(work.n_slots):
@@ -141,15 +149,21 @@ def _judge_slots(work: Workspace) -> int:
             population += states[index]
         slot[INFECTION], slot[POPULATION], slot[BRANCH] = infection_of(model, states), population, NAN
         matrix = model.disease_free if number < work.n_disease_free else model.endemic
-        report_spectrum(matrix, work.inputs, exists, slot + REPORT, work.scratch)
+        if needs & STABILITY:
+            report_spectrum(
+                matrix, work.inputs, exists, slot + REPORT, work.scratch, int(not needs & SPECTRA)
+            )
+        else:
+            slot[REPORT + LEADING], slot[REPORT + VERDICT], slot[REPORT + SINGULAR] = -1, -1, 0
     return n_occupied
 
 
 @jit_inline
-def _take_r0(work: Workspace, n_occupied: int) -> tuple[Lanes, Lanes]:
+def _choose_disease_free(work: Workspace, n_occupied: int) -> tuple[Mask, Lanes]:
     """Gives branch 0 to the disease-free state that is stable without the disease and most populous.
 
     Where the scenario gives a state, r0 is taken there, and branch 0 is the one nearest to it.
+    Leaves branch 0 in `work.states`, and returns where r0 has a state, and the growth rate on branch 0.
     """
     model, report = work.model, work.scratch
     scratch = report + EIGENVALUES + 2 * model.n_states
@@ -178,23 +192,32 @@ def _take_r0(work: Workspace, n_occupied: int) -> tuple[Lanes, Lanes]:
         slot[BRANCH] = where(chosen == position, 0, NAN)
         growth = where(chosen == position, slot[REPORT + LEADING], growth)
         copy_where(chosen == position, states_of(work, slot), work.states, model.n_states)
-    defined = ~false_mask() if model.first_given >= 0 else chosen >= 0
+    return ~false_mask() if model.first_given >= 0 else chosen >= 0, growth
+
+
+@jit_inline
+def _r0(work: Workspace, defined: Mask) -> Lanes:
+    model, report = work.model, work.scratch
     if not any_lane(defined):
-        return lanes(NAN), growth
-    report_spectrum(model.next_generation, work.inputs, defined, report, scratch)
+        return lanes(NAN)
+    report_spectrum(
+        model.next_generation, work.inputs, defined, report, report + EIGENVALUES + 2 * model.n_states
+    )
     radius, size = lanes(0), model.next_generation.size
     for index in range(size):
         real, imaginary = report[EIGENVALUES + index], report[EIGENVALUES + size + index]
         radius = maximum(radius, where(imaginary == 0, abs(real), sqrt(real * real + imaginary * imaginary)))
     radius = where(report[LEADING] < INFINITY, radius, report[LEADING])
-    return where(defined, radius, NAN), growth
+    return where(defined, radius, NAN)
 
 
 @jit_inline
 def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count: int) -> Lanes:
     """Writes the results that have one value a point, and returns the status flags."""
-    n_equilibria, n_endemic, n_stable = lanes(0), lanes(0), lanes(0)
+    n_equilibria, n_endemic, n_stable = work.flags[UNLISTED], work.flags[UNLISTED], lanes(0)
     most, most_leading, prevalence, stable_leading = lanes(NAN), lanes(NAN), lanes(NAN), lanes(NAN)
+    for index in range(batch.n_settled):
+        work.scratch[index] = NAN
     marginal, broken, singular = false_mask(), false_mask(), false_mask()
     for position in range(n_occupied):
         slot = slot_at(work, work.occupied[position])
@@ -211,6 +234,7 @@ def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count
         most, most_leading = where(top, infection, most), where(top, leading, most_leading)
         top = stable & (~(infection <= prevalence) | first)
         prevalence, stable_leading = where(top, infection, prevalence), where(top, leading, stable_leading)
+        copy_where(top, states_of(work, slot), work.scratch, batch.n_settled)
     flags = work.flags
     if not batch.counted:
         marginal |= singular
@@ -220,12 +244,16 @@ def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count
     regime = where(flags[UNSOLVED] > 0, _FAILED, regime)
     regime = where(marginal | (flags[ON_BOUNDARY] + flags[DEGENERATE] > 0), _MARGINAL, regime)
     store_uint8(batch.out.regime, start, count, where(broken, _FAILED, regime))
-    store_uint16(batch.out.n_equilibria, start, count, n_equilibria)
-    store_uint16(batch.out.n_endemic, start, count, n_endemic)
-    store_uint16(batch.out.n_stable, start, count, n_stable)
-    store(batch.out.prevalence, start, count, prevalence)
-    store(batch.out.most_infection, start, count, most)
-    store(batch.out.max_real_eigenvalue, start, count, where(n_stable > 0, stable_leading, most_leading))
+    if batch.needs & SUMMARY:
+        store_uint16(batch.out.n_equilibria, start, count, minimum(n_equilibria, _MOST_COUNTED))
+        store_uint16(batch.out.n_endemic, start, count, minimum(n_endemic, _MOST_COUNTED))
+        store_uint16(batch.out.n_stable, start, count, n_stable)
+        store(batch.out.prevalence, start, count, prevalence)
+        store(batch.out.most_infection, start, count, most)
+    if batch.needs & SPECTRA:
+        store(batch.out.max_real_eigenvalue, start, count, where(n_stable > 0, stable_leading, most_leading))
+    for index in range(batch.n_settled):
+        store(batch.out.settled, index * batch.n_points + start, count, work.scratch[index])
     return (
         NEEDS_FORMULAS * flags[DEGENERATE]
         + NEEDS_SIGNS * flags[ON_BOUNDARY]
@@ -262,7 +290,7 @@ def _number_branches(work: Workspace, n_occupied: int, n_branches: int) -> Mask:
         waiting = (slot[EXISTS] > 0) & (slot[BRANCH] != 0)
         slot[BRANCH] = where(waiting, 1, slot[BRANCH])
         needed += as_float(waiting)
-    overflows = needed > n_branches
+    overflows = (needed > n_branches) | (work.flags[UNLISTED] > 0)
     for stable_first in (True, False):
         if stable_first and not any_lane(overflows):
             continue

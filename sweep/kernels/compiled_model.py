@@ -15,9 +15,10 @@ from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape, tape_of
 from sweep.kernels.jit.memory import Floats, Integers, Record, Rows
 from sweep.kernels.jit.program import Program
+from sweep.kernels.linalg.perron import radius, radius_rows
 from sweep.kernels.linalg.spectrum import Spectrum, spectrum, spectrum_rows
 from sweep.kernels.plans import ModelPlan, SpectrumPlan
-from sweep.kernels.solutions import Solutions
+from sweep.kernels.solutions import STABILITY, Solutions
 from sweep.kernels.workspace import N_FLAGS, ModelRecord, Sizes, Workspace, input_rows, slot_rows
 
 Column: TypeAlias = float | NDArray[np.float64]
@@ -45,7 +46,7 @@ class Locator:
 
 class CompiledModel:
     def __init__(self, system: System, plan: ModelPlan, *, searching: bool) -> None:
-        self._budget = _GENERATED_INSTRUCTIONS
+        self._budget, self._searching = _GENERATED_INSTRUCTIONS, searching
         self._sweep_points = compile_entry(
             sweep_points, "Compiling the kernels that all models share (once on this machine) ..."
         )
@@ -72,7 +73,7 @@ class CompiledModel:
             n_states=len(system.states),
             n_modes=len(system.independent),
             equation_rows=plan.equilibrium_equations.n_rows,
-            spectrum_rows=max(spectrum_rows(part.program, part.block_sizes) for part in spectra),
+            spectrum_rows=max(map(_rows, spectra)),
         )
 
     def hot_tape(self, program: Program) -> Tape:
@@ -83,12 +84,13 @@ class CompiledModel:
 
     def _spectrum(self, plan: SpectrumPlan, *, hot: bool, size: int = 0) -> Spectrum:
         return Spectrum(
-            function=compile_entry(spectrum).address,
+            function=compile_entry(radius if plan.places else spectrum).address,
             tape=self.hot_tape(plan.program) if hot else tape_of(plan.program),
-            size=size or sum(plan.block_sizes),
+            size=1 if plan.places else size or sum(plan.block_sizes),
             n_blocks=len(plan.block_sizes),
             block_sizes=Integers.of(plan.block_sizes),
             n_outputs=plan.program.n_outputs,
+            places=Integers.of(plan.places),
         )
 
     def run(self, locator: Locator, columns: Sequence[Column], out: Solutions) -> NDArray[np.uint8]:
@@ -104,18 +106,23 @@ class CompiledModel:
             locator=locator.record.address,
             counted=locator.counted,
             n_branches=len(out.stable),
+            n_settled=len(out.settled),
+            # Only a spectrum shows that a disease-free state from the search is not isolated.
+            needs=out.needs | STABILITY * self._searching,
             status_flags=status_flags.ctypes.data,
             out=Outputs(**{name: array.ctypes.data for name, array in out.arrays().items()}),
         )
-        work, guards = self._workspace(locator)
+        work, guards = self._workspace(
+            locator, locator.n_slots if out.needs & STABILITY else locator.n_disease_free
+        )
         self._sweep_points(batch, work)
         if any((guard != _GUARD).any() for guard in guards):
             raise SweepError("A kernel wrote past its memory. This is a fault in episweep; please report it.")
         return status_flags
 
-    def _workspace(self, locator: Locator) -> tuple[Workspace, list[NDArray[np.float64]]]:
-        """This thread's memory, and the guard rows that follow each part of it."""
-        key = f"{locator.n_slots} {locator.n_disease_free} {locator.n_scratch}"
+    def _workspace(self, locator: Locator, n_slots: int) -> tuple[Workspace, list[NDArray[np.float64]]]:
+        """This thread's memory, and the guard rows that follow each part. A locator fills only these slots."""
+        key = f"{n_slots} {locator.n_disease_free} {locator.n_scratch}"
         made: dict[str, tuple[Workspace, list[NDArray[np.float64]]]] = vars(self._workspaces)
         if key not in made:
             model, guards, slot_size = self.model, [], slot_rows(self.sizes)
@@ -132,12 +139,18 @@ class CompiledModel:
                 inputs=inputs,
                 states=inputs.after(model.n_inputs),
                 flags=guarded(N_FLAGS),
-                slots=guarded(locator.n_slots * slot_size),
+                slots=guarded(n_slots * slot_size),
                 slot_size=slot_size,
-                n_slots=locator.n_slots,
+                n_slots=n_slots,
                 n_disease_free=locator.n_disease_free,
-                occupied=Integers.of([0] * locator.n_slots),
+                occupied=Integers.of([0] * n_slots),
                 scratch=guarded(max(sweep_rows(self.sizes), locator.n_scratch)),
             )
             made[key] = work, guards
         return made[key]
+
+
+def _rows(plan: SpectrumPlan) -> int:
+    if plan.places:
+        return radius_rows(plan.program, *plan.block_sizes)
+    return spectrum_rows(plan.program, plan.block_sizes)

@@ -79,8 +79,7 @@ class PointBatch:
         if len(indices) == len(self.status_flags):
             self.status_flags[:] = self._compiled.run(locator, self._columns, self.out)
             return
-        branches, states, _ = self.out.equilibrium.shape
-        part = Solutions.empty(len(indices), branches, states, self.out.eigenvalues.shape[1])
+        part = self.out.like(len(indices))
         self.status_flags[indices] = self._compiled.run(locator, list(self.inputs(indices)), part)
         self.out.put(indices, part)
 

@@ -6,19 +6,27 @@ from dataclasses import dataclass
 from sweep.algebra.blocks import diagonal_blocks
 from sweep.algebra.graph import ZERO, Matrix, Node, symbol, total
 from sweep.algebra.homotopy import selectors
-from sweep.algebra.next_generation import at_disease_free, next_generation_matrix
+from sweep.algebra.next_generation import (
+    at_disease_free,
+    bordered_matrix,
+    entered_compartments,
+    next_generation_matrix,
+)
 from sweep.algebra.reduction.reduce import ROOT
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
 from sweep.kernels.jit.program import Program, assemble
 
 ROOT_BOUND = symbol("rounding bound of the root")
+# Up to this size a next-generation matrix is worked out in formulas, and its eigenvalues have closed ones.
+_LARGEST_IN_FORMULAS = 5
 
 
 @dataclass(frozen=True)
 class SpectrumPlan:
     program: Program
     block_sizes: tuple[int, ...]
+    places: tuple[int, ...] = ()  # given where only a Perron root is wanted
 
 
 @dataclass(frozen=True)
@@ -50,7 +58,7 @@ def plan_model(system: System, matrix: Matrix) -> ModelPlan:
         endemic=_plan_spectrum(system, matrix),
         disease_free=_plan_spectrum(system, free),
         uninfected=_plan_spectrum(system, [[free[i][j] for j in healthy] for i in healthy]),
-        next_generation=_plan_spectrum(system, next_generation_matrix(system)),
+        next_generation=_plan_next_generation(system),
     )
 
 
@@ -65,3 +73,15 @@ def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
         outputs += [entry for row in block for entry in row]
         outputs.append(total(rounding_errors([row[index] for index, row in enumerate(block)])))
     return SpectrumPlan(program_for(system, outputs), tuple(map(len, blocks)))
+
+
+def _plan_next_generation(system: System) -> SpectrumPlan:
+    n_entered = len(entered_compartments(system)) if system.transmits else 0
+    if n_entered <= _LARGEST_IN_FORMULAS or not system.reading.equations.infection_ends:
+        return _plan_spectrum(system, next_generation_matrix(system))
+    matrix = bordered_matrix(system)
+    entries = nonzero_entries(matrix)
+    places = tuple(i * len(matrix) + j for i, j in entries)
+    return SpectrumPlan(
+        program_for(system, list(entries.values())), (len(system.infected), n_entered), places
+    )

@@ -1,22 +1,44 @@
 """What the solver returns for a batch of points."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.kernels.jit.alignment import aligned_empty
-from sweep.variables import VARIABLES, Variable
+from sweep.variables import FIRST_RELEASED, Variable
 
 # The kernels fill the variables of a result, and these for the analyses.
 OUTPUTS = (
-    *VARIABLES,
+    *FIRST_RELEASED,
     Variable("n_endemic", "uint16"),  # equilibria with infection, stable or not
     Variable("n_stable", "uint16"),
     Variable("most_infection", "float64"),  # over all equilibria, stable or not; NaN if there is none
     Variable("disease_free_growth", "float64"),  # the leading real part on branch 0
+    Variable("settled", "float64", leading=("settled",)),  # if asked for: the state that gives `prevalence`
 )
+
+# Bits of `Solutions.needs`: the work that a kernel is to do.
+R0 = 1
+STABILITY = 2  # every equilibrium, and whether it is stable
+SPECTRA = 4  # the eigenvalues themselves, where signs would tell stability
+SUMMARY = 8  # more than the regime of each point
+EVERYTHING = R0 | STABILITY | SPECTRA | SUMMARY
+_NEEDS = {
+    "r0": R0,
+    "regime": STABILITY,
+    **dict.fromkeys(
+        ("eigenvalues", "max_real_eigenvalue", "disease_free_growth"), STABILITY | SUMMARY | SPECTRA
+    ),
+}
+
+
+def needs_of(keep: Collection[str] | None) -> int:
+    needs = EVERYTHING if keep is None else 0
+    for name in keep or ():
+        needs |= _NEEDS.get(name, STABILITY | SUMMARY)
+    return needs or STABILITY
 
 
 class Solutions:
@@ -28,6 +50,7 @@ class Solutions:
 
     def __init__(self, arrays: Mapping[str, NDArray[Any]]) -> None:
         vars(self).update(arrays)
+        self.needs = EVERYTHING
         self.n_overflowing = 0  # points with more equilibria than branches
         self.n_slow = 0  # points that the first, fast pass could not vouch for
 
@@ -36,9 +59,17 @@ class Solutions:
         def __getattr__(self, name: str) -> NDArray[Any]: ...
 
     @classmethod
-    def empty(cls, points: int, branches: int, states: int, modes: int) -> "Solutions":
-        shapes = _shapes(points, branches, states, modes)
+    def empty(cls, points: int, branches: int, states: int, modes: int, settled: bool = False) -> "Solutions":
+        shapes = _shapes(points, branches, states, modes, settled)
         return cls({output.name: aligned_empty(shapes[output.name], output.dtype) for output in OUTPUTS})
+
+    def like(self, points: int, modes: int | None = None) -> "Solutions":
+        """Room for the same results at other points."""
+        branches, states, _ = self.equilibrium.shape
+        modes = self.eigenvalues.shape[1] if modes is None else modes
+        other = self.empty(points, branches, states, modes, len(self.settled) > 0)
+        other.needs = self.needs
+        return other
 
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {output.name: getattr(self, output.name) for output in OUTPUTS}
@@ -53,7 +84,7 @@ class Solutions:
 
     def require_layout(self, points: int, branches: int, states: int, modes: int) -> None:
         """Kernels write through bare addresses, so a wrong shape would corrupt memory."""
-        shapes = _shapes(points, branches, states, modes)
+        shapes = _shapes(points, branches, states, modes, len(self.settled) > 0)
         for output, array in zip(OUTPUTS, self.arrays().values(), strict=True):
             if (
                 array.shape != shapes[output.name]
@@ -65,6 +96,6 @@ class Solutions:
                 )
 
 
-def _shapes(points: int, branches: int, states: int, modes: int) -> dict[str, tuple[int, ...]]:
-    lengths = {"branch": branches, "state": states, "mode": modes}
+def _shapes(points: int, branches: int, states: int, modes: int, settled: bool) -> dict[str, tuple[int, ...]]:
+    lengths = {"branch": branches, "state": states, "mode": modes, "settled": states * settled}
     return {output.name: (*(lengths[name] for name in output.leading), points) for output in OUTPUTS}

@@ -1,7 +1,7 @@
 """The entry point of the kernels: every equilibrium of a scenario's model, at any batch of parameter values."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from functools import cached_property, reduce
 from threading import Lock
@@ -24,10 +24,10 @@ from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.method import Method, Problem
 from sweep.kernels.plans import ModelPlan, plan_model, program_for
 from sweep.kernels.search.method import Numerical
-from sweep.kernels.solutions import Solutions
+from sweep.kernels.solutions import Solutions, needs_of
 from sweep.scenario.grid import Axis
 from sweep.scenario.scenario import Scenario
-from sweep.variables import Regime
+from sweep.variables import FIRST_RELEASED, Regime
 
 # A model gets the first of these that applies to it.
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Algebraic, Numerical)}
@@ -126,7 +126,8 @@ class Solver:
         """What was assumed in reading the model, for every result to state."""
 
         def equilibria() -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
-            found = self._solve({}, self.n_branches, False, None)
+            found = Solutions.empty(1, self.n_branches, len(self.system.states), self.n_modes)
+            self._solve(self._columns({}), found, False)
             return found.equilibrium[:, :, 0], found.stable[:, 0]
 
         return self._assumptions.notes(equilibria)
@@ -146,11 +147,13 @@ class Solver:
         branches: int | None = None,
         exact_fallback: bool = True,
         out: Solutions | None = None,
+        keep: Collection[str] | None = None,
     ) -> Solutions:
         """Each value is a number or one array along the points; other parameters take the scenario's values.
 
         `branches=0` gives the summary only. `exact_fallback=False` skips exact arithmetic, which takes milliseconds a
         point, and leaves `marginal` the points that would need it. `out` is filled in place of new arrays.
+        `keep` names the results that will be read. Only what they need is computed, and the others hold garbage.
         A counter is 0 in the results: `hide_counters` prepares them for a user.
         """
         scenario = self.scenario
@@ -161,28 +164,30 @@ class Solver:
         ):
             grid = {**scenario.grid, **{name: Axis((scenario.values[name],)) for name in freed}}
             general = Solver(replace(scenario, grid=grid), self._wanted)
-            return general.solve(values, branches=branches, exact_fallback=exact_fallback, out=out)
+            return general.solve(values, branches=branches, exact_fallback=exact_fallback, out=out, keep=keep)
         given = {name: _column(value) for name, value in values.items()}
         if branches is None:
-            branches = self.n_branches if out is None else len(out.stable)
-        out = self._solve(given, branches, exact_fallback, out)
+            by_branch = keep is None or any(each.name in keep for each in FIRST_RELEASED if each.leading)
+            branches = self.n_branches * by_branch if out is None else len(out.stable)
+        columns = self._columns(given)
+        sizes = (_n_points(columns), branches, len(self.system.states), self.n_modes)
+        out = out or Solutions.empty(*sizes, settled="settled" in (keep or ()))
+        out.require_layout(*sizes)
+        out.needs = needs_of(keep)
+        self._solve(columns, out, exact_fallback)
         self._solve_special_points(given, exact_fallback, out)
         return out
 
-    def _solve(
-        self, given: Mapping[str, Column], branches: int, exact_fallback: bool, out: Solutions | None
-    ) -> Solutions:
+    def _columns(self, given: Mapping[str, Column]) -> list[Column]:
+        """A number or an array for each of the system's inputs."""
         known = self.scenario.values | dict(given)
         columns = [known[node.name] for node in self.system.parameters]
         columns += map(
             _column, evaluate([self._inputs[node] for node in self.system.inputs[len(columns) :]], known)
         )
-        shapes = {column.shape for column in columns if isinstance(column, np.ndarray)} or {(1,)}
-        if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
-            raise ValueError("parameter arrays must be one-dimensional and of one length")
-        sizes = (shape[0], branches, len(self.system.states), self.n_modes)
-        out = out or Solutions.empty(*sizes)
-        out.require_layout(*sizes)
+        return columns
+
+    def _solve(self, columns: list[Column], out: Solutions, exact_fallback: bool) -> Solutions:
         out.n_overflowing = int(
             np.count_nonzero(self._method.solve(columns, out, exact_fallback) & OVERFLOWS)
         )
@@ -203,7 +208,9 @@ class Solver:
             other = Solver(there, use_ties=False)
             if other.n_modes <= self.n_modes and other.complete >= self.complete and len(group):
                 part = {name: np.ascontiguousarray(column[group]) for name, column in columns.items()}
-                found = other._solve(part, len(out.stable), exact_fallback, None)
+                found = other._solve(
+                    other._columns(part), out.like(len(group), other.n_modes), exact_fallback
+                )
                 out.put(doubtful[group], found)
                 out.n_overflowing += found.n_overflowing
 
@@ -235,3 +242,10 @@ def _column(value: ArrayLike) -> Column:
         return value
     array = np.asarray(value, np.float64)
     return np.ascontiguousarray(array) if array.ndim else float(array)
+
+
+def _n_points(columns: list[Column]) -> int:
+    shapes = {column.shape for column in columns if isinstance(column, np.ndarray)} or {(1,)}
+    if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
+        raise ValueError("parameter arrays must be one-dimensional and of one length")
+    return int(shape[0])

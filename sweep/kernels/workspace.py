@@ -22,7 +22,8 @@ DEGENERATE = 1  # the formulas do not hold
 IMPRECISE = 2  # all equilibria are there, but one has lost digits
 CONTINUUM = 3  # the equilibria are not isolated
 UNSOLVED = 4
-N_FLAGS = 5
+UNLISTED = 5  # not a flag but a count: unstable endemic equilibria that are known and have no slot
+N_FLAGS = 6
 
 
 class Sizes(NamedTuple):

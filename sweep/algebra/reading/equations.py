@@ -1,7 +1,7 @@
 """A model's equations as they are typed, and what their form says about who infects whom."""
 
 from collections.abc import Collection, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -10,13 +10,13 @@ from sweep.algebra.graph import (
     ONE,
     ZERO,
     Node,
-    dependents,
     derivative,
     jacobian,
     ordered,
     substitute,
     symbol,
     total,
+    variables_under,
 )
 from sweep.algebra.identity_testing import generic_rank, vanishing, vanishing_combinations
 from sweep.algebra.infections.split import new_infections
@@ -192,21 +192,28 @@ class Equations:
         """Whether the pool, with those who can enter it while uninfected, can only shrink."""
         if not pool:
             return False
-        healthy, members = self.without_infection(rates), set(pool)
-        while entering := {
-            index
-            for index in set(self.uninfected) - members
-            if dependents(fed := [healthy[i] for i in members], [self.states[index]]).intersection(fed)
-        }:
-            members |= entering
-        draw = np.random.default_rng(0)
-        sizes = 10 ** draw.uniform(-9, 6, _SAMPLES)
-        values = {parameter.name: 10 ** draw.uniform(-4, -0.5, _SAMPLES) for parameter in self.parameters}
-        for state in self.states:
-            values[state.name] = sizes * 10 ** draw.uniform(-6, 0, _SAMPLES)
-        parts = [rates[index] for index in members]
-        change, scale = evaluate([total(parts), total(map(abs, parts))], values)
-        return bool(np.all(change <= _ROUNDING * scale))
+        members = set().union(*(_sources(self, tuple(rates))[index] for index in pool))
+        return _only_shrinks(self, tuple(rates[index] for index in sorted(members)))
+
+
+@lru_cache(maxsize=64)
+def _sources(equations: Equations, rates: tuple[Node, ...]) -> list[set[int]]:
+    """For each compartment, itself and those from which it can be reached while there is no infection."""
+    healthy = equations.without_infection(rates)
+    held = variables_under(healthy, equations.states)
+    return reachable([[index in held.get(rate, ()) for index in range(len(rates))] for rate in healthy])
+
+
+@lru_cache(maxsize=256)
+def _only_shrinks(equations: Equations, rates: tuple[Node, ...]) -> bool:
+    """Whether the sum of these rates is nowhere positive, as far as random values of every size show."""
+    draw = np.random.default_rng(0)
+    sizes = 10 ** draw.uniform(-9, 6, _SAMPLES)
+    values = {parameter.name: 10 ** draw.uniform(-4, -0.5, _SAMPLES) for parameter in equations.parameters}
+    for state in equations.states:
+        values[state.name] = sizes * 10 ** draw.uniform(-6, 0, _SAMPLES)
+    change, scale = evaluate([total(rates), total(map(abs, rates))], values)
+    return bool(np.all(change <= _ROUNDING * scale))
 
 
 def _dependence(formulas: Sequence[Node], states: Sequence[Node]) -> list[list[bool]]:

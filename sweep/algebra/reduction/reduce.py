@@ -6,6 +6,7 @@ from fractions import Fraction
 from itertools import tee
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from sweep.algebra.force_map import force_map, independent_forces
 from sweep.algebra.graph import ONE, ZERO, Node, choose, constant, substitute, symbol, total
 from sweep.algebra.reduction.horner import to_node
 from sweep.algebra.reduction.linear_chains import Condensed
@@ -21,6 +22,9 @@ from sweep.algebra.reduction.triangular import Solution, Triangulation, coeffici
 from sweep.algebra.system import System
 
 ROOT = symbol("root of the polynomial")
+
+_FEW_COMPARTMENTS = 12
+_MOST_FORCES = 2
 
 T = TypeVar("T")
 Fixed: TypeAlias = tuple[tuple[Node, float], ...]
@@ -66,6 +70,8 @@ def decompose(
     """
     if system.burns_out:
         return only_given(system)
+    if not disease_free_only and _too_many_forces(system):
+        return None
     forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
     general = _solved(forms, disease_free_only=disease_free_only)
     if general is None:
@@ -81,6 +87,14 @@ def decompose(
     guards = (*map(writer.node, solved.found.guards), *solved.pivots)
     given = only_given(system).components if system.closed else ()
     return Reduction((*given, *components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
+
+
+def _too_many_forces(system: System) -> bool:
+    """Each force that varies on its own multiplies the polynomial's degree, as age bands and regions do."""
+    if len(system.states) < _FEW_COMPARTMENTS:
+        return False
+    found = force_map(system)
+    return found is not None and independent_forces(found) > _MOST_FORCES
 
 
 def only_given(system: System) -> Reduction:

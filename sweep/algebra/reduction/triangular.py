@@ -5,7 +5,6 @@ on the factors, and divide only by what is known not to vanish. The cases are di
 """
 
 import random
-import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -23,10 +22,10 @@ from sweep.algebra.reduction.polynomials import (
     times,
 )
 
-# The budget counts work, so that every machine picks the same method; the clock is only a backstop.
+# The budget counts work, so that every machine picks the same method.
 _MOST_WORK = 150_000
 _WORK_PER_FACTORISATION = 20
-_MOST_SECONDS = 30.0
+_CHEAP_VARIABLES = 48
 # Where an unknown is left free, these values probe whether the family of solutions is anywhere non-negative.
 _FAMILY_SAMPLES = tuple(
     Fraction(7, 11) * Fraction(10) ** power for power in (0, -12, -6, -3, -1, 1, 3, 6, 12)
@@ -83,8 +82,7 @@ class Triangulation:
     def __init__(self, polynomials: PolynomialSystem, *, disease_free_only: bool = False) -> None:
         self._system = polynomials
         self._ring = polynomials.ring
-        self._work = 0
-        self._deadline = time.monotonic() + _MOST_SECONDS
+        self._work = 0.0
         draw = random.Random(0)
         atoms = range(polynomials.n_unknowns, self._ring.nvars())
         self._probe = {atom: fmpq(draw.randrange(10**6, 10**7)) for atom in atoms}
@@ -105,8 +103,10 @@ class Triangulation:
                 yield solution
 
     def _factors(self, polynomial: Polynomial) -> list[Polynomial]:
-        self._work += len(checked(polynomial)) + _WORK_PER_FACTORISATION
-        if self._work > _MOST_WORK or time.monotonic() > self._deadline:
+        # A term costs more where there are more variables.
+        weight = max(1, self._ring.nvars() / _CHEAP_VARIABLES) ** 2
+        self._work += (len(checked(polynomial)) + _WORK_PER_FACTORISATION) * weight
+        if self._work > _MOST_WORK:
             raise NoReduction
         return [factor / factor.leading_coefficient() for factor, _ in polynomial.factor()[1]]
 

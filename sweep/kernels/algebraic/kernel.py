@@ -76,6 +76,8 @@ def locate(plan: ReductionRecord, work: Workspace, start: int, count: int) -> No
     raise_flag(work, DEGENERATE, _any_uncertain(scratch, scratch + plan.n_guards, plan.n_guards))
     for number in range(plan.n_cases):
         case = plan.cases[number]
+        if case.first_slot >= work.n_slots:
+            break
         terms = case.degree + 1
         coefficients, bounds, roots, spare = (
             scratch,

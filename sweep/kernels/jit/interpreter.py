@@ -1,6 +1,7 @@
 """Running programs: as generated code where that pays, and otherwise through one vectorised interpreter."""
 
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,7 +85,7 @@ def _map_over_points(
 class ArrayFunction:
     """Any nodes as a function of arrays, with no compilation."""
 
-    def __init__(self, outputs: Sequence[Node] | Program, inputs: Sequence[Node]) -> None:
+    def __init__(self, outputs: Sequence[Node] | Program, inputs: Sequence[Any]) -> None:
         self._program = outputs if isinstance(outputs, Program) else assemble(outputs, inputs)
         self._n_inputs = len(inputs)
         self._tape = tape_of(self._program)

@@ -1,6 +1,6 @@
-"""Eigenvalues by the shifted QR algorithm, all lanes in step. It is backward stable for any size.
+"""Eigenvalues by the real QR algorithm with double shifts (Francis 1961). It is backward stable for any size.
 
-Complex arithmetic with single shifts makes every lane deflate one row at a time, from the bottom.
+Each lane works on its own unreduced window of rows. Outside it the lane's reflections are exactly the identity.
 
 Every routine is inlined. Otherwise the process that compiles them calls copies that were optimised separately
 from the cached ones, and round differently.
@@ -24,48 +24,81 @@ from sweep.kernels.jit.lanes import (
 )
 from sweep.kernels.jit.memory import Rows
 
-_MOST_ITERATIONS = 90
+_MOST_STALLS = 90
+_TINY = 1e-280
 
 
 def qr_rows(size: int) -> int:
-    """The imaginary parts, and four numbers for each rotation."""
-    return size * size + 4 * size
+    """A table of which rows lead to which, or a reflection with its product."""
+    return size * size + 2 * size + 4
 
 
 @jit_inline
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
     """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""
-    im, rotations = scratch, scratch + size * size
-    _uncouple(m, size, im)
+    if any_lane(active & ~_is_irreducible(m, size, active, scratch)):
+        _uncouple(m, size, scratch)
     _balance(m, size, active)
     norm = lanes(0)
     for index in range(size * size):
         norm = maximum(abs(m[index]), norm) + 0 * norm
-    scale = where(norm > 0, 1 / norm, 1)
+    scale, good = where(norm > 0, 1 / norm, 1), active & (norm < INFINITY)
     for index in range(size * size):
-        m[index], im[index] = m[index] * scale, 0
-    good = active & (norm < INFINITY)
-    _to_hessenberg(m, size, good)
-    for last in range(size - 1, 0, -1):
-        corner = last * size + last
-        for iteration in range(_MOST_ITERATIONS + 1):
-            below = abs(m[corner - 1]) + abs(im[corner - 1])
-            moving = good & ~(below < EPSILON * (1 + iteration))
-            if iteration == _MOST_ITERATIONS:
-                good &= ~moving
-            if not any_lane(moving & good):
-                break
-            shift_re, shift_im = _wilkinson_shift(m + corner, im + corner, size)
-            if iteration % 10 == 9:  # break the cycles of matrices such as permutations
-                shift_re, shift_im = shift_re + 0.75 * below, shift_im + 0.4 * below
-            _qr_step(
-                m, im, size, last, where(moving, shift_re, 0), where(moving, shift_im, 0), moving, rotations
-            )
+        m[index] = where(good, m[index] * scale, 0)
+    _to_hessenberg(m, size, scratch)
+    good &= _iterate(m, size)
     for i in range(size):
-        re, imag = _paired(m, im, size, i)
-        real[i] = where(good, re * norm, where(active, NAN, real[i]))
-        imaginary[i] = where(good, imag * norm, where(active, NAN, imaginary[i]))
+        real[i] = where(good, m[i * size + i] * norm, where(active, NAN, real[i]))
+        imaginary[i] = where(good, 0, where(active, NAN, imaginary[i]))
+    for i in range(size - 1):
+        corner = m + i * size + i
+        pair = good & (corner[size] != 0)
+        if any_lane(pair):
+            scratch[0], scratch[1], scratch[2], scratch[3] = (
+                corner[0],
+                corner[1],
+                corner[size],
+                corner[size + 1],
+            )
+            _pair_eigenvalues(scratch, scratch + 4, scratch + 6)
+            for k in range(2):
+                real[i + k] = where(pair, scratch[4 + k] * norm, real[i + k])
+                imaginary[i + k] = where(pair, scratch[6 + k] * norm, imaginary[i + k])
     return norm
+
+
+@jit_inline
+def _pair_eigenvalues(m: Rows, real: Rows, imaginary: Rows) -> None:
+    """Of a 2x2 block. A pair that is complex only by rounding is real."""
+    gap, cross = 0.5 * (m[0] - m[3]), m[1] * m[2]
+    discriminant = gap * gap + cross
+    spread, separate = sqrt(abs(discriminant)), discriminant >= 0
+    outer = gap + copysign(spread, gap)
+    real[0] = m[3] + where(separate, outer, gap)
+    real[1] = m[3] + where(separate, where(outer != 0, -cross / outer, 0), gap)
+    imaginary[0] = where(separate | (spread <= 16 * EPSILON), 0, spread)
+    imaginary[1] = 0 - imaginary[0]
+
+
+@jit_inline
+def _is_irreducible(m: Rows, size: int, active: Mask, scratch: Rows) -> Mask:
+    """Where every row leads to the first, and the first to every row."""
+    onwards, back = scratch, scratch + size
+    for i in range(size):
+        onwards[i] = back[i] = lanes(1 if i == 0 else 0)
+    reached = lanes(2)
+    for _ in range(size):
+        before, reached = reached, lanes(0)
+        for i in range(size):
+            forward, backward = onwards[i], back[i]
+            for j in range(size):
+                forward += abs(m[i * size + j]) * onwards[j]
+                backward += abs(m[j * size + i]) * back[j]
+            onwards[i], back[i] = as_float(forward > 0), as_float(backward > 0)
+            reached += onwards[i] + back[i]
+        if not any_lane(active & (reached > before) & (reached < 2 * size)):
+            break
+    return reached == 2 * size
 
 
 @jit_inline
@@ -114,99 +147,122 @@ def _balance(m: Rows, size: int, active: Mask) -> None:
 
 
 @jit_inline
-def _to_hessenberg(m: Rows, size: int, active: Mask) -> None:
+def _to_hessenberg(m: Rows, size: int, scratch: Rows) -> None:
+    """By Householder reflections. Their zeros are skipped, which keeps sparse models cheap at first."""
+    v, w = scratch, scratch + size
     for column in range(size - 2):
-        upper = m + (column + 1) * size
-        for i in range(column + 2, size):
-            lower = m + i * size
-            needed = active & (abs(lower[column]) > 1e-100)
-            if not any_lane(needed):
-                continue
-            reciprocal = 1 / sqrt(upper[column] * upper[column] + lower[column] * lower[column])
-            c, s = where(needed, upper[column] * reciprocal, 1), where(needed, lower[column] * reciprocal, 0)
-            for j in range(column, size):
-                upper[j], lower[j] = c * upper[j] + s * lower[j], c * lower[j] - s * upper[j]
-            for j in range(size):
-                row = m + j * size
-                row[column + 1], row[i] = c * row[column + 1] + s * row[i], c * row[i] - s * row[column + 1]
+        first, tail = column + 1, lanes(0)
+        for i in range(first + 1, size):
+            v[i] = m[i * size + column]
+            m[i * size + column] = 0
+            tail += v[i] * v[i]
+        needed = tail > _TINY
+        if not any_lane(needed):
+            continue
+        head = m[first * size + column]
+        length = copysign(sqrt(head * head + tail), head)
+        v[first] = head + length
+        factor = where(needed, 1 / (length * v[first]), 0)
+        m[first * size + column] = where(needed, -length, head)
+        for j in range(first, size):
+            w[j] = 0
+        for i in range(first, size):
+            row, weight = m + i * size, factor * v[i]
+            if any_lane(weight != 0):
+                for j in range(first, size):
+                    w[j] += weight * row[j]
+        for i in range(size):
+            row, weight, even, odd = m + i * size, v[i], lanes(0), lanes(0)
+            if i >= first and any_lane(weight != 0):
+                for j in range(first, size):
+                    row[j] -= weight * w[j]
+            for j in range(first, size - 1, 2):
+                even, odd = even + row[j] * v[j], odd + row[j + 1] * v[j + 1]
+            if (size - first) % 2:
+                even += row[size - 1] * v[size - 1]
+            product = factor * (even + odd)
+            if any_lane(product != 0):
+                for j in range(first, size):
+                    row[j] -= product * v[j]
 
 
 @jit_inline
-def _wilkinson_shift(re: Rows, im: Rows, size: int) -> tuple[Lanes, Lanes]:
-    """The eigenvalue of the trailing 2x2 block that is nearer to the corner, at which `re` and `im` point."""
-    gap_re, gap_im = 0.5 * (re[-size - 1] - re[0]), 0.5 * (im[-size - 1] - im[0])
-    cross_re, cross_im = re[-size] * re[-1] - im[-size] * im[-1], re[-size] * im[-1] + im[-size] * re[-1]
-    x, y = gap_re * gap_re - gap_im * gap_im + cross_re, 2 * gap_re * gap_im + cross_im
-    major = sqrt(0.5 * (sqrt(x * x + y * y) + abs(x)))
-    minor = where(major > 0, 0.5 * y / major, 0)
-    root_re, root_im = where(x >= 0, major, minor), where(x >= 0, minor, major)
-    side = copysign(1, root_re * gap_re + root_im * gap_im)
-    return re[0] + gap_re - side * root_re, im[0] + gap_im - side * root_im
+def _iterate(m: Rows, size: int) -> Mask:
+    """Reduce to blocks of one or two rows. Returns where that succeeded."""
+    stalls, previous, bottom, good = lanes(0), lanes(size), size - 1, ~false_mask()
+    while True:
+        # Rates far below the norm keep their digits, unless the iteration stalls on them.
+        floor = where(stalls < 8, _TINY, EPSILON * stalls)
+        low, high, top, below = lanes(0), lanes(0), 0, false_mask()
+        a, d, cross, spread = lanes(0), lanes(0), lanes(0), lanes(0)
+        lowest, deepest = bottom, 0
+        for k in range(lowest, 0, -1):
+            corner = m + k * size + k
+            linked = good & (
+                abs(corner[-1])
+                > EPSILON * (abs(corner[0]) + abs(corner[-size - 1])) + where(previous < k, _TINY, floor)
+            )
+            corner[-1] = where(linked, corner[-1], 0)
+            ends = linked & below & (high == 0)
+            if any_lane(ends):
+                high, deepest = where(ends, k + 1, high), max(deepest, k + 1)
+                a, d = where(ends, corner[0], a), where(ends, corner[size + 1], d)
+                cross = where(ends, corner[1] * corner[size], cross)
+                spread = where(ends, abs(corner[-1]) + abs(corner[size]), spread)
+            low, below = where(~linked & (high > 0) & (low == 0), k, low), linked
+        moving, bottom = high > 0, deepest
+        if not any_lane(moving):
+            return good
+        stalls, previous = where(moving & (high == previous), stalls + 1, 0), high
+        good &= stalls < _MOST_STALLS
+        # Exceptional shifts break the cycles of matrices such as permutations.
+        odd = (stalls == 10) | (stalls == 20) | (stalls == 35) | (stalls == 55)
+        a, d = where(odd, d + 0.75 * spread, a), where(odd, d + 0.75 * spread, d)
+        cross = where(odd, -0.4375 * spread * spread, cross)
+        while not any_lane(moving & (low == top)):
+            top += 1
+        _chase_bulge(m, size, top, bottom, low, high, a, d, cross)
 
 
 @jit_inline
-def _qr_step(
-    re: Rows, im: Rows, size: int, last: int, shift_re: Lanes, shift_im: Lanes, moving: Mask, rotations: Rows
+def _chase_bulge(
+    m: Rows, size: int, top: int, bottom: int, low: Lanes, high: Lanes, a: Lanes, d: Lanes, cross: Lanes
 ) -> None:
-    """Lanes that are not moving get identity rotations and a zero shift, so they do not change at all.
-
-    The subdiagonal stays real but for its last entry, and so do the sines.
-    """
-    for i in range(last + 1):
-        re[i * size + i] -= shift_re
-        im[i * size + i] -= shift_im
-    for k in range(last):
-        top, bottom = k * size + k, k * size + size + k
-        square = re[top] * re[top] + im[top] * im[top] + re[bottom] * re[bottom] + im[bottom] * im[bottom]
-        turn, reciprocal = moving & (square > 1e-280), 1 / sqrt(square)
-        cr, ci = where(turn, re[top] * reciprocal, 1), where(turn, im[top] * reciprocal, 0)
-        sr, si = where(turn, re[bottom] * reciprocal, 0), where(turn, im[bottom] * reciprocal, 0)
-        rotations[4 * k], rotations[4 * k + 1], rotations[4 * k + 2], rotations[4 * k + 3] = cr, ci, sr, si
-        if k < last - 1:
-            for j in range(last - k + 1):
-                _rotate_with_real_sine(re, im, top + j, bottom + j, cr, -ci, sr)
-        else:
-            for j in range(2):
-                _rotate(re, im, top + j, bottom + j, cr, -ci, sr, -si)
-        re[bottom], im[bottom] = where(moving, 0, re[bottom]), where(moving, 0, im[bottom])
-    for k in range(last):
-        cr, ci, sr, si = rotations[4 * k], rotations[4 * k + 1], rotations[4 * k + 2], rotations[4 * k + 3]
-        if k < last - 1:
-            for i in range(k + 2):
-                _rotate_with_real_sine(re, im, i * size + k, i * size + k + 1, cr, ci, sr)
-        else:
-            for i in range(k + 2):
-                _rotate(re, im, i * size + k, i * size + k + 1, cr, ci, sr, si)
-    for i in range(last + 1):
-        re[i * size + i] += shift_re
-        im[i * size + i] += shift_im
+    """One step on rows `low` to `high` of each lane, shifted by the eigenvalues of [[a, cross], [1, d]]."""
+    for k in range(top, bottom):
+        upper, three = m + k * size, k + 2 <= bottom
+        middle = upper + size
+        lower = middle + size if three else middle
+        starts, goes_on = (low == k) & (high > k), (low < k) & (high > k)
+        x, y, z = lanes(0), lanes(0), lanes(0)
+        if k > top:
+            x, y = upper[k - 1], where(goes_on, middle[k - 1], 0)
+            z = where(goes_on, lower[k - 1], 0) if three else z
+        if three and any_lane(starts):
+            first, second = upper[k] - a, upper[k] - d
+            p = first * second - cross + upper[k + 1] * middle[k]
+            q, r = middle[k] * (middle[k + 1] - upper[k] + first + second), middle[k] * lower[k + 1]
+            scale = 1 / (abs(p) + abs(q) + abs(r) + _TINY)
+            x, y, z = where(starts, p * scale, x), where(starts, q * scale, y), where(starts, r * scale, z)
+        turns = y * y + z * z > _TINY
+        length = copysign(sqrt(x * x + y * y + z * z), x)
+        reciprocal = where(turns, 1 / (length * (x + length)), 0)
+        t, v, w = (x + length) * (x + length) * reciprocal, y * length * reciprocal, z * length * reciprocal
+        if k > top:
+            upper[k - 1] = where(goes_on & turns, -length, upper[k - 1])
+            middle[k - 1], lower[k - 1] = where(goes_on, 0, middle[k - 1]), where(goes_on, 0, lower[k - 1])
+        _reflect(upper + k, 1, size, bottom + 1 - k, three, t, v, w)
+        _reflect(m + top * size + k, size, 1, min(k + 3, bottom) + 1 - top, three, t, v, w)
 
 
 @jit_inline
-def _rotate_with_real_sine(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, s: Lanes) -> None:
-    xr, xi, yr, yi = re[a], im[a], re[b], im[b]
-    re[a], im[a] = cr * xr - ci * xi + s * yr, cr * xi + ci * xr + s * yi
-    re[b], im[b] = cr * yr + ci * yi - s * xr, cr * yi - ci * yr - s * xi
-
-
-@jit_inline
-def _rotate(re: Rows, im: Rows, a: int, b: int, cr: Lanes, ci: Lanes, sr: Lanes, si: Lanes) -> None:
-    """(x, y) becomes (c x + s y, conj(c) y - conj(s) x)."""
-    xr, xi, yr, yi = re[a], im[a], re[b], im[b]
-    re[a], im[a] = cr * xr - ci * xi + sr * yr - si * yi, cr * xi + ci * xr + sr * yi + si * yr
-    re[b], im[b] = cr * yr + ci * yi - sr * xr - si * xi, cr * yi - ci * yr - sr * xi + si * xr
-
-
-@jit_inline
-def _paired(re: Rows, im: Rows, size: int, i: int) -> tuple[Lanes, Lanes]:
-    """Eigenvalue i averaged with the nearest conjugate, so that reals are real and pairs match exactly."""
-    own_re, own_im = re[i * size + i], im[i * size + i]
-    nearest, partner_re, partner_im = 2 * abs(own_im), own_re, own_im
-    for j in range(size):
-        other_re, other_im = re[j * size + j], im[j * size + j]
-        distance = abs(other_re - own_re) + abs(other_im + own_im)
-        closer = distance < nearest
-        nearest = where(closer, distance, nearest)
-        partner_re, partner_im = where(closer, other_re, partner_re), where(closer, other_im, partner_im)
-    imaginary = 0.5 * (own_im - partner_im)
-    return 0.5 * (own_re + partner_re), where(abs(imaginary) > 16 * EPSILON, imaginary, 0)
+def _reflect(m: Rows, along: int, across: int, count: int, three: bool, t: Lanes, v: Lanes, w: Lanes) -> None:
+    """Apply I - t u u', with u = (1, v, w), to three rows or columns; or to two, where w is 0."""
+    # One loop serves both, so that a lane rounds alike whatever the other lanes' windows are.
+    last = 2 * across if three else across
+    for _ in range(count):
+        first, second, third = m[0], m[across], m[last]
+        product = t * (first + v * second + w * third)
+        m[last] = third - product * w
+        m[0], m[across] = first - product, second - product * v
+        m = m + along

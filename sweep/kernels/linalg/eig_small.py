@@ -63,7 +63,7 @@ def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, last_step: float, active: M
 
 
 @jit_inline
-def _characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
+def characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
     """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
     a, b, c, d = m, m + size, m + 2 * size, m + 3 * size
     ab01, ab02, ab12 = (
@@ -152,8 +152,8 @@ def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask,
     sums, errors, sizes = scratch, scratch + 4, scratch + 8
     for index in range(size * size):
         sizes[index] = abs(m[index])
-    _characteristic(m, size, -1.0, sums)
-    _characteristic(sizes, size, 1.0, errors)
+    characteristic(m, size, -1.0, sums)
+    characteristic(sizes, size, 1.0, errors)
     for index in range(size):
         errors[index] *= 2 * EPSILON
     if size == 3:

@@ -14,12 +14,18 @@ def exchange(first: Rows, second: Rows, count: int, mask: Mask) -> None:
 
 @jit
 def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
-    """Gaussian elimination on `size` rows of `size + 1`, the last column being the right-hand side.
+    """`size` rows of `size + 1`, the last column being the right-hand side."""
+    solve_many(matrix, size, 1, solution, active)
+
+
+@jit_inline
+def solve_many(matrix: Rows, size: int, n_sides: int, solutions: Rows, active: Mask) -> None:
+    """Gaussian elimination on `size` rows that end in `n_sides` right-hand sides. The solutions follow one another.
 
     Rows swap only for a much larger pivot, and zeros are skipped, so that sparse models stay cheap. An unknown
     with a zero pivot is set to 0: callers judge the result by its residual.
     """
-    stride = size + 1
+    stride = size + n_sides
     for k in range(size):
         pivot_row = matrix + k * stride
         for i in range(k + 1, size):
@@ -38,9 +44,11 @@ def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
                     row[j] -= factor * pivot_row[j]
                 # A pivot that is only rounding noise would send a singular system's solution far away.
                 row[k + 1] = where(abs(row[k + 1]) > 4 * EPSILON * abs(before), row[k + 1], 0 * row[k + 1])
-    for k in range(size - 1, -1, -1):
-        row = matrix + k * stride
-        remainder = row[size]
-        for j in range(k + 1, size):
-            remainder -= row[j] * solution[j]
-        solution[k] = remainder * row[k]
+    for side in range(n_sides):
+        solution = solutions + side * size
+        for k in range(size - 1, -1, -1):
+            row = matrix + k * stride
+            remainder = row[size + side]
+            for j in range(k + 1, size):
+                remainder -= row[j] * solution[j]
+            solution[k] = remainder * row[k]

@@ -21,6 +21,7 @@ from sweep.kernels.jit.program import Program
 from sweep.kernels.linalg.eig_five import FIVE_BY_FIVE_ROWS, five_by_five
 from sweep.kernels.linalg.eig_qr import qr_eigenvalues, qr_rows
 from sweep.kernels.linalg.eig_small import THREE_OR_FOUR_ROWS, three_or_four, two_by_two
+from sweep.kernels.linalg.signs import signs_rows, stability
 
 # A real part within this share of its block's rates is zero to within rounding.
 _NOISE = 1e-13
@@ -44,25 +45,34 @@ class Spectrum(Record):
     n_blocks: int
     block_sizes: Integers
     n_outputs: int
+    places: Integers  # only for `perron.radius`, which reads the tape in its own way
 
 
-_call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows], None] = indirect(Spectrum, Rows, Rows, Rows)
+_call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows, int], None] = indirect(
+    Spectrum, Rows, Rows, Rows, int
+)
 
 
 @jit_inline
-def report_spectrum(matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows) -> None:
-    """Calls `spectrum` by address, so that it is compiled once for all its callers."""
+def report_spectrum(
+    matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows, signs_only: int = 0
+) -> None:
+    """Calls `spectrum` by address, so that it is compiled once for all its callers.
+
+    With `signs_only` there may be no eigenvalues, and only the sign of LEADING counts.
+    """
     report[WANTED] = as_float(wanted)
-    _call_spectrum(matrix.function, matrix, inputs, report, scratch)
+    _call_spectrum(matrix.function, matrix, inputs, report, scratch, signs_only)
 
 
 def spectrum_rows(program: Program, block_sizes: Sequence[int]) -> int:
     """The blocks, and then the most that their program or any of the eigenvalue routines needs."""
-    routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(max(block_sizes, default=0)))
+    largest = max(block_sizes, default=0)
+    routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(largest), signs_rows(largest))
     return program.n_outputs + max(program.n_registers, *routines)
 
 
-def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> None:
+def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_only: int) -> None:
     block, spare = scratch, scratch + matrix.n_outputs
     evaluate(matrix.tape, inputs, block, spare)
     missing = matrix.size
@@ -72,7 +82,15 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
     growing, undecided, broken, steep = false_mask(), false_mask(), false_mask(), false_mask()
     for number in range(matrix.n_blocks):
         size = matrix.block_sizes[number]
-        rates, doubtful = block[size * size], active
+        rates, doubtful, decided = block[size * size], active, false_mask()
+        if signs_only:
+            stable, unstable = stability(block, size, rates, active, spare)
+            decided = stable | unstable
+            if not any_lane(active & ~decided):
+                growing |= unstable
+                leading = maximum(leading, where(unstable, 1, -1))
+                block = block + size * size + 1
+                continue
         if size == 1:
             real[0], imaginary[0], doubtful = block[0], 0, false_mask()
         elif size == 2:
@@ -99,10 +117,10 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows) -> Non
         growing |= rightmost > _NOISE * rates
         undecided |= rightmost >= -_NOISE * rates
         leading = maximum(leading, rightmost)
-        singular |= (least <= _SINGULAR * rates) & (rates < INFINITY)
+        singular |= (least <= _SINGULAR * rates) & (rates < INFINITY) & ~decided
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
         missing -= size
-    for index in range(missing):
+    for index in range(0 if signs_only else missing):
         real[index], imaginary[index] = NAN, NAN
     report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
     report[VERDICT] = where(growing | steep, 1, as_float(undecided) - 1)

@@ -53,7 +53,7 @@ def locate(search: Search, work: Workspace, start: int, count: int) -> None:
         slot_at(work, number)[EXISTS] = 0
     empty = _search_disease_free(search, work, anchor, scratch)
     drains = _drains_to_nothing(work, empty, scratch)
-    for number in range(1, search.n_faces):
+    for number in range(1, search.n_faces if work.n_slots > work.n_disease_free else 1):
         face, unexplored, n_curves = search.faces[number], false_mask(), lanes(0)
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]

@@ -12,7 +12,9 @@ from sweep.algebra.homotopy import scaled_part
 from sweep.algebra.reduction.reduce import ROOT
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
+from sweep.kernels.batch import NEEDS_FORMULAS
 from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.forces.plan import force_locator, plan_forces
 from sweep.kernels.given import given_locator
 from sweep.kernels.jit.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry
@@ -32,7 +34,11 @@ _WORK_IN_A_CHUNK = 2**17
 
 
 class Numerical(Method):
-    """A search of each face. Coefficients that are zero can split a face, so points are grouped by those."""
+    """A search of each face. Coefficients that are zero can split a face, so points are grouped by those.
+
+    Where the model allows, it searches over the forces of infection. The points that leaves in doubt, and all
+    other models, are searched over every compartment.
+    """
 
     name = "numerical"
     exhaustive = complete = False
@@ -42,36 +48,54 @@ class Numerical(Method):
         "guaranteed."
     )
 
-    def __init__(self, system: System, model: ModelPlan) -> None:
-        self._system = system
-        self._compiled = CompiledModel(system, model, searching=True)
+    def __init__(self, problem: Problem) -> None:
+        self._system = system = problem.system
+        self._compiled = CompiledModel(system, problem.plan, searching=False)
         coefficients = coefficients_of(system)
         self._coefficients = ArrayFunction(coefficients, system.inputs)
+        forces = disk_cached(f"forces-{problem.key}", lambda: plan_forces(system))
 
-        def locator(zeros: tuple[int, ...]) -> Locator | None:
-            return _locator(system, self._compiled.sizes, [coefficients[i] for i in zeros])
+        def by_forces(zeros: tuple[int, ...]) -> Locator | None:
+            return force_locator(forces, self._compiled.sizes, zeros) if forces else None
 
-        self._locators = built_once(locator)
-        general = self._locators(())
+        def by_compartments(zeros: tuple[int, ...]) -> tuple[CompiledModel, Locator | None]:
+            compiled = scaled(None)
+            return compiled, _locator(system, compiled.sizes, [coefficients[i] for i in zeros])
+
+        def with_scaled_transmission(_: None) -> CompiledModel:
+            plan = disk_cached(f"search-{problem.plan_key}", lambda: _plan_search(problem))
+            return CompiledModel(system, plan, searching=True)
+
+        scaled = built_once(with_scaled_transmission)
+        self._by_compartments = built_once(by_compartments)
+        self._constants = forces and ArrayFunction(forces.constants, system.inputs)
+        self._by_forces = built_once(by_forces)
+        general = self._by_forces(()) or self._by_compartments(())[1]
         self.n_branches = min(general.expected_branches, 8) if general else 1
 
     @classmethod
     def prepare(cls, problem: Problem) -> Self:
-        return cls(problem.system, disk_cached(f"search-{problem.plan_key}", lambda: _plan_search(problem)))
+        return cls(problem)
 
     @classmethod
     def most_points(cls, n_states: int) -> float:
         return _WORK_IN_A_CHUNK // n_states**2
 
     def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
-        points = PointBatch(self._compiled, columns, out, np.zeros(len(out.r0), np.uint8))
-        for zeros, indices in points.by_zeros(self._coefficients, np.arange(len(out.r0))):
-            locator = self._locators(zeros)
+        flags, left = np.full(len(out.r0), NEEDS_FORMULAS, np.uint8), np.arange(len(out.r0))
+        points = PointBatch(self._compiled, columns, out, flags)
+        for zeros, indices in points.by_zeros(self._constants, left) if self._constants else ():
+            if locator := self._by_forces(zeros):
+                points.solve(locator, indices)
+        left = np.flatnonzero(flags & NEEDS_FORMULAS)
+        out.n_slow = len(left) if self._constants else 0
+        for zeros, indices in points.by_zeros(self._coefficients, left):
+            compiled, locator = self._by_compartments(zeros)
+            points = PointBatch(compiled, columns, out, flags)
             points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
             if locator is None:
                 out.regime[indices] = Regime.FAILED
-        out.n_slow = 0
-        return points.status_flags
+        return flags
 
 
 def _plan_search(problem: Problem) -> ModelPlan:

@@ -25,12 +25,13 @@ def spectra(matrices):
         n_blocks=1,
         block_sizes=Integers.of([size]),
         n_outputs=size * size + 1,
+        places=Integers.of([]),
     )
     inputs, report = Rows.zeros(size * size), Rows.zeros(EIGENVALUES + 2 * size)
     inputs.array[:] = matrices.reshape(WIDTH, -1).T.ravel()
     rows = report.array.reshape(-1, WIDTH)
     rows[WANTED] = 1
-    compile_entry(spectrum)(record, inputs, report, Rows.zeros(3 * (size + 14) ** 2))
+    compile_entry(spectrum)(record, inputs, report, Rows.zeros(3 * (size + 14) ** 2), 0)
     return (rows[EIGENVALUES:][:size] + 1j * rows[EIGENVALUES:][size:]).T, rows[VERDICT]
 
 

@@ -1,0 +1,82 @@
+"""Whether a matrix is stable, without its eigenvalues. Each test decides only where the answer is clear."""
+
+from sweep.kernels.jit.compile import jit_inline
+from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask, lanes, maximum
+from sweep.kernels.jit.memory import Rows
+from sweep.kernels.linalg.eig_small import characteristic
+
+_MARGIN = 1e-10
+
+
+def signs_rows(size: int) -> int:
+    return max(4, size * size)
+
+
+@jit_inline
+def stability(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
+    """Where the matrix is stable, and where it is unstable. `rates` bounds the rounding of its diagonal."""
+    norm = rates
+    for i in range(size):
+        row = lanes(0)
+        for j in range(size):
+            row += abs(m[i * size + j])
+        norm = maximum(norm, row)
+        active &= row < INFINITY
+    if size <= 4:
+        stable, decided = _hurwitz(m, size, norm, scratch)
+        return active & decided & stable, active & decided & ~stable
+    for i in range(size):
+        for j in range(size):
+            if i != j:
+                active &= m[i * size + j] >= 0
+        if not any_lane(active):
+            return active, active
+    stable = _decays(m, size, -_MARGIN * norm, active, scratch)
+    if not any_lane(active & ~stable):
+        return stable, false_mask()
+    return stable, active & ~stable & ~_decays(m, size, _MARGIN * norm, active, scratch)
+
+
+@jit_inline
+def _hurwitz(m: Rows, size: int, norm: Lanes, sums: Rows) -> tuple[Mask, Mask]:
+    """Where the matrix is stable, and where that is decided.
+
+    The last coefficient is the product of the eigenvalues, and the last Hurwitz determinant that of their sums in
+    pairs (Orlando 1911). So where both are large, no eigenvalue is near the imaginary axis.
+    """
+    small, square = _MARGIN * norm, norm * norm
+    if size == 1:
+        return m[0] < 0, abs(m[0]) > small
+    if size == 2:
+        trace, determinant = m[0] + m[3], m[0] * m[3] - m[1] * m[2]
+        return (trace < 0) & (determinant > 0), (abs(trace) > small) & (abs(determinant) > small * norm)
+    characteristic(m, size, -1.0, sums)
+    a, b, c = -sums[0], sums[1], -sums[2]
+    if size == 3:
+        last = a * b - c
+        return (a > 0) & (c > 0) & (last > 0), (abs(c) > small * square) & (abs(last) > small * square)
+    d = sums[3]
+    last = (a * b - c) * c - a * a * d
+    decided = (abs(d) > small * square * norm) & (abs(last) > small * square * square * norm)
+    return (a > 0) & (c > 0) & (d > 0) & (last > 0), decided
+
+
+@jit_inline
+def _decays(m: Rows, size: int, shift: Lanes, active: Mask, a: Rows) -> Mask:
+    """With no negative entry off the diagonal, all real parts are below `shift` if shift - m has positive pivots."""
+    for i in range(size):
+        for j in range(size):
+            a[i * size + j] = -m[i * size + j]
+        a[i * size + i] += shift
+    for k in range(size):
+        pivot_row = a + k * size
+        active &= pivot_row[k] > 0
+        if not any_lane(active):
+            break
+        for i in range(k + 1, size):
+            row = a + i * size
+            if any_lane(active & (row[k] != 0)):
+                factor = row[k] / pivot_row[k]
+                for j in range(k + 1, size):
+                    row[j] -= factor * pivot_row[j]
+    return active
