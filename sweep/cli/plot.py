@@ -8,6 +8,11 @@ import typer
 from sweep.cli.options import Settings, Source, report_written
 from sweep.variables import FIELDS
 
+Log = Annotated[bool, typer.Option("--log", help="Use a logarithmic vertical axis.")]
+Bare = Annotated[
+    bool, typer.Option("--bare", help="Leave out the title and notes, and print them for a caption.")
+]
+
 
 def plot(
     source: Source,
@@ -37,6 +42,15 @@ def plot(
         typer.Option(metavar="X", help="With --control: aim at this much infection, not at none."),
     ] = None,
     boundaries: Annotated[bool, typer.Option(help="Trace and draw the bifurcations.")] = True,
+    levels: Annotated[
+        str | None,
+        typer.Option(metavar="A,B,C", help="Labelled contours at these values, or auto. On regimes, of r0."),
+    ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="r0", help="Draw the diagram along --x against r0.")
+    ] = None,
+    log: Log = False,
+    bare: Bare = False,
     settings: Settings = None,
 ) -> None:
     """Draw a stability map, a bifurcation diagram or the required range of a control."""
@@ -59,6 +73,10 @@ def plot(
         max_prevalence=target,
         boundaries=boundaries,
         at=parse_settings(settings),
+        levels=levels,
+        against=against,
+        log=log,
+        bare=bare,
     )
     save_figure(figure, output)
     report_written(output)

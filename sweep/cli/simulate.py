@@ -1,11 +1,14 @@
 """`sweep simulate`."""
 
+import logging
+import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from sweep.cli.options import Settings, Source, report_written
+from sweep.cli.plot import Bare, Log
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
@@ -37,62 +40,120 @@ def simulate(
         str | None, typer.Option("--x", metavar="A", help="With --y: a phase portrait of two compartments.")
     ] = None,
     y: Annotated[str | None, typer.Option("--y", metavar="B", help="The portrait's vertical axis.")] = None,
+    by: Annotated[
+        str | None,
+        typer.Option(metavar="AXIS", help="One course for each value of this axis, or member of this group."),
+    ] = None,
+    field: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Draw only this compartment, output or prevalence. Repeatable."),
+    ] = None,
+    log: Log = False,
+    bare: Bare = False,
 ) -> None:
     """Follow the model through time. --set also gives starting values."""
-    from sweep.scenario.settings import load_at_one_point
-
-    scenario = load_at_one_point(source, settings)
-    if output is not None and output.suffix.lower() in _FIGURE_SUFFIXES:
-        _draw(scenario, until, points, x, y, output)
-    elif x is not None or y is not None:
+    scenario = _load(source, settings, by)
+    portrait = x is not None or y is not None
+    if portrait and (by or field or log):
         raise InputError(
-            f"--x and --y draw a phase portrait. Add -o FILE, ending in {', '.join(_FIGURE_SUFFIXES)}."
+            "--x and --y draw a phase portrait, which takes no --by, --field or --log. Leave them out."
         )
+    if output is not None and output.suffix.lower() in _FIGURE_SUFFIXES:
+        from sweep.views.drawing.saving import check_figure_path, save_figure
+
+        check_figure_path(output)
+        if portrait:
+            save_figure(_portrait(scenario, until, x, y, bare=bare), output)
+        else:
+            save_figure(_courses(scenario, until, points, by, field or [], log=log, bare=bare), output)
+    elif portrait or field or log or bare:
+        what = "--x and --y draw a phase portrait" if portrait else "--field, --log and --bare shape a figure"
+        raise InputError(f"{what}. Add -o FILE, ending in {', '.join(_FIGURE_SUFFIXES)}.")
     else:
-        _tabulate(scenario, until, _POINTS_IN_A_TABLE if points is None else points, output)
+        _tabulate(scenario, until, _POINTS_IN_A_TABLE if points is None else points, by, output)
     report_written(output)
 
 
-def _tabulate(scenario: "Scenario", until: str, points: int, output: Path | None) -> None:
+def _load(source: str, settings: list[str] | None, by: str | None) -> "Scenario":
+    """At one point, but for the axis of --by."""
+    from sweep.scenario.load import load
+    from sweep.scenario.names import folded
+    from sweep.scenario.settings import load_at_one_point, load_with, parse_settings
+
+    if by is None:
+        return load_at_one_point(source, settings)
+    scenario = load(source)
+    own = [
+        setting
+        for setting in settings or ()
+        if [folded(scenario.spelled(name)) for name in parse_settings([setting])]
+        == [folded(scenario.spelled(by))]
+    ]
+    return load_with(load_at_one_point(scenario, [each for each in settings or () if each not in own]), own)
+
+
+def _tabulate(scenario: "Scenario", until: str, points: int, by: str | None, output: Path | None) -> None:
     import pandas as pd
 
     from sweep.analysis.simulate.simulate import simulate as time_course
     from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
     from sweep.views.tables.terminal import print_table
+    from sweep.views.thinning import spread
 
     if output is not None:
         if output.suffix.lower() not in TABLE_SUFFIXES:
             choices = ", ".join((*TABLE_SUFFIXES, *_FIGURE_SUFFIXES))
             raise InputError(f"{output}: the extension names no table or figure. Use one of {choices}.")
         check_table_path(output)
-    frame = time_course(scenario, until, points=points)
-    if output is None:
-        frame.attrs.clear()  # its notes have just been printed as notices
-        if scenario.indexed and len(scenario.equations) > _MOST_COLUMNS_PRINTED:
-            totals = {
-                stem: frame[list(names)].sum(axis=1) for stem, names in scenario.indexed.compartments.items()
-            }
-            frame = frame[["time"]].join(pd.DataFrame(totals))
-            frame.attrs["notes"] = ("Each column is the total over its groups; -o FILE writes every member.",)
-        print_table(frame, scenario, max_rows=11)
-    else:
+    frame = time_course(scenario, until, points=points, by=by)
+    if output is not None:
         write_table(frame, output, scenario)
+        return
+    frame.attrs.clear()  # its notes have just been printed as notices
+    if sum("[" in name for name in frame.loc[:, "time":]) > _MOST_COLUMNS_PRINTED:
+        members = frame.loc[:, "time":].T
+        totals = members.groupby(lambda name: name.partition("[")[0], sort=False).sum().T
+        frame = pd.concat([frame.iloc[:, : frame.shape[1] - len(members)], totals], axis=1)
+        frame.attrs["notes"] = ("Each column is the total over its groups; -o FILE writes every member.",)
+    courses = spread(len(frame) // points, 5)
+    rows = [course * points + row for course in courses for row in spread(points, 6 if by else 11)]
+    print_table(frame, scenario, rows=rows)
 
 
-def _draw(
-    scenario: "Scenario", until: str, points: int | None, x: str | None, y: str | None, output: Path
-) -> None:
-    from sweep.analysis.simulate.simulate import FINE, end_time
+def _courses(
+    scenario: "Scenario",
+    until: str,
+    points: int | None,
+    by: str | None,
+    fields: list[str],
+    *,
+    log: bool,
+    bare: bool,
+) -> Any:
+    import numpy as np
+
+    from sweep.analysis.simulate.simulate import FINE, axis_named, is_group
     from sweep.analysis.simulate.simulate import simulate as time_course
-    from sweep.views.drawing.saving import check_figure_path, save_figure
-    from sweep.views.time_series import phase_portrait, time_course_figure
+    from sweep.views.thinning import charted
+    from sweep.views.time_series import time_course_figure
 
-    check_figure_path(output)
-    if x is None and y is None:
-        frame = time_course(scenario, until, points=FINE if points is None else points)
-        figure = time_course_figure(frame, scenario)
-    elif x is None or y is None:
+    if by is not None and not is_group(scenario, by):
+        by = axis_named(scenario, by)
+        values = scenario.grid[by].values
+        if len(chosen := charted(np.array(values))) < len(values):
+            message = "Drawing %d of the %d values of %s. Choose your own with --set '%s=[a, b, c]'."
+            logging.getLogger("sweep").info(message, len(chosen), len(values), by, by)
+            scenario = scenario.replace(**{by: chosen})
+    frame = time_course(scenario, until, points=FINE if points is None else points, by=by)
+    # A comma separates names, except among a member's indices.
+    names = [name.strip() for text in fields for name in re.split(r",(?![^\[]*\])", text)]
+    return time_course_figure(frame, scenario, fields=names, log=log, bare=bare)
+
+
+def _portrait(scenario: "Scenario", until: str, x: str | None, y: str | None, *, bare: bool) -> Any:
+    from sweep.analysis.simulate.simulate import end_time
+    from sweep.views.time_series import phase_portrait
+
+    if x is None or y is None:
         raise InputError("A phase portrait needs two compartments. Give both --x and --y.")
-    else:
-        figure = phase_portrait(scenario, x, y, end_time(until))
-    save_figure(figure, output)
+    return phase_portrait(scenario, x, y, end_time(until), bare=bare)

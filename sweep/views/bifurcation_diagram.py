@@ -1,8 +1,8 @@
 """Bifurcation diagrams: every branch of equilibria along one parameter."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import cycle, groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,14 +16,18 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.analysis.branches import join
 from sweep.analysis.evaluate import all_equilibria
+from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
-from sweep.variables import FIELDS, Regime, look_of
+from sweep.variables import FIELDS, Regime
 from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
-from sweep.views.drawing.fields import field_label
-from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined
+from sweep.views.drawing.captions import Captions
+from sweep.views.drawing.fields import check_field
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined, pieces_of
+from sweep.views.drawing.labels import field_label, field_name, name_label
+from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
     CURVES,
     POINTS,
@@ -33,14 +37,18 @@ from sweep.views.drawing.palette import (
     UNSTABLE_BRANCH,
     LegendEntry,
     Stroke,
+    Symbol,
     regime_patch,
 )
-from sweep.views.members import indexed_fields, summed_in
+from sweep.views.drawing.typeset import R0, number
+from sweep.views.members import shares_of, state_fields, summed_in, total_of
+from sweep.views.selection import Request
+from sweep.views.slices import Slice
 
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24
 _TINT = 0.45
-LETTERS_ACROSS = 80  # a caption's letters, across a chart that has the page to itself
+_SMALLEST_ON_A_LOG_AXIS = 1e-12  # of the largest value
 
 
 def diagram_fields(scenario: Scenario) -> list[str]:
@@ -49,20 +57,14 @@ def diagram_fields(scenario: Scenario) -> list[str]:
     )
     return [
         *(name for name in variables if scenario.infected or name not in ("prevalence", "r0")),
-        *indexed_fields(scenario),
-        *(name for name in _resting(scenario) if name not in indexed_fields(scenario)),
+        *state_fields(scenario),
     ]
-
-
-def _resting(scenario: Scenario) -> list[str]:
-    counters = System.of(scenario).counters
-    return [name for index, name in enumerate(scenario.compartments) if index not in counters]
 
 
 def usual_field(scenario: Scenario) -> str:
     """The default field: prevalence, unless the population is closed or has no infection."""
     if not scenario.infected:
-        return _resting(scenario)[0]
+        return next(name for name in state_fields(scenario) if name in scenario.equations)
     return "r0" if System.of(scenario).closed else "prevalence"
 
 
@@ -73,9 +75,8 @@ class Diagram:
     field: str
     lines: dict[Stroke, Floats]
     bands: list[tuple[int, float, float]]  # regime, from, to
-    points: Any  # the table of boundaries, or None
+    points: Any  # a table of the bifurcations' kind, status, place `at` and height, or None
     remarks: tuple[str, ...]
-    summed: tuple[str, ...]  # the compartments that the field adds up, if it is of that kind
 
     @classmethod
     def compute(cls, scenario: Scenario, x: AxisSpec, field: str, *, located: bool = True) -> "Diagram":
@@ -85,7 +86,7 @@ class Diagram:
     def compute_each(
         cls, scenario: Scenario, x: AxisSpec, field: str, sums: Sequence[tuple[str, ...]], *, located: bool
     ) -> list["Diagram"]:
-        """One diagram for each sum of compartments, from the same equilibria."""
+        """One diagram for each sum of compartments or outputs, from the same equilibria."""
         points, remarks = locate(scenario, x.name) if located else (None, ())
         pieces: list[dict[Stroke, list[Floats]]] = [{} for _ in sums]
         samples, regimes = [], []
@@ -93,7 +94,7 @@ class Diagram:
         for values in _sample_between(x, breaks):
             found = all_equilibria(Solver(scenario), {x.name: values})
             for summed, own in zip(sums, pieces, strict=True):
-                for stroke, piece in _pieces(scenario, field, summed, values, found):
+                for stroke, piece in _pieces(scenario, field, summed, x.name, values, found):
                     own.setdefault(stroke, []).append(piece)
             samples += values.tolist()
             # The outermost samples lie on a located bifurcation, to within what can be drawn.
@@ -102,25 +103,69 @@ class Diagram:
             regimes += np.where(excused, Regime.MARGINAL, found.regime).tolist()
         if Regime.FAILED in regimes:
             remarks += ("Branches are left out where the solver failed.",)
-        lines = [{stroke: joined(parts) for stroke, parts in own.items()} for own in pieces]
+        lines = [{key: joined(own[key]) for key in sorted(own, key=UNSTABLE_BRANCH.__eq__)} for own in pieces]
         bands = _bands(x, samples, regimes)
         return [
-            cls(scenario, x, field, own, bands, points, remarks, summed)
+            cls(
+                scenario,
+                x,
+                field,
+                own,
+                bands,
+                _with_heights(points, scenario, field, summed, x.name),
+                remarks,
+            )
             for summed, own in zip(sums, lines, strict=True)
         ]
+
+    def against_r0(self) -> "Diagram":
+        """The same branches over r0, which must rise or fall all along the parameter."""
+        name, solver = self.x.name, Solver(self.scenario)
+
+        def r0_at(values: Any) -> Floats:
+            values = np.asarray(values, dtype=float)
+            known = np.isfinite(values)
+            r0 = np.full(values.shape, np.nan)
+            if known.any():
+                r0[known] = solver.solve({name: values[known]}, branches=0).r0
+            return r0
+
+        across = _r0_axis(self.scenario, self.x, r0_at)
+        # An infinite or undefined r0 at an end of the parameter is approached from inside.
+        inside = self.x.value([1e-9, 1 - 1e-9])
+        lines = {key: np.column_stack([r0_at(line[:, 0]), line[:, 1]]) for key, line in self.lines.items()}
+        ends = np.sort(r0_at(np.clip([band[1:] for band in self.bands], *inside)))
+        bands = [
+            (band[0], start, stop) for band, (start, stop) in zip(self.bands, ends.tolist(), strict=True)
+        ]
+        points = None if self.points is None else self.points.assign(at=r0_at(self.points["at"]))
+        span = f"from {number(self.x.low)} to {number(self.x.high)}"
+        remark = f"{R0} is varied through {name_label(self.scenario, name)}, {span}."
+        return replace(
+            self, x=across, lines=lines, bands=bands, points=points, remarks=(*self.remarks, remark)
+        )
 
     def heights(self) -> Floats:
         """The values that the vertical axis should span: not those on their way to infinity."""
         drawn = joined(self.lines.values())
         if self.points is not None:
-            poles = self.x.position(self.points.loc[self.points["kind"] == UNBOUNDED, self.x.name])
+            poles = self.x.position(self.points.loc[self.points["kind"] == UNBOUNDED, "at"])
             near = np.abs(self.x.position(drawn[:, 0])[:, None] - poles) < 0.03
             sizes = np.nan_to_num(np.abs(drawn[:, 1]), posinf=0)
             drawn = drawn[sizes <= 1.5 * sizes[~near.any(axis=1)].max(initial=0)]
         return np.append(drawn[:, 1], [1] if self.field == "r0" else [])
 
-    def chart(self, y: AxisSpec, letters: float = LETTERS_ACROSS) -> Chart:
-        """`letters` is how many letters of a caption would span the chart; with 0 there are no captions."""
+    def least_height(self) -> float:
+        """What a log axis must reach down to: every branch, but not the last of its way to 0."""
+        lows = [np.inf]
+        for piece in pieces_of(joined(self.lines.values())):
+            places = self.x.position(piece[:, 0])
+            inner = np.abs(places - (places.min() + places.max()) / 2) <= 0.48 * np.ptp(places)
+            lows += piece[inner & (piece[:, 1] > 0), 1].tolist()
+        return float(min(lows))
+
+    def chart(self, y: AxisSpec, room: tuple[float, float] | None = None) -> Chart:
+        """With `room`, the chart's size in multiples of the type size, the bifurcations get captions."""
         layers: list[Drawing] = []
         keys: list[LegendEntry] = []
         for regime, start, stop in self.bands:
@@ -128,86 +173,134 @@ class Diagram:
             corners = np.array([[start, y.low], [stop, y.low], [stop, y.high], [start, y.high]])
             layers.append(marks.areas([corners], patch, self.x, y))
             keys.append(patch)
-        lines = dict(self.lines)
+        drawn: dict[Stroke | Symbol, Floats] = {
+            stroke: np.column_stack([line[:, 0], y.drawn(line[:, 1])]) for stroke, line in self.lines.items()
+        }
         if self.field == "r0":
-            lines[R0_IS_ONE] = np.array([[self.x.low, 1], [self.x.high, 1]])
-        layers += [marks.line(points, stroke, self.x, y) for stroke, points in lines.items()]
-        keys += lines
-        if self.points is not None:
-            self._mark_points(y, layers, keys, letters)
-        return Chart(self.x, y, layers, keys, remarks=self.remarks)
+            drawn[R0_IS_ONE] = np.array([[self.x.low, 1], [self.x.high, 1]])
+        named = []
+        for key, points, place, text in self._marked(y):
+            drawn[key] = np.concatenate([drawn.get(key, np.empty((0, 2))), points])
+            named.append((place, text))
+        layers += [marks.mark(points, key, self.x, y) for key, points in drawn.items()]
+        if room:
+            captions = Captions(self.x, y, room)
+            captions.avoid(drawn)
+            layers += [layer for place, text in named for layer in captions.beside(place, text)]
+        return Chart(self.x, y, layers, [*keys, *drawn], remarks=self.remarks)
 
-    def _mark_points(
-        self, y: AxisSpec, layers: list[Drawing], keys: list[LegendEntry], letters: float
-    ) -> None:
-        taken: list[tuple[float, float]] = []
-        for _, row in self.points.sort_values(self.x.name).iterrows():
-            kind, value = row["kind"], row[self.x.name]
-            height = y.value(0.9).item() if kind == UNBOUNDED else self._height(row)
+    def _marked(self, y: AxisSpec) -> Iterator[tuple[Stroke | Symbol, Floats, Floats, str]]:
+        """Each bifurcation in view: its style, what to draw, and where its caption belongs and what it says."""
+        for _, row in () if self.points is None else self.points.sort_values("at").iterrows():
+            kind, value, converged = row["kind"], row["at"], row["status"] == "ok"
+            name = KINDS[kind].words if kind == HOPF else kind.replace("_", " ")
+            where = f", {R0} = " if self.x.name == "r0" else " "
+            text = f"{name}{where}{number(value, 4)}{'' if converged else '?'}"
             if kind == UNBOUNDED:
-                keys.append(CURVES[kind])
-                layers.append(marks.line([[value, y.low], [value, y.high]], CURVES[kind], self.x, y))
-            elif y.low <= height <= y.high:
-                symbol = POINTS[kind] if row["status"] == "ok" else UNCONVERGED
-                keys.append(symbol)
-                layers.append(marks.symbols([value, height], symbol, self.x, y))
-            else:
-                continue
-            if letters:
-                name = KINDS[kind].words if kind == HOPF else kind
-                text = f"{name} {value:.4g}{'' if row['status'] == 'ok' else '?'}"
-                layers.append(self._caption(text, (value, height), y, taken, letters))
-
-    def _height(self, row: Any) -> float:
-        if self.field == "max_real_eigenvalue":
-            return np.nan if row["kind"] == SWITCH else 0.0
-        columns = list(self.summed) or [self.field]
-        return float(row.reindex(columns).astype(float).sum(skipna=False))
-
-    def _caption(
-        self,
-        text: str,
-        point: tuple[float, float],
-        y: AxisSpec,
-        taken: list[tuple[float, float]],
-        letters: float,
-    ) -> Drawing:
-        """Beside the point, in the corner that is clearest of branches and earlier captions."""
-        across, up = float(self.x.position(point[0])), float(y.position(point[1]))
-        drawn = joined(self.lines.values())
-        obstacles = np.column_stack([self.x.position(drawn[:, 0]), y.position(drawn[:, 1])])
-        obstacles = np.concatenate([obstacles, np.reshape(taken * 20, (-1, 2))])
-        width = len(text) / letters
-
-        def crowding(corner: tuple[int, float]) -> float:
-            middle = np.array([across + corner[0] * (0.015 + width / 2), up + corner[1]])
-            half = np.array([width / 2 + 0.005, 0.03])
-            outside = (np.abs(middle - 0.5) + half > 0.5).any()
-            return float(1e6 * outside + (np.abs(obstacles - middle) < half).all(axis=1).sum())
-
-        side, lift = min(((side, lift) for lift in (0.04, -0.042, 0, 0.09) for side in (-1, 1)), key=crowding)
-        taken += [(across + side * share * width, up + lift) for share in (0.1, 0.5, 1)]
-        place = self.x.value(across + side * 0.015).item(), y.value(up + lift).item()
-        return marks.caption(place, text, "left" if side > 0 else "right", self.x, y)
+                line = joined([np.array([[value, y.low], [value, y.high]])])
+                yield CURVES[kind], line, np.array([value, y.value(0.9)]), text
+            elif y.low <= (height := y.drawn(row["height"]).item()) <= y.high:
+                place = np.array([value, height])
+                yield POINTS[kind] if converged else UNCONVERGED, place[None], place, text
 
 
-def vertical_axis(diagrams: Sequence[Diagram]) -> AxisSpec:
+def diagram_charts(parts: Sequence[Slice], x: AxisSpec, request: Request) -> list[Chart]:
+    scenario, field = parts[0].scenario, request.field
+    if field is None or field == "regime":  # the regime is the background, whatever the vertical axis
+        field = "prevalence" if request.group else usual_field(scenario)
+    check_field(field, diagram_fields(scenario))
+    if request.against_r0 and not System.of(scenario).transmits:
+        raise InputError(f"{scenario.origin}: --against r0: this model has no r0. Leave out --against.")
+    shares = shares_of(scenario, field, request.group)
+    sums = [share.compartments for share in shares]
+    diagrams = [
+        each
+        for part in parts
+        for each in Diagram.compute_each(part.scenario, x, field, sums, located=request.boundaries)
+    ]
+    if request.against_r0:
+        diagrams = _on_one_scale([diagram.against_r0() for diagram in diagrams])
+    y = vertical_axis(diagrams, log=request.log)
+    room = caption_room(x, y) if len(diagrams) == 1 else None  # small charts have none for captions
+    return [
+        replace(diagram.chart(y, room), heading=share.heading)
+        for diagram, share in zip(diagrams, cycle(shares))
+    ]
+
+
+def _with_heights(points: Any, scenario: Scenario, field: str, summed: Sequence[str], x: str) -> Any:
+    """Of the table of boundaries, what a diagram marks."""
+    if points is None:
+        return None
+    if summed:
+        columns = points.reindex(columns=[x, *scenario.compartments]).astype(float)
+        heights = total_of(scenario, summed, {name: column.to_numpy() for name, column in columns.items()})
+    elif field == "max_real_eigenvalue":
+        heights = np.where(points["kind"] == SWITCH, np.nan, 0.0)
+    else:
+        heights = points.reindex(columns=[field])[field].to_numpy(float)
+    return points[["kind", "status"]].assign(at=points[x], height=heights)
+
+
+def _r0_axis(scenario: Scenario, x: AxisSpec, r0_at: Callable[[Floats], Floats]) -> AxisSpec:
+    values = x.value(np.linspace(0, 1, _SAMPLES + 1))
+    r0 = r0_at(values)
+    where = f"{scenario.origin}: --against r0"
+    if not np.isfinite(r0[1:-1]).all():
+        value = values[1:-1][~np.isfinite(r0[1:-1])][0]
+        raise InputError(
+            f"{where}: there is no finite r0 at {x.name} = {value:.6g}. "
+            f"Narrow the range with --set {x.name}=START:STOP:NUM, or leave out --against."
+        )
+    values, r0 = values[np.isfinite(r0)], r0[np.isfinite(r0)]
+    steps = np.sign(np.diff(r0)) * (np.abs(np.diff(r0)) > 1e-13 * r0.max())
+    if not steps.any():
+        raise InputError(f"{where}: {x.name} does not change r0. Choose another parameter with --x.")
+    if not (steps == steps[0]).all():
+        raise InputError(
+            f"{where}: r0 turns or levels off near {x.name} = {values[np.argmax(steps != steps[0])]:.3g}, so one r0 "
+            f"would stand for several values of {x.name}. Keep to one side with --set {x.name}=START:STOP:NUM."
+        )
+    low, high = float(r0.min()), float(r0.max())
+    log = low > 0 and (x.log or high > 20 * np.median(r0)) and high > 10 * low
+    return AxisSpec("r0", field_label("r0", scenario), low, high, bool(log))
+
+
+def _on_one_scale(diagrams: Sequence[Diagram]) -> list[Diagram]:
+    """Diagrams against r0 each have a range of their own, which small multiples must share."""
+    axes = [diagram.x for diagram in diagrams]
+    low, high = min(axis.low for axis in axes), max(axis.high for axis in axes)
+    x = replace(axes[0], low=low, high=high, log=all(axis.log for axis in axes))
+    return [replace(diagram, x=x) for diagram in diagrams]
+
+
+def vertical_axis(diagrams: Sequence[Diagram], *, log: bool = False) -> AxisSpec:
     field, scenario = diagrams[0].field, diagrams[0].scenario
     heights = np.concatenate([diagram.heights() for diagram in diagrams])
     label = field_label(field, scenario)
-    return AxisSpec.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
+    if not log:
+        return AxisSpec.around(field, label, heights, below=0.09)  # room for captions under the lowest branch
+    heights = heights[np.isfinite(heights)]
+    most = heights.max(initial=0)
+    if heights.min(initial=0) < -_SMALLEST_ON_A_LOG_AXIS * most:
+        raise InputError(f"--log: {field} is negative here, which a log axis cannot show. Leave out --log.")
+    least = max(min(most, *(diagram.least_height() for diagram in diagrams)), _SMALLEST_ON_A_LOG_AXIS * most)
+    return AxisSpec.logarithmic(field, label, [least, most], zero=bool((heights <= 0).any()))
 
 
 def _pieces(
-    scenario: Scenario, field: str, names: Sequence[str], values: Floats, found: Solutions
+    scenario: Scenario, field: str, names: Sequence[str], x: str, values: Floats, found: Solutions
 ) -> list[tuple[Stroke, Floats]]:
     """A curve for each branch of equilibria, or one curve for a variable that has a single value at each point."""
-    if field == "max_real_eigenvalue":
+    if names:
+        state = dict(zip(scenario.compartments, found.equilibrium.swapaxes(0, 1), strict=True))
+        heights = total_of(scenario, names, {x: values, **state})
+    elif field == "max_real_eigenvalue":
         heights = found.eigenvalues[:, 0].real
-    elif field == "prevalence" or names:
-        heights = found.equilibrium[:, [scenario.compartments.index(name) for name in names]].sum(axis=1)
     else:
-        return [(Stroke(look_of(field).short, width=2), np.column_stack([values, found.arrays()[field]]))]
+        return [
+            (Stroke(field_name(field, scenario), width=2), np.column_stack([values, found.arrays()[field]]))
+        ]
     return [
         (
             STABLE_BRANCH if branch.stable else UNSTABLE_BRANCH,

@@ -1,65 +1,86 @@
-"""Fields that are sums of compartments: one compartment, all of S[i], or the part of either in one member."""
+"""Fields that are sums of compartments or outputs: one of them, all of S[i], or the part in one member."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from sweep.algebra.system import System
 from sweep.analysis.evaluate import all_equilibria
+from sweep.analysis.simulate.simulate import member_labels
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 from sweep.views.drawing.figure import Floats
 
-MOST_MEMBERS = 60  # one chart each
+MOST_CHARTS = 60
 _POINTS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
 class Share:
-    """The compartments whose sum one chart shows."""
+    """The compartments or outputs whose sum one chart shows."""
 
     compartments: tuple[str, ...]
     heading: str = ""
 
 
-def indexed_fields(scenario: Scenario) -> list[str]:
-    """The compartments as they were written, without the counters, which have no equilibrium."""
-    if scenario.indexed is None:
-        return []
+def stems(scenario: Scenario) -> dict[str, tuple[str, ...]]:
+    """The compartments and outputs as they were written, each with its members."""
+    found: dict[str, tuple[str, ...]] = {}
+    for name in dict.fromkeys([*scenario.equations, *scenario.outputs]):
+        stem = name.partition("[")[0]
+        found[stem] = (*found.get(stem, ()), name)
+    return found
+
+
+def state_fields(scenario: Scenario) -> list[str]:
+    """What has a value at an equilibrium: each name as it was written, and then the members. No counter has."""
     counters = {scenario.compartments[index] for index in System.of(scenario).counters}
-    return [stem for stem, members in scenario.indexed.compartments.items() if not counters & set(members)]
+    resting = {stem: members for stem, members in stems(scenario).items() if not counters & set(members)}
+    return list(dict.fromkeys([*resting, *(name for members in resting.values() for name in members)]))
 
 
 def summed_in(scenario: Scenario, field: str) -> tuple[str, ...]:
-    """The compartments that a field adds up. A field of another kind has none."""
-    if field == "prevalence":
-        return scenario.infected
-    if field in scenario.equations:
+    """The compartments or outputs that a field adds up. A field of another kind has none."""
+    if field in scenario.equations or field in scenario.outputs:
         return (field,)
-    return tuple(scenario.indexed.compartments.get(field, ())) if scenario.indexed else ()
+    return stems(scenario).get(field) or (scenario.infected if field == "prevalence" else ())
 
 
-def by_member(scenario: Scenario, field: str, group: str) -> list[Share]:
+def total_of(scenario: Scenario, names: Sequence[str], values: Mapping[str, Any]) -> Floats:
+    """`values` has the compartments, and the parameters that vary, as arrays that broadcast."""
+    state = values[scenario.compartments[0]]
+    with np.errstate(all="ignore"):
+        outputs = scenario.output_values(values, [name for name in names if name not in scenario.equations])
+    terms = (outputs[name] if name in outputs else values[name] for name in names)
+    return np.asarray(sum(terms, np.zeros(np.shape(state))), dtype=float)
+
+
+def shares_of(scenario: Scenario, field: str, group: str | None) -> list[Share]:
+    return _by_member(scenario, field, group) if group else [Share(summed_in(scenario, field))]
+
+
+def _by_member(scenario: Scenario, field: str, group: str) -> list[Share]:
     assert scenario.indexed is not None
-    labels = scenario.indexed.labels_in(group)
-    names = [] if field in scenario.equations else summed_in(scenario, field)
+    names = [] if field in (*scenario.equations, *scenario.outputs) else summed_in(scenario, field)
+    labels = member_labels(scenario, group)
     shares = [
         Share(inside, f"{group}: {label}")
         for label in scenario.indexed.groups[group].labels
-        if (inside := tuple(name for name in names if labels[name] == label))
+        if (inside := tuple(name for name in names if labels.get(name) == label))
     ]
     if not shares:
-        choices = [each for each in indexed_fields(scenario) if group in scenario.indexed.shapes[each]]
+        choices = [each for each in state_fields(scenario) if group in scenario.indexed.shapes.get(each, ())]
         raise InputError(
             f"--by {group}: {field} has no value for each member. "
             f"Choose --field from {', '.join(['prevalence'] * bool(scenario.infected) + choices)}."
         )
-    if len(shares) > MOST_MEMBERS:
+    if len(shares) > MOST_CHARTS:
         raise InputError(
-            f"--by {group}: {len(shares)} charts pass the limit of {MOST_MEMBERS}. "
+            f"--by {group}: {len(shares)} charts pass the limit of {MOST_CHARTS}. "
             f"Draw one member, as in --field '{shares[0].compartments[0]}'."
         )
     return shares
@@ -69,13 +90,16 @@ def at_stable_equilibrium(scenario: Scenario, shares: Sequence[Share], x: str, y
     """An array (y, x) for each share, at the stable equilibrium with the most infection, as prevalence is."""
     space, solver = ParameterSpace.of(scenario.along(y, x)), Solver(scenario)
     infected = np.isin(scenario.compartments, scenario.infected)
-    members = [np.isin(scenario.compartments, share.compartments) for share in shares]
     sums = np.full((len(shares), space.size), np.nan)
     for first in range(0, space.size, _POINTS_AT_ONCE):
         points = np.arange(first, min(first + _POINTS_AT_ONCE, space.size))
-        found = all_equilibria(solver, space.columns_at(points))
+        columns = space.columns_at(points)
+        found = all_equilibria(solver, columns)
         infection = np.where(found.stable, found.equilibrium[:, infected].sum(axis=1), -np.inf)
         state = found.equilibrium[infection.argmax(axis=0), :, np.arange(len(points))]
-        for row, inside in zip(sums, members, strict=True):
-            row[points] = np.where(found.stable.any(axis=0), state[:, inside].sum(axis=1), np.nan)
+        values = columns | dict(zip(scenario.compartments, state.T, strict=True))
+        for row, share in zip(sums, shares, strict=True):
+            row[points] = np.where(
+                found.stable.any(axis=0), total_of(scenario, share.compartments, values), np.nan
+            )
     return sums.reshape(len(shares), *space.shape)

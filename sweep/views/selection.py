@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import xarray as xr
@@ -16,7 +16,20 @@ from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
+from sweep.views.drawing.contours import Levels
 from sweep.views.slices import Slice
+
+
+@dataclass(frozen=True)
+class Request:
+    """What the user asks to see of a slice."""
+
+    field: str | None = None
+    group: str | None = None  # a chart for each of its members
+    boundaries: bool = True
+    levels: Levels | None = None
+    against_r0: bool = False
+    log: bool = False
 
 
 def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:

@@ -1,7 +1,7 @@
 """The part of a grid that a figure shows: read from a store where there is one, and computed otherwise."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +18,7 @@ from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 from sweep.variables import FIELDS
 from sweep.views.drawing.figure import AxisSpec, Floats
+from sweep.views.drawing.labels import equality, name_label
 from sweep.views.totals import fixed_totals
 
 _MOST_PARAMETERS_STATED = 36
@@ -48,7 +49,9 @@ class Slice:
 
     def axis_spec(self, name: str) -> AxisSpec:
         axis = self.scenario.grid[name]
-        return AxisSpec(name, self.scenario.label(name), axis.values[0], axis.values[-1], axis.scale == "log")
+        return AxisSpec(
+            name, name_label(self.scenario, name), axis.values[0], axis.values[-1], axis.scale == "log"
+        )
 
     def wanted(self, name: str) -> float:
         return self.asked.get(name, self.scenario.values[name])
@@ -122,6 +125,19 @@ class Slice:
                 thinned = thinned.take(name, slice((len(axis.values) - 1) % step // 2, None, step))
         return thinned
 
+    def logarithmic(self, name: str) -> "Slice":
+        """With this axis on a log scale, from its first positive value. A scenario is sampled afresh along it."""
+        values = self.values(name)
+        if np.count_nonzero(values > 0) < 2:
+            raise InputError(
+                f"--log: {name} has no range above 0. Give it one with --set {name}=START:STOP:NUM."
+            )
+        values = values[values > 0]
+        part = self.take(name, slice(-len(values), None))
+        if self.stored is None and self.scenario.grid[name].scale != "log":
+            values = np.geomspace(values[0], values[-1], len(values))
+        return replace(part, scenario=part.scenario.replace(**{name: Axis(tuple(values.tolist()), "log")}))
+
     def resampled(self, axis_specs: Sequence[AxisSpec], count: int) -> "Slice":
         """A grid of its own over these axes, to be computed."""
         axes = {
@@ -144,15 +160,15 @@ class Slice:
         arrays = Solver(self.scenario).solve(space.columns(), branches=0).arrays()
         return {name: arrays[name].reshape(space.shape) for name in fields}
 
-    def statement(self) -> str:
-        """The fixed parameters, those that were axes first."""
+    def statement(self, varied: Collection[str] = (), opening: str = "Fixed") -> str:
+        """The fixed parameters, those that were axes first. The `varied` are left out, as the axes are."""
         names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
-        names = [name for name in names if name not in self.scenario.grid]
-        totals = fixed_totals(self.scenario, self.scenario.grid)
-        stated = [text.replace(" = ", "\xa0=\xa0") for text in (*map(self.setting, names), *totals)]
+        names = [name for name in names if name not in self.scenario.grid and name not in varied]
+        totals = [] if varied else fixed_totals(self.scenario, self.scenario.grid)
+        stated = [*map(self.heading, names), *totals]
         if len(stated) > _MOST_PARAMETERS_STATED:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
-        return f"Fixed: {', '.join(stated)}." if stated else ""
+        return f"{opening}: {', '.join(stated)}." if stated else ""
 
     def _searched(self) -> bool:
         method = Solver(self.scenario).method if self.stored is None else self.stored.attrs.get("method")
@@ -165,6 +181,9 @@ class Slice:
             return [*method, *self.stored.attrs.get("notes", "").splitlines()]
         solver = Solver(self.scenario)
         return [*method, *solver.notes, *solver.warnings]
+
+    def heading(self, name: str) -> str:
+        return equality(self.scenario, name, self.scenario.values[name])
 
     def setting(self, name: str) -> str:
         return f"{name} = {self.scenario.values[name]:.6g}"

@@ -7,11 +7,20 @@ from sweep.views.drawing.figure import Floats
 _STRETCHES = 800
 _SHORTEST_STEP = 1 / 400  # of the path's own extent
 _MOST_STEPS = 3000
+_MOST_CHARTED = 12
 
 
 def spread(count: int, wanted: int) -> list[int]:
     """Up to `wanted` evenly spread positions out of `count`, the first and last among them."""
     return [round(place) for place in np.linspace(0, count - 1, min(count, wanted))]
+
+
+def charted(values: Floats) -> list[float]:
+    """All the values of a short axis; of a long one a few, evenly spread where its length allows."""
+    if len(values) <= _MOST_CHARTED:
+        return list(values.tolist())
+    count = next((n for n in (9, 6, 4, 3) if (len(values) - 1) % (n - 1) == 0), 6)
+    return list(values[spread(len(values), count)].tolist())
 
 
 def envelope(points: Floats) -> Floats:

@@ -15,7 +15,9 @@ from sweep.views.boundary_curves import trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
 from sweep.views.drawing.figure import AxisSpec, Chart, Floats, joined
+from sweep.views.drawing.labels import symbol
 from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
+from sweep.views.drawing.typeset import number
 
 _TARGET_COLOUR = "#b5dcc8"
 _MISSED = Patch("goal not met", "#f3ece2")
@@ -33,9 +35,10 @@ def control_chart(scenario: Scenario, x: AxisSpec, control: AxisSpec, max_preval
         _met(scenario, max_prevalence): [_outline(band, x, samples) for band in bands],
     }
     crosses = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
+    name = symbol(scenario, control.name)
     points: dict[Stroke | Symbol, Floats] = {
-        Stroke(f"least {control.name} required", width=2.4): joined(_edge(b, x.name, "min") for b in bands),
-        Stroke(f"most {control.name} allowed", width=1.5): joined(_edge(b, x.name, "max") for b in bands),
+        Stroke(f"least {name} required", width=2.4): joined(_edge(b, x.name, "min") for b in bands),
+        Stroke(f"most {name} allowed", width=1.5): joined(_edge(b, x.name, "max") for b in bands),
         _R0_IS_ONE: _r0_is_one(scenario, table, x, control),
         UNCONVERGED: crosses,
     }
@@ -49,9 +52,11 @@ def control_chart(scenario: Scenario, x: AxisSpec, control: AxisSpec, max_preval
     remarks = []
     if not bands:
         verb = "is known to meet" if doubtful.size else "meets"
-        remarks.append(f"No value of {control.name} in this range {verb} the goal.")
+        remarks.append(f"No value of {name} in this range {verb} the goal.")
     if doubtful.size:
-        remarks.append(f"The range is not known at the values of {x.name} marked with a cross.")
+        remarks.append(
+            f"The range is not known at the values of {symbol(scenario, x.name)} marked with a cross."
+        )
     if max_prevalence is not None:
         remarks += target_caveats(System.of(scenario))
     return Chart(x, control, layers, [*reversed(areas), *points], remarks=remarks)
@@ -61,7 +66,7 @@ def _met(scenario: Scenario, max_prevalence: float | None) -> Patch:
     if max_prevalence is None:
         words = "disease eliminated" if System.of(scenario).transmits else "goal met"
         return Patch(words, REGIMES[Regime.DISEASE_FREE].colour)
-    return Patch(f"prevalence at most {max_prevalence:g}", _TARGET_COLOUR)
+    return Patch(f"prevalence at most {number(max_prevalence)}", _TARGET_COLOUR)
 
 
 def _frame(x: AxisSpec, y: AxisSpec) -> Floats:

@@ -1,6 +1,6 @@
 """Time courses and phase portraits."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +12,10 @@ from sweep.errors import InputError
 from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.scenario import Scenario
 from sweep.views.drawing import marks
-from sweep.views.drawing.composition import compose, prepare_notebook
+from sweep.views.drawing.composition import compose
+from sweep.views.drawing.fields import check_field
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, Floats, joined
+from sweep.views.drawing.labels import equality, infected_sum, is_of_model, is_output, name_label, shared_unit
 from sweep.views.drawing.palette import (
     INK,
     LINE_COLOURS,
@@ -23,10 +25,16 @@ from sweep.views.drawing.palette import (
     Stroke,
     Symbol,
     series_stroke,
+    series_strokes,
 )
+from sweep.views.drawing.typeset import as_unicode
+from sweep.views.members import stems, summed_in
 from sweep.views.slices import Slice
 from sweep.views.thinning import envelope, evenly_along
 
+_Lines = tuple[str, dict[Stroke, Floats]]  # of one chart, after the label of its vertical axis
+
+_ALONE = Stroke("", INK, width=1.7)
 _START = Symbol("start", "square", size=4)
 _OWN_COURSE = Stroke("from the scenario's start", INK, width=1.8)
 _INTRODUCTION = replace(_OWN_COURSE, words="from beside the disease-free state")
@@ -43,6 +51,7 @@ _RING = [
     (0.5, 0.02),
 ]
 _MOST_KEYS = 35  # beyond this, lines share their styles
+_SMALLEST_ON_A_LOG_AXIS = 1e-9  # of the largest value
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
@@ -51,69 +60,168 @@ def time_axis(scenario: Scenario, times: Floats) -> AxisSpec:
     return AxisSpec("time", label, float(times[0]), float(times[-1]))
 
 
-def time_course_figure(frame: Any, scenario: Scenario) -> Drawing:
-    """The infected beside the rest, since they are often too few to see on one scale."""
+def time_course_figure(
+    frame: Any, scenario: Scenario, *, fields: Sequence[str] = (), log: bool = False, bare: bool = False
+) -> Drawing:
+    """A table from `simulate`. With several courses, a chart for each of the `fields` has them all."""
     time = time_axis(scenario, frame["time"].to_numpy())
-    charts = (
-        _by_member(frame, scenario.indexed, time) if scenario.indexed else _by_role(frame, scenario, time)
+    by = None if frame.columns[0] == "time" else frame.columns[0]
+    sums = {field: _columns(frame, scenario, field) for field in map(scenario.spelled, fields)}
+    if by:
+        usual = "prevalence" if scenario.infected else next(iter(stems(scenario)))
+        sets = _by_course(frame, scenario, by, sums or {usual: _columns(frame, scenario, usual)})
+    elif sums:
+        sets = _chosen(frame, scenario, sums)
+    else:
+        sets = (
+            _by_member(frame, scenario, scenario.indexed) if scenario.indexed else _by_role(frame, scenario)
+        )
+    charts = [_chart(time, label, lines, log=log) for label, lines in sets]
+    if (count := len({key for chart in charts for key in chart.keys})) > _MOST_KEYS:
+        remark = f"Each of the {count} members has a line. A table from -o FILE.csv names them."
+        charts = [replace(chart, keys=(), remarks=[remark]) for chart in charts]
+    return _figure(scenario, charts, _start_note(frame, scenario), by, bare=bare)
+
+
+def _columns(frame: Any, scenario: Scenario, field: str) -> list[str]:
+    """The columns that a field adds up. In a table by member, they have the names as they were written."""
+    names = summed_in(scenario, field)
+    columns = dict.fromkeys(name if name in frame else name.partition("[")[0] for name in names)
+    if ("[" in field and field not in frame) or not any(name in frame for name in columns):
+        shown = dict.fromkeys(name.partition("[")[0] for name in frame.loc[:, "time":].columns[1:])
+        check_field(field, [*["prevalence"] * bool(scenario.infected), *shown])
+    return [name for name in columns if name in frame]
+
+
+def _line(frame: Any, columns: Sequence[str]) -> Floats:
+    return np.column_stack([frame["time"], frame[list(columns)].to_numpy().sum(axis=1)])
+
+
+def _words(scenario: Scenario, field: str, *, unit: bool = True) -> str:
+    if is_of_model(scenario, field):
+        return name_label(scenario, field, unit=unit)
+    return f"infected, {infected_sum(scenario)}".removesuffix(", all infected") + unit * shared_unit(
+        scenario, scenario.infected
     )
-    first = summarised(scenario, {name: frame[name].iloc[0] for name in scenario.compartments})
-    start = ", ".join(f"{name}\xa0=\xa0{value:.6g}" for name, value in first.items())
-    return _figure(scenario, charts, f"{_start_words(scenario, frame)}: {start}.")
 
 
-def _by_member(frame: Any, model: IndexedModel, time: AxisSpec) -> list[Chart]:
-    """A chart for each compartment, in which a member has the same line as in the others."""
-    strokes: dict[str, Stroke] = {}
-    charts = []
-    for stem, members in model.compartments.items():
-        y = AxisSpec.around(stem, stem, frame[list(members)])
-        keys, layers = [], []
-        for name, member in members.items():
-            pairs = zip(model.over(stem), member, strict=True)
-            words = ", ".join(f"{group.name} {group.labels[position]}" for group, position in pairs) or stem
-            keys.append(strokes.setdefault(words, series_stroke(words, len(strokes))))
-            layers.append(marks.line(envelope(frame[["time", name]].to_numpy()), keys[-1], time, y))
-        charts.append(Chart(time, y, layers, keys))
-    if len(strokes) <= _MOST_KEYS:
-        return charts
-    remark = f"Each of the {len(strokes)} members has a line. A table from -o FILE.csv names them."
-    return [replace(chart, keys=(), remarks=[remark]) for chart in charts]
+def _by_course(frame: Any, scenario: Scenario, by: str, sums: Mapping[str, list[str]]) -> list[_Lines]:
+    courses = dict(list(frame.groupby(by, sort=False)))
+    strokes = series_strokes(
+        [f"{by} {value}" if isinstance(value, str) else equality(scenario, by, value) for value in courses]
+    )
+    return [
+        (
+            _words(scenario, field),
+            {key: _line(course, columns) for key, course in zip(strokes, courses.values(), strict=True)},
+        )
+        for field, columns in sums.items()
+    ]
 
 
-def _by_role(frame: Any, scenario: Scenario, time: AxisSpec) -> list[Chart]:
-    others = [name for name in scenario.compartments if name not in scenario.infected]
-    groups = {
-        "infected": list(scenario.infected),
-        "not infected" if scenario.infected else "compartments": others,
+def _chosen(frame: Any, scenario: Scenario, sums: Mapping[str, list[str]]) -> list[_Lines]:
+    """The compartments share a chart. Each output has its own, since it has its own unit."""
+    charts: dict[str, list[str]] = {}
+    for field in sums:
+        charts.setdefault(field if is_output(scenario, field) else "", []).append(field)
+    strokes = {
+        field: series_stroke(_words(scenario, field, unit=False), place) for place, field in enumerate(sums)
     }
-    order = [*scenario.infected, *others]
-    charts = []
-    for heading, names in groups.items():
-        if names:
-            y = AxisSpec.around(heading, heading, frame[names])
-            strokes = [series_stroke(name, order.index(name)) for name in names]
-            layers = [
-                marks.line(envelope(frame[["time", key.words]].to_numpy()), key, time, y) for key in strokes
-            ]
-            charts.append(Chart(time, y, layers, strokes))
-    return charts
+    return [
+        (
+            _words(scenario, names[0]) if len(names) == 1 else "compartments" + shared_unit(scenario, names),
+            {
+                strokes[name] if len(names) > 1 else replace(strokes[name], words=""): _line(
+                    frame, sums[name]
+                )
+                for name in names
+            },
+        )
+        for names in charts.values()
+    ]
 
 
-def _start_words(scenario: Scenario, frame: Any) -> str:
-    assumed = scenario.initial is None and any(
-        "disease-free" in note for note in frame.attrs.get("notes", ())
-    )
-    return "Start, beside the disease-free state" if assumed else "Start"
+def _by_member(frame: Any, scenario: Scenario, model: IndexedModel) -> list[_Lines]:
+    """A chart for each compartment and output, in which a member has the same line as in the others."""
+    members = {
+        name: ", ".join(
+            f"{group.name} {group.labels[position]}"
+            for group, position in zip(model.over(stem), member, strict=True)
+        )
+        for stem in stems(scenario)
+        if model.shapes.get(stem)
+        for name, member in model.members(stem).items()
+    }
+    words = list(dict.fromkeys(members.values()))
+    strokes = dict(zip(words, series_strokes(words), strict=True))
+    return [
+        (
+            _words(scenario, stem),
+            {strokes.get(members.get(name, ""), _ALONE): _line(frame, [name]) for name in names},
+        )
+        for stem, names in stems(scenario).items()
+    ]
 
 
-def _figure(scenario: Scenario, charts: Sequence[Chart], note: str) -> Drawing:
-    prepare_notebook()
-    notes = [note, Slice(replace(scenario, grid={}, initial=None)).statement()]  # the start is in the note
-    return compose(FigureSpec(scenario.title or scenario.name, charts, notes, shared_y=False))
+def _by_role(frame: Any, scenario: Scenario) -> list[_Lines]:
+    """The infected beside the rest, since they are often too few to see on one scale, and then each output."""
+    others = [name for name in scenario.compartments if name not in scenario.infected]
+    roles = {"infected": scenario.infected, "not infected" if scenario.infected else "compartments": others}
+    strokes = {
+        name: series_stroke(name_label(scenario, name, unit=False), place)
+        for place, name in enumerate([*scenario.infected, *others])
+    }
+    sets = [
+        (role + shared_unit(scenario, names), {strokes[name]: _line(frame, [name]) for name in names})
+        for role, names in roles.items()
+        if names
+    ]
+    outputs = [name for name in scenario.outputs if is_output(scenario, name)]
+    return [*sets, *((_words(scenario, name), {_ALONE: _line(frame, [name])}) for name in outputs)]
 
 
-def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
+def _chart(time: AxisSpec, label: str, lines: Mapping[Stroke, Floats], *, log: bool) -> Chart:
+    points = np.concatenate(list(lines.values()))
+    points = points[np.isfinite(points[:, 1])]
+    name = f"height of {as_unicode(label)}"  # charts whose axes have one name zoom together
+    y = AxisSpec.around(name, label, points[:, 1])
+    most = points[:, 1].max(initial=0)
+    if log and most > 0 and points[:, 1].min() >= -_SMALLEST_ON_A_LOG_AXIS * most:
+        # What starts empty rises through every decade at first.
+        later = points[
+            ((points[:, 0] == time.low) | (time.position(points[:, 0]) > 0.01)) & (points[:, 1] > 0), 1
+        ]
+        y = AxisSpec.logarithmic(
+            name, label, [max(later.min(initial=most), _SMALLEST_ON_A_LOG_AXIS * most), most]
+        )
+    layers = [
+        marks.line(envelope(np.column_stack([line[:, 0], y.drawn(line[:, 1])])), key, time, y)
+        for key, line in lines.items()
+    ]
+    remarks = [f"The axis of {label} is linear, since it is not positive."] if log and not y.log else []
+    return Chart(time, y, layers, [key for key in lines if key.words], remarks=remarks)
+
+
+def _start_note(frame: Any, scenario: Scenario) -> str:
+    beside = scenario.initial is None and any("disease-free" in note for note in frame.attrs["notes"])
+    if frame.attrs["start"] is None:
+        return f"Each course starts {'beside its own disease-free state' if beside else 'from its own initial values'}."
+    values = []
+    for name, value in summarised(scenario, frame.attrs["start"]).items():
+        total = name.startswith("all ")
+        values.append("all\xa0" * total + equality(scenario, name.removeprefix("all "), value))
+    return f"{'Start, beside the disease-free state' if beside else 'Start'}: {', '.join(values)}."
+
+
+def _figure(
+    scenario: Scenario, charts: Sequence[Chart], note: str, by: str | None = None, *, bare: bool
+) -> Drawing:
+    varied = scenario.along(*([by] if by and by in scenario.grid else []))
+    notes = [note, Slice(replace(varied, initial=None)).statement()]  # the start is in the note
+    return compose(FigureSpec(scenario.title or scenario.name, charts, notes, shared_y=False), bare=bare)
+
+
+def phase_portrait(scenario: Scenario, x: str, y: str, until: float, *, bare: bool = False) -> Drawing:
     """Courses from the scenario's start and from others around it, in the plane of two compartments."""
     x, y = scenario.spelled(x), scenario.spelled(y)
     if x == y or not {x, y} <= set(scenario.compartments):
@@ -141,20 +249,28 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float) -> Drawing:
     note = f"Each course runs to time {until:,.10g}."
     if len(names) > 2:
         note += " The other compartments are not shown, so courses may cross."
-    return _figure(scenario, [_phase_chart(x, y, courses, marked)], note)
+    return _figure(scenario, [_phase_chart(scenario, x, y, courses, marked)], note, bare=bare)
 
 
 def _phase_chart(
-    x: str, y: str, courses: dict[Stroke, list[Floats]], marked: dict[Symbol, list[Floats]]
+    scenario: Scenario,
+    x: str,
+    y: str,
+    courses: dict[Stroke, list[Floats]],
+    marked: dict[Symbol, list[Floats]],
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
-    across = AxisSpec.around(x, f"compartment {x}", everything[:, 0])
-    up = AxisSpec.around(y, f"compartment {y}", everything[:, 1])
+    across = AxisSpec.around(x, _compartment_label(scenario, x), everything[:, 0])
+    up = AxisSpec.around(y, _compartment_label(scenario, y), everything[:, 1])
     layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
     layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
     keys: list[LegendEntry] = [*lines, *marked]
     return Chart(across, up, layers, keys)
+
+
+def _compartment_label(scenario: Scenario, name: str) -> str:
+    return ("" if scenario.caption(name).label else "compartment ") + name_label(scenario, name)
 
 
 def _starts(point: PhaseSpace, own: Floats, plane: list[int]) -> list[Floats]:

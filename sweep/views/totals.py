@@ -7,6 +7,8 @@ import numpy as np
 from sweep.algebra.reading.assumptions import total_text
 from sweep.algebra.system import System
 from sweep.scenario.scenario import Scenario
+from sweep.views.drawing.labels import symbol
+from sweep.views.drawing.typeset import number
 
 
 def fixed_totals(scenario: Scenario, varied: Collection[str]) -> list[str]:
@@ -19,5 +21,7 @@ def fixed_totals(scenario: Scenario, varied: Collection[str]) -> list[str]:
     for law in system.laws:
         total = start[law.total.name]
         if all(np.allclose(other[law.total.name], total, rtol=1e-9, atol=0) for other in moved):
-            totals.append(f"{total_text(scenario, law.weights)} = {total:.9g}")
+            terms = total_text(scenario, law.weights).split(" ")
+            text = " ".join(symbol(scenario, term) if term in scenario.equations else term for term in terms)
+            totals.append(f"{text}\xa0=\xa0{number(float(total), 9)}")
     return totals

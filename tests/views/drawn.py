@@ -1,6 +1,7 @@
 """Reading back what a figure really shows, in each back end."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -34,6 +35,14 @@ _PLACE = """([x, y]) => {
 }"""
 
 
+def read(text):
+    if not text.get_parse_math():
+        return text.get_text()
+    pieces = re.split(r"(?<!\\)\$", text.get_text())
+    pieces[1::2] = [re.sub(r"\\text|[{}]", "", formula) for formula in pieces[1::2]]
+    return "".join(pieces).replace("\\$", "$").replace("\u200b", "").replace("\xa0", " ")
+
+
 class Printed:
     """A figure as Matplotlib draws it."""
 
@@ -51,7 +60,8 @@ class Printed:
 
     @property
     def words(self):
-        texts = (text.get_text() for text in self.figure.findobj(Text) if text.get_visible())
+        """With symbols as they read, such as u_1 or β."""
+        texts = (read(text) for text in self.figure.findobj(Text) if text.get_visible())
         return " ".join(" ".join(texts).split())
 
     def lines(self, *, dashed):

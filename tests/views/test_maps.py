@@ -30,7 +30,7 @@ def test_regimes_lie_where_the_published_thresholds_put_them(saturated_store):
     assert [drawn.colour_at(0.12, p) for p in (0.4, 0.7, 1.0, 1.3)] == [ENDEMIC, BISTABLE, BISTABLE, FREE]
     assert np.interp(0.12, *sorted_curve(drawn.lines(dashed=True))) == pytest.approx(0.5445, abs=1e-3)
     assert np.interp(0.12, *sorted_curve(drawn.lines(dashed=False))) == pytest.approx(1.1136, abs=1e-3)
-    for words in ("disease-free", "bistable", "fold (saddle-node)", "R₀ = 1", "migration = 0,", "alpha = 10"):
+    for words in ("disease-free", "bistable", "fold (saddle-node)", "R_0 = 1", "migration = 0,", "α = 10"):
         assert words in drawn.words
 
 
@@ -156,7 +156,10 @@ def test_small_multiples_show_each_slice(saturated_store):
     drawn = Printed(
         sweep.plot(saturated_store, by="migration", at={"migration": [-0.2, 0.19]}, boundaries=False)
     )
-    assert [axes.get_title() for axes in drawn.figure.axes] == ["migration = -0.2", "migration = 0.2"]
+    assert [axes.get_title() for axes in drawn.figure.axes] == [
+        "migration\xa0=\xa0−0.2",
+        "migration\xa0=\xa00.2",
+    ]
     dataset = sweep.open(saturated_store)
     for place, migration in enumerate((-0.2, 0.2)):
         drawn.axes = drawn.figure.axes[place]
@@ -171,11 +174,11 @@ def test_a_remark_on_one_of_several_charts_names_it(saturated_store):
     assert "are not computed (migration = 0.1)." in words
 
 
-@pytest.mark.parametrize(("field", "thin"), [("regime", "disease-free"), ("r0", "values of R₀")])
+@pytest.mark.parametrize(("field", "thin"), [("regime", "disease-free"), ("r0", "values of R_0")])
 def test_what_is_too_thin_to_see_is_pointed_out(field, thin):
     # Only without vaccination does nobody leak from V into E.
     words = Printed(sweep.plot("sveir-migration", field=field, boundaries=False)).words
-    assert f"Too thin to see: {thin}, at theta = 0." in words
+    assert f"Too thin to see: {thin}, at θ = 0." in words
 
 
 KINDS = [

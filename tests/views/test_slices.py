@@ -6,6 +6,7 @@ import pytest
 import sweep
 from sweep.scenario.formats.toml_read import from_text
 from sweep.views import slices
+from sweep.views.drawing.typeset import as_unicode
 from sweep.views.selection import open_slice
 from tests.views.drawn import Printed
 
@@ -35,7 +36,7 @@ def test_a_selection_from_a_dataset_is_followed(saturated_store):
     chosen = sweep.open(saturated_store).sel(beta=0.1, method="nearest").sel(p=slice(0.5, 1.01))
     drawn = Printed(sweep.plot(chosen, boundaries=False))
     assert (drawn.axes.get_xlim(), drawn.axes.get_ylim()) == ((0.5, 1), (-0.2, 0.2))
-    assert "Fixed: beta = 0.1," in drawn.words
+    assert "Fixed: β = 0.1," in drawn.words
     with pytest.raises(sweep.InputError, match=r"has lost .*beta"):
         sweep.plot(chosen.drop_vars("beta"))
     with pytest.raises(sweep.InputError, match="has lost prevalence"):
@@ -95,8 +96,8 @@ def test_a_conserved_total_is_stated_unless_it_follows_an_axis():
         '[initial]\nS = "N - 1"\nI = 1\n[grid]\nb = [1, 2]\nN = [50, 60]'
     )
     whole = open_slice(from_text(text), None)
-    assert "S + I\xa0=\xa050" in whole.cut(["b"]).statement()
-    assert "S + I" not in whole.cut(["N"]).statement()
+    assert "S + I\xa0=\xa050" in as_unicode(whole.cut(["b"]).statement())
+    assert "S + I" not in as_unicode(whole.cut(["N"]).statement())
 
 
 def test_a_view_across_many_chunks_is_computed_only_if_the_store_is_finished(saturated_store, monkeypatch):

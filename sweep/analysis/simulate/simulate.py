@@ -3,6 +3,7 @@
 import logging
 import warnings
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,43 +24,131 @@ from sweep.scenario.scenario import Scenario
 
 FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _MOST_POINTS = 1_000_000
+_MOST_ROWS = 20_000_000
 _MOST_MEMBERS_NAMED = 3
+_NO_INITIAL = "There is no [initial] table, so"
 
 
 def simulate(
-    scenario: Source, until: float | str, *, start: Mapping[str, float] | None = None, points: int = 1001
+    scenario: Source,
+    until: float | str,
+    *,
+    start: Mapping[str, float] | None = None,
+    points: int = 1001,
+    by: str | None = None,
 ) -> pd.DataFrame:
-    """The columns `time` and the compartments, at `points` evenly spaced times from 0 to `until`.
+    """The columns `time`, the compartments and the outputs, at `points` evenly spaced times from 0 to `until`.
 
     The course begins at [initial], with `start` laid over it, or with neither beside the disease-free state.
+    `by` names an axis or a group. The table then has a course for each of its values, which a first column gives.
     """
     times = _times(end_time(until), points)
     scenario = _starting_at(load(scenario), {} if start is None else dict(start))
+    if by is None:
+        frame = _course(scenario, times)
+    elif is_group(scenario, by):
+        frame = _by_member(_course(scenario, times), scenario, by)
+    else:
+        frame = _by_value(scenario, times, axis_named(scenario, by))
+    for note in frame.attrs["notes"]:
+        logging.getLogger("sweep").info("%s", note)
+    return frame
+
+
+def is_group(scenario: Scenario, name: str) -> bool:
+    return scenario.indexed is not None and name in scenario.indexed.groups and name not in scenario.grid
+
+
+def axis_named(scenario: Scenario, by: str) -> str:
+    with located("--by"):
+        name = scenario.parameter_named(by)
+        if name not in scenario.grid:
+            raise InputError(
+                f"{name} has only one value. Give it several, as in --set '{name}=[0.1, 0.2, 0.3]'."
+            )
+    return name
+
+
+def _by_value(scenario: Scenario, times: NDArray[np.float64], name: str) -> pd.DataFrame:
+    values = scenario.grid[name].values
+    if len(values) * len(times) > _MOST_ROWS:
+        raise InputError(
+            f"--by {name}: {len(values):,} courses of {len(times):,} times pass the limit of {_MOST_ROWS:,} rows. "
+            f"Lower --points, or choose values with --set '{name}=[a, b, c]'."
+        )
+    courses = []
+    for value in values:
+        with located(f"{name} = {value:g}"):
+            courses.append(_course(scenario.replace(**{name: value}), times))
+    frame = pd.concat(courses, keys=values, names=[name]).reset_index(0).reset_index(drop=True)
+    frame.attrs = dict(courses[0].attrs)
+    if any(course.attrs["start"] != frame.attrs["start"] for course in courses):
+        frame.attrs["start"] = None
+        if scenario.initial is None:
+            frame.attrs["notes"] = (f"{_NO_INITIAL} each course starts beside its own disease-free state.",)
+    return frame
+
+
+def member_labels(scenario: Scenario, group: str) -> dict[str, str]:
+    """The member of the group that each compartment and output belongs to, if it belongs to one."""
+    assert scenario.indexed is not None
+    model = scenario.indexed
+    labels: dict[str, str] = {}
+    for stem in dict.fromkeys(name.partition("[")[0] for name in (*scenario.equations, *scenario.outputs)):
+        if group in model.shapes.get(stem, ()):
+            place = model.shapes[stem].index(group)
+            labels |= {
+                name: model.groups[group].labels[member[place]]
+                for name, member in model.members(stem).items()
+            }
+    return labels
+
+
+def _by_member(course: pd.DataFrame, scenario: Scenario, group: str) -> pd.DataFrame:
+    """Each name as it was written, summed over any other group."""
+    parts: dict[str, dict[str, Any]] = {}
+    for name, label in member_labels(scenario, group).items():
+        columns, stem = (
+            parts.setdefault(label, {group: label, "time": course["time"]}),
+            name.partition("[")[0],
+        )
+        columns[stem] = columns.get(stem, 0) + course[name]
+    if not parts:
+        raise InputError(f"--by {group}: no compartment runs over this group. Leave out --by.")
+    frame = pd.concat(map(pd.DataFrame, parts.values()), ignore_index=True)
+    frame.attrs = course.attrs
+    return frame
+
+
+def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
     warn_of_assumed_values(scenario)
     check_positivity(Terms(scenario))
     notes = []
     if scenario.initial is None and not new_infections(scenario):
         state = dict.fromkeys(scenario.compartments, 1.0)
-        notes.append("There is no [initial] table, so every compartment starts at 1.")
+        notes.append(f"{_NO_INITIAL} every compartment starts at 1.")
     elif scenario.initial is None:
         state = beside_disease_free(scenario)
         listed = ", ".join(
             f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
         )
-        notes.append(
-            f"There is no [initial] table, so the course starts beside the disease-free state: {listed}."
-        )
+        notes.append(f"{_NO_INITIAL} the course starts beside the disease-free state: {listed}.")
     else:
         state = scenario.start()
         if unlisted := [name for name in state if name not in scenario.initial]:
             notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")
-    for note in notes:
-        logging.getLogger("sweep").info("%s", note)
     with located(scenario.origin or scenario.name):
         course = integrate(scenario, np.array(list(state.values())), times)
     frame = pd.DataFrame(np.column_stack([times, course]), columns=["time", *scenario.compartments])
-    frame.attrs["notes"] = tuple(notes)
     _warn_if_negative(frame)
+    with np.errstate(all="ignore"):
+        outputs = scenario.output_values(
+            dict(zip(scenario.compartments, course.T, strict=True)),
+            [name for name in scenario.outputs if name not in frame],
+        )
+    if outputs:
+        frame = pd.concat([frame, pd.DataFrame(outputs, index=frame.index, dtype=float)], axis=1)
+    frame.attrs = {"notes": tuple(notes), "start": {name: float(value) for name, value in state.items()}}
     return frame
 
 

@@ -1,6 +1,5 @@
 """How a figure looks in Bokeh: HTML, Jupyter and the explorer."""
 
-import html
 import textwrap
 from typing import Any
 
@@ -10,8 +9,9 @@ from bokeh.models.text import PlainText
 
 from sweep.variables import FIELDS, look_of
 from sweep.views.drawing.cells import Cells, image_columns
-from sweep.views.drawing.figure import Chart, ColourScale, FigureSpec
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, FigureSpec
 from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke, Symbol
+from sweep.views.drawing.typeset import as_html, as_unicode, number
 
 _MARKERS = {"cross": "x"}
 _DASHES = {"solid": [], "dashed": [7, 4], "long": [18, 5], "dotted": [2, 3], "dashdot": [10, 3, 2, 3]}
@@ -46,13 +46,16 @@ def symbol_style(symbol: Symbol) -> dict[str, Any]:
 
 
 def escaped(text: str) -> str:
-    """Text for an HTML element, where neither a browser nor Bokeh's TeX reader finds anything to interpret."""
-    return html.escape(text).replace("$", "&#36;").replace("\\", "&#92;")
+    """Text for an HTML element."""
+    return as_html(text)
 
 
 def _plain(text: Any) -> Any:
     """Text for the canvas, where only TeX delimiters have a meaning."""
-    return PlainText(text=text) if isinstance(text, str) and ("$" in text or "\\" in text) else text
+    if not isinstance(text, str):
+        return text
+    text = as_unicode(text)
+    return PlainText(text=text) if "$" in text or "\\" in text else text
 
 
 def heading_html(spec: FigureSpec) -> str:
@@ -74,6 +77,7 @@ def finalize_hook(spec: FigureSpec, index: int, plot: Any, element: Any) -> None
         return
     figure.tags = [*figure.tags, "finalized"]
     _finish_frame(figure)
+    _name_ticks(figure.yaxis[0], spec.charts[index].y)
     if index == spec.columns - 1 and spec.keys:
         items = [_legend_item(figure, key) for key in spec.keys]
         figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")
@@ -96,9 +100,18 @@ def _finish_frame(figure: Any) -> None:
             )
 
 
+def _name_ticks(axis: Any, axis_spec: AxisSpec) -> None:
+    names = {float(-row): name for row, name in enumerate(axis_spec.names)}
+    if axis_spec.zero:
+        names = {axis_spec.zero: "0"} | {decade: number(decade) for decade in axis_spec.decades}
+    if names:
+        axis.ticker = models.FixedTicker(ticks=list(names))
+        axis.major_label_overrides = {place: _plain(name) for place, name in names.items()}
+
+
 def _show_footnotes(figure: Any, footnotes: list[str]) -> None:
     letters = int((figure.frame_width or 600) / (11 * _LETTER_WIDTH))
-    text = "\n".join(textwrap.fill(note, letters) for note in footnotes)
+    text = "\n".join(textwrap.fill(as_unicode(note), letters) for note in footnotes)
     notes = Title(
         text=_plain(text),
         text_font_size="11px",
@@ -113,8 +126,8 @@ def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
     hover: Any = next((tool for tool in figure.tools if tool.name == "readout"), None)
     if hover is None:
         words = list(chart.regimes)
-        number = models.CustomJSHover(code=_NUMBER)
-        formatters: dict[str, Any] = {f"@{name}": number for name in (*FIELDS, element.vdims[0].name)}
+        digits = models.CustomJSHover(code=_NUMBER)
+        formatters: dict[str, Any] = {f"@{name}": digits for name in (*FIELDS, element.vdims[0].name)}
         formatters |= {axis: models.CustomJSHover(code=_CELL_CENTRE) for axis in ("$x", "$y")}
         formatters["@regime"] = models.CustomJSHover(args={"words": words}, code="return words[value]")
         formatters["@image"] = formatters[f"@{element.vdims[0].name}"]
@@ -142,7 +155,7 @@ def _legend_item(figure: Any, key: LegendEntry) -> LegendItem:
         sample = figure.line(nowhere, nowhere, **stroke_style(key))
     else:
         sample = figure.scatter(nowhere, nowhere, **symbol_style(key))
-    return LegendItem(label={"value": key.words}, renderers=[sample])
+    return LegendItem(label={"value": as_unicode(key.words)}, renderers=[sample])
 
 
 def _show_colour_bar(figure: Any, scale: ColourScale) -> None:

@@ -1,5 +1,7 @@
 """From a `FigureSpec` to the HoloViews object that draws it."""
 
+import logging
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,6 +11,7 @@ from holoviews.plotting import bokeh, mpl
 from sweep.views.drawing import bokeh_backend, mpl_backend
 from sweep.views.drawing.figure import Drawing, FigureSpec
 from sweep.views.drawing.marks import styled
+from sweep.views.drawing.typeset import as_unicode
 
 
 class Charts(hv.Layout):  # type: ignore[misc]
@@ -23,11 +26,18 @@ hv.Store.register({Charts: bokeh.LayoutPlot}, "bokeh")
 hv.Store.register({Charts: _PagePlot}, "matplotlib")
 
 
-def compose(spec: FigureSpec) -> Drawing:
-    """An overlay, or a layout of overlays, styled for both back ends."""
+def compose(spec: FigureSpec, *, bare: bool = False) -> Drawing:
+    """An overlay, or a layout of overlays, styled for both back ends. If `bare`, the words go to the log."""
+    prepare_notebook()
+    if bare:
+        words = as_unicode(" ".join([f"{spec.title.removesuffix('.')}.", *spec.footnotes]))
+        logging.getLogger("sweep").info("For the caption: %s", words.replace("\xa0", " "))
+        spec = replace(spec, title="", notes=(), charts=[replace(chart, remarks=()) for chart in spec.charts])
     size = {"frame_width": 600, "frame_height": 430}
     if len(spec.charts) > 1:
-        size = {"frame_width": 300, "frame_height": 270}
+        size = {"frame_width": 300, "frame_height": 270} if spec.columns > 1 else size | {"frame_height": 200}
+    if spec.bars:
+        size["frame_height"] = max(120, 24 * spec.bars)
     overlays = [
         styled(
             hv.Overlay(list(chart.layers)),
@@ -53,9 +63,9 @@ def screen_options(spec: FigureSpec, index: int) -> dict[str, Any]:
 def _options(spec: FigureSpec, index: int) -> dict[str, Any]:
     chart = spec.charts[index]
     return {
-        "title": _literal(spec.title if len(spec.charts) == 1 else chart.heading),
-        "xlabel": chart.x.label,
-        "ylabel": chart.y.label,
+        "title": _literal(as_unicode(spec.title if len(spec.charts) == 1 else chart.heading)),
+        "xlabel": as_unicode(chart.x.label),
+        "ylabel": as_unicode(chart.y.label),
         "xlim": (chart.x.low, chart.x.high),
         "ylim": (chart.y.low, chart.y.high),
         "logx": chart.x.log,

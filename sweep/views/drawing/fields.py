@@ -11,6 +11,7 @@ from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
 from sweep.variables import look_of
 from sweep.views.drawing.figure import ColourScale, Floats
+from sweep.views.drawing.labels import field_label, is_of_model
 from sweep.views.drawing.palette import REGIMES
 
 REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in REGIMES.values()), -0.5, len(REGIMES) - 0.5)
@@ -25,20 +26,12 @@ def check_field(field: str, choices: list[str]) -> None:
         )
 
 
-def field_label(field: str, scenario: Scenario) -> str:
-    indexed = scenario.indexed
-    if field in scenario.equations or (indexed and field in indexed.compartments):
-        return f"{field} at equilibrium"
-    names = indexed.infected if indexed else scenario.infected
-    infected = " + ".join(names) if len(names) <= 4 else "all infected"
-    rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
-    return look_of(field).label.format(infected=infected, rate=rate)
-
-
 def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
     """A scale that suits the finite ones among `values`."""
     label, finite = field_label(field, scenario), values[np.isfinite(values)].astype(float)
     colours = look_of(field).colours
+    if is_of_model(scenario, field):
+        colours = "around zero" if finite.min(initial=0) < -1e-9 * finite.max(initial=0) else "from zero"
     if colours == "regimes":
         return REGIME_SCALE
     if colours == "around one":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
@@ -23,6 +24,25 @@ class AxisSpec:
     low: float
     high: float
     log: bool = False
+    zero: float | None = None  # on a log axis, the place under its last decade at which 0 is drawn
+    names: tuple[str, ...] = ()  # of the rows of a bar chart, which lie at 0, -1, -2 and so on
+
+    @classmethod
+    def of_rows(cls, label: str, names: Sequence[str]) -> "AxisSpec":
+        return cls("row", label, 0.4 - len(names), 0.6, names=tuple(names))
+
+    @classmethod
+    def logarithmic(cls, name: str, label: str, values: ArrayLike, *, zero: bool = False) -> "AxisSpec":
+        """A log axis that holds every positive value, and with `zero` a place for 0."""
+        positive = np.asarray(values, dtype=float)
+        positive = positive[np.isfinite(positive) & (positive > 0)]
+        least, most = (float(positive.min()), float(positive.max())) if positive.size else (1.0, 10.0)
+        if not zero:
+            margin = max(most / least, 2) ** 0.07
+            return cls(name, label, least / margin, most * margin, log=True)
+        least = 10.0 ** math.floor(math.log10(min(least, most / 10)))
+        margin = (most / least) ** 0.1
+        return cls(name, label, least / margin**2, most * margin, log=True, zero=least / margin)
 
     @classmethod
     def around(cls, name: str, label: str, values: ArrayLike, below: float = 0.04) -> "AxisSpec":
@@ -37,6 +57,18 @@ class AxisSpec:
     def in_decades(self) -> bool:
         """Whether powers of ten number the axis. A short log axis might hold only one of them, or none."""
         return self.log and self.high >= 10 * self.low
+
+    @property
+    def decades(self) -> list[float]:
+        """The powers of ten to number, on an axis that has a place for 0."""
+        first = math.ceil(math.log10(self.zero or self.low) + 1e-9)
+        powers = range(first, math.floor(math.log10(self.high)) + 1)
+        return [10.0**power for power in powers[:: math.ceil(len(powers) / 7)]]
+
+    def drawn(self, values: ArrayLike) -> Floats:
+        """The values as this axis can show them: on a log axis, those too small go to its 0 or under its end."""
+        values = np.asarray(values, dtype=float)
+        return np.maximum(values, self.zero or self.low / 2) if self.log else values
 
     def position(self, values: ArrayLike) -> Floats:
         """How far along the axis each value is drawn, from 0 to 1."""
@@ -86,7 +118,14 @@ class FigureSpec:
 
     @property
     def columns(self) -> int:
+        if not self.shared_y:  # each chart needs room for numbers of its own
+            return 1 if len(self.charts) in (1, 3) else 2
         return 2 if len(self.charts) == 4 else min(len(self.charts), 3)
+
+    @property
+    def bars(self) -> int:
+        """The most rows in a chart, if these are bar charts."""
+        return max(len(chart.y.names) for chart in self.charts)
 
     @property
     def rows(self) -> int:
@@ -113,6 +152,14 @@ class FigureSpec:
 
     def labels_y(self, index: int) -> bool:
         return index % self.columns == 0 or not self.shared_y
+
+
+def pieces_of(line: Floats) -> list[Floats]:
+    """The stretches of a polyline between the rows at which the pen lifts."""
+    gaps = np.flatnonzero(~np.isfinite(line).all(axis=1))
+    return [
+        line[before + 1 : after] for before, after in pairwise([-1, *gaps, len(line)]) if after - before > 2
+    ]
 
 
 def joined(pieces: Iterable[Floats]) -> Floats:

@@ -1,6 +1,7 @@
 """HoloViews elements that look the same in Bokeh and in Matplotlib."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -10,7 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from sweep.views.drawing import bokeh_backend, mpl_backend
 from sweep.views.drawing.cells import Cells, edges
 from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats
+from sweep.views.drawing.page_layout import CAPTION_SIZE
 from sweep.views.drawing.palette import INK, Patch, Stroke, Symbol
+from sweep.views.drawing.typeset import as_unicode
 
 
 def styled(drawing: Drawing, *, screen: Mapping[str, Any], paper: Mapping[str, Any]) -> Drawing:
@@ -47,11 +50,17 @@ def areas(outlines: Sequence[Floats], patch: Patch, x: AxisSpec, y: AxisSpec) ->
     )
 
 
-def caption(place: tuple[float, float], text: str, align: str, x: AxisSpec, y: AxisSpec) -> Drawing:
+def caption(place: ArrayLike, text: str, x: AxisSpec, y: AxisSpec, *, angle: float = 0) -> Drawing:
+    """Words centred on `place`, turned by `angle` degrees."""
     return styled(
-        hv.Labels([(*place, text)], dimensions(x, y), hv.Dimension("caption text")),
-        screen={"text_align": align, "text_font_size": "12px", "text_color": INK},
-        paper={"horizontalalignment": align, "size": 8, "color": INK},
+        hv.Labels([(*np.ravel(place), as_unicode(text))], dimensions(x, y), hv.Dimension("caption text")),
+        screen={"text_font_size": "12px", "text_color": INK, "angle": angle},
+        paper={
+            "size": CAPTION_SIZE,
+            "color": INK,
+            "rotation": angle,
+            "hooks": [partial(mpl_backend.caption_hook, text)],
+        },
     )
 
 

@@ -1,41 +1,48 @@
 """Where everything goes on a printed page. Lengths are in inches and type sizes in points."""
 
 import math
-import textwrap
 from dataclasses import dataclass
 
 from matplotlib import ticker
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
-from sweep.views.drawing.figure import AxisSpec, FigureSpec
+from sweep.views.drawing import typeset
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, FigureSpec
 from sweep.views.drawing.palette import LegendEntry
 
 WIDTH = 6.5  # the text of an A4 page
 TITLE_SIZE, LABEL_SIZE, SMALL_SIZE, NOTE_SIZE = 10.5, 9.5, 8.5, 7.5
+CAPTION_SIZE = 8
 BAR_GAP, BAR_WIDTH = 0.15, 0.15
-_LINE_HEIGHT = 1.35 / 72
+LINE_HEIGHT = 1.35 / 72
 _TICK_AND_PADDING = 0.2
+_WIDEST_ROW_NAME = 2.6
+_STACKED_HEIGHT = 1.6
 
 
 def _width(text: str, size: float, *, maths: bool = False) -> float:
+    if not maths:
+        return typeset.width(text) * size / 72
     font = FontProperties(size=size)
     return float(text_to_path.get_text_width_height_descent(text, font, maths)[0]) / 72
 
 
 def _height(text: str, size: float) -> float:
-    return len(text.splitlines()) * size * _LINE_HEIGHT
+    return len(text.splitlines()) * size * LINE_HEIGHT
 
 
 def wrapped(text: str, inches: float, size: float) -> str:
     """Broken into lines that measure no more than `inches`."""
-    text = " ".join(text.splitlines())
-    letters = max(12, int(len(text) * inches / (_width(text, size) or 1)) + 1)
-    while True:
-        lines = textwrap.wrap(text, letters, break_on_hyphens=False)
-        if letters <= 12 or all(_width(line, size) <= inches for line in lines):
-            return "\n".join(lines)
-        letters -= 2
+    return typeset.wrapped(text, inches * 72 / size)
+
+
+def row_names(axis_spec: AxisSpec) -> list[str]:
+    return [wrapped(name, _WIDEST_ROW_NAME, SMALL_SIZE) for name in axis_spec.names]
+
+
+def heading_text(heading: str, chart_width: float) -> str:
+    return wrapped(heading, chart_width + 0.25, SMALL_SIZE)
 
 
 def tick_places(most: int) -> ticker.MaxNLocator:
@@ -64,11 +71,14 @@ class TickText(ticker.Formatter):
 
 def most_ticks(spec: FigureSpec) -> tuple[int, int]:
     """Across and up."""
-    return (3, 5) if spec.columns > 1 else (7, 7)
+    return (3, 5) if spec.columns > 2 else (4, 5) if spec.columns == 2 else (7, 7 if spec.rows == 1 else 5)
 
 
 def _room_beside(axis_spec: AxisSpec, most: int, label: str) -> float:
     """What a vertical axis needs for its numbers and its label."""
+    if axis_spec.names:
+        widest = max(_width(name, SMALL_SIZE) for name in row_names(axis_spec))
+        return widest + _TICK_AND_PADDING + _height(label, LABEL_SIZE)
     numbers = ["$10^{-10}$" if axis_spec.high > 200 * axis_spec.low else r"$5\times10^{-10}$"]
     if not axis_spec.in_decades:
         numbers = TickText().format_ticks(list(tick_places(most).tick_values(axis_spec.low, axis_spec.high)))[
@@ -97,21 +107,25 @@ class Page:
     legend_columns: int
     chart_size: tuple[float, float]
     step: tuple[float, float]
+    margin: float  # where the title, the legend and the notes begin
     left: float
     right: float  # of the last column of charts
     top: float
     bottom: float  # of the last row of charts
     height: float
+    label_room: float  # along a vertical axis
 
     @classmethod
     def of(cls, spec: FigureSpec, title: str) -> "Page":
         # The margins decide the height, on which the wrapping of the labels in them depends.
         tall = 2.2 if spec.rows == 1 and spec.columns > 1 else 2.9
+        if spec.rows > 1 and not spec.shared_y:
+            tall = _STACKED_HEIGHT - 0.2
         rooms = [
             _room_beside(chart.y, most_ticks(spec)[1], wrapped(chart.y.label, tall + 0.3, LABEL_SIZE))
             for chart in spec.charts
         ]
-        left, right = max(rooms[0] + 0.06, 0.8), WIDTH - 0.35
+        left, right = max(max(rooms[:: spec.columns]) + 0.06, 0.8), WIDTH - 0.35
         if scale := spec.colour_scale:
             bar = AxisSpec("", "", scale.low, scale.high, scale.log)
             label = wrapped(scale.label, tall + 0.3, LABEL_SIZE)
@@ -119,23 +133,58 @@ class Page:
         gap = 0.36 if spec.shared_y else max(rooms[1:], default=0) + 0.15
         width = (right - left + gap) / spec.columns - gap
         height = max(0.9 * width if spec.rows > 1 else 0.68 * width, tall / spec.rows)
-        text_width = WIDTH - left - 0.15
+        if spec.rows > 1 and not spec.shared_y:
+            height = _STACKED_HEIGHT
+        if spec.bars:
+            lines = max(len(name.splitlines()) for chart in spec.charts for name in row_names(chart.y))
+            height = max(
+                1.0,
+                spec.bars * max(0.32 if spec.bars <= 14 else 0.25 if spec.bars <= 24 else 0.19, 0.15 * lines),
+            )
+        margin = min(left, 1.1)
+        text_width = WIDTH - margin - 0.15
         title = wrapped(title, text_width, TITLE_SIZE)
         notes = "\n".join(wrapped(note, text_width, NOTE_SIZE) for note in spec.footnotes)
-        heading = 0.22 if any(chart.heading for chart in spec.charts) else 0.0
+        tallest = max(_height(heading_text(chart.heading, width), SMALL_SIZE) for chart in spec.charts)
+        heading = tallest and tallest + 0.06
         step = (width + gap, height + heading + 0.18)
-        top = 0.24 + _height(title, TITLE_SIZE) + heading
+        top = (0.24 if title else 0.12) + _height(title, TITLE_SIZE) + heading
         bottom = top + (spec.rows - 1) * step[1] + height
         columns = _legend_columns(spec.keys, text_width)
-        below = 0.76 + math.ceil(len(spec.keys) / columns) * 0.185 + _height(notes, NOTE_SIZE)
-        return cls(title, notes, columns, (width, height), step, left, right, top, bottom, bottom + below)
+        below = (
+            (0.76 if notes else 0.62)
+            + math.ceil(len(spec.keys) / columns) * 0.185
+            + _height(notes, NOTE_SIZE)
+        )
+        return cls(
+            title,
+            notes,
+            columns,
+            (width, height),
+            step,
+            margin,
+            left,
+            right,
+            top,
+            bottom,
+            bottom + below,
+            bottom - top + 0.3 if spec.shared_y else tall + 0.3,
+        )
 
     def upright(self, label: str) -> str:
         """A label wrapped to the height of the charts."""
-        return wrapped(label, self.bottom - self.top + 0.3, LABEL_SIZE)
+        return wrapped(label, self.label_room, LABEL_SIZE)
 
     def at(self, x: float, y: float) -> tuple[float, float]:
         return x / WIDTH, 1 - y / self.height
 
     def box(self, x: float, y: float, width: float, height: float) -> tuple[float, float, float, float]:
         return *self.at(x, y + height), width / WIDTH, height / self.height
+
+
+def caption_room(
+    x: AxisSpec, y: AxisSpec, count: int = 1, scale: ColourScale | None = None
+) -> tuple[float, float]:
+    """The width and height of one among `count` charts, as multiples of the captions' type size."""
+    width, height = Page.of(FigureSpec("", [Chart(x, y, ())] * count, (), scale), "").chart_size
+    return width * 72 / CAPTION_SIZE, height * 72 / CAPTION_SIZE

@@ -1,7 +1,13 @@
 """One colour for each regime and one style for each kind of boundary, with the words for the legend."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import cycle
 from typing import Literal
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.colors import to_hex
 
 from sweep.algebra.system import System
 from sweep.analysis.bifurcation_kinds import (
@@ -17,6 +23,7 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.scenario.scenario import Scenario
 from sweep.variables import WITHOUT_INFECTION, Regime
+from sweep.views.drawing.typeset import R0
 
 INK = "#1a1a1a"
 FAINT_INK = "#555555"
@@ -25,6 +32,7 @@ NO_VALUE = "#d4d4d4"
 LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#1a1a1a")
 
 Dash = Literal["solid", "dashed", "long", "dotted", "dashdot"]
+_DASHES: tuple[Dash, ...] = ("solid", "dashed", "dashdot", "dotted", "long")
 Marker = Literal["circle", "square", "diamond", "triangle", "star", "cross"]
 
 
@@ -72,7 +80,8 @@ CURVES = {
     SWITCH: Stroke(KINDS[SWITCH].words, FAINT_INK, width=0.9),
     UNBOUNDED: Stroke(KINDS[UNBOUNDED].words, dash="dotted"),
 }
-R0_IS_ONE = Stroke("R₀ = 1", dash="dashed")
+R0_IS_ONE = Stroke(f"{R0} = 1", dash="dashed")
+CONTOUR = Stroke("contour", width=0.8)
 
 POINTS = {
     TRANSCRITICAL: Symbol(KINDS[TRANSCRITICAL].words, "square", size=6.5),
@@ -103,8 +112,19 @@ def regime_words(scenario: Scenario) -> list[str]:
     return [regime_patch(regime, scenario).words for regime in REGIMES]
 
 
+def series_strokes(names: Sequence[str]) -> list[Stroke]:
+    """Styles for lines that come in an order. A few differ in dash too, for print in grey; many run dark to light."""
+    if len(names) > len(LINE_COLOURS):
+        colours = colormaps["viridis"](np.linspace(0, 0.92, len(names)))
+        dashes = cycle(_DASHES[:3] if len(names) > 9 else _DASHES[:1])
+        return [
+            Stroke(name, to_hex(colour), dash, 1.5)
+            for name, colour, dash in zip(names, colours, dashes, strict=False)
+        ]
+    return [Stroke(*style, 1.9) for style in zip(names, LINE_COLOURS, cycle(_DASHES), strict=False)]
+
+
 def series_stroke(words: str, index: int) -> Stroke:
     """The style of one line among many: the dash changes each time the colours run out."""
-    dashes: tuple[Dash, ...] = ("solid", "dashed", "dotted", "dashdot", "long")
     lap, place = divmod(index, len(LINE_COLOURS))
-    return Stroke(words, LINE_COLOURS[place], dashes[lap % len(dashes)], 1.7)
+    return Stroke(words, LINE_COLOURS[place], _DASHES[lap % len(_DASHES)], 1.7)

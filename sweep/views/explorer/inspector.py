@@ -11,8 +11,8 @@ from sweep.errors import SweepError
 from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_axis
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import screen_options
-from sweep.views.drawing.fields import field_label
 from sweep.views.drawing.figure import AxisSpec, Chart, FigureSpec
+from sweep.views.drawing.labels import field_label
 from sweep.views.drawing.palette import (
     FAINT_INK,
     LINE_COLOURS,
@@ -138,7 +138,7 @@ def _complex(value: complex) -> str:
 
 def _diagram(line: Slice, along: str, value: float) -> Chart:
     diagram = Diagram.compute(line.scenario, line.axis_spec(along), usual_field(line.scenario))
-    chart = diagram.chart(vertical_axis([diagram]), letters=_WIDTH / 7)
+    chart = diagram.chart(vertical_axis([diagram]), (_WIDTH / 12, _HEIGHT / 12))
     guide = marks.line([[value, chart.y.low], [value, chart.y.high]], _GUIDE, chart.x, chart.y)
     return replace(chart, layers=[*chart.layers, guide], keys=[*chart.keys, _GUIDE])
 

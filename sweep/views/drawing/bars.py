@@ -1,0 +1,48 @@
+"""Bar charts with a named row for each bar."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sweep.views.drawing.figure import AxisSpec, Floats, joined
+
+THICKNESS = 0.68  # of a row
+
+
+def bar_axis(name: str, label: str, values: ArrayLike, room: float = 0.04) -> AxisSpec:
+    """From 0, with the share `room` of the span left beyond the bars' ends."""
+    finite = np.asarray(values, dtype=float)
+    finite = finite[np.isfinite(finite)]
+    low, high = float(finite.min(initial=0)), float(finite.max(initial=0))
+    span = high - low or 1.0
+    return AxisSpec(name, label, low - room * span * (low < 0), high + room * span * (high > 0 or low == 0))
+
+
+def bar_outlines(
+    places: ArrayLike, starts: ArrayLike, stops: ArrayLike, thickness: float = THICKNESS
+) -> list[Floats]:
+    half = thickness / 2
+    return [
+        np.array([[start, place - half], [stop, place - half], [stop, place + half], [start, place + half]])
+        for place, start, stop in _known(places, starts, stops)
+    ]
+
+
+def whiskers(places: ArrayLike, lows: ArrayLike, highs: ArrayLike, cap: float = 0.13) -> Floats:
+    """Intervals, as one broken line."""
+    return joined(
+        np.array(
+            [[low, at - cap], [low, at + cap], [low, at], [high, at], [high, at - cap], [high, at + cap]]
+        )
+        for at, low, high in _known(places, lows, highs)
+    )
+
+
+def upright(value: float, rows: AxisSpec) -> Floats:
+    return np.array([[value, rows.low], [value, rows.high]])
+
+
+def _known(*columns: ArrayLike) -> Sequence[Sequence[float]]:
+    table = np.column_stack(np.broadcast_arrays(*map(np.asarray, columns))).astype(float)
+    return list(table[np.isfinite(table).all(axis=1)].tolist())

@@ -1,0 +1,84 @@
+"""What figures call a model's names: their symbols, and the labels of axes and legends."""
+
+from collections.abc import Sequence
+
+from sweep.scenario.scenario import Scenario
+from sweep.variables import look_of
+from sweep.views.drawing.typeset import BELOW, R0, Run, marked, name_symbol, number, written_symbol
+
+_MOST_TERMS = 4
+
+
+def symbol(scenario: Scenario, name: str) -> str:
+    """The scenario's own symbol, or else the name typeset. Two names that would look alike stay as they are."""
+    if own := scenario.caption(name).symbol:
+        members = name.removesuffix("]").partition("[")[2]
+        if not members:
+            return written_symbol(own)
+        return written_symbol(own) + marked([Run("," * ("_" in own) + members, BELOW)])
+    typeset = name_symbol(name)
+    others = (
+        other for other in (*scenario.parameters, *scenario.equations, *scenario.outputs) if other != name
+    )
+    return name if any(name_symbol(other) == typeset for other in others) else typeset
+
+
+def name_label(scenario: Scenario, name: str, *, unit: bool = True) -> str:
+    """As `Scenario.label`, with the name typeset. An output's label needs no name after it."""
+    caption = scenario.caption(name)
+    ending = f" ({caption.unit})" if caption.unit else ""
+    meaning = scenario.label(name).removesuffix(ending).removesuffix(name)
+    if is_output(scenario, name) and caption.label and not caption.symbol:
+        members = name.removesuffix("]").partition("[")[2]
+        return ", ".join(filter(None, [caption.label.strip(), members])) + ending * unit
+    if meaning.strip(" ,").casefold() == name.casefold() and not caption.symbol:
+        meaning = ""
+    return meaning + symbol(scenario, name) + ending * unit
+
+
+def is_output(scenario: Scenario, name: str) -> bool:
+    stem = name.partition("[")[0]
+    named = [each.partition("[")[0] for each in scenario.outputs if each not in scenario.equations]
+    return stem in named
+
+
+def equality(scenario: Scenario, name: str, value: float) -> str:
+    return f"{symbol(scenario, name)}\xa0=\xa0{number(value)}"
+
+
+def shared_unit(scenario: Scenario, names: Sequence[str]) -> str:
+    """In brackets, to follow a label, if all the names have the same one."""
+    units = {scenario.caption(name).unit for name in names}
+    return f" ({units.pop()})" if len(units) == 1 and "" not in units else ""
+
+
+def infected_sum(scenario: Scenario) -> str:
+    names = scenario.indexed.infected if scenario.indexed else scenario.infected
+    terms = " + ".join(symbol(scenario, name) for name in names)
+    return terms if len(names) <= _MOST_TERMS else "all infected"
+
+
+def is_of_model(scenario: Scenario, field: str) -> bool:
+    """Whether the field is a compartment or an output, which no variable's name takes from it."""
+    indexed = scenario.indexed
+    return (
+        field in scenario.equations
+        or is_output(scenario, field)
+        or bool(indexed and field in indexed.compartments)
+    )
+
+
+def field_name(field: str, scenario: Scenario) -> str:
+    """For a legend or a sentence."""
+    if is_of_model(scenario, field):
+        return name_label(scenario, field, unit=False)
+    return look_of(field).short.replace("R₀", R0)
+
+
+def field_label(field: str, scenario: Scenario) -> str:
+    """For an axis or a colour bar."""
+    if is_of_model(scenario, field):
+        return f"{field_name(field, scenario)} at equilibrium{shared_unit(scenario, [field])}"
+    rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
+    infected = infected_sum(scenario) + shared_unit(scenario, scenario.infected)
+    return look_of(field).label.replace("R₀", R0).format(infected=infected, rate=rate)
