@@ -15,8 +15,12 @@ from sweep.analysis.bifurcation_kinds import (
     BOGDANOV_TAKENS,
     CUSP,
     FOLD,
+    FOLD_OF_CYCLES,
+    GENERALISED_HOPF,
+    HOMOCLINIC,
     HOPF,
     KINDS,
+    PERIOD_DOUBLING,
     SWITCH,
     TRANSCRITICAL,
     UNBOUNDED,
@@ -79,6 +83,9 @@ CURVES = {
     HOPF: Stroke(KINDS[HOPF].words, dash="dashdot"),
     SWITCH: Stroke(KINDS[SWITCH].words, FAINT_INK, width=0.9),
     UNBOUNDED: Stroke(KINDS[UNBOUNDED].words, dash="dotted"),
+    FOLD_OF_CYCLES: Stroke(KINDS[FOLD_OF_CYCLES].words, LINE_COLOURS[0], width=1.8),
+    PERIOD_DOUBLING: Stroke(KINDS[PERIOD_DOUBLING].words, LINE_COLOURS[0], dash="dashed"),
+    HOMOCLINIC: Stroke(KINDS[HOMOCLINIC].words, LINE_COLOURS[0], dash="dotted"),
 }
 R0_IS_ONE = Stroke(f"{R0} = 1", dash="dashed")
 CONTOUR = Stroke("contour", width=0.8)
@@ -91,6 +98,10 @@ POINTS = {
     BACKWARD_ONSET: Symbol(KINDS[BACKWARD_ONSET].words, "circle"),
     CUSP: Symbol(KINDS[CUSP].words, "triangle", size=8),
     BOGDANOV_TAKENS: Symbol(KINDS[BOGDANOV_TAKENS].words, "star", size=11),
+    FOLD_OF_CYCLES: Symbol(KINDS[FOLD_OF_CYCLES].words, "circle", LINE_COLOURS[0]),
+    PERIOD_DOUBLING: Symbol(KINDS[PERIOD_DOUBLING].words, "square", LINE_COLOURS[0], 6.5),
+    HOMOCLINIC: Symbol(KINDS[HOMOCLINIC].words, "triangle", LINE_COLOURS[0]),
+    GENERALISED_HOPF: Symbol(KINDS[GENERALISED_HOPF].words, "diamond", size=8),
 }
 UNCONVERGED = Symbol("not converged", "cross", INK, 6)
 

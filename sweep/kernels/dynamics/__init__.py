@@ -1,0 +1,1 @@
+"""Courses through time at a batch of points: the integrator, outbreaks and stable cycles."""

@@ -1,0 +1,261 @@
+"""The integrator's main loop. Each lane has its own time, step length and method."""
+
+from sweep.kernels.dynamics import records as row
+from sweep.kernels.dynamics.events import (
+    NEAR,
+    evaluate_events,
+    first_event,
+    keep_events,
+    next_event,
+    pass_events,
+)
+from sweep.kernels.dynamics.records import Stepper
+from sweep.kernels.dynamics.steps import (
+    explicit_step,
+    implicit_step,
+    rates_at_point,
+    take_jacobian,
+    trial_error,
+)
+from sweep.kernels.dynamics.troughs import accept_state, magnify, start_floors
+from sweep.kernels.jit.compile import jit, jit_inline
+from sweep.kernels.jit.interpreter import evaluate
+from sweep.kernels.jit.lanes import (
+    INFINITY,
+    WIDTH,
+    Lanes,
+    Mask,
+    any_lane,
+    as_float,
+    false_mask,
+    lanes,
+    maximum,
+    minimum,
+    sqrt,
+    where,
+)
+from sweep.kernels.jit.memory import Floats, Integers, Record, Rows, finish_stores, load, store
+from sweep.kernels.workspace import copy
+
+_STIFFNESS_CHECK = 48  # attempts between looks at the Jacobian
+# Products of the step and the fastest rate. An implicit step costs four explicit ones, which are stable up to 6.
+_TRY_IMPLICIT, _KEEP_IMPLICIT = 2.0, 16.0
+_NOISE_CHECK = 512  # attempts after which rounding is allowed for
+_CALM_STEPS = 8
+_SHORTEST = 1e-14  # of the time so far
+_HUGE = 1e100  # of the population
+_FOR_EVER = 1e30
+_OVERSHOOT = 5.0  # e-folds by which a step may carry a magnified infection above its level
+_SETTLED = 1e-6  # of the population: the most that may still move when an outbreak is over
+
+
+class Courses(Record):
+    """The tables have a row for each quantity, and a column for each point."""
+
+    n_points: int
+    constants: Floats  # each parameter's value, if it is the same at all points
+    columns: Integers  # or else the address of its column
+    given: int  # the first rows of `Stepper.lane`, the state, and the units of the tangents
+    returned: (
+        int  # the first rows of `Stepper.lane`, the greatest and least values, the rates, and the vector
+    )
+    most_attempts: int
+    until_over: int
+
+
+def integrate_points(courses: Courses, work: Stepper) -> None:
+    motion, n_points = work.motion, courses.n_points
+    n = motion.n_states
+    for start in range(0, n_points, WIDTH):
+        count = min(WIDTH, n_points - start)
+        for number in range(motion.n_parameters):
+            column = courses.columns[number]
+            work.parameters[number] = (
+                load(column, start, count) if column else lanes(courses.constants[number])
+            )
+        place = _load(courses, start, count, work.lane, row.N_GIVEN)
+        place = _load(courses, place, count, work.current, n)
+        _load(courses, place, count, work.units, work.n_tangents)
+        _begin(work)
+        _run(courses, work)
+        copy(work.current, work.point, n)
+        evaluate(motion.rates, work.inputs, work.stages, work.registers)
+        for i in range(n):
+            if motion.kinds[i] == row.INFECTED:
+                work.stages[i] += work.controls[row.SHIFT] * work.current[i]
+        place = _store(courses, start, count, work.lane, row.N_RETURNED)
+        place = _store(courses, place, count, work.greatest, motion.n_watched)
+        place = _store(courses, place, count, work.least, motion.n_watched)
+        place = _store(courses, place, count, work.stages, n + 1)
+        _store(courses, place, count, work.current, work.length)
+    finish_stores()
+
+
+@jit
+def _load(courses: Courses, place: int, count: int, rows: Rows, n_rows: int) -> int:
+    for number in range(n_rows):
+        rows[number] = load(courses.given, place + number * courses.n_points, count)
+    return place + n_rows * courses.n_points
+
+
+@jit
+def _store(courses: Courses, place: int, count: int, rows: Rows, n_rows: int) -> int:
+    for number in range(n_rows):
+        store(courses.returned, place + number * courses.n_points, count, rows[number])
+    return place + n_rows * courses.n_points
+
+
+@jit
+def _begin(work: Stepper) -> None:
+    motion, lane = work.motion, work.lane
+    n, everywhere = motion.n_states, ~false_mask()
+    evaluate(motion.setup, work.parameters, work.inputs, work.registers)
+    for number in range(row.N_GIVEN, row.N_LANE_ROWS):
+        lane[number] = 0
+    lane[row.LIMIT] = INFINITY
+    for index in range(n, work.length):
+        work.current[index] = 0
+    for i in range(min(n, work.n_tangents)):
+        work.current[n + 1 + i * n + i] = work.units[i]
+    work.controls[row.DIMMING], work.controls[row.SHIFT] = 1, 0
+    for event in range(motion.n_events):
+        work.controls[row.SIDES + event] = -1
+    pass_events(work, everywhere, everywhere)
+    stale = magnify(work, lanes(0), everywhere)
+    start_floors(work)
+    copy(work.current, work.point, n)
+    evaluate(motion.rates, work.inputs, work.stages, work.registers)
+    fastest = abs(work.controls[row.SHIFT])
+    for i in range(n):
+        pace = abs(work.stages[i] / work.current[i])
+        fastest = maximum(fastest, where(abs(work.current[i]) > work.floors[i], pace, 0))
+    lane[row.STEP] = where(fastest > 1e-12, 0.1 / fastest, 1)
+    for number in range(motion.n_watched):
+        work.greatest[number], work.least[number] = -INFINITY, INFINITY
+    pass_events(work, everywhere, stale)
+
+
+@jit_inline
+def _finish(work: Stepper, mask: Mask, outcome: int) -> None:
+    old = work.lane[row.OUTCOME]
+    work.lane[row.OUTCOME] = where(mask & (old == row.RUNNING), outcome, old)
+
+
+@jit
+def _run(courses: Courses, work: Stepper) -> None:
+    lane = work.lane
+    for attempt in range(1, courses.most_attempts + 1):
+        copy(work.current, work.point, work.length)
+        rates_at_point(work, work.stages)
+        if courses.until_over:
+            _finish(work, _is_over(work), row.OVER)
+        running = lane[row.OUTCOME] == row.RUNNING
+        if not any_lane(running):
+            return
+        lane[row.ATTEMPTS] += as_float(running)
+        if attempt == _NOISE_CHECK:
+            lane[row.NOISY] = 1
+        if attempt % _STIFFNESS_CHECK == 0:
+            take_jacobian(work, running)
+            held_back = (
+                running & (lane[row.STIFF] == 0) & (lane[row.STEP] * lane[row.FASTEST] > _TRY_IMPLICIT)
+            )
+            lane[row.STIFF] = where(held_back, 1, lane[row.STIFF])
+            lane[row.STEP] = where(held_back, 2 * lane[row.STEP], lane[row.STEP])
+        _attempt(work, running)
+    _finish(work, ~false_mask(), row.TOO_LONG)
+
+
+@jit
+def _attempt(work: Stepper, running: Mask) -> None:
+    lane, shift = work.lane, work.controls[row.SHIFT]
+    full, left = lane[row.STEP], lane[row.END] - lane[row.TIME]
+    full = where(shift > 0, minimum(full, (lane[row.DEPTH] + _OVERSHOOT) / shift), full)
+    step = where(running, minimum(minimum(full, lane[row.LIMIT]), left), 0)
+    stiff = running & (lane[row.STIFF] > 0)
+    if any_lane(running & ~stiff):
+        explicit_step(work, where(stiff, 0, step))
+    if any_lane(stiff):
+        implicit_step(work, where(stiff, step, 0), stiff)
+    error = trial_error(work, step, running)
+    accurate = running & (error <= 1)
+    evaluate_events(work, work.trial)
+    event = first_event(work, step, accurate)
+    accepted = accurate & ~(event < step - NEAR * lane[row.STEP])
+    shortened = step < full
+    _adapt(work, step, error, running & ~(accurate & (shortened | ~accepted)))
+    _count_calm(work, step, accepted)
+    negative, back = accept_state(work, accepted)
+    keep_events(work, accepted)
+    lane[row.TIME] = where(accepted, where(step < left, lane[row.TIME] + step, lane[row.END]), lane[row.TIME])
+    stuck = running & ~accurate & ~(lane[row.STEP] > _SHORTEST * lane[row.TIME] + 1e-100)
+    emptied = _empty(work, stuck) if any_lane(stuck) else false_mask()
+    pass_events(work, accepted | emptied, magnify(work, step, accepted) | emptied)
+    lane[row.LIMIT] = where(accurate & ~accepted, event, INFINITY)
+    if any_lane(accepted & shortened):
+        lane[row.LIMIT] = where(accepted & shortened, next_event(work), lane[row.LIMIT])
+    largest = lanes(0)
+    for i in range(work.motion.n_states):
+        largest = maximum(largest, abs(work.current[i]))
+    _finish(work, largest > where(stuck, 1e6, _HUGE) * lane[row.SIZE], row.BLOWN_UP)
+    _finish(work, negative | (stuck & ~emptied), row.BROKEN)
+    _finish(work, back, row.UNDERFLOW)
+    _finish(work, lane[row.PEAKS] <= 0, row.AT_PEAK)
+    _finish(work, lane[row.TIME] >= lane[row.END], row.AT_END)
+    resting = (lane[row.CALM] >= _CALM_STEPS) | (lane[row.TIME] > _FOR_EVER)
+    _finish(work, resting & (lane[row.END] == INFINITY), row.AT_REST)
+
+
+@jit_inline
+def _adapt(work: Stepper, step: Lanes, error: Lanes, wanted: Mask) -> None:
+    """Choose the next step's length and method."""
+    lane = work.lane
+    factor = maximum(0.1, minimum(where(lane[row.REJECTIONS] > 0, 1, 6), 0.85 / sqrt(sqrt(sqrt(error)))))
+    proposed = factor * step
+    rejections = where(error <= 1, 0, lane[row.REJECTIONS] + 1)
+    lane[row.REJECTIONS] = where(wanted, rejections, lane[row.REJECTIONS])
+    lane[row.NOISY] = where(wanted & (rejections > 3), 1, lane[row.NOISY])
+    stiffness = proposed * lane[row.FASTEST]
+    no_gain = wanted & (lane[row.STIFF] > 0) & (stiffness < _KEEP_IMPLICIT) & (factor < 1.3)
+    lane[row.STIFF] = where(no_gain, 0, lane[row.STIFF])
+    proposed = where(no_gain & (stiffness > 4), 4 / lane[row.FASTEST], proposed)
+    lane[row.STEP] = where(wanted, proposed, lane[row.STEP])
+
+
+@jit_inline
+def _count_calm(work: Stepper, step: Lanes, accepted: Mask) -> None:
+    lane = work.lane
+    calm = accepted & (2 * step > lane[row.TIME]) & (work.controls[row.SHIFT] <= 0)
+    if any_lane(calm):
+        for i in range(work.motion.n_states):
+            calm &= abs(work.trial[i] - work.current[i]) * work.scales[i] < 100 * work.tolerance[0]
+    lane[row.CALM] = where(calm, lane[row.CALM] + 1, where(accepted, 0, lane[row.CALM]))
+
+
+@jit
+def _empty(work: Stepper, stuck: Mask) -> Mask:
+    """A rate such as -sqrt(I) empties its compartment in a finite time, which the steps only approach."""
+    emptied, reach = false_mask(), 1e4 * _SHORTEST * work.lane[row.TIME]
+    for i in range(work.motion.n_states):
+        gone = stuck & (work.current[i] > 0) & (work.current[i] < -reach * work.stages[i])
+        work.current[i] = where(gone, 0, work.current[i])
+        emptied |= gone
+    work.lane[row.STEP] = where(emptied, reach, work.lane[row.STEP])
+    return emptied
+
+
+@jit
+def _is_over(work: Stepper) -> Mask:
+    """Every infected compartment is falling, few infections are still to come, and the rest has settled."""
+    n, lane = work.motion.n_states, work.lane
+    over = (lane[row.TIME] > 0) & (work.controls[row.SIDES] < 0)
+    to_come = abs(work.stages[n]) * work.controls[row.DIMMING]
+    allowed = 10 * work.tolerance[0] * abs(work.current[n])
+    for i in range(n):
+        amount, rate = work.current[i], work.stages[i]
+        if work.motion.kinds[i] == row.INFECTED:
+            over &= to_come * amount <= -allowed * (rate + work.controls[row.SHIFT] * amount)
+            over &= rate + work.controls[row.SHIFT] * amount <= 0
+        else:
+            over &= abs(rate) * lane[row.TIME] <= _SETTLED * lane[row.SIZE]
+    return over

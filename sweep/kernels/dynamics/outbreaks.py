@@ -1,0 +1,164 @@
+"""The peak, its time and the final size of an outbreak, at a batch of points."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.algebra.graph import ZERO, ordered, total
+from sweep.algebra.reading.equations import Equations
+from sweep.algebra.reading.stated_state import disease_free_formulas
+from sweep.algebra.system import reading_at_values
+from sweep.errors import InputError
+from sweep.kernels.compiled_model import Column
+from sweep.kernels.dynamics.integrator import Array, integrator_of, parameter_columns
+from sweep.kernels.dynamics.plan import Motion
+from sweep.kernels.dynamics.records import AT_END, AT_REST, OVER
+from sweep.kernels.dynamics.starts import initial_formulas, state_table, with_infection
+from sweep.kernels.solver import Solver
+from sweep.scenario.scenario import Scenario
+
+_TOLERANCE = 1e-8
+_MOST_ATTEMPTS = 200_000
+_SEED = 1e-4  # the share of the susceptible who start infected, if the scenario does not say
+_STOPPED = 1e-7  # of the final size: the most that the last incidence may add in as long again
+
+
+@dataclass(frozen=True)
+class OutbreakFields:
+    peak: Array
+    peak_time: Array
+    final_size: Array
+
+    @property
+    def unfinished(self) -> NDArray[np.bool_]:
+        return np.isnan(self.peak + self.peak_time + self.final_size)
+
+
+class Outbreaks:
+    """Cheap to construct again, and safe to share between threads. It integrates the equations as they are typed."""
+
+    UNFINISHED = (
+        "the outbreak could not be followed to its end: it never ends, a starting value is negative, a rate is "
+        "undefined, or the infected turn negative or grow without bound. Simulate such a point to see which."
+    )
+
+    def __init__(
+        self, scenario: Scenario, until: float | None = None, *, tolerance: float = _TOLERANCE
+    ) -> None:
+        self.scenario, self.until, self._tolerance = scenario, until, tolerance
+        self._equations = equations = Equations.of(scenario)
+        name = scenario.origin or scenario.name
+        if not equations.transmits:
+            remedy = (
+                "Give them in [new_infections]"
+                if scenario.infected
+                else "List the compartments in 'infected'"
+            )
+            raise InputError(f"{name}: an outbreak needs new infections, and this model has none. {remedy}.")
+        if until is not None and not 0 < until < math.inf:
+            raise InputError(f"until: {until:g} is not a time after the start. Give a positive number.")
+        if until is None and not _is_closed(scenario):
+            raise InputError(
+                f"{name}: the susceptible are replaced in this model, so an outbreak need never be over. Say how "
+                "long to follow it with --until TIME."
+            )
+        self._seeded = not _gives_others(scenario) and not _gives_infection(scenario)
+        if not self._seeded and not _gives_infection(scenario) and not _imports_infection(equations):
+            raise InputError(
+                f"{name}: [initial]: nobody is infected at the start, so there is no outbreak. Give a starting "
+                f"value there, or with --set '{scenario.infected[0]}=NUMBER'."
+            )
+        self._kept, self._motion = _motion(equations)
+        ending = "it is over" if until is None else f"time {until:g}"
+        self.notes = (f"The outbreak is followed from {self._origin()} until {ending}.",)
+
+    def _origin(self) -> str:
+        if self._seeded:
+            return f"the disease-free state, with 1 in {1 / _SEED:,.0f} of the susceptible infected,"
+        if _gives_others(self.scenario):
+            return "[initial]"
+        return "the disease-free state, with the infected of [initial] added,"
+
+    def solve(self, values: Mapping[str, ArrayLike]) -> OutbreakFields:
+        """Each value is a number or one array along the points; other parameters take the scenario's values."""
+        columns, n_points = parameter_columns(self.scenario, self._motion, values)
+        known = {node.name: column for node, column in zip(self._motion.parameters, columns, strict=True)}
+        start = self._start(values, known, n_points)
+        size = np.abs(start).max(axis=0)
+        ends = integrator_of(self._motion).run(
+            columns,
+            start[self._kept],
+            size=np.where(size > 0, size, 1),
+            tolerance=self._tolerance,
+            most_attempts=_MOST_ATTEMPTS,
+            end=math.inf if self.until is None else self.until,
+            until_over=self.until is None,
+        )
+        peak, resting = ends.greatest[0], ends.outcome == AT_REST
+        finished = resting | (ends.outcome == AT_END) | (ends.outcome == OVER)
+        finished &= (start[list(self._equations.infected)] >= 0).all(axis=0)
+        finished &= (start >= -1e-12 * size).all(axis=0)
+        # Infection that levels off is still rising, though by less than the tolerance.
+        last = ends.state[list(self._motion.infected)].sum(axis=0)
+        rising = (ends.peak_time > 0) & (ends.depth == 0) & (last >= peak * (1 - 10 * self._tolerance))
+        peak_time = np.where(rising, self.until or np.nan, ends.peak_time)
+        endless = resting & (ends.depth == 0) & (ends.tally_rate * ends.time > _STOPPED * ends.tally)
+        # What little is still to come falls off exponentially.
+        decay = -ends.rates[list(self._motion.infected)].sum(axis=0)
+        fading = (ends.outcome == OVER) & (ends.depth == 0) & (decay > 0)
+        final_size = ends.tally + np.divide(
+            ends.tally_rate * last, decay, out=np.zeros(n_points), where=fading
+        )
+        fields = peak, peak_time, np.where(endless, np.nan, final_size)
+        return OutbreakFields(*(np.where(finished, field, np.nan) for field in fields))
+
+    def _start(self, values: Mapping[str, ArrayLike], known: Mapping[str, Column], n_points: int) -> Array:
+        scenario = self.scenario
+        given = state_table(initial_formulas(scenario), known, n_points)
+        if _gives_others(scenario):
+            return given
+        if scenario.disease_free is not None:
+            healthy = state_table(disease_free_formulas(scenario), known, n_points)
+        else:
+            healthy = Solver(scenario).solve(values).equilibrium[0] * np.ones(n_points)
+        return with_infection(self._equations, healthy, _SEED) if self._seeded else healthy + given
+
+
+def _is_closed(scenario: Scenario) -> bool:
+    return reading_at_values(scenario).closed
+
+
+def _gives_infection(scenario: Scenario) -> bool:
+    formulas = initial_formulas(scenario)
+    return any(formulas[index] is not ZERO for index in Equations.of(scenario).infected)
+
+
+def _gives_others(scenario: Scenario) -> bool:
+    return any(name not in scenario.infected for name in scenario.initial or ())
+
+
+def _imports_infection(equations: Equations) -> bool:
+    rates = equations.without_infection([equations.rates[index] for index in equations.infected])
+    return any(rate is not ZERO for rate in rates)
+
+
+@lru_cache(maxsize=64)
+def _motion(equations: Equations) -> tuple[list[int], Motion]:
+    """The compartments that the infection depends on, and their equations."""
+    states, incidence = equations.states, total(equations.new_infections)
+    kept, count = list(equations.infected), 0
+    while len(kept) > count:
+        used, count = set(ordered([incidence, *(equations.rates[index] for index in kept)])), len(kept)
+        kept = [index for index, state in enumerate(states) if index in kept or state in used]
+    return kept, Motion(
+        states=tuple(states[index] for index in kept),
+        rates=tuple(equations.rates[index] for index in kept),
+        parameters=equations.parameters,
+        infected=tuple(map(kept.index, equations.infected)),
+        watched=(total(states[index] for index in equations.infected),),
+        tally=incidence,
+    )

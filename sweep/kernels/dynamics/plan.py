@@ -1,0 +1,166 @@
+"""Differential equations, turned into the programs that the integrator runs."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from sweep.algebra.graph import (
+    ZERO,
+    Node,
+    build,
+    choose,
+    dependents,
+    derivative,
+    is_kink,
+    jacobian,
+    ordered,
+    substitute,
+    symbol,
+    total,
+)
+from sweep.algebra.identity_testing import vanishing
+from sweep.algebra.rounding import rounding_errors
+from sweep.kernels.jit.program import Program, assemble
+from sweep.kernels.plans import nonzero_entries
+
+# In a deep trough the infected are stored magnified. These undo that, and its growth within a step.
+_DIMMING, _SHIFT = symbol("the dimming"), symbol("the shift")
+# A difference below this share of its terms gives way to two terms of its series. Both then keep ten digits.
+_CANCELLING = 1e-5
+
+
+@dataclass(frozen=True)
+class Motion:
+    """What to integrate. It does not depend on time, but a clock can be one more state with the rate 1."""
+
+    states: tuple[Node, ...]
+    rates: tuple[Node, ...]
+    parameters: tuple[Node, ...]
+    infected: tuple[int, ...]
+    watched: tuple[
+        Node, ...
+    ]  # steps land on their extremes; the first is the total infection, if there is any
+    tally: Node  # integrated along the way
+    free: tuple[Node, ...] = ()  # parameters to take derivatives by
+
+
+@dataclass(frozen=True)
+class MotionPlan:
+    """All but `setup` read its outputs, the dimming, the shift, the side of each event, and the state."""
+
+    setup: Program  # from the parameters, the parts of the formulas that stay constant along a course
+    rates: Program  # then the tally's
+    linear: Program  # the same, then the entries of the Jacobian by the states and the free parameters
+    entries: tuple[tuple[int, int], ...]
+    noise: Program  # the rounding bounds of `rates`
+    events: Program  # each watched formula; then for each event its gap, and the gap's rate
+    n_events: int  # the extremes of each watched formula, then the kinks
+    fed: tuple[bool, ...]  # for each state, whether it is uninfected and others fill it when it is empty
+    magnifies: bool  # whether the rates of the infected are linear in them near 0
+
+
+def plan_motion(motion: Motion) -> MotionPlan:
+    states, size = motion.states, len(motion.states)
+    infected = [states[index] for index in motion.infected]
+    formulas, gaps, sides = _with_frozen_kinks([*motion.rates, motion.tally, *motion.watched], states)
+    formulas = _without_cancellation(formulas, infected)
+    rates, tally, watched = formulas[:size], formulas[size], formulas[size + 1 :]
+    shifted = [rate - _SHIFT * x if x in infected else rate for x, rate in zip(states, rates, strict=True)]
+    gaps = [*derivative(watched, dict(zip(states, rates, strict=True))), *gaps]
+    slopes = derivative(gaps, dict(zip(states, shifted, strict=True)))
+    entries = nonzero_entries(jacobian(shifted, [*states, *motion.free]))
+    outputs = [
+        [*shifted, tally],
+        [*shifted, tally, *entries.values()],
+        rounding_errors([*shifted, tally]),
+        [
+            *substitute(watched, {state: state * _DIMMING for state in infected}),
+            *(formula for pair in zip(gaps, slopes, strict=True) for formula in pair),
+        ],
+    ]
+    moving = [_DIMMING, _SHIFT, *(symbol(f"extreme {k}") for k in range(len(watched))), *sides, *states]
+    constants = _constant_parts([formula for part in outputs for formula in part], moving)
+    names = {node: symbol(f"coefficient {number}") for number, node in enumerate(constants)}
+    rates_program, linear, noise, events = (
+        assemble(substitute(part, names), [*names.values(), *moving]) for part in outputs
+    )
+    emptied = [substitute([rate], {state: ZERO})[0] for state, rate in zip(states, motion.rates, strict=True)]
+    return MotionPlan(
+        setup=assemble(constants, motion.parameters),
+        rates=rates_program,
+        linear=linear,
+        entries=tuple(entries),
+        noise=noise,
+        events=events,
+        n_events=len(gaps),
+        fed=tuple(x not in infected and rate is not ZERO for x, rate in zip(states, emptied, strict=True)),
+        magnifies=_is_linear_near_zero(motion, infected),
+    )
+
+
+def _rewritten(formulas: Sequence[Node], change: Callable[[Node, Node], Node]) -> list[Node]:
+    """`change` gets each node, and that node built from its changed arguments."""
+    new: dict[Node, Node] = {}
+    for node in ordered(formulas):
+        new[node] = change(node, build(node.op, *(new[arg] for arg in node.args))) if node.args else node
+    return [new[formula] for formula in formulas]
+
+
+def _with_frozen_kinks(
+    formulas: Sequence[Node], states: Sequence[Node]
+) -> tuple[list[Node], list[Node], list[Node]]:
+    """Each min or max follows an input, so that the rates are smooth within a step. Also the gaps, and those inputs."""
+    varying = dependents(formulas, states)
+    sides: dict[Node, Node] = {}
+
+    def frozen(old: Node, new: Node) -> Node:
+        if not (is_kink(old) and old.args[0] in varying and new.op == "choose"):
+            return new
+        gap, low, high = new.args
+        return choose(sides.setdefault(gap, symbol(f"side {len(sides)}")), low, high)
+
+    return _rewritten(formulas, frozen), list(sides), list(sides.values())
+
+
+def _without_cancellation(formulas: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
+    """As typed, 1 - exp(-I) has no digits left in a trough. There it is replaced by its series."""
+    absent = dict.fromkeys(infected, ZERO)
+    varying = dependents(formulas, infected)
+    nodes = [node for node in ordered(formulas) if node in varying and node.op in ("add", "sub", "log")]
+    terms = dict(zip(nodes, substitute([node.args[0] for node in nodes], absent), strict=True))
+    nodes = [node for node in nodes if terms[node] is not ZERO]
+    cancelling = {
+        node
+        for node, zero in zip(nodes, vanishing(substitute(nodes, absent)) if nodes else (), strict=True)
+        if zero and _has_series([node], absent) and all(part.op != "choose" for part in ordered([node]))
+    }
+    steps = {state: symbol(f"step in {state.name}") for state in infected}
+
+    def with_series(old: Node, new: Node) -> Node:
+        if old not in cancelling:
+            return new
+        [first] = derivative([old], steps)
+        at_zero = substitute([first, derivative([first], steps)[0] / 2], absent)
+        series = substitute(at_zero, {step: state for state, step in steps.items()})
+        return choose(total(map(abs, [new, *series])) - _CANCELLING * abs(terms[old]), total(series), new)
+
+    return _rewritten(formulas, with_series) if cancelling else list(formulas)
+
+
+def _has_series(formulas: Sequence[Node], absent: dict[Node, Node]) -> bool:
+    """False if a root, a logarithm or a power is taken of something that vanishes with the infection."""
+    bases = [node.args[0] for node in ordered(formulas) if node.op in ("pow", "sqrt", "log")]
+    return not any(base is ZERO for base in substitute(bases, absent))
+
+
+def _is_linear_near_zero(motion: Motion, infected: Sequence[Node]) -> bool:
+    absent = dict.fromkeys(infected, ZERO)
+    if not infected or not _has_series(motion.rates, absent):
+        return False
+    return all(vanishing(substitute([motion.rates[index] for index in motion.infected], absent)))
+
+
+def _constant_parts(formulas: Sequence[Node], moving: Sequence[Node]) -> list[Node]:
+    """The largest sub-formulas that hold parameters alone."""
+    varying = dependents(formulas, moving)
+    parts = [*formulas, *(arg for node in ordered(formulas) if node in varying for arg in node.args)]
+    return [node for node in dict.fromkeys(parts) if node not in varying and node.op != "constant"]
