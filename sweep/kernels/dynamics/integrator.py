@@ -15,8 +15,9 @@ from sweep.kernels.compiled_model import Column
 from sweep.kernels.dynamics import records as row
 from sweep.kernels.dynamics.kernel import Courses, integrate_points
 from sweep.kernels.dynamics.plan import Motion, MotionPlan, plan_motion
+from sweep.kernels.dynamics.radau import N_SYSTEMS, N_VECTORS, radau_coefficients
 from sweep.kernels.dynamics.records import MotionRecord, Stepper
-from sweep.kernels.dynamics.steps import N_COLUMNS, N_STAGES
+from sweep.kernels.dynamics.steps import N_STAGES
 from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape, tape_of
@@ -93,7 +94,7 @@ class Integrator:
             noise=tape_of(plan.noise),
             events=_hot(plan.events),
             runge_kutta=Floats.of(disk_cached("runge-kutta", _runge_kutta)),
-            extrapolation=Floats.of(_extrapolation()),
+            radau=Floats.of(radau_coefficients()),
         )
 
     def run(
@@ -177,10 +178,10 @@ class Integrator:
             "registers": max(program.n_registers for program in programs),
             "current": length,
             "trial": 3 * length,
-            "stages": N_STAGES * length,
+            "stages": max(N_STAGES, N_VECTORS) * length,
             "slopes": plan.linear.n_outputs,
             "jacobian": len(plan.entries),
-            "matrix": n * n,
+            "matrix": 2 * N_SYSTEMS * n * n,
             "units": n_tangents,
             **dict.fromkeys(("floors", "scales", "held"), n + 1),
             **dict.fromkeys(("before", "after"), plan.events.n_outputs),
@@ -231,13 +232,3 @@ def _runge_kutta() -> list[list[float]]:
     from scipy.integrate import DOP853
 
     return [weights[:N_STAGES].tolist() for weights in (*DOP853.A, DOP853.B, DOP853.E5, DOP853.E3)]
-
-
-def _extrapolation() -> Array:
-    """The weights that extrapolate from 1, 2, ... substeps to infinitely many, and their change without the first."""
-
-    def weights(counts: range) -> list[float]:
-        return [math.prod(j / (j - i) for i in counts if i != j) for j in counts]
-
-    best = np.array(weights(range(1, N_COLUMNS + 1)))
-    return np.array([best, best - [0, *weights(range(2, N_COLUMNS + 1))]])

@@ -9,12 +9,11 @@ from sweep.kernels.dynamics.events import (
     next_event,
     pass_events,
 )
+from sweep.kernels.dynamics.radau import implicit_step, take_jacobian
 from sweep.kernels.dynamics.records import Stepper
 from sweep.kernels.dynamics.steps import (
     explicit_step,
-    implicit_step,
     rates_at_point,
-    take_jacobian,
     trial_error,
 )
 from sweep.kernels.dynamics.troughs import accept_state, magnify, start_floors
@@ -38,8 +37,9 @@ from sweep.kernels.jit.memory import Floats, Integers, Record, Rows, finish_stor
 from sweep.kernels.workspace import copy
 
 _STIFFNESS_CHECK = 48  # attempts between looks at the Jacobian
-# Products of the step and the fastest rate. An implicit step costs four explicit ones, which are stable up to 6.
-_TRY_IMPLICIT, _KEEP_IMPLICIT = 2.0, 16.0
+_CRAWLING = 0.05  # the relative change in a step
+_HELD_BACK, _STABLE = 0.2, 5.0  # products of an explicit step and the fastest rate
+_IMPLICIT_COST = 8.0  # in explicit steps, when some lanes still take those
 _NOISE_CHECK = 512  # attempts after which rounding is allowed for
 _CALM_STEPS = 8
 _SHORTEST = 1e-14  # of the time so far
@@ -156,14 +156,25 @@ def _run(courses: Courses, work: Stepper) -> None:
         if attempt == _NOISE_CHECK:
             lane[row.NOISY] = 1
         if attempt % _STIFFNESS_CHECK == 0:
-            take_jacobian(work, running)
-            held_back = (
-                running & (lane[row.STIFF] == 0) & (lane[row.STEP] * lane[row.FASTEST] > _TRY_IMPLICIT)
-            )
-            lane[row.STIFF] = where(held_back, 1, lane[row.STIFF])
-            lane[row.STEP] = where(held_back, 2 * lane[row.STEP], lane[row.STEP])
+            _try_implicit(work, running & (lane[row.STIFF] == 0))
         _attempt(work, running)
     _finish(work, ~false_mask(), row.TOO_LONG)
+
+
+@jit
+def _try_implicit(work: Stepper, explicit: Mask) -> None:
+    """Switch where the steps are set by the fastest rate, and not by how fast the state changes."""
+    lane, pace = work.lane, lanes(0)
+    for i in range(work.motion.n_states):
+        pace = maximum(pace, abs(work.stages[i]) * work.scales[i])
+    crawling = explicit & (lane[row.STEP] * pace < _CRAWLING)
+    if any_lane(crawling):
+        take_jacobian(work, crawling)
+        stiffness = lane[row.STEP] * lane[row.FASTEST]
+        held_back = crawling & (stiffness > _HELD_BACK)
+        lane[row.STIFF] = where(held_back, 1, lane[row.STIFF])
+        lane[row.EXPLICIT] = where(held_back, minimum(stiffness, _STABLE), lane[row.EXPLICIT])
+        lane[row.STEP] = where(held_back, _IMPLICIT_COST * lane[row.STEP], lane[row.STEP])
 
 
 @jit
@@ -215,10 +226,10 @@ def _adapt(work: Stepper, step: Lanes, error: Lanes, wanted: Mask) -> None:
     rejections = where(error <= 1, 0, lane[row.REJECTIONS] + 1)
     lane[row.REJECTIONS] = where(wanted, rejections, lane[row.REJECTIONS])
     lane[row.NOISY] = where(wanted & (rejections > 3), 1, lane[row.NOISY])
-    stiffness = proposed * lane[row.FASTEST]
-    no_gain = wanted & (lane[row.STIFF] > 0) & (stiffness < _KEEP_IMPLICIT) & (factor < 1.3)
+    explicit = lane[row.EXPLICIT] / lane[row.FASTEST]
+    no_gain = wanted & (lane[row.STIFF] > 0) & (proposed < _IMPLICIT_COST * explicit) & (factor < 1.3)
     lane[row.STIFF] = where(no_gain, 0, lane[row.STIFF])
-    proposed = where(no_gain & (stiffness > 4), 4 / lane[row.FASTEST], proposed)
+    proposed = where(no_gain, minimum(proposed, explicit), proposed)
     lane[row.STEP] = where(wanted, proposed, lane[row.STEP])
 
 

@@ -125,7 +125,10 @@ class Outbreaks:
             healthy = state_table(disease_free_formulas(scenario), known, n_points)
         else:
             healthy = Solver(scenario).solve(values).equilibrium[0] * np.ones(n_points)
-        return with_infection(self._equations, healthy, _SEED) if self._seeded else healthy + given
+        if not self._seeded:
+            return healthy + given
+        largest = healthy.max(axis=0)
+        return with_infection(self._equations, healthy, _SEED, np.where(largest > 0, largest, 1))
 
 
 def _is_closed(scenario: Scenario) -> bool:

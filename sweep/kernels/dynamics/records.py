@@ -22,7 +22,8 @@ REJECTIONS = 12  # in a row
 NOISY = 13  # 1 once rounding in the rates may be what holds the steps back
 ARMED = 14  # 1 after a trough, so that the next peak counts
 CALM = 15  # ever longer steps in a row that changed nothing
-N_LANE_ROWS = 16
+EXPLICIT = 16  # the last explicit step, times FASTEST
+N_LANE_ROWS = 17
 
 # Outcomes.
 RUNNING = 0
@@ -63,7 +64,7 @@ class MotionRecord(Record):
     noise: Tape
     events: Tape
     runge_kutta: Floats  # the rows of the stages, of the solution, and of its two errors
-    extrapolation: Floats  # the weights of the solution, and of its error
+    radau: Floats
 
 
 class Stepper(Record):

@@ -1,10 +1,6 @@
-"""One step in each lane: explicit, or implicit where the rates are stiff.
+"""An explicit step in each lane, by Dormand and Prince's method of order 8, and the error of any step."""
 
-The explicit method is Dormand and Prince's of order 8. The implicit one extrapolates the linearly implicit Euler
-method to order 7 (Hairer and Wanner, Solving Ordinary Differential Equations I and II).
-"""
-
-from sweep.kernels.dynamics.records import FASTEST, NOISY, Stepper
+from sweep.kernels.dynamics.records import NOISY, Stepper
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import EPSILON, INFINITY, Lanes, Mask, any_lane, lanes, maximum, sqrt, where
@@ -12,7 +8,6 @@ from sweep.kernels.jit.memory import Rows
 from sweep.kernels.workspace import copy
 
 N_STAGES = 12
-N_COLUMNS = 7
 _TANGENT_SLACK = 30.0  # tangents steer Newton's method and give multipliers, which need fewer digits
 
 
@@ -66,96 +61,6 @@ def explicit_step(work: Stepper, step: Lanes) -> None:
         work.trial[index] = work.current[index] + step * change
         work.trial[length + index] = step * fifth
         work.trial[2 * length + index] = step * third
-
-
-@jit
-def take_jacobian(work: Stepper, wanted: Mask) -> None:
-    """At `current`. It only steers the implicit method, so an infinite slope can be left out."""
-    motion = work.motion
-    n = motion.n_states
-    copy(work.current, work.point, n)
-    evaluate(motion.linear, work.inputs, work.slopes, work.registers)
-    fastest = lanes(0)
-    for number in range(motion.n_entries):
-        slope = work.slopes[n + 1 + number]
-        work.jacobian[number] = where(abs(slope) < INFINITY, slope, 0)
-        if motion.entries[2 * number] == motion.entries[2 * number + 1]:
-            fastest = maximum(fastest, abs(work.jacobian[number]))
-    work.lane[FASTEST] = where(wanted, fastest, work.lane[FASTEST])
-
-
-@jit
-def _factorise(work: Stepper, step: Lanes) -> None:
-    """1 - step J, with no pivoting: exchanging rows would mix large compartments into very small ones."""
-    motion, matrix = work.motion, work.matrix
-    n = motion.n_states
-    for index in range(n * n):
-        matrix[index] = 0
-    for i in range(n):
-        matrix[i * n + i] = 1
-    for number in range(motion.n_entries):
-        i, j = motion.entries[2 * number], motion.entries[2 * number + 1]
-        if j < n:
-            matrix[i * n + j] -= step * work.jacobian[number]
-    for k in range(n):
-        pivots = matrix + k * n
-        pivots[k] = 1 / pivots[k]
-        for i in range(k + 1, n):
-            row = matrix + i * n
-            if any_lane(row[k] != 0):
-                factor = row[k] * pivots[k]
-                row[k] = factor
-                for j in range(k + 1, n):
-                    row[j] -= factor * pivots[j]
-
-
-@jit
-def _substitute(matrix: Rows, n: int, vector: Rows) -> None:
-    for i in range(1, n):
-        remainder = vector[i]
-        for j in range(i):
-            remainder -= matrix[i * n + j] * vector[j]
-        vector[i] = remainder
-    for back in range(n):
-        i = n - 1 - back
-        remainder = vector[i]
-        for j in range(i + 1, n):
-            remainder -= matrix[i * n + j] * vector[j]
-        vector[i] = remainder * matrix[i * n + i]
-
-
-@jit
-def implicit_step(work: Stepper, step: Lanes, stiff: Mask) -> None:
-    """Replaces the trial in the stiff lanes."""
-    length, n = work.length, work.motion.n_states
-    rates, change = work.stages + length, work.stages + 2 * length
-    best, error = work.stages + 3 * length, work.stages + 4 * length
-    take_jacobian(work, stiff)
-    for index in range(2 * length):
-        best[index] = 0
-    for column in range(N_COLUMNS):
-        part = step / (column + 1)
-        _factorise(work, part)
-        copy(work.stages, rates, length)
-        for index in range(length):
-            change[index] = 0
-        for substep in range(column + 1):
-            if substep:
-                rates_at_point(work, rates)
-            _substitute(work.matrix, n, rates)
-            for tangent in range(work.n_tangents):
-                _substitute(work.matrix, n, rates + (n + 1 + tangent * n))
-            for index in range(length):
-                change[index] += part * rates[index]
-                work.point[index] = work.current[index] + change[index]
-        for index in range(length):
-            best[index] += work.motion.extrapolation[column] * change[index]
-            error[index] += work.motion.extrapolation[N_COLUMNS + column] * change[index]
-    trial = work.trial
-    for index in range(length):
-        trial[index] = where(stiff, work.current[index] + best[index], trial[index])
-        trial[length + index] = where(stiff, error[index], trial[length + index])
-        trial[2 * length + index] = where(stiff, 0, trial[2 * length + index])
 
 
 @jit

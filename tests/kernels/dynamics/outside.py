@@ -15,8 +15,6 @@ def load(name):
 
 
 class Outside(PlainModel):
-    """The scenario must list its new infections."""
-
     def __init__(self, scenario, incidence=None):
         super().__init__(scenario)
         formulas = [*scenario.equations.values(), *(incidence or scenario.new_infections or {}).values()]
@@ -24,8 +22,9 @@ class Outside(PlainModel):
         symbols = [
             [self._symbols[name] for name in table] for table in (scenario.equations, scenario.parameters)
         ]
+        self.observed = self.infected if scenario.infected else np.arange(size) == 0
         self._tallied = sympy.lambdify(symbols, [*rates[:size], sum(rates[size:])], "math")
-        self._growth = sympy.lambdify(symbols, sum(np.array(rates[:size])[self.infected]), "math")
+        self._growth = sympy.lambdify(symbols, sum(np.array(rates[:size])[self.observed]), "math")
 
     def course(self, values, start, until, method="DOP853", rtol=1e-11, atol=1e-40, **options):
         """With the tally of new infections as a last state, and each peak of infection as an event."""
@@ -53,3 +52,8 @@ class Outside(PlainModel):
         times = [0, *course.t_events[0], until]
         infection = np.array([course.y[:, 0], *course.y_events[0], course.y[:, -1]])[:, :-1] @ self.infected
         return infection.max(), times[infection.argmax()], course.y[-1, -1]
+
+    def returned(self, values, start, period, **options):
+        """The state at the peak that is nearest to one period on."""
+        course = self.course(values, start, 1.05 * period, **options)
+        return course.y_events[0][np.abs(course.t_events[0] - period).argmin(), :-1]

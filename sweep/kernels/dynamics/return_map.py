@@ -1,0 +1,172 @@
+"""A model without its counters and conserved totals, and the map from one peak of its infection to the next."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.algebra.graph import ZERO, Node, derivative, jacobian, substitute, total
+from sweep.algebra.system import System
+from sweep.kernels.compiled_model import Column
+from sweep.kernels.dynamics.integrator import Array, Ends, integrator_of, parameter_columns
+from sweep.kernels.dynamics.plan import Motion
+from sweep.kernels.jit.interpreter import ArrayFunction
+from sweep.scenario.scenario import Scenario
+
+Indices: TypeAlias = NDArray[np.intp]
+Truths: TypeAlias = NDArray[np.bool_]
+
+TOLERANCE = 1e-9
+MOST_ATTEMPTS = 20_000  # for one return
+
+
+class FreeEquations:
+    """Each conserved total would add a multiplier of 1 to every cycle, so it takes the place of a compartment."""
+
+    def __init__(
+        self,
+        system: System,
+        totals: tuple[Node, ...],
+        watch: tuple[Node, ...],
+        free: tuple[Node, ...],
+        tally: Node | None,
+    ) -> None:
+        self.kept = list(system.independent)
+        states = [system.states[index] for index in self.kept]
+        known = dict.fromkeys((system.states[index] for index in system.counters), ZERO)
+        for law, size in zip(system.laws, totals, strict=True):
+            others = total(law.weights[index] * system.states[index] for index in self.kept)
+            known[system.states[law.dropped]] = (size - others) / law.weights[law.dropped]
+        observed = total(system.states[index] for index in system.infected or self.kept[:1])
+        watched = substitute([observed, *watch], known)
+        rates = substitute([system.rates[index] for index in self.kept], known)
+        self.motion = Motion(
+            states=tuple(states),
+            rates=tuple(rates),
+            parameters=system.parameters,
+            infected=tuple(place for place, index in enumerate(self.kept) if index in system.infected),
+            watched=tuple(watched),
+            tally=watched[0] if tally is None else substitute([tally], known)[0],
+            free=free,
+        )
+        self.integrator = integrator_of(self.motion)
+        inputs = [*states, *system.parameters]
+        growth = derivative(watched[:1], dict(zip(states, rates, strict=True)))
+        self.rates = ArrayFunction(rates, inputs)
+        self.growth_gradient = ArrayFunction(jacobian(growth, states)[0], inputs)
+        self.compartments = ArrayFunction(substitute(system.states, known), inputs)
+        self.incidence = ArrayFunction(substitute(system.new_infections or [ZERO], known), inputs)
+        # The observed total is linear in the states.
+        self.weights = np.array([float(slope.value) for slope in jacobian(watched[:1], states)[0]])
+        self.infected = np.isin(np.arange(len(states)), self.motion.infected)
+
+
+_free_equations = lru_cache(maxsize=64)(FreeEquations)
+
+
+def free_equations(
+    scenario: Scenario,
+    system: System,
+    watch: Sequence[Node] = (),
+    free: Sequence[Node] = (),
+    tally: Node | None = None,
+) -> FreeEquations:
+    formulas = system.input_formulas(scenario)
+    totals = tuple(formulas[law.total] for law in system.laws)
+    return _free_equations(system, totals, tuple(watch), tuple(free), tally)
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """A return and its derivative, in `units` of the start. Here the run is the first dimension."""
+
+    ends: Ends
+    units: Array
+    residual: Array
+    matrix: Array  # its eigenvalues are the Floquet multipliers, with 0 for the one that is always 1
+
+
+class ReturnMap:
+    """At a batch of parameter values. A run is a column of states, with the number of its point."""
+
+    def __init__(self, equations: FreeEquations, scenario: Scenario, values: Mapping[str, ArrayLike]) -> None:
+        self.equations = equations
+        self._columns, self.n_points = parameter_columns(scenario, equations.motion, values)
+        self.known = {
+            node.name: c for node, c in zip(equations.motion.parameters, self._columns, strict=True)
+        }
+        self.size = np.ones(self.n_points)  # of the population
+
+    def _parameters(self, points: Indices) -> list[Column]:
+        return [column[points] if isinstance(column, np.ndarray) else column for column in self._columns]
+
+    def evaluate(self, function: ArrayFunction, states: Array, points: Indices) -> Array:
+        inputs = np.empty((len(states) + len(self._columns), len(points)))
+        inputs[: len(states)] = states
+        for target, column in zip(inputs[len(states) :], self._parameters(points), strict=True):
+            target[:] = column
+        return function(inputs)
+
+    def advance(
+        self,
+        states: Array,
+        points: Indices,
+        peaks: ArrayLike = 1,
+        *,
+        depth: ArrayLike = 0.0,
+        units: Array | None = None,
+        tolerance: float = TOLERANCE,
+    ) -> Ends:
+        return self.equations.integrator.run(
+            self._parameters(points),
+            states,
+            size=self.size[points],
+            tolerance=tolerance,
+            most_attempts=MOST_ATTEMPTS,
+            peaks=peaks,
+            depth=depth,
+            units=units,
+        )
+
+    def scales(self, states: Array, points: Indices) -> Array:
+        """What a change in each compartment is measured against: itself, unless it is all but absent."""
+        observed = np.abs(self.equations.weights @ states)
+        floors = np.where(self.equations.infected[:, None], 1e-4 * observed, 1e-8 * self.size[points])
+        return np.asarray(np.abs(states) + floors)
+
+    def linearised(
+        self, states: Array, points: Indices, peaks: ArrayLike, tolerance: float = TOLERANCE
+    ) -> Linearised:
+        units = np.where(states != 0, np.abs(states), self.scales(states, points))
+        ends = self.advance(states, points, peaks, units=units, tolerance=tolerance)
+        normals = self.evaluate(self.equations.growth_gradient, ends.state, points)
+        # A changed course is at its own peak a little sooner or later.
+        delays = (normals[:, None] * ends.tangents).sum(axis=0) / (normals * ends.rates).sum(axis=0)
+        matrix = (ends.tangents - ends.rates[:, None] * delays) / units[:, None]
+        return Linearised(ends, units.T, ((ends.state - states) / units).T, matrix.transpose(2, 0, 1))
+
+
+def swing(ends: Ends) -> Array:
+    """How far the peak lies above the mean, as a share of the peak."""
+    return np.asarray(1 - ends.tally / (ends.time * ends.greatest[0]))
+
+
+def multipliers(matrices: Array) -> NDArray[np.complex128]:
+    """NaN for a matrix that is undefined."""
+    defined = np.isfinite(matrices).all(axis=(1, 2))
+    found = np.full(matrices.shape[:2], np.nan, complex)
+    found[defined] = np.linalg.eigvals(matrices[defined])
+    return found
+
+
+def inverses(matrices: Array) -> Array:
+    """NaN for a matrix that is singular or undefined."""
+    try:
+        return np.asarray(np.linalg.inv(matrices))
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full_like(matrices, np.nan)
+        return np.concatenate([inverses(half) for half in np.array_split(matrices, 2)])

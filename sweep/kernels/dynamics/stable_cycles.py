@@ -1,0 +1,192 @@
+"""The stable cycles at a batch of points, with no starting guess."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from sweep.algebra.graph import Node
+from sweep.kernels.dynamics.integrator import Array
+from sweep.kernels.dynamics.records import AT_PEAK
+from sweep.kernels.dynamics.return_map import Indices, ReturnMap, Truths, free_equations, multipliers
+from sweep.kernels.dynamics.settling import CYCLING, LOST, MOST_PEAKS, RESTLESS, settle
+from sweep.kernels.dynamics.starts import cycle_starts
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
+
+_FINE = 1e-10  # the integrator's tolerance for what is reported
+_SAME = 1e-4  # relative: two states or cycles this close are one
+_BLOCK = 1 << 20  # entries of Jacobians that are held at once
+
+
+class CycleStatus(IntEnum):
+    NOT_COMPUTED = 0
+    NONE = 1
+    ALONE = 2
+    BESIDE_EQUILIBRIUM = 3
+    IRREGULAR = 4
+    FAILED = 5
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """Distinct cycles, by point and then by falling peak. The cycle is the last dimension."""
+
+    points: Indices
+    states: Array  # at a peak, without counters and the compartments that totals imply
+    peaks: Indices  # in a period
+    period: Array
+    greatest: Array  # of the total infection, then of each watched formula
+    least: Array
+    mean: Array
+    multiplier: Array  # the largest modulus
+
+    def of(self, chosen: Indices | Truths) -> "Orbits":
+        return Orbits(*(part[..., chosen] for part in vars(self).values()))
+
+
+@dataclass(frozen=True)
+class CycleFields:
+    """Of a point's stable cycles, the one with the most infection. NaN where there is none."""
+
+    n_cycles: NDArray[np.uint8]
+    cycle_status: NDArray[np.uint8]
+    cycle_period: Array
+    cycle_min: Array
+    cycle_max: Array
+    cycle_mean: Array
+    cycle_multiplier: Array
+    greatest: Array  # of each watched formula, over all the stable cycles
+    orbits: Orbits
+
+
+class StableCycles:
+    """Cheap to construct again, and safe to share between threads."""
+
+    def __init__(self, scenario: Scenario, watch: Sequence[Node] = ()) -> None:
+        self.scenario, self.solver, self._watch = scenario, Solver(scenario), tuple(watch)
+        system = self.solver.system
+        # One free compartment cannot oscillate.
+        self.possible = not system.burns_out and len(system.independent) > 1
+        first = [scenario.compartments[index] for index in system.independent[:1]]
+        self.observed = "total infection" if scenario.infected else "".join(first)
+        origins = ["beside each equilibrium"] + ["a large outbreak"] * system.transmits
+        origins += ["[initial]"] * bool(scenario.initial)
+        self.notes: tuple[str, ...] = (
+            f"Stable cycles were sought from {' and from '.join(origins)}. A cycle that attracts none of these "
+            f"starts is missed, and one with over {MOST_PEAKS} peaks a period counts as irregular motion.",
+        )
+        if not self.possible:
+            reason = (
+                "nothing replaces the susceptible" if system.burns_out else "only one compartment is free"
+            )
+            self.notes = (f"There can be no cycle, because {reason}.",)
+
+    def returns(self, values: Mapping[str, ArrayLike]) -> tuple[ReturnMap, Solutions]:
+        """The return map at these points, and their equilibria."""
+        equations = free_equations(self.scenario, self.solver.system, self._watch)
+        returns = ReturnMap(equations, self.scenario, values)
+        columns = {name: returns.known[name] for name in values}
+        found = self.solver.solve(columns, exact_fallback=False)
+        if found.n_overflowing:
+            found = self.solver.solve(
+                columns, branches=int(found.n_equilibria.max()) + 1, exact_fallback=False
+            )
+        largest = np.nan_to_num(found.equilibrium).max(axis=(0, 1))
+        returns.size[:] = np.where(largest > 0, largest, 1)
+        return returns, found
+
+    def solve(self, values: Mapping[str, ArrayLike]) -> CycleFields:
+        """Each value is a number or one array along the points; other parameters take the scenario's values."""
+        (n_points,) = np.broadcast_shapes((1,), *map(np.shape, values.values()))
+        status = np.full(n_points, CycleStatus.NONE, np.uint8)
+        n = len(self.solver.system.independent)
+        parts = [_no_orbits(n, 1 + len(self._watch))]
+        block = max(64, min(4096, _BLOCK // max(n, 1) ** 2))
+        for start in range(0, n_points * self.possible, block):
+            chosen = slice(start, start + block)
+            part = {
+                name: np.asarray(value)[chosen] if np.ndim(value) else value for name, value in values.items()
+            }
+            # A course that fails shows as NaN, and is flagged.
+            with np.errstate(all="ignore"):
+                status[chosen], orbits = self._search(part)
+            parts.append(Orbits(**{**vars(orbits), "points": orbits.points + start}))
+        columns = zip(*(vars(part).values() for part in parts), strict=True)
+        return _fields(status, Orbits(*(np.concatenate(column, axis=-1) for column in columns)))
+
+    def _search(self, values: Mapping[str, ArrayLike]) -> tuple[NDArray[np.uint8], Orbits]:
+        returns, found = self.returns(values)
+        starts, points = cycle_starts(self.scenario, returns, found)
+        stable = np.where(found.stable[:, None], found.equilibrium[:, returns.equations.kept], np.nan)
+        settled = settle(returns, starts, points, stable)
+        cycling = settled.fate == CYCLING
+        orbits = measure(returns, settled.states[:, cycling], points[cycling], settled.peaks[cycling])
+
+        def anywhere(chosen: Indices) -> Truths:
+            return np.isin(np.arange(returns.n_points), chosen)
+
+        has_cycle = anywhere(orbits.points)
+        lost = anywhere(points[settled.fate == LOST]) | (anywhere(points[cycling]) & ~has_cycle)
+        status = np.select(
+            [
+                anywhere(points[settled.fate == RESTLESS]),
+                lost | ((found.regime == Regime.FAILED) & ~has_cycle),
+                has_cycle & found.stable.any(axis=0),
+                has_cycle,
+            ],
+            [CycleStatus.IRREGULAR, CycleStatus.FAILED, CycleStatus.BESIDE_EQUILIBRIUM, CycleStatus.ALONE],
+            CycleStatus.NONE,
+        )
+        return status.astype(np.uint8), orbits
+
+
+def measure(returns: ReturnMap, states: Array, points: Indices, peaks: Indices) -> Orbits:
+    """The distinct cycles through these states, each of which returns after so many peaks or a part of them."""
+    peaks = peaks.copy()
+    for part in range(1, peaks.max(initial=0) // 2 + 1):
+        runs = np.flatnonzero((peaks > part) & (peaks % part == 0))
+        ends = returns.advance(states[:, runs], points[runs], part)
+        distance = (np.abs(ends.state - states[:, runs]) / returns.scales(ends.state, points[runs])).max(
+            axis=0
+        )
+        peaks[runs[distance < _SAME]] = part
+    found = returns.linearised(states, points, peaks, _FINE)
+    ends = found.ends
+    orbits = Orbits(
+        points=points,
+        states=states,
+        peaks=peaks,
+        period=ends.time,
+        greatest=ends.greatest,
+        least=ends.least,
+        mean=ends.tally / ends.time,
+        multiplier=np.abs(multipliers(found.matrix)).max(axis=1),
+    ).of(ends.outcome == AT_PEAK)
+    orbits = orbits.of(np.lexsort((-orbits.greatest[0], orbits.points)))
+    marks = np.array([orbits.period, orbits.greatest[0], orbits.mean])
+    alike = (np.abs(np.diff(marks)) <= _SAME * marks[:, 1:]).all(axis=0) & (np.diff(orbits.points) == 0)
+    alike &= np.diff(orbits.multiplier < 1) == 0
+    return orbits.of(np.append(True, ~alike)[: len(orbits.points)])
+
+
+def _no_orbits(n_states: int, n_watched: int) -> Orbits:
+    whole, real, extremes = np.empty(0, np.intp), np.empty(0), np.empty((n_watched, 0))
+    return Orbits(whole, np.empty((n_states, 0)), whole, real, extremes, extremes, real, real)
+
+
+def _fields(status: NDArray[np.uint8], orbits: Orbits) -> CycleFields:
+    points, firsts = np.unique(orbits.points, return_index=True)
+    summary = np.full((5, len(status)), np.nan)
+    columns = [orbits.period, orbits.least[0], orbits.greatest[0], orbits.mean, orbits.multiplier]
+    summary[:, points] = np.array(columns)[:, firsts]
+    greatest = np.full((len(orbits.greatest) - 1, len(status)), np.nan)
+    for target, values in zip(greatest, orbits.greatest[1:], strict=True):
+        np.fmax.at(target, orbits.points, values)
+    counts = np.bincount(orbits.points, minlength=len(status)).astype(np.uint8)
+    period, least, most, mean, multiplier = summary
+    return CycleFields(counts, status, period, least, most, mean, multiplier, greatest, orbits)
