@@ -1,6 +1,6 @@
 """Which sets of infected compartments can persist without the others. The numerical search visits each."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import TypeAlias
@@ -39,12 +39,28 @@ def coefficients_of(system: System) -> list[Node]:
 def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[Invasion]] | None:
     """The disease-free face, then the others by rising size. None if there are more than MOST_FACES."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
-    closure = cache(partial(_closure, system, rates))
+    closure = cache(partial(_closure, system, rates, system.infected))
     lineages = lineages_of(system.infected, closure, partial(_reproduces, system, rates))
     faces = combinations_of(lineages, closure, MOST_FACES)
     if faces is None:
         return None
     return faces, _invasions(faces, {group: fed for fed, group in lineages.items()})
+
+
+def optional_groups(system: System, zeros: Collection[Node] = ()) -> list[Members]:
+    """The groups of uninfected compartments that stay absent once they are, such as immune cells or a predator."""
+    rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
+    healthy = [i for i in range(len(rates)) if i not in system.infected and i not in system.counters]
+    closure = cache(partial(_closure, system, rates, healthy))
+    supplied = closure(frozenset())
+    optional = [index for index in healthy if index not in supplied]
+    return list(lineages_of(optional, closure, partial(_reproduces, system, rates)).values())
+
+
+def is_imported(system: System, zeros: Collection[Node]) -> bool:
+    """Whether infection arrives where there is none."""
+    rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
+    return bool(_closure(system, rates, system.infected, frozenset()))
 
 
 def lineages_of(
@@ -85,17 +101,16 @@ def _invasions(faces: list[Face], reach: dict[frozenset[int], frozenset[int]]) -
     return found
 
 
-def _on_face(system: System, rates: list[Node], present: frozenset[int]) -> dict[int, Node]:
-    absent = {system.states[index]: ZERO for index in system.infected if index not in present}
-    return dict(zip(system.infected, substitute([rates[i] for i in system.infected], absent), strict=True))
-
-
-def _closure(system: System, rates: list[Node], present: frozenset[int]) -> frozenset[int]:
-    while True:
-        fed = {index for index, rate in _on_face(system, rates, present).items() if rate is not ZERO}
-        if fed <= present:
-            return present
+def _closure(system: System, rates: list[Node], members: Sequence[int], present: Members) -> Members:
+    while absent := [index for index in members if index not in present]:
+        there = substitute(
+            [rates[index] for index in absent], {system.states[index]: ZERO for index in absent}
+        )
+        fed = {index for index, rate in zip(absent, there, strict=True) if rate is not ZERO}
+        if not fed:
+            break
         present |= fed
+    return present
 
 
 def _reproduces(system: System, rates: list[Node], group: frozenset[int]) -> bool:

@@ -31,9 +31,10 @@ _REST = -1
 
 @dataclass(frozen=True)
 class ForceMap:
-    """All formulas are in `forces` and the system's inputs."""
+    """Its formulas are in `forces` and the system's inputs."""
 
     forces: tuple[Node, ...]
+    formulas: tuple[Node, ...]  # of the forces in the compartments; only these hold compartments
     exerted: tuple[Node, ...]
     states: tuple[Node, ...]
     outflows: tuple[Node, ...]  # the pivots. Unless all are positive, the map may miss equilibria
@@ -62,7 +63,7 @@ def force_map(system: System) -> ForceMap | None:
         return None
     names, formulas = zip(*forms.forces.values(), strict=True)
     exerted = substitute(formulas, dict(zip(system.states, states, strict=True)))
-    return ForceMap(names, tuple(exerted), tuple(states), tuple(outflows))
+    return ForceMap(names, formulas, tuple(exerted), tuple(states), tuple(outflows))
 
 
 def independent_forces(found: ForceMap) -> int:

@@ -4,12 +4,15 @@ What an infected compartment gains is scaled together with what the others lose 
 family is itself an epidemic model: nobody is created, and no compartment goes negative.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from sweep.algebra.faces import optional_groups
 from sweep.algebra.graph import ZERO, Node, symbol, total
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.infections.terms import Term, Terms
 from sweep.algebra.system import System
+from sweep.errors import InputError
 from sweep.scenario.model import Model
 
 
@@ -22,9 +25,8 @@ def scaled_part(model: Model, system: System) -> list[Node]:
     """The part of each of the system's `equilibrium_equations` equations that the factor multiplies."""
     selector = dict(zip(model.compartments, selectors(system), strict=True))
     parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
-    for index, arrival in zip(system.infected, system.new_infections, strict=True):
-        parts[model.compartments[index]][model.compartments[index]] = arrival
-    listed = list(_further_terms(model))
+    optional = [model.compartments[index] for group in optional_groups(system) for index in group]
+    listed = list(_scaled_terms(model, optional))
     nodes = system.reading.equations.to_nodes([term.expression for _, _, term in listed])
     for (name, owner, _), node in zip(listed, nodes, strict=True):
         parts[name][owner] = parts[name].get(owner, ZERO) + node
@@ -35,11 +37,19 @@ def scaled_part(model: Model, system: System) -> list[Node]:
     ]
 
 
-def _further_terms(model: Model) -> Iterator[tuple[str, str, Term]]:
-    """Transmission beyond the new infections: each term's equation, and the compartment that gains by it."""
+def _scaled_terms(model: Model, optional: Sequence[str]) -> Iterator[tuple[str, str, Term]]:
+    """Each term's equation, and the compartment that gains by it.
+
+    A `[new_infections]` table is left aside: it defines r0, and must not decide which equilibria are found.
+    """
     terms = Terms(model)
-    arrivals = {name: terms.of(formula) for name, formula in new_infections(model).items()}
+    try:
+        inferred = new_infections(replace(model, new_infections=None))
+    except InputError:
+        inferred = {}
+    arrivals = {name: terms.of(formula) for name, formula in inferred.items()}
     counted = {(name, terms.shape(term)) for name, listed in arrivals.items() for term in listed}
+    yield from ((name, name, term) for name, listed in arrivals.items() for term in listed)
     owners: dict[object, str] = {}
     for name in model.infected:
         for term in (*arrivals.get(name, ()), *terms.by_compartment[name]):
@@ -54,3 +64,5 @@ def _further_terms(model: Model) -> Iterator[tuple[str, str, Term]]:
             shape = terms.shape(term)
             if not term.gain and shape in owners and (name, shape) not in counted:
                 yield name, owners[shape], term
+            elif term.gain and name in optional:
+                yield name, name, term

@@ -11,8 +11,10 @@ from typing import ClassVar, Self, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.algebra.proof.prove import States
 from sweep.algebra.system import System
 from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.given import given_locator
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.plans import ModelPlan
 from sweep.kernels.solutions import Solutions
@@ -40,11 +42,13 @@ class Method(ABC):
 
     name: ClassVar[str]  # as results and stores give it
     exhaustive: ClassVar[bool]  # whether it can guarantee its list
-    cost: ClassVar[int] = 1  # roughly the time of a point, relative to the fastest method's
 
+    cost = 1  # roughly the time of a point, relative to the fastest method's
     complete: bool  # whether it does so for this model
     guarantee: str
     n_branches: int  # equilibria to make room for at each point
+    _system: System
+    _compiled: CompiledModel
 
     @classmethod
     @abstractmethod
@@ -55,8 +59,11 @@ class Method(ABC):
     def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
         """Fill `out` from a number or an array for each of the system's inputs."""
 
-    @classmethod
-    def most_points(cls, n_states: int) -> float:
+    def judge(self, columns: Sequence[Column], equilibria: Sequence[States], out: Solutions) -> None:
+        """Fill `out` from each point's equilibria, found elsewhere."""
+        self._compiled.run(given_locator(self._system, equilibria), columns, out)
+
+    def most_points(self) -> float:
         """How many it solves in a fraction of a second. That bounds a chunk, and so the wait after Ctrl-C."""
         return math.inf
 

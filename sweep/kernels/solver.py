@@ -13,6 +13,7 @@ from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
 from sweep.algebra.infections.split import check_model
 from sweep.algebra.numeric import evaluate
+from sweep.algebra.proof.prove import proved_equilibria
 from sweep.algebra.reading.assumptions import Assumptions
 from sweep.algebra.reading.special_values import other_readings, zero_matters
 from sweep.algebra.system import System
@@ -63,10 +64,7 @@ class Solver:
                 _methods[system, self._totals, method] = self._prepare(method)
         self._method = _methods[system, self._totals, method]
         self.method, self.complete = self._method.name, self._method.complete
-        self.guarantee, self.most_points = (
-            self._method.guarantee,
-            self._method.most_points(len(system.states)),
-        )
+        self.guarantee, self.most_points = self._method.guarantee, self._method.most_points()
         self.n_branches = self._method.n_branches
         self.n_modes = len(system.independent)
         self._zero_matters: dict[str, bool] = {}
@@ -191,6 +189,18 @@ class Solver:
         out.n_overflowing = int(
             np.count_nonzero(self._method.solve(columns, out, exact_fallback) & OVERFLOWS)
         )
+        return out
+
+    def proved(self, values: Mapping[str, float]) -> Solutions | None:
+        """The results at one point, from a list that is proved complete. None if no proof ends within its budget."""
+        columns = self._columns(values)
+        inputs = {node.name: float(column) for node, column in zip(self.system.inputs, columns, strict=True)}
+        name = f"proof-{_keys[self.system]}-{digest(list(inputs.values()))}"
+        found = disk_cached(name, lambda: proved_equilibria(self.system, inputs))
+        if found is None:
+            return None
+        out = Solutions.empty(1, len(found) + 1, len(self.system.states), self.n_modes)
+        self._method.judge(columns, [found], out)
         return out
 
     def _solve_special_points(

@@ -23,7 +23,8 @@ IMPRECISE = 2  # all equilibria are there, but one has lost digits
 CONTINUUM = 3  # the equilibria are not isolated
 UNSOLVED = 4
 UNLISTED = 5  # not a flag but a count: unstable endemic equilibria that are known and have no slot
-N_FLAGS = 6
+BLURRED = 6  # a candidate was dropped because rounding swamps its rates
+N_FLAGS = 7
 
 
 class Sizes(NamedTuple):

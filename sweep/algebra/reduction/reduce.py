@@ -70,7 +70,7 @@ def decompose(
     """
     if system.burns_out:
         return only_given(system)
-    if not disease_free_only and _too_many_forces(system):
+    if not disease_free_only and too_many_forces(system):
         return None
     forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
     general = _solved(forms, disease_free_only=disease_free_only)
@@ -89,7 +89,7 @@ def decompose(
     return Reduction((*given, *components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
 
 
-def _too_many_forces(system: System) -> bool:
+def too_many_forces(system: System) -> bool:
     """Each force that varies on its own multiplies the polynomial's degree, as age bands and regions do."""
     if len(system.states) < _FEW_COMPARTMENTS:
         return False

@@ -81,16 +81,19 @@ def _search_face(
     m, face = search.n_forces, search.faces[number]
     first, second = _entry(search, found, number, 0), _entry(search, found, number, 1)
     _descend(search, face, forces, top, scratch)
-    doubt = false_mask()
+    doubt, amplifying = false_mask(), false_mask()
     for start in range(face.n_starts):
+        if start >= face.n_first_starts:
+            active &= amplifying & (second[m] == 0)
+            if not any_lane(active):
+                break
         for i in range(face.n_present):
             forces[face.present[i]] = top[face.present[i]] * face.starts[start * face.n_present + i]
         new, undecided, amplifies = newton(search, face, forces, first, active, scratch)
-        if face.n_lineages == 1:
+        if face.n_lineages == 1 and start < face.n_first_starts:
             doubt |= undecided
         if face.n_present > 1:
-            # Groups that can each be bistable have many more equilibria than these starts find.
-            doubt |= amplifies
+            amplifying |= amplifies
         new &= ~_same(face, forces, first) & ~_same(face, forces, second)
         doubt |= new & (second[m] > 0)
         for entry in (first, second):
@@ -98,6 +101,8 @@ def _search_face(
             copy_where(here, forces, entry, m)
             entry[m] = where(here, 1, entry[m])
             new &= ~here
+    # Groups that can each be bistable have many more equilibria than these starts find.
+    doubt |= amplifying & (second[m] > 0)
     odd = (first[m] > 0) ^ (second[m] > 0)
     for other in range(number):
         for place in range(CAPACITY if face.contains[other] else 0):

@@ -39,7 +39,8 @@ class ForceFace(Record):
     holds: Integers  # for each force, 1 if it is present
     contains: Integers  # for each face, 1 if that is part of this one's boundary
     starts: Floats  # for each force present, a factor on the largest that the model can exert
-    n_starts: int
+    n_first_starts: int
+    n_starts: int  # all are tried where a force amplifies itself
 
 
 class ForceSearch(Record):

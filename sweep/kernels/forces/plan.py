@@ -122,6 +122,7 @@ def _record(face: Face, faces: Sequence[Face], n_forces: int) -> ForceFace:
         for index in present
     ]
     starts = [[1.0 if role == DOWNSTREAM else levels[role] for role in roles] for levels in _levels(face)]
+    further = _further_starts(len(present))
     return ForceFace(
         present=Integers.of(present),
         n_present=len(present),
@@ -129,8 +130,9 @@ def _record(face: Face, faces: Sequence[Face], n_forces: int) -> ForceFace:
         n_lineages=len(face.lineages),
         holds=Integers.of([index in face.present for index in range(n_forces)]),
         contains=Integers.of([other.present < face.present for other in faces]),
-        starts=Floats.of(starts),
-        n_starts=len(starts),
+        starts=Floats.of([*starts, *further]),
+        n_first_starts=len(starts),
+        n_starts=len(starts) + len(further),
     )
 
 
@@ -147,3 +149,11 @@ def _levels(face: Face) -> list[tuple[float, ...]]:
             for alone in (True, False)
         ]
     return levels
+
+
+def _further_starts(n_present: int) -> list[list[float]]:
+    """With the forces far apart, as they are where one group is infected and another hardly."""
+    if n_present <= 2:
+        return [list(levels) for levels in product((0.5, 0.1, 0.02, 3e-4), repeat=n_present)]
+    alone = [[0.5 if i == j else _LOW for j in range(n_present)] for i in range(min(n_present, 16))]
+    return [*alone, *(10 ** np.random.RandomState(0).uniform(-3, 0, (12, n_present))).tolist()]

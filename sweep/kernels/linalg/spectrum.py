@@ -7,6 +7,7 @@ from sweep.kernels.jit.interpreter import Tape, evaluate
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
+    Lanes,
     Mask,
     any_lane,
     as_float,
@@ -21,6 +22,7 @@ from sweep.kernels.jit.program import Program
 from sweep.kernels.linalg.eig_five import FIVE_BY_FIVE_ROWS, five_by_five
 from sweep.kernels.linalg.eig_qr import qr_eigenvalues, qr_rows
 from sweep.kernels.linalg.eig_small import THREE_OR_FOUR_ROWS, three_or_four, two_by_two
+from sweep.kernels.linalg.fast_stages import without_fast_stages
 from sweep.kernels.linalg.signs import signs_rows, stability
 
 # A real part within this share of its block's rates is zero to within rounding.
@@ -66,23 +68,47 @@ def report_spectrum(
 
 
 def spectrum_rows(program: Program, block_sizes: Sequence[int]) -> int:
-    """The blocks, and then the most that their program or any of the eigenvalue routines needs."""
+    """Spare eigenvalues and the blocks, and then the most that their program or any routine needs."""
     largest = max(block_sizes, default=0)
     routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(largest), signs_rows(largest))
-    return program.n_outputs + max(program.n_registers, *routines)
+    return 2 * sum(block_sizes) + program.n_outputs + max(program.n_registers, *routines)
 
 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_only: int) -> None:
-    block, spare = scratch, scratch + matrix.n_outputs
-    evaluate(matrix.tape, inputs, block, spare)
-    missing = matrix.size
-    active = report[WANTED] > 0
+    """What is too close to call is judged again without any fast stages. The eigenvalues stay the first ones."""
+    active, size = report[WANTED] > 0, 0
+    for number in range(matrix.n_blocks):
+        size += matrix.block_sizes[number]
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
+    for index in range(size, matrix.size):
+        real[index], imaginary[index] = NAN, NAN
+    for again in range(2):
+        blocks = scratch + 2 * size
+        evaluate(matrix.tape, inputs, blocks, blocks + matrix.n_outputs)
+        leading, verdict, singular = _judge(matrix, blocks, real, imaginary, active, signs_only, again)
+        written = active if again else ~false_mask()
+        report[LEADING] = where(written, leading, report[LEADING])
+        report[VERDICT] = where(written, verdict, report[VERDICT])
+        report[SINGULAR] = where(written, as_float(singular), report[SINGULAR])
+        active &= (verdict == 0) | singular
+        if not any_lane(active):
+            break
+        real, imaginary = scratch, scratch + size
+
+
+@jit_inline
+def _judge(
+    matrix: Spectrum, block: Rows, real: Rows, imaginary: Rows, active: Mask, signs_only: int, slow_only: int
+) -> tuple[Lanes, Lanes, Mask]:
+    """Fills in the eigenvalues, and returns LEADING, VERDICT and SINGULAR."""
+    spare = block + matrix.n_outputs
     leading, singular = lanes(-INFINITY), false_mask()
     growing, undecided, broken, steep = false_mask(), false_mask(), false_mask(), false_mask()
     for number in range(matrix.n_blocks):
         size = matrix.block_sizes[number]
         rates, doubtful, decided = block[size * size], active, false_mask()
+        if slow_only:
+            rates = without_fast_stages(block, size, rates, _NOISE)
         if signs_only:
             stable, unstable = stability(block, size, rates, active, spare)
             decided = stable | unstable
@@ -119,9 +145,5 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_
         leading = maximum(leading, rightmost)
         singular |= (least <= _SINGULAR * rates) & (rates < INFINITY) & ~decided
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
-        missing -= size
-    for index in range(0 if signs_only else missing):
-        real[index], imaginary[index] = NAN, NAN
-    report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
-    report[VERDICT] = where(growing | steep, 1, as_float(undecided) - 1)
-    report[SINGULAR] = as_float(singular)
+    leading = where(steep, INFINITY, where(broken, NAN, leading))
+    return leading, where(growing | steep, 1, as_float(undecided) - 1), singular

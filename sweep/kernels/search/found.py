@@ -2,11 +2,22 @@
 
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.interpreter import evaluate
-from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask, lanes, minimum, where
+from sweep.kernels.jit.lanes import (
+    INFINITY,
+    Lanes,
+    Mask,
+    any_lane,
+    false_mask,
+    lanes,
+    maximum,
+    minimum,
+    where,
+)
 from sweep.kernels.jit.memory import Integers, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.search.newton import lineage_sum
 from sweep.kernels.workspace import (
+    BLURRED,
     EXISTS,
     NOT_ON_PATH,
     UNSOLVED,
@@ -21,6 +32,7 @@ from sweep.kernels.workspace import (
 
 _SAME = 1e-6  # relative distance within which two results are one equilibrium
 _CLOSE = 0.1  # and within which they may be
+_NUDGE = 1e-13
 
 
 class FaceRecord(Record):
@@ -30,11 +42,13 @@ class FaceRecord(Record):
     n_slots: int
     invasions: Integers  # pairs: the face to start from, and the lineage that enters
     n_invasions: int
+    plain_roles: Integers  # with no lineages: ABSENT or UNINFECTED
+    checked: int  # 1 if its equilibria must add up
 
 
 def keep_rows(sizes: Sizes) -> int:
-    """A copy of the state, and the equations."""
-    return sizes.n_states + sizes.equation_rows
+    """A copy of the state, two numbers for each column of the Jacobian, and the equations twice."""
+    return 3 * sizes.n_states + 2 * sizes.equation_rows
 
 
 @jit
@@ -50,6 +64,10 @@ def keep(work: Workspace, face: FaceRecord, found: Mask, scratch: Rows) -> Mask:
         slot = slot_at(work, face.first_slot + index)
         states, empty = states_of(work, slot), slot[EXISTS] == 0
         same = _same_equilibrium(work, states, found & ~empty, scratch)
+        if any_lane(found & empty):
+            blurred = found & empty & _is_blurred(work, scratch)
+            raise_flag(work, BLURRED, blurred)
+            found &= ~blurred
         copy_where(found & empty, work.states, states, n)
         slot[EXISTS] = where(found, 1, slot[EXISTS])
         slot[NOT_ON_PATH] = where(found & empty, 1, slot[NOT_ON_PATH])
@@ -57,6 +75,31 @@ def keep(work: Workspace, face: FaceRecord, found: Mask, scratch: Rows) -> Mask:
         found &= ~empty & ~same
     raise_flag(work, UNSOLVED, found)
     return placed
+
+
+@jit
+def _is_blurred(work: Workspace, scratch: Rows) -> Mask:
+    """Where a column of the Jacobian depends on the state's last digits.
+
+    A huge rate times a bracket that rounds to 0, as in exp(W)*(1 - I), passes for rest at any W.
+    """
+    model, x = work.model, work.states
+    n, n_values = model.n_states, 3 * model.n_states + model.n_entries
+    original, sizes, changes, before = scratch, scratch + n, scratch + 2 * n, scratch + 3 * n
+    after = before + n_values
+    evaluate(model.equilibrium_equations, work.inputs, before, after)
+    for i in range(n):
+        original[i], x[i], sizes[i], changes[i] = x[i], x[i] * (1 - _NUDGE), 0, 0
+    evaluate(model.equilibrium_equations, work.inputs, after, after + n_values)
+    copy(original, x, n)
+    for number in range(model.n_entries):
+        j, entry = model.entries[2 * number + 1], before[2 * n + number]
+        sizes[j] = maximum(sizes[j], abs(entry))
+        changes[j] = maximum(changes[j], abs(after[2 * n + number] - entry))
+    blurred = false_mask()
+    for j in range(n):
+        blurred |= (x[j] > 0) & (sizes[j] > 0) & (changes[j] > 0.1 * sizes[j])
+    return blurred
 
 
 @jit

@@ -55,10 +55,12 @@ def homotopy_rows(sizes: Sizes) -> int:
 
 
 @jit
-def follow_homotopy(work: Workspace, face: FaceRecord, lineage: int, active: Mask, scratch: Rows) -> Mask:
+def follow_homotopy(
+    work: Workspace, face: FaceRecord, lineage: int, active: Mask, scratch: Rows
+) -> tuple[Mask, Mask]:
     """Start from `work.states`, in which the lineage is absent, and keep every equilibrium met on the way.
 
-    Returns where there was no curve to follow.
+    Returns where there was no curve to follow, and where it could not be followed to its end.
     """
     n = work.model.n_states
     size = n + 1
@@ -73,6 +75,7 @@ def follow_homotopy(work: Workspace, face: FaceRecord, lineage: int, active: Mas
     _point_along_lineage(face, lineage, ~false_mask(), direction, n)
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
     guessing, heading, winding, blurred = active, lanes(0), false_mask(), false_mask()
+    unfinished = false_mask()
     for _ in range(_MOST_STEPS):
         if not any_lane(active):
             break
@@ -118,11 +121,10 @@ def follow_homotopy(work: Workspace, face: FaceRecord, lineage: int, active: Mas
         ended = _at_the_edge(origin, last, population, 1e-10, n) | (~started & (step > 80))
         ended |= last[n] > _LAST_FACTOR * maximum(lowest, 1)
         lost = active & (corners > _MOST_CORNERS)
-        raise_flag(work, UNSOLVED, lost & ~_at_the_edge(origin, last, population, 1e-5, n))
+        unfinished |= lost & ~_at_the_edge(origin, last, population, 1e-5, n)
         active &= ~ended & ~lost & (lineage_sum(last, face.roles, lineage, n) > 1e-20 * least)
-    raise_flag(work, UNSOLVED, active)
     raise_flag(work, ON_BOUNDARY, blurred)
-    return wanted & ~(last[n] > 0)
+    return wanted & ~(last[n] > 0), unfinished | active
 
 
 @jit

@@ -1,19 +1,22 @@
 """Locating equilibria by search, for models with no reduction to one polynomial.
 
 Each lineage of infection invades every equilibrium that lacks it. Starts beside and between the equilibria
-found, and fixed random ones, add what that misses.
+found, and fixed random ones, add what that misses. Uninfected compartments that can be absent, such as immune cells
+and predators, invade in the same way. A face whose equilibria do not add up is flagged UNSOLVED.
 """
 
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.interpreter import evaluate
-from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, as_float, false_mask, lanes, maximum, where
+from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, false_mask, lanes, maximum, where
 from sweep.kernels.jit.memory import Floats, Record, Rows
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, VERDICT, report_spectrum
+from sweep.kernels.search.consistency import consistency_rows, fails_to_add_up, follow_flow
 from sweep.kernels.search.found import FaceRecord, extent, keep
 from sweep.kernels.search.homotopy import follow_homotopy, homotopy_rows
 from sweep.kernels.search.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.workspace import (
+    BLURRED,
     EXISTS,
     NOT_ON_PATH,
     UNSOLVED,
@@ -29,11 +32,17 @@ from sweep.kernels.workspace import (
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
 _SIZES = (1e2, 1e4, 1e6, 1e8, 1e10)
 _STRETCHES = (0.99, 1.01, 0.9, 1.1, 0.7, 1.4, 0.4, 0.1, 0.01)
+# The size of the population, and the share of it in each compartment that the disease-free state lacks.
+_FLOW_STARTS = ((1.0, 1e-3), (1.0, 0.3), (1e6, 1e-12), (1e6, 0.1), (1e-4, 0.1))
 
 
 class Search(Record):
     faces: FaceRecord  # the disease-free one first
     n_faces: int
+    with_optional: (
+        FaceRecord  # for each face and each optional group: that face, with the group as one more lineage
+    )
+    n_optional: int
     healthy_starts: Floats  # states
     n_healthy_starts: int
     random_starts: Floats  # for each compartment, a factor on its natural size
@@ -42,8 +51,9 @@ class Search(Record):
 
 
 def locate_rows(sizes: Sizes) -> int:
-    """The anchor, and then a homotopy, which needs more than one start does, or a spectrum with its report."""
-    return sizes.n_states + max(homotopy_rows(sizes), EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows)
+    """The anchor, and then the most that any routine needs. A homotopy needs more than one start does."""
+    spectrum = EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows
+    return sizes.n_states + max(homotopy_rows(sizes), consistency_rows(sizes), spectrum)
 
 
 def locate(search: Search, work: Workspace, start: int, count: int) -> None:
@@ -54,7 +64,7 @@ def locate(search: Search, work: Workspace, start: int, count: int) -> None:
     empty = _search_disease_free(search, work, anchor, scratch)
     drains = _drains_to_nothing(work, empty, scratch)
     for number in range(1, search.n_faces if work.n_slots > work.n_disease_free else 1):
-        face, unexplored, n_curves = search.faces[number], false_mask(), lanes(0)
+        face, unexplored, lost = search.faces[number], false_mask(), false_mask()
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]
             for index in range(origin.n_slots):
@@ -65,15 +75,53 @@ def locate(search: Search, work: Workspace, start: int, count: int) -> None:
                     copy_where(~active, anchor, work.states, n)
                     active = ~false_mask()
                 if any_lane(active):
-                    unexplored |= follow_homotopy(work, face, lineage, active, scratch)
-                    n_curves += as_float(active)
-        _search_at_random(search, work, face, unexplored, anchor, scratch)
+                    no_curve, unfinished = follow_homotopy(work, face, lineage, active, scratch)
+                    unexplored, lost = unexplored | no_curve, lost | unfinished
+        _search_at_random(search, work, face, unexplored | lost, anchor, scratch)
         adrift = empty & (unexplored | ~drains)
         _search_every_size(search, work, face, adrift, scratch)
+        _add_optional(search, work, number, scratch)
         _search_beside(work, face, scratch)
         _search_between(work, face, scratch)
-        unpaired = _find_partners(work, face, anchor, scratch)
-        raise_flag(work, UNSOLVED, unpaired & ~unexplored & ~adrift & (n_curves == 1))
+        _find_partners(work, face, anchor, scratch)
+        _check(work, face, anchor, scratch)
+        if not face.checked:
+            raise_flag(work, UNSOLVED, lost)
+
+
+@jit
+def _add_optional(search: Search, work: Workspace, number: int, scratch: Rows) -> None:
+    """Let each optional group invade each of the face's equilibria that lacks it, the new ones included."""
+    n, face = work.model.n_states, search.faces[number]
+    for index in range(face.n_slots):
+        slot = slot_at(work, face.first_slot + index)
+        for group in range(search.n_optional):
+            wider, states = search.with_optional[number * search.n_optional + group], states_of(work, slot)
+            lacking = (slot[EXISTS] > 0) & (lineage_sum(states, wider.roles, face.n_lineages, n) == 0)
+            if any_lane(lacking):
+                copy(states, work.states, n)
+                follow_homotopy(work, wider, face.n_lineages, lacking, scratch)
+
+
+@jit
+def _check(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> None:
+    """Where the equilibria do not add up, follow the flow. It finds what is missing, or shows that none need be."""
+    if not face.checked:
+        return
+    n, lacking = work.model.n_states, fails_to_add_up(work, face, scratch)
+    for size, share in _FLOW_STARTS:
+        if not any_lane(lacking):
+            return
+        population = extent(anchor, n)[1]
+        for i in range(n):
+            natural = size * where(anchor[i] > 0, anchor[i], share * population)
+            work.states[i] = 0 if face.roles[i] == ABSENT else natural
+        gone, negative = follow_flow(work, face, lacking, scratch)
+        # A start of another size may lie outside the states that the model is meant for.
+        lacking &= ~(gone | (negative & (lanes(size) == 1))) | (work.flags[BLURRED] > 0)
+        _try_start(work, face, lacking, scratch)
+        lacking &= fails_to_add_up(work, face, scratch)
+    raise_flag(work, UNSOLVED, lacking)
 
 
 @jit
@@ -93,6 +141,7 @@ def _search_disease_free(search: Search, work: Workspace, anchor: Rows, scratch:
         copy_where(at_rest & (population > largest), work.states, anchor, n)
         largest = where(at_rest, maximum(largest, population), largest)
     _search_between(work, face, scratch)
+    _check(work, face, anchor, scratch)
     return largest == 0
 
 
@@ -168,24 +217,18 @@ def _search_between(work: Workspace, face: FaceRecord, scratch: Rows) -> None:
 
 
 @jit
-def _find_partners(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> Mask:
-    """Equilibria that no curve crossed lie on a loop, or a bend that was stepped over, and so come in pairs.
-
-    Looks for the partners, and returns where one is still missing.
-    """
-    unpaired = false_mask()
+def _find_partners(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> None:
+    """Equilibria that no curve crossed lie on a loop, or a bend that was stepped over, and so come in pairs."""
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
         if not any_lane(slot[EXISTS] > 0):
             break
         off_path, states = (slot[EXISTS] > 0) & (slot[NOT_ON_PATH] > 0), states_of(work, slot)
-        unpaired = unpaired ^ off_path
         if any_lane(off_path):
             for stretch in _STRETCHES:
                 for i in range(work.model.n_states):
                     work.states[i] = maximum(anchor[i] + stretch * (states[i] - anchor[i]), 0.01 * states[i])
                 _try_start(work, face, off_path, scratch)
-    return unpaired
 
 
 @jit

@@ -2,11 +2,12 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Self
 
 import numpy as np
 
-from sweep.algebra.faces import coefficients_of, faces_of
+from sweep.algebra.faces import coefficients_of, faces_of, is_imported, optional_groups
 from sweep.algebra.graph import Node, dependents, jacobian
 from sweep.algebra.homotopy import scaled_part
 from sweep.algebra.reduction.reduce import ROOT
@@ -31,6 +32,8 @@ from sweep.variables import Regime
 
 # The time of a point grows about as the square of the compartments. This much of it is a fraction of a second.
 _WORK_IN_A_CHUNK = 2**17
+_FORCES_ARE_FASTER = 8
+_FEW_FACES = 16
 
 
 class Numerical(Method):
@@ -42,7 +45,6 @@ class Numerical(Method):
 
     name = "numerical"
     exhaustive = complete = False
-    cost = 128
     guarantee = (
         "Equilibria come from a deterministic search. Each one is verified, but finding all of them is not "
         "guaranteed."
@@ -70,6 +72,7 @@ class Numerical(Method):
         self._by_compartments = built_once(by_compartments)
         self._constants = forces and ArrayFunction(forces.constants, system.inputs)
         self._by_forces = built_once(by_forces)
+        self.cost = 128 // (_FORCES_ARE_FASTER if forces and len(system.states) <= 32 else 1)
         general = self._by_forces(()) or self._by_compartments(())[1]
         self.n_branches = min(general.expected_branches, 8) if general else 1
 
@@ -77,9 +80,9 @@ class Numerical(Method):
     def prepare(cls, problem: Problem) -> Self:
         return cls(problem)
 
-    @classmethod
-    def most_points(cls, n_states: int) -> float:
-        return _WORK_IN_A_CHUNK // n_states**2
+    def most_points(self) -> float:
+        work = _WORK_IN_A_CHUNK * (_FORCES_ARE_FASTER if self._constants else 1)
+        return max(work // len(self._system.states) ** 2, 16)
 
     def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
         flags, left = np.full(len(out.r0), NEEDS_FORMULAS, np.uint8), np.arange(len(out.r0))
@@ -117,7 +120,8 @@ def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator |
         return None
     faces, invasions = structure
     healthy_starts = _healthy_starts(system)
-    records, n_slots = [], 0
+    optional, imported = optional_groups(system, zeros), is_imported(system, zeros)
+    records, with_optional, n_slots = [], [], 0
     for number, face in enumerate(faces):
         roles = [UNINFECTED] * len(system.states)
         for index in system.infected:
@@ -128,22 +132,28 @@ def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator |
         entering = [
             (invasion.origin, invasion.lineage) for invasion in invasions if invasion.target == number
         ]
-        capacity = min(len(healthy_starts), 32) if number == 0 else 32 if len(faces) <= 16 else 4
-        records.append(
-            FaceRecord(
-                roles=Integers.of(roles),
-                n_lineages=len(face.lineages),
-                first_slot=n_slots,
-                n_slots=capacity,
-                invasions=Integers.of(entering),
-                n_invasions=len(entering),
-            )
+        capacity = min(len(healthy_starts), 32) if number == 0 else 32 if len(faces) <= _FEW_FACES else 4
+        record = partial(
+            FaceRecord,
+            first_slot=n_slots,
+            n_slots=capacity,
+            invasions=Integers.of(entering),
+            n_invasions=len(entering),
+            plain_roles=Integers.of([ABSENT if role == ABSENT else UNINFECTED for role in roles]),
+            checked=not imported if number == 0 else len(faces) <= _FEW_FACES or face is faces[-1],
         )
+        count = len(face.lineages)
+        records.append(record(roles=Integers.of(roles), n_lineages=count))
+        for group in optional:
+            wider = [count if index in group else role for index, role in enumerate(roles)]
+            with_optional.append(record(roles=Integers.of(wider), n_lineages=count + 1))
         n_slots += capacity
     random_starts = _random_starts(system)
     search = Search(
         faces=FaceRecord.table(records),
         n_faces=len(records),
+        with_optional=FaceRecord.table(with_optional or records),
+        n_optional=len(optional),
         healthy_starts=Floats.of(healthy_starts),
         n_healthy_starts=len(healthy_starts),
         random_starts=Floats.of(random_starts),
@@ -151,7 +161,7 @@ def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator |
         n_random_starts=len(random_starts),
     )
     function = compile_entry(locate, "Compiling the numerical solver (once on this machine) ...")
-    expected = (1 if len(healthy_starts) == 1 else 3) + len(faces) + 1
+    expected = (1 if len(healthy_starts) == 1 else 3) + len(faces) + 1 + len(optional)
     return Locator(function.address, search, n_slots, records[0].n_slots, False, locate_rows(sizes), expected)
 
 

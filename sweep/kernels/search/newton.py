@@ -151,7 +151,7 @@ def _step(
     floor = _NEGLIGIBLE * linearise(work, values, size, matrix, units)
     if held != FREE:
         _add_border(work, roles, held, direction, fresh, values + 2 * n + model.n_entries, units, matrix)
-    _restrict(work, roles, held, values, size, matrix)
+    restrict(work, roles, held, values, size, matrix)
     solve(matrix, size, step, active)
     change, steepest = lanes(0), lanes(0)
     for i in range(n):
@@ -200,7 +200,7 @@ def _add_border(
 
 
 @jit
-def _restrict(work: Workspace, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
+def restrict(work: Workspace, roles: Integers, held: int, values: Rows, size: int, matrix: Rows) -> None:
     """Keep idle compartments at exactly zero, and take each other lineage's growth rate off its diagonal."""
     n, stride = work.model.n_states, size + 1
     lineage, rate = ABSENT, lanes(0)

@@ -10,7 +10,7 @@ from sweep.kernels.jit.interpreter import tape_of
 from sweep.kernels.jit.lanes import WIDTH
 from sweep.kernels.jit.memory import Integers, Rows
 from sweep.kernels.jit.program import assemble
-from sweep.kernels.linalg.spectrum import EIGENVALUES, VERDICT, WANTED, Spectrum, spectrum
+from sweep.kernels.linalg.spectrum import EIGENVALUES, VERDICT, WANTED, Spectrum, spectrum, spectrum_rows
 from tests.plain import spectral_distance
 
 
@@ -18,9 +18,10 @@ def spectra(matrices):
     """The eigenvalues and the verdicts of WIDTH matrices."""
     size = matrices.shape[-1]
     entries = [symbol(f"entry {index}") for index in range(size * size)]
+    program = assemble([*entries, ZERO], entries)
     record = Spectrum(
         function=0,
-        tape=tape_of(assemble([*entries, ZERO], entries)),
+        tape=tape_of(program),
         size=size,
         n_blocks=1,
         block_sizes=Integers.of([size]),
@@ -31,7 +32,7 @@ def spectra(matrices):
     inputs.array[:] = matrices.reshape(WIDTH, -1).T.ravel()
     rows = report.array.reshape(-1, WIDTH)
     rows[WANTED] = 1
-    compile_entry(spectrum)(record, inputs, report, Rows.zeros(3 * (size + 14) ** 2), 0)
+    compile_entry(spectrum)(record, inputs, report, Rows.zeros(spectrum_rows(program, [size])), 0)
     return (rows[EIGENVALUES:][:size] + 1j * rows[EIGENVALUES:][size:]).T, rows[VERDICT]
 
 

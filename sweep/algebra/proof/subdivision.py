@@ -1,0 +1,159 @@
+"""Every fixed point of the force map, by splitting the box of all possible forces.
+
+A box is dropped when bounds show that it holds no fixed point (Krawczyk 1969), or none but one that is known.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sweep.algebra.graph import Node, jacobian, ordered
+from sweep.algebra.numeric import evaluate
+from sweep.algebra.proof.exact_map import ExactMap
+from sweep.algebra.proof.intervals import Array, Interval, enclose
+from sweep.algebra.reduction.polynomials import NoReduction
+
+# The budget counts steps of the formulas times boxes, so that every machine proves the same points.
+_MOST_WORK = 4e7
+_BOXES_IN_A_CALL = 300  # what a call to NumPy costs by itself
+_MOST_ROUNDS = 120
+
+
+class _Map:
+    """In units of the largest forces. Arrays run over boxes first."""
+
+    def __init__(self, exact: ExactMap) -> None:
+        self._forces, self.size = exact.forces, len(exact.forces)
+        self.units = np.where(exact.top > 0, exact.top, 1)
+        self._exerted = exact.exerted
+        self._slopes = [entry for row in jacobian(exact.exerted, exact.forces) for entry in row]
+        self._length, self.work = len(ordered([*self._exerted, *self._slopes])), 0
+
+    def _bounds(self, formulas: Sequence[Node], low: Array, high: Array) -> list[Array]:
+        boxes = zip((low * self.units).T, (high * self.units).T, strict=True)
+        found = enclose(formulas, dict(zip(self._forces, boxes, strict=True)))
+        return [np.array([np.broadcast_to(pair[side], len(low)) for pair in found]).T for side in (0, 1)]
+
+    def exerted(self, low: Array, high: Array) -> Interval:
+        below, above = self._bounds(self._exerted, low, high)
+        return below / self.units, above / self.units
+
+    def slopes(self, low: Array, high: Array) -> Interval:
+        """The middle and the radius of the Jacobian of force less exerted force."""
+        self.work += self._length * (len(low) + _BOXES_IN_A_CALL)
+        scale = self.units / self.units[:, None]
+        shape = (-1, self.size, self.size)
+        below, above = (side.reshape(shape) * scale for side in self._bounds(self._slopes, low, high))
+        return np.eye(self.size) - 0.5 * (below + above), 0.5 * (above - below) + 1e-15
+
+    def at(self, points: Array) -> tuple[Array, Array]:
+        """Force less exerted force, and its Jacobian."""
+        values = dict(zip((force.name for force in self._forces), (points * self.units).T, strict=True))
+        found = np.array(
+            [np.broadcast_to(x, len(points)) for x in evaluate([*self._exerted, *self._slopes], values)]
+        ).T
+        slopes = found[:, self.size :].reshape(-1, self.size, self.size) * self.units / self.units[:, None]
+        return points - found[:, : self.size] / self.units, np.eye(self.size) - slopes
+
+
+def fixed_points(exact: ExactMap) -> list[Array]:
+    """Raises NoReduction where that takes too long, as it does at a bifurcation."""
+    found, size = _Map(exact), len(exact.forces)
+    low, high, roots = np.zeros((1, size)), np.ones((1, size)) * (exact.top > 0), np.zeros((1, size))
+    with np.errstate(all="ignore"):
+        for turn in range(_MOST_ROUNDS):
+            low, high, regular = _narrowed(found, low, high)
+            if regular.any():
+                if turn % 3 == 0:
+                    roots = _with_new_roots(found, roots, 0.5 * (low + high)[regular])
+                left = ~regular
+                left[regular] = ~_holds_only_a_known_root(found, roots, low[regular], high[regular])
+                low, high = low[left], high[left]
+            if not len(low):
+                return list(roots * found.units)
+            if found.work > _MOST_WORK:
+                break
+            for _ in range(1 if len(low) > 100 else 3):
+                low, high = _split(low, high)
+    raise NoReduction
+
+
+def _inverse(matrices: Array) -> Array:
+    """Any matrix will do for a singular one: the bounds then say nothing."""
+    usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
+    usable[usable] = np.linalg.det(matrices[usable]) != 0
+    return np.linalg.inv(np.where(usable[:, None, None], matrices, np.eye(matrices.shape[-1])))
+
+
+def _spread(middle: Array, radius: Array, inverse: Array) -> Array:
+    """Bounds 1 - inverse * Jacobian. If its spectral radius is below 1, the box holds at most one fixed point."""
+    spread: Array = np.abs(np.eye(middle.shape[-1]) - inverse @ middle) + np.abs(inverse) @ radius
+    return spread
+
+
+def _contracts(spread: Array) -> NDArray[np.bool_]:
+    finite = np.asarray(np.isfinite(spread).all(axis=(1, 2)))
+    finite[finite] = np.abs(np.linalg.eigvals(spread[finite])).max(axis=1, initial=0) < 0.99
+    return finite
+
+
+def _narrowed(found: _Map, low: Array, high: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+    """The parts of the boxes that may hold a fixed point, and which of them hold at most one."""
+    for _ in range(2):
+        below, above = found.exerted(low, high)
+        low, high = _kept(np.fmax(low, below), np.fmin(high, above))
+    centre, half = 0.5 * (low + high), 0.5 * (high - low)
+    middle, radius = found.slopes(low, high)
+    inverse, (below, above) = _inverse(middle), found.exerted(centre, centre)
+    spread = _spread(middle, radius, inverse)
+    target = centre - np.matvec(inverse, centre - 0.5 * (below + above))
+    reach = (
+        np.matvec(spread, half) + np.matvec(np.abs(inverse), above - below + 1e-15 * centre) + 1e-15 * centre
+    )
+    low, high = np.fmax(low, target - reach), np.fmin(high, target + reach)
+    left = (low <= high).all(axis=1)
+    return low[left], high[left], _contracts(spread[left])
+
+
+def _kept(low: Array, high: Array) -> Interval:
+    left = (low <= high).all(axis=1)
+    return low[left], high[left]
+
+
+def _split(low: Array, high: Array) -> Interval:
+    """Across the side that is widest for its size. Forces span many decades, so the cut is nearer the low end."""
+    floor = 1e-2 * high.max(axis=1, keepdims=True)
+    side, boxes = ((high - low) / (high + floor + 1e-300)).argmax(axis=1), np.arange(len(low))
+    start, end = low[boxes, side], high[boxes, side]
+    lower_high, upper_low = high.copy(), low.copy()
+    lower_high[boxes, side] = upper_low[boxes, side] = np.clip(np.sqrt(start * end), 0.125 * end, end)
+    return np.concatenate([low, upper_low]), np.concatenate([lower_high, high])
+
+
+def _with_new_roots(found: _Map, roots: Array, points: Array) -> Array:
+    """Newton's method from some of the points. A force that tends to 0 is set to it."""
+    points = points[:: 1 + len(points) // 64]
+    for _ in range(10):
+        residual, slopes = found.at(points)
+        following = points - np.matvec(_inverse(slopes), residual)
+        points = np.where(following > 1e-9 * points + 1e-30, following, 0)
+    converged = (np.abs(found.at(points)[0]) <= 1e-13 * points).all(axis=1)
+    for point in points[converged]:
+        if not (np.abs(roots - point) <= 1e-7 * point).all(axis=1).any():
+            roots = np.concatenate([roots, [point]])
+    return roots
+
+
+def _holds_only_a_known_root(found: _Map, roots: Array, low: Array, high: Array) -> NDArray[np.bool_]:
+    """Whether a box, widened to take in the nearest known fixed point, still holds at most one."""
+    distances = np.abs(roots - high[:, None]) / (
+        roots + high[:, None] + 1e-2 * high.max(axis=1)[:, None, None] + 1e-300
+    )
+    # A box that reaches down to 0 is near every fixed point that lacks that force.
+    distances[(roots >= low[:, None]) & (roots <= high[:, None])] = 0
+    nearest = roots[distances.max(axis=2).argmin(axis=1)]
+    middle, radius = found.slopes(
+        np.minimum(low, nearest * (1 - 1e-9)), np.maximum(high, nearest * (1 + 1e-9))
+    )
+    return _contracts(_spread(middle, radius, _inverse(middle)))

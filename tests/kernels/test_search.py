@@ -1,0 +1,124 @@
+"""What the search must find or flag, on models that have misled it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.optimize import brentq
+
+import sweep
+from sweep.kernels.sample_check import check_sample
+from sweep.kernels.solver import Solver
+from sweep.scenario.expressions.parser import parse
+from sweep.scenario.space import ParameterSpace
+from sweep.variables import Regime
+from tests.kernels.models import at, random_values
+from tests.kernels.test_published_models import load
+from tests.support import model
+
+pytestmark = pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+
+AMPLIFYING = {
+    "bistable patches": (
+        "I1 I2",
+        "S1: m - b*S1*I1^2 - m*S1 + k*(S2 - S1); I1: b*S1*I1^2 - (g + m)*I1 + k*(I2 - I1);"
+        "S2: m - c*S2*I2^2 - m*S2 + k*(S1 - S2); I2: c*S2*I2^2 - (g + m)*I2 + k*(I1 - I2)",
+        "m: 0.3; b: 20; c: 25; g: 0.3; k: 0.01",
+    ),
+    "co-infection": (
+        "A B C",
+        "S: m - b*(A + C)*S - c*(B + C)*S - m*S + g*A + g*B;"
+        "A: b*(A + C)*S - k*c*(B + C)*A - (g + m)*A + g*C; B: c*(B + C)*S - k*b*(A + C)*B - (g + m)*B + g*C;"
+        "C: k*c*(B + C)*A + k*b*(A + C)*B - (2*g + m)*C",
+        "m: 0.1; b: 1; c: 0.9; g: 1; k: 6",
+    ),
+}
+
+
+@pytest.mark.parametrize("name", AMPLIFYING)
+def test_the_search_finds_what_a_proof_finds(name):
+    scenario = model(*AMPLIFYING[name])
+    solver, values = Solver(scenario, "numerical"), random_values(scenario, 12, decades=0.3)
+    found = solver.solve(values, branches=0)
+    proved = [solver.proved({k: float(x) for k, x in at(values, point).items()}) for point in range(12)]
+    counts = [(each.n_equilibria[0], found.n_equilibria[point]) for point, each in enumerate(proved) if each]
+    assert len(counts) > 8 and max(counts)[0] > 3
+    assert all(exact == searched for exact, searched in counts)
+
+
+def test_two_immune_responses_that_can_each_be_absent():
+    scenario = model(
+        "y v",
+        "x: l - d*x - b*x*v; y: b*x*v - a*y - y*z; v: y - v - v*w; z: c*y^n*z - e*z; w: g*v^n*w - h*w",
+        "l: 10; d: 0.1; b: 0.01; a: 0.2; c: 0.1; e: 0.2; g: 0.5; h: 0.3; n: 1.2",
+    )
+    y, v = (0.2 / 0.1) ** (1 / 1.2), (0.3 / 0.5) ** (1 / 1.2)
+    x = 10 / (0.1 + 0.01 * v)
+    result = sweep.point(scenario)
+    [stable] = [each.state for each in result.equilibria if each.stable]
+    assert result.n_equilibria == 5
+    assert stable == pytest.approx({"x": x, "y": y, "v": v, "z": 0.01 * x * v / y - 0.2, "w": y / v - 1})
+
+
+def test_a_dose_response_too_steep_for_floats_is_right_or_flagged():
+    k = np.geomspace(15, 2000, 40)
+    found = Solver(load("steep-dose-response")).solve({"k": k}, branches=0)
+    for point in np.flatnonzero(found.regime < Regime.MARGINAL):
+        dose = 0.2 * k[point]
+        share = brentq(lambda i, dose=dose: np.expm1(dose * i) * (1 - i) - 2 * i, 1e-9, 1, xtol=1e-15)
+        assert found.n_equilibria[point] == 2
+        assert found.most_infection[point] == pytest.approx(share * (1 + dose), rel=1e-7)
+    assert (found.regime[k < 100] < Regime.MARGINAL).all()
+
+
+@pytest.mark.parametrize("rate", [1e7, 1e9, 1e12, 1e15])
+def test_stages_of_any_speed_leave_the_regime_alone(rate):
+    scenario = model(
+        "E F I",
+        "S: m - b*S*I - (m + v)*S + w*R; V: v*S - 0.3*b*V*I - m*V; E: b*(S + 0.3*V)*I - (s + m)*E;"
+        "F: s*E - (s + m)*F; I: s*F - (0.101 + m)*I; R: 0.1*I - (m + w)*R",
+        f"m: 4e-5; b: 0.5; v: 1e-5; w: 1e-4; s: {rate}",
+    )
+    found = Solver(scenario).solve({"b": [0.05, 0.5]}, branches=0)
+    assert found.regime.tolist() == [Regime.DISEASE_FREE, Regime.ENDEMIC]
+
+
+def test_a_table_of_new_infections_changes_no_equilibrium():
+    scenario = load("immune-response")
+    values = random_values(scenario, 24, decades=0.3)
+    stated = replace(scenario, new_infections={"v": parse("k*y")})
+    plain, other = (Solver(each).solve(values, branches=4) for each in (scenario, stated))
+    np.testing.assert_array_equal(plain.equilibrium, other.equilibrium)
+    assert plain.n_equilibria.max() == 3
+
+
+def test_regions_with_no_migration_are_solved_apart():
+    count = 12
+    rates = np.linspace(0.5, 3, count)
+    equations = ";".join(
+        f"S{k}: 0.1 - {rates[k]}*b*S{k}*I{k} - 0.1*S{k} + m*(S{(k + 1) % count} - S{k});"
+        f"I{k}: {rates[k]}*b*S{k}*I{k} - I{k} + m*(I{(k + 1) % count} - I{k})"
+        for k in range(count)
+    )
+    scenario = model(" ".join(f"I{k}" for k in range(count)), equations, "b: 1; m: 0.1")
+    b = np.array([0.2, 0.6, 1.0, 2.5])
+    found = Solver(scenario).solve({"b": b, "m": 0.0})
+    r0 = np.outer(b, rates)
+    np.testing.assert_allclose(found.r0, r0.max(axis=1), rtol=1e-12)
+    np.testing.assert_allclose(found.prevalence, 0.1 * np.maximum(1 - 1 / r0, 0).sum(axis=1), rtol=1e-9)
+    assert found.regime.tolist() == [Regime.DISEASE_FREE, *[Regime.ENDEMIC] * 3]
+    assert found.n_equilibria.tolist() == (2 ** (r0 > 1).sum(axis=1)).tolist()
+
+
+def test_a_sweep_reports_what_proofs_of_a_sample_found(monkeypatch):
+    scenario = load("huo2018-media")
+    solver, space = Solver(scenario), ParameterSpace.of(scenario)
+    assert check_sample(solver, space) == (
+        f"{solver.guarantee} Proofs at 4 sampled points agreed at each.",
+        (),
+    )
+    solve = solver.solve
+    monkeypatch.setattr(solver, "solve", lambda values, keep: solve({**values, "beta": 0.0}, keep=keep))
+    guarantee, warnings = check_sample(solver, space)
+    assert f"disagreed at {len(warnings)}" in guarantee
+    assert "the search finds 1 equilibria, but a proof finds 2" in warnings[0]
