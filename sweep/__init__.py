@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sweep.analysis.boundaries.boundaries import boundaries
     from sweep.analysis.derive.derive import derive
     from sweep.analysis.point.point import point
+    from sweep.analysis.sensitivity.sensitivity import sensitivity
     from sweep.analysis.simulate.simulate import simulate
     from sweep.analysis.threshold.threshold import threshold
     from sweep.engine.export.export import export
@@ -41,6 +42,7 @@ _HOMES = {
     "plot": "views.plot",
     "point": "analysis.point.point",
     "run": "engine.run",
+    "sensitivity": "analysis.sensitivity.sensitivity",
     "simulate": "analysis.simulate.simulate",
     "threshold": "analysis.threshold.threshold",
 }
@@ -63,6 +65,7 @@ __all__ = [
     "plot",
     "point",
     "run",
+    "sensitivity",
     "simulate",
     "threshold",
 ]

@@ -68,7 +68,9 @@ def listing(items: Sequence[str]) -> str:
 
 def names_from(given: str | Iterable[str]) -> list[str]:
     """The names in a flag's "A,B", or in Python's list."""
-    return given.replace(",", " ").split() if isinstance(given, str) else [str(name) for name in given]
+    if isinstance(given, str):
+        return re.findall(r"(?:\[[^\[\]]*\]|[^\s,])+", given)  # S[adult,north] is one name
+    return [str(name) for name in given]
 
 
 def count(number: int, noun: str) -> str:

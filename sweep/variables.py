@@ -4,7 +4,7 @@ Nothing heavy is imported here, because the command's help lists them.
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
@@ -111,10 +111,9 @@ VARIABLES = (
         "eigenvalues", "complex128", {"long_name": "eigenvalues, by falling real part"}, ("branch", "mode")
     ),
     Variable("stable", "bool", {"long_name": "whether the equilibrium is stable"}, ("branch",)),
-    # New variables go here, at the end.
 )
 # What a store has if its plan lists no variables. No scenario can use these names for an axis or a compartment.
-FIRST_RELEASED = VARIABLES[:8]
+FIRST_RELEASED = VARIABLES
 STORED_NAMES = (*(variable.name for variable in FIRST_RELEASED), "branch", "state", "mode")
 
 # What a map can show: the regime, then the real numbers, then the counts.
@@ -125,15 +124,65 @@ FIELDS = {
 }
 
 
-def kept_variables(
-    *, by_branch: bool, taken: Collection[str] = (), among: tuple[Variable, ...] = VARIABLES
-) -> tuple[Variable, ...]:
-    """What a sweep stores. A later variable yields to an axis that has `taken` its name."""
-    return tuple(
-        variable for variable in among if (by_branch or not variable.leading) and variable.name not in taken
+class CycleStatus(IntEnum):
+    """What the search for stable cycles found at a point. The numbers are part of the store format."""
+
+    NOT_COMPUTED = 0
+    NONE = 1
+    ALONE = 2
+    BESIDE_EQUILIBRIUM = 3
+    IRREGULAR = 4
+    FAILED = 5
+
+
+def _real(name: str, meaning: str, label: str, missing: str) -> Variable:
+    return Variable(
+        name, "float64", {"long_name": meaning}, look=Look(name.replace("_", " "), label, missing=missing)
     )
 
 
+# These are computed only when asked for, and yield to a scenario that uses their names.
+OUTBREAK = (
+    _real("peak", "greatest total infection", "peak of {infected}", "not finished"),
+    _real("peak_time", "time of the peak", "time of the peak", "not finished"),
+    _real("final_size", "sum of new infections", "final size", "not finished"),
+)
+CYCLES = (
+    Variable(
+        "cycle_status",
+        "uint8",
+        {
+            "long_name": "stable cycles",
+            "flag_values": [status.value for status in CycleStatus],
+            "flag_meanings": " ".join(status.name.lower() for status in CycleStatus),
+        },
+        look=Look("cycles", "stable cycles", "counts"),
+    ),
+    Variable(
+        "n_cycles",
+        "uint8",
+        {"long_name": "number of stable cycles found"},
+        look=Look("stable cycles", "number of stable cycles", "counts"),
+    ),
+    _real("cycle_period", "period of the stable cycle", "period of the stable cycle", "no stable cycle"),
+    _real(
+        "cycle_min", "least infection on the stable cycle", "least {infected} on the cycle", "no stable cycle"
+    ),
+    _real(
+        "cycle_max", "most infection on the stable cycle", "most {infected} on the cycle", "no stable cycle"
+    ),
+    _real(
+        "cycle_mean", "mean infection on the stable cycle", "mean {infected} on the cycle", "no stable cycle"
+    ),
+)
+
+
+def kept_variables(*, by_branch: bool) -> tuple[Variable, ...]:
+    """What `all` or `summary` keeps of the main kernel."""
+    return tuple(variable for variable in FIRST_RELEASED if by_branch or not variable.leading)
+
+
 def look_of(name: str) -> Look:
-    """A variable that is not declared here, as in a later release's store, is shown by its name."""
-    return (FIELDS[name].look if name in FIELDS else None) or Look(name, name)
+    """A variable that is not declared here, such as an output, is shown by its name."""
+    looks = {variable.name: variable.look for variable in (*FIELDS.values(), *OUTBREAK, *CYCLES)}
+    return looks.get(name) or Look(name, name)

@@ -1,7 +1,7 @@
 """What several verbs do at a scenario's own values: evaluate formulas, list equilibria, and warn."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -29,9 +29,9 @@ def warn_of_reading(solver: Solver) -> None:
         warnings.warn(message, SweepWarning, stacklevel=3)
 
 
-def warn_of_assumed_values(scenario: Scenario) -> None:
+def warn_of_assumed_values(scenario: Scenario, unless: Collection[str] = ()) -> None:
     for name, parameter in scenario.parameters.items():
-        if parameter.assumed:
+        if parameter.assumed and name not in unless:
             warnings.warn(
                 f"{scenario.origin or scenario.name}: {name} has an axis but no value, so the middle of the axis, "
                 f"{parameter.value:g}, is used. Choose a value in [parameters] or with --set {name}=VALUE.",

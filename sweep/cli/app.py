@@ -21,6 +21,7 @@ from sweep.cli.new import new
 from sweep.cli.plot import plot
 from sweep.cli.point import point
 from sweep.cli.run import run
+from sweep.cli.sensitivity import sensitivity
 from sweep.cli.simulate import simulate
 from sweep.cli.threshold import threshold
 from sweep.errors import InputError, SweepError, SweepWarning
@@ -52,7 +53,20 @@ def _options(
 
 
 app.command("list")(list_scenarios)
-for command in (new, run, info, export, point, derive, simulate, boundaries, threshold, plot, explore):
+for command in (
+    new,
+    run,
+    info,
+    export,
+    point,
+    derive,
+    simulate,
+    boundaries,
+    threshold,
+    sensitivity,
+    plot,
+    explore,
+):
     app.command()(command)
 
 

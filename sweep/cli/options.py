@@ -2,7 +2,7 @@
 
 import logging
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -22,6 +22,51 @@ TableFile = Annotated[
     Path | None,
     typer.Option("-o", "--output", metavar="FILE", help="The whole table: .csv .xlsx .md .tex or .json."),
 ]
+Workers = Annotated[
+    int | None, typer.Option("--workers", min=1, metavar="N", help="Threads to use. Default: every core.")
+]
+
+
+def _text(flag: str, metavar: str, meaning: str) -> Any:
+    """The verb reads the value, so that 1e4 or 95% means the same here as in a scenario."""
+    return typer.Option(flag, metavar=metavar, help=meaning)
+
+
+Cases = Annotated[
+    str | None,
+    _text("--cases", "FILE", "A CSV or Excel table. Each row sets the parameters that its columns name."),
+]
+Draws = Annotated[
+    str | None, _text("--draws", "FILE", "A table of equally likely parameter values, such as a posterior.")
+]
+Samples = Annotated[str | None, _text("--samples", "N", "Draw this many samples from [uncertainty].")]
+Seed = Annotated[str | None, _text("--seed", "N", "Which samples are drawn. Default: 0.")]
+Probability = Annotated[
+    str | None, _text("--probability", "Q", "The share of the samples that must meet the goal, such as 0.95.")
+]
+MaxPrevalence = Annotated[
+    str | None,
+    _text(
+        "--max-prevalence",
+        "X",
+        "Instead of elimination, keep infection at or below X, in the compartments' own unit.",
+    ),
+]
+Limits = Annotated[
+    list[str] | None,
+    _text(
+        "--max", "NAME=X", "Keep an output, a compartment or an outbreak's figure at or below X. Repeatable."
+    ),
+]
+Until = Annotated[
+    str | None,
+    _text(
+        "--until",
+        "T",
+        "Follow an outbreak until this time. Default in a closed population: until it is over.",
+    ),
+]
+Cycles = Annotated[bool, typer.Option("--cycles", help="Take stable cycles into account too.")]
 
 
 def report_written(output: Path | None) -> None:

@@ -1,23 +1,55 @@
 """`sweep point`."""
 
 import json
-from typing import Annotated
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Cases, Settings, Source, TableFile, report_written
+from sweep.errors import InputError
+
+if TYPE_CHECKING:
+    from sweep.scenario.scenario import Scenario
 
 
 def point(
     source: Source,
     settings: Settings = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, at full precision.")] = False,
+    cases: Cases = None,
+    output: TableFile = None,
 ) -> None:
     """Show r0, every equilibrium and its stability at one point."""
-    from sweep.scenario.settings import load_at_one_point
+    from sweep.scenario.settings import load_at_one_point, names_set
 
     scenario = load_at_one_point(source, settings)
-    from sweep.analysis.point.point import point as solve_point
+    if cases is not None or scenario.cases:
+        from sweep.engine.cases import with_cases
 
-    result = solve_point(scenario)
+        scenario = with_cases(replace(scenario, samples=None), cases=cases, spare=names_set(settings))
+        return _show_cases(replace(scenario, grid={}), output, as_json=as_json)
+    if output is not None:
+        raise InputError("-o writes the table of --cases. To keep one point, redirect the output of --json.")
+    from sweep.analysis.point.point import point_result
+
+    result = point_result(scenario)
     print(json.dumps(result.to_dict(), indent=2, allow_nan=False) if as_json else result)
+
+
+def _show_cases(scenario: "Scenario", output: Path | None, *, as_json: bool) -> None:
+    from sweep.analysis.point.cases import cases_table
+    from sweep.views.tables.files import check_table_path, json_records, write_table
+    from sweep.views.tables.results import print_cases
+
+    if output is not None:
+        check_table_path(output)
+    table = cases_table(scenario)
+    if output is not None:
+        write_table(table, output, scenario)
+    if as_json:
+        print(json_records(table), end="")
+    else:
+        print_cases(table, scenario)
+    report_written(output)

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from sweep.cli.options import Settings, Source
+from sweep.cli.options import Cases, Draws, Samples, Seed, Settings, Source, Until
 
 if TYPE_CHECKING:
-    from sweep.engine.chunking import Layout
     from sweep.engine.fill_store import RunStats
+    from sweep.engine.plan import Plan
     from sweep.scenario.scenario import Scenario
 
 
@@ -32,13 +32,20 @@ def run(
     keep: Annotated[
         str | None,
         typer.Option(
-            metavar="all|summary", help="summary leaves out equilibria and eigenvalues. Default: all."
+            metavar="all|summary|NAMES",
+            help="The variables to compute, such as r0 or regime,prevalence. "
+            "summary leaves out equilibria and eigenvalues. Default: all.",
         ),
     ] = None,
     max_branches: Annotated[
         int | None,
         typer.Option(metavar="N", help="Equilibria to store at each point. Default: from the algebra."),
     ] = None,
+    until: Until = None,
+    cases: Cases = None,
+    draws: Draws = None,
+    samples: Samples = None,
+    seed: Seed = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")
     ] = None,
@@ -58,16 +65,28 @@ def run(
     # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        from sweep.engine.cases import with_cases
         from sweep.engine.estimate import Estimate
         from sweep.engine.executors.executor import Executor
         from sweep.engine.info import info as describe_store
         from sweep.engine.plan import Request
         from sweep.engine.run import run_into_store
-        from sweep.scenario.settings import load_with
+        from sweep.scenario.settings import load_with, names_set
 
         scenario = load_with(source, settings)
-        store, usual_keep = _destination(source, scenario, output)
-        request = Request(scenario, usual_keep if keep is None else keep, max_branches)
+        scenario = with_cases(
+            scenario, cases=cases, draws=draws, samples=samples, seed=seed, spare=names_set(settings)
+        )
+        store, resumed = _destination(source, scenario, output)
+        if resumed and keep is None:
+            request = Request(
+                scenario,
+                [each.name for each in resumed.layout.variables],
+                max_branches,
+                until or resumed.until,
+            )
+        else:
+            request = Request(scenario, "all" if keep is None else keep, max_branches, until)
         executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
         outcome = run_into_store(request, store, executor, overwrite=overwrite, dry_run=dry_run)
     except KeyboardInterrupt as interruption:
@@ -78,8 +97,8 @@ def run(
         print(describe_store(store), _closing_lines(outcome, store), sep="\n")
 
 
-def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple[Path, str]:
-    """The store to write and the default of --keep. A store that is its own source keeps what it kept."""
+def _destination(source: str, scenario: "Scenario", output: str | None) -> "tuple[Path, Plan | None]":
+    """The store to write, and its plan if it is its own source: it then keeps what it kept."""
     from sweep.engine.store.metadata import read_plan
     from sweep.engine.store.open import store_path
     from sweep.scenario.catalogue import bundled_files
@@ -89,7 +108,7 @@ def _destination(source: str, scenario: "Scenario", output: str | None) -> tuple
     if output is None:
         output = scenario.origin if plan else f"{scenario.name}.zarr"
     store = store_path(output)
-    return store, plan.layout.keep if plan and store.resolve() == origin.resolve() else "all"
+    return store, plan if store.resolve() == origin.resolve() else None
 
 
 def _stop(interruption: KeyboardInterrupt) -> NoReturn:
@@ -109,15 +128,25 @@ def _closing_lines(stats: "RunStats", store: Path) -> str:
     if stats.points:
         speed = f"{count(stats.points, 'point')} in {duration(stats.seconds)}"
         speed += f", {rate(stats.points / stats.seconds)}"
-    first, *others = (command(*words) for words in _next_commands(stats.plan.layout, str(store)))
+    first, *others = (command(*words) for words in _next_commands(stats.plan, str(store)))
     return labelled([("Speed", speed), ("Next", first), *(("", other) for other in others)])
 
 
-def _next_commands(layout: "Layout", store: str) -> list[list[str]]:
-    axes = [name for name, length in zip(layout.axes, layout.shape, strict=True) if length > 1][:2]
+def _next_commands(plan: "Plan", store: str) -> list[list[str]]:
+    layout = plan.layout
+    axes = [name for name, length in zip(layout.axes, layout.shape, strict=True) if length > 1]
+    if plan.tables:
+        axes = [name for name in axes if f"{name}s" not in plan.tables]
+        likely = ["--probability", "0.95"] if "samples" in plan.tables else []
+        tables = [["threshold", store, "--control", name, *likely] for name in axes[-1:]]
+        return [["export", store, "-o", "results.csv"], *tables]
+    axes = axes[:2]
     if not axes:
         return [["point", store]]
     flags = [word for pair in zip(("--x", "--y"), axes, strict=False) for word in pair]
+    fields = [variable.name for variable in layout.variables if not variable.leading]
+    if fields and not layout.has_regime and len(axes) == 2:
+        flags += ["--field", fields[0]]
     return [
         ["plot", store, *flags, "-o", "map.png"],
         ["threshold", store, "--control", axes[-1]],

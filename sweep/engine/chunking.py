@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.variables import FIRST_RELEASED, Variable, kept_variables
+from sweep.variables import REGIME, Variable, kept_variables
 
 Shape = tuple[int, ...]
 Block = tuple[slice, ...]
@@ -29,21 +29,29 @@ class Layout:
     shape: Shape
     chunk: Shape
     chunks_per_shard: Shape
-    branches: int  # 0 where only the summary is kept
+    branches: int  # 0 where nothing is kept by branch
     states: int
     modes: int
     variables: tuple[Variable, ...]
+    labels: tuple[str, ...] = ()  # the coordinates that are not dimensions
 
     @classmethod
     def choose(
-        cls, grid: dict[str, int], *, branches: int, states: int, modes: int, most_points: float
+        cls,
+        grid: dict[str, int],
+        *,
+        branches: int,
+        states: int,
+        modes: int,
+        most_points: float,
+        variables: tuple[Variable, ...] = (),
     ) -> Self:
         """A function of the model and the grid alone, never of timing or the number of workers.
 
         `most_points` is what the solver method can do in a fraction of a second.
         """
         shape = tuple(grid.values())
-        variables = kept_variables(by_branch=branches > 0, taken=grid)
+        variables = variables or kept_variables(by_branch=branches > 0)
         whole = cls(tuple(grid), shape, shape, (1,) * len(shape), branches, states, modes, variables)
         most = int(min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point, most_points))
         chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
@@ -60,7 +68,7 @@ class Layout:
         if "variables" in fields:
             tuples["variables"] = tuple(map(Variable.from_json, fields["variables"]))
         else:
-            tuples["variables"] = kept_variables(by_branch=fields["branches"] > 0, among=FIRST_RELEASED)
+            tuples["variables"] = kept_variables(by_branch=fields["branches"] > 0)
         return cls(**fields | tuples)
 
     def to_json(self) -> dict[str, Any]:
@@ -68,7 +76,11 @@ class Layout:
 
     @property
     def keep(self) -> str:
-        return "all" if self.branches else "summary"
+        return keep_text(self.variables)
+
+    @property
+    def has_regime(self) -> bool:
+        return any(variable.name == REGIME.name for variable in self.variables)
 
     def leading_shape(self, variable: Variable) -> Shape:
         lengths = {"branch": self.branches, "state": self.states, "mode": self.modes}
@@ -121,6 +133,16 @@ class Layout:
             block = self.block(tuple(index * count + offset for index, count, offset in steps))
             if all(part.start < part.stop for part in block):
                 yield slot, block
+
+
+def keep_text(variables: tuple[Variable, ...]) -> str:
+    """As `--keep` would ask for them."""
+    names = [variable.name for variable in variables]
+    for word in ("all", "summary"):
+        usual = [variable.name for variable in kept_variables(by_branch=word == "all")]
+        if set(usual) <= set(names):
+            return ",".join([word, *(name for name in names if name not in usual)])
+    return ",".join(names)
 
 
 def shape_of(block: Block) -> Shape:

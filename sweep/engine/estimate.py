@@ -101,11 +101,9 @@ def _measure(job: Job) -> tuple[float, float]:
     points = stored = 0
     start = time.perf_counter()
     for block in map(layout.block, positions):
-        solutions = job.solve(block)
-        points += len(solutions.regime)
-        stored += sum(
-            len(COMPRESSOR.encode(values)) for *_, values in stored_chunks(solutions, block, layout)
-        )
+        results = job.solve(block)
+        points += results.points
+        stored += sum(len(COMPRESSOR.encode(values)) for *_, values in stored_chunks(results, block, layout))
     return stored / points, (time.perf_counter() - start) / points
 
 
@@ -128,8 +126,10 @@ def check_disk(job: Job, store: Path, remaining: int, free: int) -> None:
 def _remedy(layout: Layout, remaining: int) -> str:
     if remaining < layout.points:
         return "Finished chunks are kept: free some space, or move the store to another disk, and resume."
-    first = "Use --keep summary, a" if layout.branches else "Even with --keep summary it takes a"
-    return f"{first} coarser grid or another disk."
+    if layout.branches:
+        return "Use --keep summary, a coarser grid or another disk."
+    fewer = "name fewer variables, as in --keep regime, or use " if len(layout.variables) > 1 else "use "
+    return f"Even with --keep {layout.keep} it does not fit: {fewer}a coarser grid or another disk."
 
 
 def check_memory(layout: Layout) -> None:

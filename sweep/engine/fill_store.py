@@ -3,12 +3,12 @@
 import logging
 import time
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep.engine.chunking import Shape
+from sweep.engine.chunking import Layout, Shape
 from sweep.engine.estimate import Estimate, check_disk, estimate, free_space
 from sweep.engine.executors.executor import Executor
 from sweep.engine.executors.tasks import run_tasks, thread_count
@@ -47,7 +47,7 @@ def fill_store(request: Request, store: Path, executor: Executor, *, overwrite: 
         return RunStats(plan)
     if lock.is_being_written(store):  # said now, rather than after a wait in the batch queue
         raise lock.busy(store)
-    lock.check_folder_names(store, list(request.scenario.grid))
+    lock.check_folder_names(store, list(request.scenario.grid), [each.name for each in request.variables])
     job = prepare(request, start.resumed)
     check_disk(job, store, job.plan.layout.points - start.done, free_space(store) + start.reclaimed)
     with executor.connected(store) as client:
@@ -127,21 +127,22 @@ def _compute(job: Job, store: Path, staging: Path, workers: int | None, client: 
     layout = job.plan.layout
     found = scan_store(store, layout)
     for shard in found.remaining:
-        _discard_shard(store, shard)
+        _discard_shard(store, shard, layout)
     done = found.tally.points
     threads = count(thread_count(workers, client), "thread")
     if done:
         logger.info("Resuming %s at %s on %s.", store, share(done, layout.points), threads)
     else:
         logger.info("Sweeping %s on %s.", count(layout.points, "point"), threads)
-    task = partial(write_shard, job, store.resolve(), staging.resolve())
+    task = partial(write_shard, replace(job, store=store.resolve()), store.resolve(), staging.resolve())
     began = time.perf_counter()
     with showing_progress(done, layout.points) as advance:
         run_tasks(task, found.remaining, lambda tally: advance(tally.points), workers=workers, client=client)
     return RunStats(job.plan, layout.points - done, time.perf_counter() - began)
 
 
-def _discard_shard(store: Path, shard: Shape) -> None:
+def _discard_shard(store: Path, shard: Shape, layout: Layout) -> None:
     """A damaged shard reads as not computed until it is replaced."""
-    (store / file_of(REGIME, shard)).unlink(missing_ok=True)
+    for variable in (REGIME,) if layout.has_regime else layout.variables:
+        (store / file_of(variable, shard)).unlink(missing_ok=True)
     (store / record_of(shard)).unlink(missing_ok=True)

@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, place
-from sweep.engine.coordinates import coordinates, state_labels
+from sweep.engine.coordinates import coordinates
 from sweep.engine.executors.tasks import run_tasks
 from sweep.engine.job import Job
 from sweep.engine.progress import showing_progress
@@ -45,16 +45,12 @@ def sweep_in_memory(
             variable.name: (variable.leading + layout.axes, arrays[variable.name], dict(variable.attributes))
             for variable in layout.variables
         },
-        {name: (name, *labels) for name, labels in coordinates(scenario, layout).items()}
-        | {name: ("state", labels) for name, labels in state_labels(scenario, layout).items()},
+        {name: tuple(coordinate) for name, coordinate in coordinates(scenario, layout).items()},
         job.plan.attributes,
     )
     return dataset, sum(tallies, RegimeCounts())
 
 
 def _solve(job: Job, block: Block) -> Solved:
-    solutions = job.solve(block)
-    results = {
-        variable.name: getattr(solutions, variable.name).copy() for variable in job.plan.layout.variables
-    }
-    return block, RegimeCounts.of(solutions), results
+    results = job.solve(block)
+    return block, RegimeCounts.of(results), {name: values.copy() for name, values in results.items()}

@@ -1,5 +1,6 @@
 """The `info` verb: what a store holds, and what is in doubt about it."""
 
+import json
 import os
 import tomllib
 from dataclasses import dataclass
@@ -7,13 +8,14 @@ from pathlib import Path
 
 from sweep.engine.chunking import Layout
 from sweep.engine.plan import Plan
+from sweep.engine.stages import DOUBTS
 from sweep.engine.store.lock import is_being_written
 from sweep.engine.store.manifest import RegimeCounts, scan_store
 from sweep.engine.store.metadata import check_format, read_plan
 from sweep.engine.store.open import store_path
 from sweep.engine.store.verify import verify_checksums
 from sweep.errors import InputError
-from sweep.messages import command, count, labelled, printable, share, size
+from sweep.messages import command, count, labelled, listing, names_from, printable, share, size
 from sweep.scenario.formats.store_header import PLAN
 from sweep.variables import WITHOUT_INFECTION, Regime
 
@@ -22,7 +24,7 @@ MOST_FAULTS_SHOWN = 10
 
 @dataclass(frozen=True, repr=False)
 class StoreInfo:
-    """`regimes` counts points by name. `faults` says of a file that it is missing, empty or damaged."""
+    """`regimes` counts points by name, if equilibria were sought. `faults` names files that are lost or damaged."""
 
     path: Path
     points: int
@@ -44,7 +46,9 @@ class StoreInfo:
         axes = " x ".join(
             f"{name} ({length})" for name, length in zip(layout.axes, layout.shape, strict=True)
         )
-        kept = f"everything, for {count(layout.branches, 'branch')}" if layout.branches else "the summary"
+        words = {"all": "everything", "summary": "the summary"}
+        kept = listing([words.get(name, name) for name in names_from(layout.keep)])
+        kept += f", for {count(layout.branches, 'branch')}" if layout.branches else ""
         splits = [f"{name}: {term}" for name, term in plan.inferred_infections.items()]
         faults = [f"{name} is {fault}" for name, fault in list(self.faults.items())[:MOST_FAULTS_SHOWN]]
         if len(self.faults) > MOST_FAULTS_SHOWN:
@@ -52,13 +56,14 @@ class StoreInfo:
         sections = {
             "Scenario": [f"{plan.name}: {title}" if title else plan.name],
             "Grid": [f"{count(self.points, 'point')}: {axes or 'no axes'}"],
+            **{key.title(): json.loads(text)["notes"] for key, text in plan.tables.items()},
             "Method": [f"{plan.method}. {plan.guarantee}"],
             "New infections": ["inferred as follows, and r0 depends on it", *splits] if splits else [],
             "Reading": list(plan.notes),
             "Warning": list(plan.warnings),
             "Store": [f"{self.path}, {size(self.size)}, keeping {kept}"],
             "Progress": [self._progress()],
-            "Regimes": self._shares(),
+            "Regimes": self._shares() if len(self.regimes) > 1 else [],
             "Faults": faults,
             "Note": result_warnings(self._tally, layout),
         }
@@ -103,7 +108,8 @@ def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
     if verify:
         verify_checksums(path, plan, found)
     tally = found.tally
-    regimes = {regime.name.lower(): tally.regimes[regime] for regime in Regime}
+    classified = plan.layout.has_regime or any(tally.regimes[1:])
+    regimes = {regime.name.lower(): tally.regimes[regime] for regime in Regime if classified}
     regimes["not_computed"] = plan.layout.points - tally.points
     return StoreInfo(
         path, plan.layout.points, tally.points, found.size, regimes, found.faults, running, plan, tally
@@ -114,8 +120,9 @@ def result_warnings(tally: RegimeCounts, layout: Layout) -> list[str]:
     """Warnings of failed points, of overflowing branches, and of more marginal points than boundaries have."""
     found = []
     if failed := tally.regimes[Regime.FAILED]:
+        marked = "marked `failed`" if layout.has_regime else "whose figures are NaN"
         found.append(
-            f"The solver could not vouch for {count(failed, 'point')} of {tally.points:,}, marked `failed`. "
+            f"The solver could not vouch for {count(failed, 'point')} of {tally.points:,}, {marked}. "
             "`sweep point` shows any one of them."
         )
     if (marginal := tally.regimes[Regime.MARGINAL]) > tally.points / 20:
@@ -129,4 +136,6 @@ def result_warnings(tally: RegimeCounts, layout: Layout) -> list[str]:
             f"at {count(tally.overflowing, 'point')}. Stable ones were kept first, and n_equilibria counts "
             "them all. Raise --max-branches to store the rest."
         )
+    for key, number in tally.doubts.items():
+        found.append(DOUBTS.get(key, key).format(points=f"{count(number, 'point')} of {tally.points:,}"))
     return found

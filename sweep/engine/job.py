@@ -1,55 +1,70 @@
 """What a worker is given, how it is prepared from a request, and how it solves one chunk of the grid."""
 
-import functools
 import math
 import threading
 import warnings
-from dataclasses import dataclass, field
+from collections import deque
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, Layout, shape_of
-from sweep.engine.plan import Plan, Request
+from sweep.engine.computation import Computation, Results
+from sweep.engine.coordinates import coordinates, table_attributes
+from sweep.engine.plan import Plan, Request, format_version
 from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepError, SweepWarning
 from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
+from sweep.scenario.dimension import Dimension
 from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.samples.stored import ATTRIBUTES, with_store_tables
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.variables import Variable
 from sweep.version import __version__
 
 
 @dataclass(frozen=True)
 class PreparedModel:
-    solver: Solver
+    computation: Computation
     space: ParameterSpace
 
     @classmethod
-    def of(cls, scenario: Scenario, method: str | None = None) -> Self:
-        return cls(Solver(scenario, method=method), ParameterSpace.of(scenario))
+    def of(
+        cls, scenario: Scenario, variables: Iterable[Variable], until: float | None, method: str | None
+    ) -> Self:
+        names = [variable.name for variable in variables]
+        return cls(Computation(scenario, names, until=until, method=method), ParameterSpace.of(scenario))
 
 
 @dataclass(frozen=True)
 class Job:
-    """Threads share the driver's model. Other processes get the plan's text and build their own."""
+    """Threads share the driver's model. Other processes get the plan's text and build their own.
+
+    They read the cases and samples from `store` if there is one, so that no task has to carry them.
+    """
 
     plan: Plan
     model: PreparedModel | None = field(repr=False)
     version: str = __version__
+    tables: tuple[Dimension, ...] = field(default=(), repr=False)
+    store: Path | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Job, (self.plan, None, self.version)
+        return Job, (self.plan, None, self.version, () if self.store else self.tables, self.store)
 
-    def solve(self, block: Block) -> Solutions:
+    def solve(self, block: Block) -> Results:
         """The results live in this thread's buffers, until its next call."""
-        layout, model = self.plan.layout, self._model()
-        inputs, out = _buffers(layout, len(model.space.parameters)).fitted(math.prod(shape_of(block)))
-        solutions = model.solver.solve(model.space.columns(block, inputs), branches=layout.branches, out=out)
-        model.solver.hide_counters(solutions.equilibrium)
-        return solutions
+        model = self._model()
+        buffers = _buffers(
+            self.plan.layout, len(model.space.parameters), "settled" in model.computation.needs
+        )
+        inputs, out = buffers.fitted(math.prod(shape_of(block)))
+        return model.computation.at(model.space.columns(block, inputs), out)
 
     def _model(self) -> PreparedModel:
         if self.model is not None:
@@ -58,23 +73,32 @@ class Job:
         if self.version != __version__:
             raise SweepError(f"A worker runs episweep {__version__}, but this run uses {self.version}.")
         with _BUILDING:
-            return _build(self.plan.scenario, self.plan.name, self.plan.method)
+            known = next((model for plan, model in _built if plan == self.plan), None)
+            if known is None:
+                _built.append((self.plan, known := self._build()))
+            return known
+
+    def _build(self) -> PreparedModel:
+        plan = self.plan
+        scenario = from_text(plan.scenario, name=plan.name)
+        if self.store:
+            scenario = with_store_tables(scenario, plan.tables, self.store)
+        else:
+            tables: dict[str, Any] = {ATTRIBUTES[table.name]: table for table in self.tables}
+            scenario = replace(scenario, **tables)
+        return PreparedModel.of(scenario, plan.layout.variables, plan.until, plan.method)
 
 
 _BUILDING = threading.Lock()
-
-
-@functools.lru_cache(maxsize=4)
-def _build(text: str, name: str, method: str) -> PreparedModel:
-    return PreparedModel.of(from_text(text, name=name), method)
+_built: deque[tuple[Plan, PreparedModel]] = deque(maxlen=4)
 
 
 class _Buffers:
-    def __init__(self, layout: Layout, n_parameters: int) -> None:
-        self.made_for = layout, n_parameters
+    def __init__(self, layout: Layout, n_parameters: int, settled: bool) -> None:
+        self.made_for = layout, n_parameters, settled
         points = math.prod(layout.chunk)
         self._inputs = np.empty((n_parameters, points))
-        self._results = Solutions.empty(points, layout.branches, layout.states, layout.modes)
+        self._results = Solutions.empty(points, layout.branches, layout.states, layout.modes, settled)
 
     def fitted(self, points: int) -> tuple[NDArray[np.float64], Solutions]:
         """Contiguous views for a chunk, which at the grid's edge may be short."""
@@ -90,17 +114,19 @@ def _front(array: NDArray[Any], points: int) -> NDArray[Any]:
 _thread = threading.local()
 
 
-def _buffers(layout: Layout, n_parameters: int) -> _Buffers:
+def _buffers(layout: Layout, n_parameters: int, settled: bool) -> _Buffers:
     """This thread's buffers. New ones would cost more in page faults than the kernel takes to fill them."""
     buffers: _Buffers | None = getattr(_thread, "buffers", None)
-    if buffers is None or buffers.made_for != (layout, n_parameters):
-        buffers = _thread.buffers = _Buffers(layout, n_parameters)
+    if buffers is None or buffers.made_for != (layout, n_parameters, settled):
+        buffers = _thread.buffers = _Buffers(layout, n_parameters, settled)
     return buffers
 
 
 def prepare(request: Request, stored: Plan | None = None) -> Job:
     """Also compiles the kernel, so that a model at fault is refused before anything is written."""
-    model = PreparedModel.of(request.scenario, stored.method if stored else None)
+    model = PreparedModel.of(
+        request.scenario, request.variables, request.end, stored.method if stored else None
+    )
     if stored and stored.package_version != __version__:
         warnings.warn(
             f"The store was begun by episweep {stored.package_version} and is finished by {__version__}. "
@@ -108,20 +134,23 @@ def prepare(request: Request, stored: Plan | None = None) -> Job:
             SweepWarning,
             stacklevel=2,
         )
-    job = Job(stored or _plan(request, model), model)
+    job = Job(stored or _plan(request, model), model, tables=request.scenario.tables)
     job.solve(tuple(slice(0, 1) for _ in model.space.dimensions))
     return job
 
 
 def _plan(request: Request, model: PreparedModel) -> Plan:
-    scenario, solver = request.scenario, model.solver
+    scenario, computation, solver = request.scenario, model.computation, model.computation.solver
     layout = Layout.choose(
         model.space.lengths,
-        branches=int(request.max_branches or solver.n_branches) if request.keep == "all" else 0,
+        branches=int(request.max_branches or solver.n_branches) if "equilibrium" in computation.needs else 0,
         states=len(scenario.compartments),
         modes=solver.n_modes,
-        most_points=solver.most_points,
+        most_points=computation.most_points,
+        variables=request.variables,
     )
+    labels = [name for name, each in coordinates(scenario, layout).items() if name != each.dimension]
+    layout = replace(layout, labels=tuple(labels))
     return Plan(
         name=scenario.name,
         scenario=scenario.to_toml(),
@@ -131,6 +160,9 @@ def _plan(request: Request, model: PreparedModel) -> Plan:
         inferred_infections=inferred_infections(scenario),
         layout=layout,
         reading=solver.reading,
-        notes=solver.notes,
-        warnings=solver.warnings,
+        notes=computation.notes,
+        warnings=computation.warnings,
+        format_version=format_version(scenario, layout),
+        until=request.end,
+        tables=table_attributes(scenario, layout),
     )

@@ -1,12 +1,17 @@
 """Everything that is settled before a sweep starts. A store keeps it, and a resumed run follows it."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from sweep.engine.chunking import Layout
+from sweep.engine.computation import checked_until, cycle_names, variables_named
 from sweep.errors import InputError
-from sweep.scenario.formats.store_header import FORMAT_VERSION
+from sweep.messages import located
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
+from sweep.variables import Variable
 
 MOST_BRANCHES = 256
 
@@ -14,12 +19,29 @@ MOST_BRANCHES = 256
 @dataclass(frozen=True)
 class Request:
     scenario: Scenario
-    keep: str = "all"
+    keep: str | Sequence[str] = "all"
     max_branches: int | None = None
+    until: float | str | None = None
+    cycles: bool = False
+
+    @cached_property
+    def variables(self) -> tuple[Variable, ...]:
+        with located("--keep"):
+            names = [variable.name for variable in variables_named(self.scenario, self.keep)]
+        return variables_named(self.scenario, names + cycle_names(self.scenario) if self.cycles else names)
+
+    @property
+    def end(self) -> float | None:
+        return checked_until(self.until, self.variables)
 
     def __post_init__(self) -> None:
-        if self.keep not in ("all", "summary"):
-            raise InputError(f"--keep must be 'all' or 'summary', not {self.keep!r}.")
+        dimensions = ParameterSpace.of(self.scenario).lengths
+        if both := [variable.name for variable in self.variables if variable.name in dimensions]:
+            raise InputError(
+                f"'{both[0]}' would be both a dimension and a variable of the result. Rename the scenario's "
+                f"own '{both[0]}', or keep other variables with --keep."
+            )
+        checked_until(self.until, self.variables)
         if self.max_branches is not None and self.max_branches not in range(1, MOST_BRANCHES + 1):
             raise InputError(
                 f"--max-branches must be a whole number from 1 to {MOST_BRANCHES}, not {self.max_branches!r}."
@@ -39,13 +61,36 @@ class Plan:
     reading: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    format_version: int = 1
+    until: float | None = None
+    tables: dict[str, str] = field(default_factory=dict)  # the attributes that describe cases and samples
 
     @property
     def attributes(self) -> dict[str, Any]:
-        return {
-            "format_version": FORMAT_VERSION,
-            "package_version": self.package_version,
-            "method": self.method,
-            "guarantee": self.guarantee,
-            "scenario": self.scenario,
-        } | ({"notes": "\n".join((*self.notes, *self.warnings))} if self.notes or self.warnings else {})
+        notes = "\n".join((*self.notes, *self.warnings))
+        optional = {name: value for name, value in (("notes", notes), ("until", self.until)) if value}
+        return (
+            {
+                "format_version": self.format_version,
+                "package_version": self.package_version,
+                "method": self.method,
+                "guarantee": self.guarantee,
+                "scenario": self.scenario,
+            }
+            | optional
+            | self.tables
+        )
+
+
+def format_version(scenario: Scenario, layout: Layout) -> int:
+    """1 unless the store uses something that the first release could not read."""
+    symbols = any(parameter.symbol for parameter in scenario.parameters.values())
+    new = (
+        scenario.indexed,
+        scenario.outputs,
+        scenario.captions,
+        scenario.uncertainty,
+        scenario.tables,
+        symbols,
+    )
+    return 2 if any(new) or layout.keep not in ("all", "summary") else 1

@@ -7,11 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from sweep.algebra.infections.split import new_infections
+from sweep.engine.chunking import keep_text
 from sweep.engine.plan import Plan, Request
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.messages import command
 from sweep.scenario.expressions.printer import to_text
+from sweep.scenario.samples.stored import ATTRIBUTES, digest_in
 from sweep.scenario.scenario import Scenario
 
 MOST_NAMED = 4
@@ -20,14 +22,27 @@ ORDERED_TABLES = ("grid", "equations")
 
 
 def refuse_different(store: Path, plan: Plan, request: Request) -> None:
-    scenario, keep, max_branches = request.scenario.to_toml(), request.keep, request.max_branches
+    scenario, keep, max_branches = (
+        request.scenario.to_toml(),
+        keep_text(request.variables),
+        request.max_branches,
+    )
     found: list[str] = []
     if scenario != plan.scenario:
         found += _compare(tomllib.loads(plan.scenario), tomllib.loads(scenario))
     if keep != plan.layout.keep:
         found.append(_change("--keep", plan.layout.keep, keep))
-    elif keep == "all" and max_branches not in (None, plan.layout.branches):
+    elif plan.layout.branches and max_branches not in (None, plan.layout.branches):
         found.append(_change("--max-branches", plan.layout.branches, max_branches))
+    elif request.end != plan.until:
+        found.append(_change("--until", plan.until, request.end))
+    given = {ATTRIBUTES[table.name]: table.digest for table in request.scenario.tables}
+    stored = {key: digest_in(text) for key, text in plan.tables.items()}
+    found[:0] = [
+        f"it has {'no' if key not in stored else 'other' if key in given else 'its own'} {key}"
+        for key in ATTRIBUTES.values()
+        if given.get(key) != stored.get(key)
+    ]
     if found:
         more = f"; and {len(found) - MOST_NAMED} more" if len(found) > MOST_NAMED else ""
         raise InputError(
@@ -43,7 +58,7 @@ def inferred_infections(scenario: Scenario) -> dict[str, str]:
 
 def changed_reading(store: Path, plan: Plan, scenario: Scenario) -> str | None:
     """A sentence if the store's model is no longer read as it was when the store was begun."""
-    solver = Solver(scenario)
+    solver = Solver(scenario.spanned())
     old = plan.reading if plan.reading is not None else () if scenario.disease_free is None else ("closed",)
     changes = (
         []

@@ -2,9 +2,11 @@
 
 import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
+from sweep.engine.cases import TableSource, with_cases
 from sweep.engine.estimate import Estimate, check_memory, estimate
 from sweep.engine.executors.executor import Executor
 from sweep.engine.fill_store import RunStats, estimate_run, fill_store
@@ -28,8 +30,13 @@ def run(
     scenario: Source,
     store: Location | None = None,
     *,
-    keep: Literal["all", "summary"] = "all",
+    keep: str | Sequence[str] = "all",
     max_branches: int | None = None,
+    until: float | None = None,
+    cases: "TableSource | None" = None,
+    draws: "TableSource | None" = None,
+    samples: int | None = None,
+    seed: int | None = None,
     workers: int | None = None,
     scheduler: Location | None = None,
     cluster: Location | None = None,
@@ -39,12 +46,15 @@ def run(
 ) -> "xr.Dataset | Any":  # Any is the estimate, so that callers need not narrow the usual result
     """Sweep the scenario's grid into `store`, or finish that store. With no store, the result is in memory.
 
-    `keep="summary"` leaves out the equilibria and eigenvalues; `max_branches` sets how many a point keeps.
+    `keep` is "all", "summary" (without equilibria and eigenvalues) or names of variables, and only what they
+    need is computed; `max_branches` sets how many equilibria a point keeps, and `until` when an outbreak ends.
+    The grid is crossed with the rows of `cases`, and with those of `draws` or with `samples` from [uncertainty].
     The work goes to all cores, or to one of: `workers` threads, the Dask `scheduler` at an address, the
     `cluster` that a file describes, or a `client` of yours. `overwrite` replaces an existing store.
     `dry_run` writes nothing and returns an estimate of memory, size and time.
     """
-    request = Request(load(scenario), keep, max_branches)
+    swept = with_cases(load(scenario), cases=cases, draws=draws, samples=samples, seed=seed)
+    request = Request(swept, keep, max_branches, until)
     executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
     if store is not None:
         path = store_path(store)

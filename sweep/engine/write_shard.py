@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Block, Layout, Shape, place, shape_of
+from sweep.engine.computation import Results
 from sweep.engine.job import Job
 from sweep.engine.store.manifest import RegimeCounts, ShardRecord, record_of
 from sweep.engine.store.shards import ShardWriter, file_of
 from sweep.errors import SweepError
-from sweep.kernels.solutions import Solutions
 from sweep.variables import REGIME, Variable
 
 
@@ -30,7 +30,9 @@ def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCou
         if variable.name != REGIME.name
     ]
     # The regime goes last, so that a point reads as computed only once all else about it is there.
-    moves += [("run-record", record_of(shard)), (REGIME.name, file_of(REGIME, shard))]
+    moves.append(("run-record", record_of(shard)))
+    if job.plan.layout.has_regime:
+        moves.append((REGIME.name, file_of(REGIME, shard)))
     for staged, final in moves:
         (folder / staged).replace(store / final)
     folder.rmdir()
@@ -49,9 +51,9 @@ def _stage(job: Job, shard: Shape, folder: Path) -> ShardRecord:
         }
         for slot, block in layout.blocks_in(shard):
             _check_running(folder)
-            solutions = job.solve(block)
-            tally += RegimeCounts.of(solutions)
-            for variable, branch, values in stored_chunks(solutions, block, layout):
+            results = job.solve(block)
+            tally += RegimeCounts.of(results)
+            for variable, branch, values in stored_chunks(results, block, layout):
                 writers[variable.name].add(branch, slot, values)
         return ShardRecord(tally, {name: writer.finish() for name, writer in writers.items()})
 
@@ -65,19 +67,15 @@ def _check_running(folder: Path) -> None:
 
 
 def stored_chunks(
-    solutions: Solutions, block: Block, layout: Layout
+    results: Results, block: Block, layout: Layout
 ) -> Iterator[tuple[Variable, int, NDArray[Any]]]:
     """Each variable's chunk for each branch that exists somewhere in the block. Only an edge is copied."""
-    pieces = [
-        (variable, 0, getattr(solutions, variable.name))
-        for variable in layout.variables
-        if not variable.leading
-    ]
-    for branch, states in enumerate(solutions.equilibrium):
+    pieces = [(variable, 0, results[variable.name]) for variable in layout.variables if not variable.leading]
+    for branch, states in enumerate(() if results.equilibrium is None else results.equilibrium):
         # The first compartment may be a counter, which is NaN everywhere.
-        if not (np.isnan(states[0]).all() and np.isnan(solutions.eigenvalues[branch, 0]).all()):
+        if not all(np.isnan(compartment).all() for compartment in states):
             pieces += [
-                (variable, branch, getattr(solutions, variable.name)[branch])
+                (variable, branch, results[variable.name][branch])
                 for variable in layout.variables
                 if variable.leading
             ]

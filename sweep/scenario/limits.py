@@ -15,6 +15,7 @@ EXPONENT = 100
 AXES = 24
 AXIS_VALUES = 10_000_000
 GRID_POINTS = 10**13
+SAMPLED = 10**8  # samples times the parameters that they set
 
 # These hold with the definitions written out.
 EXPANDED_NESTING = 200

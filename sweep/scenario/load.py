@@ -14,6 +14,7 @@ from sweep.scenario.formats.store_header import (
     read_store,
 )
 from sweep.scenario.formats.toml_read import read_toml
+from sweep.scenario.samples.stored import with_dataset_tables
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import as_selected
 from sweep.scenario.validation import unused_parameters
@@ -66,4 +67,6 @@ def _from_dataset(dataset: HasAttributes) -> Scenario:
     if not isinstance(getattr(dataset, "attrs", None), Mapping):
         raise InputError(f"{excerpt(dataset)} is not a scenario. Give a bundled name, a path or a dataset.")
     whole = from_attributes(dataset.attrs, name="scenario", origin="the dataset")
-    return as_selected(whole, dataset.coords) if hasattr(dataset, "coords") else whole
+    if not hasattr(dataset, "coords"):
+        return whole
+    return with_dataset_tables(as_selected(whole, dataset.coords), dataset.attrs, dataset.coords)

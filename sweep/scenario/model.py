@@ -74,6 +74,10 @@ class Model:
         """A member of an indexed name as results spell it, such as S[north] for S[1]. Other names stay."""
         return (self.indexed and self.indexed.spelled(name)) or name
 
+    def declared(self, name: str) -> str:
+        """The declared spelling if it is a parameter's name. Other names stay."""
+        return spellings(self.parameters).get(folded(self.spelled(str(name))), name)
+
     def parameter_named(self, name: str) -> str:
         """The declared spelling of a parameter's name."""
         found = spellings(self.parameters).get(folded(self.spelled(str(name))))

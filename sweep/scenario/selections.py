@@ -38,6 +38,9 @@ def as_selected(scenario: Scenario, coordinates: Mapping[str, Any]) -> Scenario:
 def without_selected_points(scenario: Scenario, source: object) -> Scenario:
     """The loaded scenario of `source`, without the axes that a selection has cut to a scalar."""
     coordinates = getattr(source, "coords", {})
-    return scenario.along(
-        *(name for name in scenario.grid if name not in coordinates or coordinates[name].ndim)
-    )
+    grid = {
+        name: axis
+        for name, axis in scenario.grid.items()
+        if name not in coordinates or coordinates[name].ndim
+    }
+    return replace(scenario, grid=grid)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Collection
 
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, located
@@ -41,15 +42,15 @@ def load_with(source: Source, settings: list[str] | None) -> Scenario:
     return scenario.replace(**changes) if changes else scenario
 
 
-def load_at_one_point(source: Source, settings: list[str] | None) -> Scenario:
-    """For the commands that do not sweep."""
+def load_at_one_point(source: Source, settings: list[str] | None, swept: Collection[str] = ()) -> Scenario:
+    """For the commands that do not sweep, or only the parameters in `swept`."""
     changes = {
         name: change.values[0] if isinstance(change, Axis) and len(change.values) == 1 else change
         for name, change in parse_settings(settings).items()
     }
     scenario = load(source).replace(**changes)
     for name, change in changes.items():
-        if isinstance(change, Axis):
+        if isinstance(change, Axis) and scenario.declared(name) not in map(scenario.declared, swept):
             value = scenario.values[scenario.parameter_named(name)]
             message = f"--set {name}: this command does not sweep, so it uses {name} = {value:g}."
             warnings.warn(message, SweepWarning, stacklevel=1)
@@ -90,3 +91,7 @@ def _range(text: str, other_lengths: list[int]) -> Axis:
         raise InputError(f"this is not a range. {_FORMS}")
     check_grid_size([*other_lengths, axis_length(parts[2])])
     return spaced_axis(parts[0], parts[1], parts[2], "log" if parts[3:] == ["log"] else "linear")
+
+
+def names_set(settings: list[str] | None) -> list[str]:
+    return [_name_and_value(setting)[0].strip() for setting in settings or ()]

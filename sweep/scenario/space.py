@@ -1,31 +1,15 @@
 """The points of a sweep, as the product of its dimensions."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
+from sweep.scenario.dimension import Column as Column
+from sweep.scenario.dimension import Dimension as Dimension
 from sweep.scenario.scenario import Scenario
-
-Column = NDArray[np.float64]
-
-
-@dataclass(frozen=True, eq=False)
-class Dimension:
-    """A list of settings, each of which gives a value to the same parameters. An axis sets just one."""
-
-    name: str
-    labels: NDArray[Any]  # one for each setting: the coordinate in a store
-    columns: Mapping[str, Column]  # by parameter
-    attributes: Mapping[str, str] = field(default_factory=dict)
-
-    @classmethod
-    def of_values(cls, name: str, values: ArrayLike, attributes: Mapping[str, str] | None = None) -> Self:
-        column = np.asarray(values, "<f8")
-        return cls(name, column, {name: column}, attributes or {})
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +20,8 @@ class ParameterSpace:
 
     @classmethod
     def of(cls, scenario: Scenario) -> Self:
-        dimensions = []
+        """The cases come first and the samples last."""
+        dimensions = [scenario.cases] if scenario.cases else []
         for name, axis in scenario.grid.items():
             parameter = scenario.parameters[name]
             # Not `units`: xarray would decode an axis in "days" as a time.
@@ -44,7 +29,7 @@ class ParameterSpace:
             dimensions.append(
                 Dimension.of_values(name, axis.values, {key: text for key, text in texts.items() if text})
             )
-        return cls(tuple(dimensions))
+        return cls((*dimensions, scenario.samples) if scenario.samples else tuple(dimensions))
 
     @property
     def lengths(self) -> dict[str, int]:
@@ -72,17 +57,23 @@ class ParameterSpace:
         rows = np.empty((len(self.parameters), math.prod(shape))) if out is None else out
         columns = dict(zip(self.parameters, rows, strict=True))
         for position, (dimension, part) in enumerate(zip(self.dimensions, block, strict=True)):
+            around = (math.prod(shape[:position]), shape[position], math.prod(shape[position + 1 :]))
             for name, values in dimension.columns.items():
-                columns[name].reshape(shape)[...] = values[part].reshape(
-                    -1, *[1] * (len(shape) - position - 1)
-                )
+                columns[name].reshape(around)[...] = values[part, None]
         return columns
 
     def columns_at(self, numbers: NDArray[np.intp]) -> dict[str, Column]:
         """Each parameter's value at the points with these numbers."""
-        places = np.unravel_index(numbers, self.shape) if self.dimensions else ()
         return {
             name: values[place]
-            for dimension, place in zip(self.dimensions, places, strict=True)
+            for dimension, place in zip(self.dimensions, self.places(numbers), strict=True)
             for name, values in dimension.columns.items()
         }
+
+    def places(self, numbers: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+        """Where the points with these numbers lie along each dimension. NumPy's own takes only 64 of those."""
+        places = []
+        for length in reversed(self.shape):
+            numbers, place = np.divmod(numbers, length)
+            places.append(place)
+        return places[::-1]

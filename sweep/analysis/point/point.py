@@ -1,6 +1,9 @@
 """Everything about a model at one set of values."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,13 +21,30 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime
 
+if TYPE_CHECKING:
+    from sweep.engine.cases import TableSource
+
 _ROUNDING = 1e-12
 _PROMISED = 1e-7  # of the spectral radius
 
 
-def point(scenario: Source) -> PointResult:
-    """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values."""
+def point(
+    scenario: Source, *, cases: "TableSource | None" = None
+) -> "PointResult | Any":  # Any is the DataFrame
+    """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values.
+
+    With `cases`, or for a store that has some, it is a DataFrame with the summary of each.
+    """
     scenario = load(scenario)
+    if cases is None and scenario.cases is None:
+        return point_result(scenario)
+    from sweep.analysis.point.cases import cases_table  # one point should not wait for pandas
+    from sweep.engine.cases import with_cases
+
+    return cases_table(replace(with_cases(replace(scenario, samples=None), cases=cases), grid={}))
+
+
+def point_result(scenario: Scenario) -> PointResult:
     warn_of_assumed_values(scenario)
     solver = Solver(scenario.along())
     warn_of_reading(solver)
@@ -32,6 +52,9 @@ def point(scenario: Source) -> PointResult:
     r0 = float(solutions.r0[0])
     present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0])).tolist()
     equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
+    stable = [each for each in equilibria if each.stable]
+    settled = max(stable, key=lambda each: sum(each.state[name] for name in scenario.infected), default=None)
+    unsettled = dict.fromkeys(scenario.compartments, math.nan)
     return PointResult(
         scenario=scenario,
         parameters=scenario.values,
@@ -40,6 +63,7 @@ def point(scenario: Source) -> PointResult:
         n_equilibria=int(solutions.n_equilibria[0]),
         prevalence=float(solutions.prevalence[0]),
         max_real_eigenvalue=float(solutions.max_real_eigenvalue[0]),
+        outputs=_outputs(scenario, settled.state if settled else unsettled),
         equilibria=equilibria,
         elasticities=elasticities(solver.system, scenario, _state(scenario, solutions, 0), r0),
         new_infections={name: to_text(formula) for name, formula in new_infections(scenario).items()},
@@ -54,6 +78,10 @@ def point(scenario: Source) -> PointResult:
 
 def _state(scenario: Scenario, solutions: Solutions, branch: int) -> dict[str, float]:
     return dict(zip(scenario.compartments, (solutions.equilibrium[branch, :, 0] + 0.0).tolist(), strict=True))
+
+
+def _outputs(scenario: Scenario, state: Mapping[str, float]) -> dict[str, float]:
+    return {name: float(value) + 0.0 for name, value in scenario.output_values(state).items()}
 
 
 def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branch: int) -> Equilibrium:
@@ -78,6 +106,7 @@ def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branc
     )
     return Equilibrium(
         state=state | unknown,
+        outputs=_outputs(scenario, state | unknown),
         disease_free=disease_free,
         stable=stable,
         eigenvalues=tuple(eigenvalues.tolist()),

@@ -51,6 +51,7 @@ def _plain(value: object) -> Any:
 @dataclass(frozen=True, eq=False)
 class Equilibrium(_JsonFields):
     state: Mapping[str, float]
+    outputs: Mapping[str, float]
     disease_free: bool
     stable: bool
     eigenvalues: tuple[complex, ...]  # by falling real part
@@ -70,6 +71,7 @@ class PointResult(_JsonFields):
     n_equilibria: int
     prevalence: float
     max_real_eigenvalue: float
+    outputs: Mapping[str, float]  # at the equilibrium that gives the prevalence
     equilibria: tuple[Equilibrium, ...]
     elasticities: Mapping[str, float]
     new_infections: Mapping[str, str]
@@ -232,6 +234,7 @@ def _details(equilibrium: Equilibrium, scenario: Scenario) -> Rows:
     more = f", and {hidden} more (--json has them)" if hidden else ""
     rows: Rows = [
         *_by_group("state", state, scenario),
+        *([("outputs", _with_units(equilibrium.outputs, scenario))] if equilibrium.outputs else ()),
         *(_by_group("rates of the counters", counting, scenario) if counting else ()),
         *([("growth per head", _assignments(growth))] if growth else ()),
         ("eigenvalues", _eigenvalues(modes[: len(modes) - hidden]) + more),
@@ -279,6 +282,13 @@ def _eigenvalues(values: Iterable[complex]) -> str:
 
 def _assignments(values: Mapping[str, float]) -> str:
     return _unbroken((f"{name} = {_number(value)}" for name, value in values.items()), ", ")
+
+
+def _with_units(values: Mapping[str, float], scenario: Scenario) -> str:
+    texts = (
+        f"{name} = {_number(value)} {scenario.caption(name).unit}".strip() for name, value in values.items()
+    )
+    return _unbroken(texts, ", ")
 
 
 def _unbroken(items: Iterable[str], separator: str) -> str:

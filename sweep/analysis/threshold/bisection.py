@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
-from sweep.analysis.threshold.goal import MET, R0_ROUNDING, R0_SIDE, VERDICT, Lines
+from sweep.analysis.threshold.judge import MET, R0_ROUNDING, R0_SIDE, VERDICT
+from sweep.analysis.threshold.lines import Lines
+from sweep.kernels.solutions import Solutions
 
 # The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
 RESOLUTION = 1e-9
@@ -50,17 +52,17 @@ class Scan:
     ends_on_r0: LinePoints
 
 
-def scan(lines: Lines) -> Scan:
-    found = lines.solve_nodes()
+def scan(lines: Lines, found: Solutions) -> Scan:
+    """`found` holds the results at the nodes."""
     shape = (lines.count, len(lines.nodes))
-    states = lines.states(found).reshape(shape)
+    states = lines.judge.states(found).reshape(shape)
 
     def nodes(line: Indices, node: Indices) -> LinePoints:
         return LinePoints(line, lines.nodes[node], states[line, node])
 
     line, node = _places(states[:, 1:] != states[:, :-1])
     points = [nodes(line, node), nodes(line, node + 1)]
-    for which, margin in enumerate(lines.margins(found)):
+    for which, margin in enumerate(lines.judge.margins(found)):
         line, node = _dips(margin.reshape(shape))
         if len(line):
             bottoms = _bottoms(lines, which, line, node, np.sign(margin.reshape(shape)[line, node]))
@@ -98,13 +100,15 @@ def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Float
     from scipy.optimize.elementwise import find_minimum  # slow to import, and most tables have no dip
 
     def height(at: Floats, line: Floats, sign: Floats) -> Floats:
-        margin = lines.margins(lines.solve(line.astype(np.intp), np.ascontiguousarray(at)))[which]
+        margin = lines.judge.margins(
+            lines.solve(line.astype(np.intp), np.ascontiguousarray(at), margins=True)
+        )[which]
         return np.nan_to_num(sign * margin, nan=0.0)
 
     start = tuple(lines.nodes[node + step] for step in (-1, 0, 1))
     lowest = find_minimum(height, start, args=(line, sign), maxiter=_MOST_DIP_STEPS).x
     at = np.where(np.isfinite(lowest), lowest, start[1])
-    return LinePoints(line, at, lines.states(lines.solve(line, at, exact_fallback=True)))
+    return LinePoints(line, at, lines.judge.states(lines.solve(line, at, exact_fallback=True)))
 
 
 def narrow(lines: Lines, brackets: VerdictChanges, *, exact_fallback: bool) -> tuple[VerdictChanges, Flags]:
@@ -142,7 +146,7 @@ def _interpolate_r0(lines: Lines, brackets: VerdictChanges) -> tuple[VerdictChan
     short = brackets[ready]
     if not len(short):
         return short, brackets
-    at_low, at_high = (lines.solve(short.line, at).r0 - 1 for at in (short.low, short.high))
+    at_low, at_high = (lines.r0(short.line, at) - 1 for at in (short.low, short.high))
     crossing = short.low + width[ready] * at_low / (at_low - at_high)
     slack = _INTERPOLATED_R0_PRECISION * abs(crossing)
     short.low, short.high = np.maximum(short.low, crossing - slack), np.minimum(short.high, crossing + slack)
@@ -156,7 +160,7 @@ def _halve(
     """The first half of each bracket that holds a change, and the second where both do."""
     line, low, high, low_state, high_state = vars(brackets).values()
     middle = low + (high - low) / 2
-    state = lines.states(lines.solve(line, middle, exact_fallback=exact_fallback))
+    state = lines.judge.states(lines.solve(line, middle, exact_fallback=exact_fallback))
     in_lower = state != low_state
     first = VerdictChanges(
         line,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
-States = NDArray[np.uint8]
+States = NDArray[np.unsignedinteger[Any]]
 
 
 @dataclass

@@ -1,105 +1,119 @@
-"""Lines through the grid along the control, and how a point on one stands towards the goal."""
+"""What a control is to achieve."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Self, TypeAlias
 
-import numpy as np
-
-from sweep.analysis.threshold.columns import Flags, Floats, Indices, States
-from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
-from sweep.scenario.grid import Axis
+from sweep.algebra.system import System
+from sweep.engine.computation import checked_until, declared_variables, number_named
+from sweep.engine.stages import compartments_behind
+from sweep.errors import InputError
+from sweep.messages import excerpt, located
+from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
-from sweep.scenario.space import Dimension, ParameterSpace
-from sweep.variables import Regime
+from sweep.variables import CYCLES
 
-FEWEST_CELLS = 200
-R0_ROUNDING = 1e-15
-_END_NODE_OFFSET = 1e-3
-_NEAR_R0 = 1e-5
-
-# A point's state packs its verdict, its side of r0 = 1 and its reasons for missing the goal, so that one
-# comparison shows whether anything happens between two points. BLURRED is doubt right beside r0 = 1.
-MET, UNMET, DOUBTFUL, BLURRED = 0, 1, 2, 3
-VERDICT = 3
-R0_BELOW, R0_REACHED = 4, 8
-R0_SIDE = R0_BELOW | R0_REACHED
-_TOO_INFECTED, _NOT_STABLE = 16, 32
-
-
-def scan_nodes(axis: Axis) -> Floats:
-    """The axis's values, rising, with coarse cells divided and a node just inside each end."""
-    values = np.sort(axis.values)
-    spaced = np.geomspace if axis.scale == "log" else np.linspace
-    widths = np.diff(np.log(values) if axis.scale == "log" else values)
-    pieces = np.ceil(FEWEST_CELLS * widths / widths.sum() - 1e-6).astype(int)
-    between = [
-        spaced(values[cell], values[cell + 1], pieces[cell] + 1) for cell in np.flatnonzero(pieces > 1)
-    ]
-    nodes = np.unique(np.concatenate([values, *between]))
-    # Without these, a peak or dip in the first or last cell would not show.
-    inside = nodes[[0, -1]] + _END_NODE_OFFSET * (nodes[[1, -2]] - nodes[[0, -1]])
-    return np.union1d(nodes, inside)
+LimitsGiven: TypeAlias = Mapping[str, float | str] | Sequence[str]
 
 
 @dataclass(frozen=True)
-class Lines:
-    scenario: Scenario
-    solver: Solver
-    control: str
-    nodes: Floats
-    count: int
-    others: Mapping[str, Floats]  # each other axis's value on each line
-    max_prevalence: float | None
+class Goal:
+    """Elimination, unless it has a limit."""
 
-    def values(self, line: Indices, at: Floats) -> dict[str, Floats]:
-        return {name: values[line] for name, values in self.others.items()} | {self.control: at}
+    max_prevalence: float | None = None
+    on_states: Mapping[str, float] = field(default_factory=dict)  # limits on compartments and their formulas
+    on_points: Mapping[str, float] = field(
+        default_factory=dict
+    )  # on what has one value a point, as the peak has
+    until: float | None = None
+    cycles: bool = False
 
-    def solve(
-        self, line: Indices, at: Floats, *, exact_fallback: bool = False, full: bool = False
-    ) -> Solutions:
-        return self.solver.solve(
-            self.values(line, at), branches=None if full else 0, exact_fallback=exact_fallback
-        )
+    @classmethod
+    def of(
+        cls,
+        scenario: Scenario,
+        *,
+        max_prevalence: float | str | None = None,
+        max: LimitsGiven | None = None,
+        until: float | str | None = None,
+        cycles: bool = False,
+    ) -> Self:
+        limits = _limits(scenario, max)
+        if max_prevalence is not None:
+            if "prevalence" in limits:
+                raise InputError("--max-prevalence and --max both limit the prevalence. Keep one.")
+            with located("--max-prevalence"):
+                limits["prevalence"] = to_number(max_prevalence)
+        declared = declared_variables(scenario)
+        end = checked_until(until, [declared[name] for name in limits])
+        if (target := limits.pop("prevalence", None)) is not None:
+            if target < 0:
+                raise InputError(
+                    f"--max-prevalence: {target:g} is negative. Give the most infection allowed, from 0 up."
+                )
+            if not scenario.infected:
+                raise InputError(
+                    "--max-prevalence limits the compartments in 'infected', and the scenario lists none."
+                )
+        own = {*scenario.outputs, *scenario.equations}
+        on_states = {
+            name: most for name, most in limits.items() if name in own and compartments_behind(scenario, name)
+        }
+        on_points = {name: most for name, most in limits.items() if name not in on_states}
+        return cls(target, on_states, on_points, end, bool(cycles))
 
-    def solve_nodes(self) -> Solutions:
-        lines = Dimension("line", np.arange(self.count), self.others)
-        space = ParameterSpace((lines, Dimension.of_values(self.control, self.nodes)))
-        return self.solver.solve(space.columns(), branches=0)
+    @property
+    def limits(self) -> dict[str, float]:
+        return {**self.on_states, **self.on_points}
 
-    def cell_width(self, at: Floats) -> Floats:
-        widths = np.diff(self.nodes)
-        widths[[0, -1]] /= _END_NODE_OFFSET
-        return widths[np.searchsorted(self.nodes[1:-1], at)]
+    @property
+    def eliminates(self) -> bool:
+        return self.max_prevalence is None and not self.limits
 
-    def too_infected(self, found: Solutions) -> Flags:
-        if self.max_prevalence is None:
-            return found.n_endemic > 0
-        return found.most_infection > self.max_prevalence
+    @property
+    def is_long_run(self) -> bool:
+        """Whether it speaks of where the model settles."""
+        return self.eliminates or self.max_prevalence is not None or bool(self.on_states)
 
-    def states(self, found: Solutions) -> States:
-        too_infected, not_stable = self.too_infected(found), found.n_stable == 0
-        doubtful = found.regime >= np.uint8(Regime.MARGINAL)
-        reached = found.r0 >= 1 - R0_ROUNDING
-        if self.max_prevalence is None:
-            # Whatever else is in doubt, r0 >= 1 rules elimination out, if it is taken at an equilibrium.
-            spreads = reached & (self.solver.system.closed or not self.solver.warnings)
-            not_stable = ~(found.disease_free_growth < 0) | (doubtful & spreads)
-            doubtful &= ~spreads
-            too_infected &= ~(not_stable & spreads)
-        elif not self.solver.complete:
-            # A search can overlook the stable equilibrium that has only just left the disease-free one.
-            doubtful |= not_stable & ~too_infected & (abs(found.r0 - 1) < _NEAR_R0)
-        states = _bit(too_infected, _TOO_INFECTED | UNMET) | _bit(not_stable, _NOT_STABLE | UNMET)
-        states[doubtful] = np.where(abs(found.r0[doubtful] - 1) < _NEAR_R0, BLURRED, DOUBTFUL)
-        return states | _bit(reached, R0_REACHED) | _bit(found.r0 < 1 - R0_ROUNDING, R0_BELOW)
+    def text(self, scenario: Scenario) -> str:
+        infected = " + ".join(scenario.indexed.infected if scenario.indexed else scenario.infected)
+        attractor = "a stable equilibrium or cycle" if self.cycles else "a stable equilibrium"
+        if self.eliminates and System.of(scenario.spanned()).transmits:
+            endemic = "no endemic equilibrium or stable cycle" if self.cycles else "no endemic one"
+            return f"elimination, that is a stable disease-free equilibrium and {endemic}"
+        if self.eliminates:
+            steady = "a stable equilibrium" + ", and no stable cycle" * self.cycles
+            return steady + f", and none with {infected} above 0" * bool(scenario.infected)
 
-    def margins(self, found: Solutions) -> tuple[Floats, Floats, Floats]:
-        """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
-        if self.max_prevalence is None:
-            return found.r0 - 1, found.disease_free_growth, found.most_infection
-        return found.r0 - 1, found.max_real_eigenvalue, found.most_infection - self.max_prevalence
+        def amount(name: str, most: float) -> str:
+            return f"{most:.12g} {scenario.caption(name).unit}".strip()
+
+        above = [f"{infected} above {self.max_prevalence:.12g}"] if self.max_prevalence is not None else []
+        above += [f"{name} above {amount(name, most)}" for name, most in self.on_states.items()]
+        parts = [f"{attractor}, and none with {' or '.join(above)}"] if above else []
+        parts += [f"{name} at most {amount(name, most)}" for name, most in self.on_points.items()]
+        return "; and ".join(parts)
 
 
-def _bit(flags: Flags, value: int) -> States:
-    return flags.view(np.uint8) * np.uint8(value)
+def _limits(scenario: Scenario, given: LimitsGiven | None) -> dict[str, float]:
+    pairs: list[tuple[str, object]] = []
+    if isinstance(given, Mapping):
+        pairs += given.items()
+    elif not isinstance(given, Sequence | None):
+        raise InputError(f'max takes a limit for each name, as in max={{"I": 0.01}}, not {excerpt(given)}.')
+    else:
+        for text in [given] if isinstance(given, str) else given or ():
+            name, _, value = (part.strip() for part in str(text).rpartition("="))
+            if not (name and value):
+                raise InputError(f"--max {excerpt(text)}: write NAME=X, as in --max incidence=0.001.")
+            pairs.append((name.removesuffix("<").strip(), value))
+    limits = {}
+    for text, most in pairs:
+        with located(f"--max {excerpt(text)[1:-1]}"):
+            name = number_named(scenario, str(text))
+            if name in limits:
+                raise InputError("it is limited twice. Keep one.")
+            if any(declared_variables(scenario)[name] is variable for variable in CYCLES):
+                raise InputError("to limit infection on cycles, give --max-prevalence X with --cycles.")
+            limits[name] = to_number(most)
+    return limits

@@ -6,7 +6,8 @@ import numpy as np
 
 from sweep.analysis.threshold.bisection import RESOLUTION, LinePoints, Scan, VerdictChanges
 from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
-from sweep.analysis.threshold.goal import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT, Lines
+from sweep.analysis.threshold.judge import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT
+from sweep.analysis.threshold.lines import Lines
 
 ACCURACY = 1e-8  # an edge that is known less well than this fails its line
 # Rounding blurs every bifurcation a little. Doubt up to these shares of a cell is overlooked.
@@ -42,12 +43,13 @@ class Intervals:
     undecided: Flags  # by line
     imprecise: Flags  # by line: an edge is blurred by more than ACCURACY of its own size
     r0_misleads: Flags  # by line: somewhere r0 < 1 and the goal is not met
+    below_one: Stretches  # in which r0 < 1
 
 
 def read_intervals(lines: Lines, scanned: Scan, changes: VerdictChanges) -> Intervals:
     stretches = _stretches(lines, scanned.first_states, changes)
     misleading = stretches[stretches.state & (R0_SIDE | VERDICT) == R0_BELOW | UNMET]
-    runs = _merged(stretches)
+    runs, sides = _merged(stretches), _merged(stretches, R0_BELOW)
     on_end = (runs.start == lines.nodes[0]) | (runs.stop == lines.nodes[-1])
     runs = _merged(runs[~_negligible(lines, runs) | (on_end & (runs.state == UNMET))])
     crossings = _crossings(lines, changes).joined(scanned.ends_on_r0)
@@ -63,7 +65,9 @@ def read_intervals(lines: Lines, scanned: Scan, changes: VerdictChanges) -> Inte
         undecided[edges.line[blur > ACCURACY * np.maximum(size, cell)]] = True
     r0_misleads = np.zeros(lines.count, bool)
     r0_misleads[misleading.line[~_negligible(lines, misleading)]] = True
-    return Intervals(lower, upper, crossings, undecided, imprecise, r0_misleads)
+    return Intervals(
+        lower, upper, crossings, undecided, imprecise, r0_misleads, sides[sides.state == R0_BELOW]
+    )
 
 
 def _stretches(lines: Lines, first_states: States, changes: VerdictChanges) -> Stretches:
@@ -75,9 +79,9 @@ def _stretches(lines: Lines, first_states: States, changes: VerdictChanges) -> S
     return Stretches(line[order], start[order], np.roll(previous_stop[order], -1), state[order])
 
 
-def _merged(stretches: Stretches) -> Stretches:
-    """Runs of one verdict."""
-    line, verdict = stretches.line, stretches.state & np.uint8(VERDICT)
+def _merged(stretches: Stretches, bits: int = VERDICT) -> Stretches:
+    """Runs of one verdict, or of other bits of the state."""
+    line, verdict = stretches.line, stretches.state & np.uint8(bits)
     opens = np.ones(len(line), bool)
     opens[1:] = (line[1:] != line[:-1]) | (verdict[1:] != verdict[:-1])
     return Stretches(line[opens], stretches.start[opens], stretches.stop[np.roll(opens, -1)], verdict[opens])
@@ -103,7 +107,7 @@ def _crossings(lines: Lines, changes: VerdictChanges) -> LinePoints:
     changes = changes[changes.crosses_r0()]
     at = np.where(changes.low_state & R0_BELOW, changes.low, changes.high)
     points = LinePoints(changes.line, at, changes.low_state)
-    return points[lines.solve(points.line, at).r0 > 1 - _LARGEST_R0_JUMP] if len(points) else points
+    return points[lines.r0(points.line, at) > 1 - _LARGEST_R0_JUMP] if len(points) else points
 
 
 def nearest_crossing(crossings: LinePoints, line: Indices, low: Floats, high: Floats) -> Floats:

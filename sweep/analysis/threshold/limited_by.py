@@ -15,8 +15,8 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.analysis.threshold.bisection import RESOLUTION
 from sweep.analysis.threshold.columns import Flags, Floats, Indices
-from sweep.analysis.threshold.goal import Lines
 from sweep.analysis.threshold.intervals import Edges
+from sweep.analysis.threshold.lines import Lines
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Solutions
 
@@ -27,6 +27,7 @@ _DIVERGING = 1.3
 _SLOWING = 0.5
 _ROUNDING = 1e-12
 
+TARGET = "target"
 UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlooked an equilibrium on one side
 
 
@@ -34,7 +35,9 @@ def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]
     kinds = np.full(len(edges), None, object)
     kinds[edges.on_r0] = TRANSCRITICAL
     unnamed = ~edges.on_r0 & np.isfinite(edges.outside)
-    if unnamed.any():
+    if not lines.judge.goal.is_long_run:
+        kinds[unnamed] = TARGET
+    elif unnamed.any():
         with np.errstate(all="ignore"):
             kinds[unnamed] = _kinds(lines, edges[unnamed], outwards)
     return kinds
@@ -50,12 +53,13 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     outer = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in outer_at]
 
     # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
-    infected = lines.too_infected(outer[0])
+    limited = len(lines.judge.goal.on_states)
+    infected = lines.judge.too_infected(outer[0]) | (outer[0].excess[:limited] > 0).any(axis=0)
     stable = inner[0].stable.argmax(axis=0)
 
     def deciding(quantity: str) -> Iterator[Floats]:
         for inside, outside in zip(inner, outer, strict=True):
-            breaking = _on_branch(getattr(outside, quantity), _most_infected(lines, outside))
+            breaking = _on_branch(getattr(outside, quantity), _breaking(lines, outside))
             yield np.where(infected, breaking, _on_branch(getattr(inside, quantity), stable)).real
 
     near, far = deciding("equilibrium")
@@ -74,7 +78,7 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     present = far > _ROUNDING**2 * far.sum(axis=0)
     vanishing = ((near < _VANISHING * far) & present).any(axis=0)
     conditions = {
-        "target": infected & _on_target(lines, *outer),
+        TARGET: (outer[0].excess[limited:] > 0).any(axis=0) | _on_target(lines, *outer),
         UNBOUNDED: ((near > _DIVERGING * far) & present).any(axis=0),
         SWITCH: (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
         UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
@@ -88,17 +92,25 @@ def _on_branch(quantity: Floats, branch: Indices) -> Floats:
     return quantity[branch, :, np.arange(len(branch))].T
 
 
-def _most_infected(lines: Lines, found: Solutions) -> Indices:
+def _breaking(lines: Lines, found: Solutions) -> Indices:
+    """The branch that passes a limit, or else has most infection."""
     infection = found.equilibrium[:, list(lines.solver.system.infected)].sum(axis=1)
     branch: Indices = np.nan_to_num(infection, nan=-1).argmax(axis=0)
+    for row in range(len(lines.judge.goal.on_states)):
+        branch = np.where(found.excess[row] > 0, found.worst[row], branch)
     return branch
 
 
 def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
-    if not lines.max_prevalence:
-        return np.zeros(len(near.r0), bool)
-    near_excess, far_excess = (found.most_infection / lines.max_prevalence - 1 for found in (near, far))
-    return np.asarray(near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION))
+    """Whether a limit is passed by degrees, not by a jump."""
+    goal, gradual = lines.judge.goal, np.zeros(len(near.r0), bool)
+    excesses = [(near.excess[row], far.excess[row], most) for row, most in enumerate(goal.on_states.values())]
+    if most := goal.max_prevalence:
+        excesses.append((near.most_infection - most, far.most_infection - most, most))
+    for near_excess, far_excess, most in excesses:
+        small = near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION * abs(most))
+        gradual |= (near_excess > 0) & small & (most != 0)
+    return gradual
 
 
 def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:
@@ -107,6 +119,6 @@ def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats
     gaps = [node.args[0] for node in ordered(system.rates) if is_kink(node)]
     if not gaps:
         return np.empty((0, len(line)))
-    values = system.input_values(lines.scenario, lines.values(line, at))
+    values = system.input_values(lines.solver.scenario, lines.values(line, at))
     inputs = [np.broadcast_to(values[symbol.name], at.shape) for symbol in system.inputs]
     return ArrayFunction(gaps, [*system.states, *system.inputs])(np.array([*state, *inputs]))

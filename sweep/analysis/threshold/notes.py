@@ -1,66 +1,134 @@
 """The sentences that go with a threshold table."""
 
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
 from sweep.algebra.system import System
-from sweep.analysis.threshold.table import line_space
-from sweep.kernels.solver import Solver
+from sweep.analysis.settings_table import point_name
+from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.analysis.threshold.judge import Judge
+from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
+from sweep.analysis.threshold.table import Columns
+from sweep.messages import count
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
+
+_MOST_ROW_NOTES = 1000
 
 
-def explanations(
-    scenario: Scenario, solver: Solver, control: str, target: float | None, misleading: int
-) -> list[str]:
-    values = scenario.grid[control].values
-    span = f"{min(values):.12g} to {max(values):.12g}"
-    if target is not None:
-        goal = f"a stable equilibrium, and none with {' + '.join(scenario.infected)} above {target:.12g}"
-    elif solver.system.transmits:
-        goal = "elimination, that is a stable disease-free equilibrium and no endemic one"
-    else:
-        goal = "a stable equilibrium" + (
-            f", and none with {' + '.join(scenario.infected)} above 0" * bool(scenario.infected)
-        )
-    sentences = [f"Goal: {goal}. Control: {scenario.label(control)}, from {span}."]
-    if misleading:
-        sentences.append(
-            f"Warning: r0 < 1 is not enough{_among(misleading, scenario, control)}: some values of {control} "
-            "have r0 < 1 and still miss the goal. Aim at the required range, not at r0 = 1."
-        )
-    if not solver.complete:
-        sentences.append(f"Method: {solver.method}. {solver.guarantee}")
-    return [*sentences, *solver.notes]
+@dataclass(frozen=True)
+class TableNotes:
+    scenario: Scenario
+    judge: Judge
+    control: str
+    space: ParameterSpace  # of the rows
+    columns: Columns
 
+    def explanations(self, probability: float | None, quorum: Quorum | None) -> list[str]:
+        scenario, control, solver = self.scenario, self.control, self.judge.solver
+        values, goal = scenario.grid[control].values, self.judge.goal.text(scenario)
+        if probability and quorum:
+            goal += (
+                f", with probability {100 * probability:.10g}% (in at least {quorum.needed:,} of "
+                f"{count(quorum.samples, 'sample')})"
+            )
+        sentences = [
+            f"Goal: {goal}. Control: {scenario.label(control)}, from {min(values):.12g} to {max(values):.12g}."
+        ]
+        if (misleading := self.columns["r0_misleads"]).any():
+            sentences.append(
+                f"Warning: r0 < 1 is not enough{self._among(misleading)}: some values of {control} "
+                "have r0 < 1 and still miss the goal. Aim at the required range, not at r0 = 1."
+            )
+        if quorum:
+            sentences.append(self._sampling_error(quorum))
+        sentences += [note for table in scenario.tables for note in table.notes]
+        if not solver.complete and self.judge.goal.is_long_run:
+            sentences.append(f"Method: {solver.method}. {solver.guarantee}")
+        return [*sentences, *self.judge.notes]
 
-def threshold_warnings(
-    solver: Solver, control: str, target: float | None, failed: int, *, partial_store: bool
-) -> list[str]:
-    scenario, sentences = solver.scenario, list(solver.warnings)
-    if not scenario.infected:
-        sentences.append(
-            "The scenario has no 'infected' list, so the goal is only that an equilibrium is stable. "
-            "To ask for elimination, list the compartments that are to vanish."
+    def warnings(self, *, partial_store: bool) -> list[str]:
+        goal, solver, control = self.judge.goal, self.judge.solver, self.control
+        sentences = list(solver.warnings)
+        if not self.scenario.infected and goal.eliminates:
+            sentences.append(
+                "The scenario has no 'infected' list, so the goal is only that an equilibrium is stable. "
+                "To ask for elimination, list the compartments that are to vanish."
+            )
+        if (failed := self.columns["status"] == "failed").any():
+            sentences.append(
+                f"The solver could not decide part of the range of {control}{self._among(failed)} "
+                "(status 'failed'). An interval given there meets the goal, but may not be all that does."
+            )
+        if (failures := self.columns.get("failures", np.zeros(1, int))).any():
+            sentences.append(
+                f"The solver failed on up to {count(int(failures.max()), 'sample')} a row"
+                f"{self._among(failures > 0)}. They are counted as missing the goal."
+            )
+        if partial_store:
+            sentences.append(
+                "The store is partial. Rows that the sweep has not finished have status 'incomplete'; their "
+                "figures come from the model, like the rest. Run the sweep again to finish it."
+            )
+        return sentences + (target_caveats(solver.system) if goal.is_long_run and not goal.eliminates else [])
+
+    def _among(self, rows: Flags) -> str:
+        number, total = len(np.unique(self.columns["line"][rows])), self.space.size
+        return f" in {number:,} of {total:,} cases" if total > 1 else ""
+
+    def _sampling_error(self, quorum: Quorum) -> str:
+        error = 100 * max(quorum.most - quorum.needed, quorum.needed - quorum.fewest) / quorum.samples
+        sentence = (
+            f"Sampling error, at {CONFIDENCE:.0%} confidence: the probability is known to {error:.2g} points."
         )
-    if failed:
-        sentences.append(
-            f"The solver could not decide part of the range of {control}{_among(failed, scenario, control)} "
-            "(status 'failed'). An interval given there meets the goal, but may not be all that does."
+        if quorum.most > quorum.samples:
+            return f"{sentence} That is too few samples to bound the limits on their safe side; use more."
+        widths = np.nan_to_num(abs(self.columns["outer"] - self.columns["inner"]), nan=math.inf)
+        widths = np.where(self._limited(), widths, -1).max(axis=1)
+        if widths.max() < 0:
+            return sentence
+        row = int(widths.argmax())
+        where = f"It matters most for {self._row(row)}, where the" if self.space.size > 1 else "The"
+        return f"{sentence} {where} {self._bounds(row)}."
+
+    def sampling_errors(self) -> Iterator[str]:
+        """A sentence for each row, for the formats that have room."""
+        if 1 < self.space.size <= _MOST_ROW_NOTES:
+            rows = np.flatnonzero(self._limited().any(axis=1))
+            for row in rows[np.unique(self.columns["line"][rows], return_index=True)[1]].tolist():
+                yield f"Sampling error for {self._row(row)}: the {self._bounds(row)}."
+
+    def _limited(self) -> Flags:
+        """For each row, whether its lower and its upper end are the outer limits of its case."""
+        line = self.columns["line"]
+        outermost = [np.diff(line, prepend=-1) > 0, np.diff(line, append=line[-1] + 1) > 0]
+        limited = [self.columns[f"{end}_limited_by"].astype(bool) for end in ("min", "max")]
+        return np.asarray((np.array(outermost) & limited).T)
+
+    def _row(self, row: int) -> str:
+        return point_name(self.space, int(self.columns["line"][row]))
+
+    def _bounds(self, row: int) -> str:
+        def text(ends: Floats, side: int) -> str:
+            outer, inner = ends
+            if math.isnan(inner):
+                return f"is {('at least', 'at most')[side]} {outer:.4g}, and may be out of reach"
+            return f"lies from {min(outer, inner):.4g} to {max(outer, inner):.4g}"
+
+        bounds = np.array([self.columns["outer"][row], self.columns["inner"][row]]).T
+        limited = [side for side, end in enumerate(("min", "max")) if self.columns[f"{end}_limited_by"][row]]
+        return " and the ".join(
+            f"{('least', 'greatest')[side]} {self.control} {text(bounds[side], side)}" for side in limited
         )
-    if partial_store:
-        sentences.append(
-            "The store is partial. Rows that the sweep has not finished have status 'incomplete'; their "
-            "figures come from the model, like the rest. Run the sweep again to finish it."
-        )
-    return sentences + ([] if target is None else target_caveats(solver.system))
 
 
 def target_caveats(system: System) -> list[str]:
-    peak = "It does not limit the peak of an outbreak; simulate shows that."
+    peak = "It does not limit the peak of an outbreak; --max peak=X does."
     if system.burns_out:
         return [
             f"A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. {peak}"
         ]
     return [f"The prevalence target speaks of equilibria only. {peak}"] if system.closed else []
-
-
-def _among(count: int, scenario: Scenario, control: str) -> str:
-    total = line_space(scenario, control).size
-    return f" in {count:,} of {total:,} cases" if total > 1 else ""

@@ -26,7 +26,8 @@ def unfinished_rows(
         return None
     if regime.size > _READ_AT_ONCE:
         regime = regime.chunk("auto")
-    missing = (regime.min(control) if control in regime.dims else regime).compute() == Regime.NOT_COMPUTED
+    across = [name for name in regime.dims if name == control or name not in scenario.parameters]
+    missing = regime.min(across).compute() == Regime.NOT_COMPUTED
     if not missing.any():
         return None
     wanted: dict[str, float | Floats] = {**scenario.values, **rows}
@@ -44,4 +45,4 @@ def _regime_if_partial(source: Source) -> Any:
     if is_finished(path):
         return None
     with warnings.catch_warnings(action="ignore", category=SweepWarning):  # the table says so itself
-        return open_store(path)["regime"]
+        return open_store(path).get("regime")

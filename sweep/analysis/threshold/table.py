@@ -1,19 +1,75 @@
-"""The table's rows for a batch of lines."""
+"""The table's rows, a batch of lines at a time."""
 
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.analysis.threshold.bisection import narrow, scan
-from sweep.analysis.threshold.goal import Lines, scan_nodes
-from sweep.analysis.threshold.intervals import Intervals, nearest_crossing, read_intervals
+from sweep.analysis.threshold.bisection import LinePoints, Scan, narrow, scan
+from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.analysis.threshold.intervals import Intervals, Stretches, nearest_crossing, read_intervals
+from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
-from sweep.kernels.solver import Solver
+from sweep.analysis.threshold.lines import Lines, scan_nodes
+from sweep.engine.executors.tasks import map_tasks
+from sweep.kernels.solutions import Solutions
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.variables import Regime
 
 Columns = dict[str, NDArray[Any]]
+
+RESULT_COLUMNS = (
+    "r0_threshold",
+    "required_min",
+    "required_max",
+    "min_limited_by",
+    "max_limited_by",
+    "status",
+)
+_ROUNDING = 1e-6  # of an eigenvalue's size: rounding gives a repeated real one an imaginary part
+
+
+@dataclass(frozen=True)
+class Batch:
+    """The results for consecutive lines, up to the line `stop`."""
+
+    stop: int
+    columns: Columns  # a row for each interval, and one for each line that has none
+    crossings: LinePoints
+    below_one: Stretches
+
+    @staticmethod
+    def joined(parts: Sequence["Batch"]) -> "Batch":
+        return Batch(
+            parts[-1].stop,
+            joined_columns(part.columns for part in parts),
+            LinePoints.joined(*(part.crossings for part in parts)),
+            Stretches.joined(*(part.below_one for part in parts)),
+        )
+
+    def split(self, line: int) -> tuple["Batch", "Batch"]:
+        """The lines before this one, and the rest."""
+
+        def part(stop: int, before: bool) -> Batch:
+            rows = (self.columns["line"] < line) == before
+            return Batch(
+                stop,
+                {name: column[rows] for name, column in self.columns.items()},
+                self.crossings[(self.crossings.line < line) == before],
+                self.below_one[(self.below_one.line < line) == before],
+            )
+
+        return part(line, True), part(self.stop, False)
+
+
+def joined_columns(parts: Iterable[Columns]) -> Columns:
+    listed = list(parts)
+    return {name: np.concatenate([part[name] for part in listed]) for name in listed[0]}
 
 
 def line_space(scenario: Scenario, control: str) -> ParameterSpace:
@@ -21,20 +77,59 @@ def line_space(scenario: Scenario, control: str) -> ParameterSpace:
     return ParameterSpace.of(scenario).without(control)
 
 
-def rows_of(
-    numbers: range, *, scenario: Scenario, control: str, max_prevalence: float | None, method: Any
-) -> Columns:
-    """One row for each interval, and one for each line that has none."""
-    others = line_space(scenario, control).columns_at(np.arange(numbers.start, numbers.stop))
-    nodes = scan_nodes(scenario.grid[control])
-    solver = Solver(scenario, method=method)
-    lines = Lines(scenario, solver, control, nodes, len(numbers), others, max_prevalence)
-    columns = _columns(lines, _find_intervals(lines))
-    return columns | {"line": columns["line"] + numbers.start}
+def batches_of(judge: Judge, space: ParameterSpace, control: str, **where: Any) -> Iterator[Batch]:
+    """Every line of the space, in order. Each task is given only the values of its own lines."""
+    nodes, count = scan_nodes(judge.solver.scenario.grid[control]), space.size
+    size = math.ceil(count / math.ceil(count * len(nodes) / judge.most_points))
+    numbers = (range(count)[first : first + size] for first in range(0, count, size))
+    tasks = ((each, space.columns_at(np.arange(each.start, each.stop))) for each in numbers)
+    return map_tasks(partial(_batch, judge, control, nodes), tasks, **where)
 
 
-def _find_intervals(lines: Lines) -> Intervals:
-    scanned = scan(lines)
+def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping[str, Floats]]) -> Batch:
+    numbers, others = task
+    lines = Lines(judge, control, nodes, len(numbers), others)
+    found = lines.solve_nodes()
+    intervals = _find_intervals(lines, scan(lines, found))
+    columns = _columns(lines, intervals)
+    columns["oscillates"] = _oscillating(lines, found)[columns["line"]]
+    for line in (columns["line"], intervals.crossings.line, intervals.below_one.line):
+        line += numbers.start
+    return Batch(numbers.stop, columns, intervals.crossings, intervals.below_one)
+
+
+def _oscillating(lines: Lines, found: Solutions) -> Flags:
+    """The lines on which an equilibrium loses stability without meeting another, or spirals outwards."""
+    flags = np.zeros(lines.count, bool)
+    if lines.judge.goal.cycles or not lines.judge.goal.is_long_run or lines.solver.system.burns_out:
+        return flags
+    regime, r0, n_stable, n_equilibria = (
+        array.reshape(lines.count, -1)
+        for array in (found.regime, found.r0, found.n_stable, found.n_equilibria)
+    )
+    changed = (n_stable[:, 1:] != n_stable[:, :-1]) | (n_equilibria[:, 1:] != n_equilibria[:, :-1])
+    line, node = np.nonzero(changed)
+    before, after = (line, node), (line, node + 1)
+    sure = (regime[before] < Regime.MARGINAL) & (regime[after] < Regime.MARGINAL)
+    alone = (n_equilibria[before] == n_equilibria[after]) & ((r0[before] < 1) == (r0[after] < 1))
+    line = np.concatenate([line, line, np.arange(lines.count)])
+    node = np.concatenate([node, node + 1, np.zeros(lines.count, np.intp)])
+    values = lines.values(line, lines.nodes[node])
+    modes = lines.solver.solve(values, exact_fallback=False).eigenvalues
+    growing = modes.real > _ROUNDING * abs(modes)
+    flags[line[(growing & (abs(modes.imag) > _ROUNDING * abs(modes))).any(axis=(0, 1))]] = True
+    # At a kink two real eigenvalues may jump across together. One alone crosses where equilibria meet.
+    unstable = growing.sum(axis=(0, 1))[: 2 * len(sure)].reshape(2, -1)
+    flags[before[0][sure & alone & (abs(unstable[0] - unstable[1]) == 2)]] = True
+    return flags
+
+
+def statuses(undecided: Flags, low: Floats, whole: Flags) -> NDArray[np.str_]:
+    conditions = {"failed": undecided, "unreachable": np.isnan(low), "not_needed": whole}
+    return np.select(list(conditions.values()), list(conditions), "ok")
+
+
+def _find_intervals(lines: Lines, scanned: Scan) -> Intervals:
     changes, noisy = narrow(lines, scanned.brackets, exact_fallback=False)
     intervals = read_intervals(lines, scanned, changes)
     again = intervals.undecided | intervals.imprecise | noisy
@@ -63,7 +158,6 @@ def _columns(lines: Lines, intervals: Intervals) -> Columns:
 
     low, high = padded(lower.inside, np.nan), padded(upper.inside, np.nan)
     whole = padded(np.isnan(lower.outside) & np.isnan(upper.outside), False)
-    conditions = {"failed": undecided[line], "unreachable": np.isnan(low), "not_needed": whole}
     return {
         "line": line,
         "r0_misleads": intervals.r0_misleads[line],
@@ -72,5 +166,5 @@ def _columns(lines: Lines, intervals: Intervals) -> Columns:
         "required_max": high,
         "min_limited_by": padded(limits[0, trusted], None),
         "max_limited_by": padded(limits[1, trusted], None),
-        "status": np.select(list(conditions.values()), list(conditions), "ok"),
+        "status": statuses(undecided[line], low, whole),
     }

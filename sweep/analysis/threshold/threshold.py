@@ -1,41 +1,43 @@
-"""The range of a control that meets a goal, for each combination of the other axes."""
+"""The range of a control that meets a goal, for each case and each combination of the other axes."""
 
-import math
 import warnings
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from sweep.analysis.settings_table import label_columns, settings_at
 from sweep.analysis.threshold.columns import Flags, Indices
-from sweep.analysis.threshold.goal import scan_nodes
-from sweep.analysis.threshold.notes import explanations, threshold_warnings
+from sweep.analysis.threshold.goal import Goal, LimitsGiven
+from sweep.analysis.threshold.judge import Judge
+from sweep.analysis.threshold.notes import TableNotes
 from sweep.analysis.threshold.partial_store import unfinished_rows
-from sweep.analysis.threshold.table import Columns, line_space, rows_of
-from sweep.engine.executors.tasks import map_tasks
+from sweep.analysis.threshold.probability import Quorum, checked_probability, pooled
+from sweep.analysis.threshold.table import RESULT_COLUMNS, batches_of, joined_columns, line_space
+from sweep.engine.cases import TableSource, with_cases
 from sweep.errors import InputError, SweepWarning
-from sweep.kernels.solver import Solver
-from sweep.messages import excerpt, located, nearest
-from sweep.scenario.expressions.numbers import to_number
+from sweep.messages import excerpt, nearest
 from sweep.scenario.load import Source, load
-from sweep.scenario.names import folded, spellings
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
+from sweep.scenario.space import ParameterSpace
 
 if TYPE_CHECKING:
     from distributed import Client
 
-_MOST_LINES = 20_000_000
-_POINTS_IN_A_TASK = 2**20
+_MOST_ROWS = 20_000_000
 
 
 @dataclass(frozen=True)
 class ThresholdResult:
     table: pd.DataFrame
-    line: Indices  # for each row, the number of its combination of the other axes
+    line: Indices  # for each row, its point of `space`
     r0_misleads: Flags  # for each row, whether some value of the control has r0 < 1 and misses the goal
+    scenario: Scenario  # with its cases and samples
+    space: ParameterSpace
+    goal: Goal
 
 
 def threshold(
@@ -43,17 +45,37 @@ def threshold(
     control: str,
     *,
     max_prevalence: float | None = None,
+    max: LimitsGiven | None = None,
+    until: float | None = None,
+    cases: "TableSource | None" = None,
+    probability: float | None = None,
+    draws: "TableSource | None" = None,
+    samples: int | None = None,
+    seed: int | None = None,
     workers: int | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
-    """The intervals of the axis `control` that meet the goal, for each combination of the other axes.
+    """The intervals of the axis `control` that meet the goal, for each of the `cases` and the other axes' values.
 
     The goal is elimination: the disease-free equilibrium is stable and no endemic one exists. With
-    `max_prevalence` it is that some equilibrium is stable and none has more infection than that.
+    `max_prevalence` it is that some equilibrium is stable and none has more infection than that; `max` limits
+    outputs and compartments by name in the same way, or the peak or size of an outbreak up to the time `until`.
+    With `probability`, that share of the `draws`, or of the `samples` from [uncertainty], must meet the goal.
     A large table is shared among `workers` threads, or the workers of a Dask `client`.
     """
     return compute_threshold(
-        scenario, control, max_prevalence=max_prevalence, workers=workers, client=client
+        scenario,
+        control,
+        max_prevalence=max_prevalence,
+        max=max,
+        until=until,
+        cases=cases,
+        probability=probability,
+        draws=draws,
+        samples=samples,
+        seed=seed,
+        workers=workers,
+        client=client,
     ).table
 
 
@@ -62,55 +84,78 @@ def compute_threshold(
     control: str | None,
     *,
     changed: Scenario | None = None,
+    spare: Collection[str] = (),
     max_prevalence: float | str | None = None,
+    max: LimitsGiven | None = None,
+    until: float | str | None = None,
+    cycles: bool = False,
+    cases: "TableSource | None" = None,
+    probability: float | str | None = None,
+    draws: "TableSource | None" = None,
+    samples: int | str | None = None,
+    seed: int | str | None = None,
     workers: int | None = None,
     client: "Client | None" = None,
 ) -> ThresholdResult:
-    """`changed` is the source's scenario with other values or axes, to be used in its place."""
+    """`changed` is the source's scenario with other values or axes, to be used in its place. `spare` names them."""
     scenario = changed or without_selected_points(load(source), source)
-    control = _checked_control(scenario, control)
-    target = _checked_target(max_prevalence)
-    if target is not None and not scenario.infected:
+    control = checked_control(scenario, control)
+    goal = Goal.of(scenario, max_prevalence=max_prevalence, max=max, until=until, cycles=cycles)
+    share = None if probability is None else checked_probability(probability)
+    scenario = with_cases(
+        scenario,
+        cases=cases,
+        draws=draws,
+        samples=samples,
+        seed=seed,
+        sampled=bool(share),
+        spare=[control, *spare],
+    )
+    lines = line_space(scenario, control)
+    space = ParameterSpace(lines.dimensions[:-1]) if share else lines
+    if space.size > _MOST_ROWS:
         raise InputError(
-            "--max-prevalence limits the compartments in 'infected', and the scenario lists none."
+            f"{scenario.origin or scenario.name}: the other axes make {space.size:,} rows, past the limit of "
+            f"{_MOST_ROWS:,}. Fix or shorten one with --set."
         )
-    _check_size(scenario, control)
-    solver = Solver(scenario)
-    columns = _compute(scenario, solver, control, target, workers, client)
+    judge, searched = Judge(scenario, goal), scenario.grid[control].values
+    batches = batches_of(judge, lines, control, workers=workers, client=client)
+    quorum = Quorum.of(share, lines.shape[-1]) if share else None
+    columns = joined_columns(
+        pooled(batches, quorum, (min(searched), np.max(searched)))
+        if quorum
+        else (each.columns for each in batches)
+    )
 
-    line, r0_misleads = columns.pop("line"), columns.pop("r0_misleads")
-    values = line_space(scenario, control).columns_at(line)
-    failed = columns["status"] == "failed"
-    unfinished = unfinished_rows(source, scenario, control, values)
+    line, failed = columns["line"], columns["status"] == "failed"
+    settings = settings_at(space, line, taken=RESULT_COLUMNS)
+    notes = TableNotes(scenario, judge, control, space, columns)
+    unfinished = unfinished_rows(source, scenario, control, settings)
+    warned = notes.warnings(partial_store=unfinished is not None)
     if unfinished is not None:
         columns["status"] = np.where(unfinished & ~failed, "incomplete", columns["status"])
-    table = pd.DataFrame(
-        {name: pd.Series(column, dtype=column.dtype) for name, column in (values | columns).items()}
-    )
-
-    def lines_among(rows: Flags) -> int:
-        return len(np.unique(line[rows]))
-
-    warned = threshold_warnings(
-        solver, control, target, lines_among(failed), partial_store=unfinished is not None
-    )
+    shown = settings | {name: columns[name] for name in RESULT_COLUMNS}
+    table = pd.DataFrame({name: pd.Series(column, dtype=column.dtype) for name, column in shown.items()})
     for message in warned:
         warnings.warn(message, SweepWarning, stacklevel=3)
-    notes = explanations(scenario, solver, control, target, lines_among(r0_misleads))
-    table.attrs = {"control": control, "max_prevalence": target, "notes": (*notes, *warned)}
-    return ThresholdResult(table, line, r0_misleads)
+    table.attrs = {
+        "control": control,
+        "max_prevalence": goal.max_prevalence,
+        "max": goal.limits,
+        "probability": share,
+        "labels": label_columns(space, settings),
+        "notes": (*notes.explanations(share, quorum), *warned),
+        "row_notes": tuple(notes.sampling_errors()) if quorum else (),
+    }
+    return ThresholdResult(table, line, columns["r0_misleads"], scenario, space, goal)
 
 
-def _checked_control(scenario: Scenario, control: str | None) -> str:
+def checked_control(scenario: Scenario, control: str | None) -> str:
     ranged = [name for name, axis in scenario.grid.items() if len(axis.values) > 1]
-    name = (
-        spellings(scenario.parameters).get(folded(scenario.spelled(str(control))))
-        if control is not None
-        else None
-    )
-    if name in ranged:
+    name = None if control is None else scenario.declared(control)
+    if name is not None and name in ranged:
         return name
-    if name is not None:
+    if name in scenario.parameters:
         cause = f"the control '{name}' has no range. Give it one, as in --set {name}=START:STOP:NUM."
     elif control is None:
         cause = "no control is named. Add --control NAME."
@@ -123,39 +168,3 @@ def _checked_control(scenario: Scenario, control: str | None) -> str:
         f"{scenario.origin or scenario.name}: {cause} Parameters with a range: {', '.join(ranged) or 'none'}."
         + (f" Others, which need a range from --set or [grid]: {', '.join(fixed)}." if fixed else "")
     )
-
-
-def _checked_target(max_prevalence: float | str | None) -> float | None:
-    if max_prevalence is None:
-        return None
-    with located("--max-prevalence"):
-        target = to_number(max_prevalence)
-        if target < 0:
-            raise InputError(f"{target:g} is negative. Give the most infection allowed, from 0 up.")
-    return target
-
-
-def _check_size(scenario: Scenario, control: str) -> None:
-    count = line_space(scenario, control).size
-    if count > _MOST_LINES:
-        raise InputError(
-            f"{scenario.origin or scenario.name}: the other axes make {count:,} rows, past the limit of "
-            f"{_MOST_LINES:,}. Fix or shorten one with --set."
-        )
-
-
-def _compute(
-    scenario: Scenario,
-    solver: Solver,
-    control: str,
-    target: float | None,
-    workers: int | None,
-    client: "Client | None",
-) -> Columns:
-    count = line_space(scenario, control).size
-    points = count * len(scan_nodes(scenario.grid[control]))
-    size = math.ceil(count / math.ceil(points / solver.affordable(_POINTS_IN_A_TASK)))
-    batches = [range(count)[first : first + size] for first in range(0, count, size)]
-    task = partial(rows_of, scenario=scenario, control=control, max_prevalence=target, method=solver.method)
-    parts = list(map_tasks(task, batches, workers=workers, client=client))
-    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}

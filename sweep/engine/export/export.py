@@ -58,6 +58,9 @@ def _kept(dataset: xr.Dataset, keep: str | Sequence[str]) -> list[str]:
     order = {variable.name: index for index, variable in enumerate(VARIABLES)}
     stored = sorted(map(str, dataset.data_vars), key=lambda name: (order.get(name, len(order)), name))
     sets = {"all": stored, "summary": [name for name in stored if "branch" not in dataset[name].dims]}
+    for name in stored:  # an indexed name stands for its members
+        if "[" in name:
+            sets.setdefault(name.partition("[")[0], []).append(name)
     names = []
     for name in names_from(keep) or [""]:
         if name not in stored and name not in sets:
@@ -70,6 +73,11 @@ def _narrowed(dataset: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
     if not at:
         return dataset
     scenario = load(dataset)
+    for table in scenario.tables:
+        if listed := [name for name in at if name == table.name or scenario.declared(name) in table.columns]:
+            raise InputError(
+                f"--set {listed[0]}: the {table.name}s are exported whole. Filter the export instead."
+            )
     changed = scenario.replace(**at)
     for name in map(scenario.parameter_named, at):
         wanted = np.array(changed.grid[name].values if name in changed.grid else [changed.values[name]])

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from sweep.engine.export.boxes import Box, boxes, grid_axes, name_taken, real_parts
+from sweep.engine.export.spreadsheet import as_text
 from sweep.messages import needing_extra
 
 
@@ -19,7 +20,7 @@ def write_csv(dataset: xr.Dataset, path: Path) -> None:
             frame = _frame(dataset, box)
             # R would read True and False as text.
             frame = frame.astype(dict.fromkeys(frame.select_dtypes(bool), "uint8"))
-            frame.to_csv(file, index=False, header=index == 0, lineterminator="\n")
+            as_text(frame).to_csv(file, index=False, header=index == 0, lineterminator="\n")
 
 
 def write_parquet(dataset: xr.Dataset, path: Path) -> None:

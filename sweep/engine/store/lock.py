@@ -14,6 +14,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from sweep.engine.coordinates import WINDOWS_DEVICE
 from sweep.engine.plan import Plan
 from sweep.engine.store.metadata import read_plan
 from sweep.errors import InputError, SweepWarning
@@ -23,7 +24,6 @@ from sweep.scenario.names import folded
 from sweep.variables import STORED_NAMES
 
 LOCK = f"{RECORDS}/lock"
-_WINDOWS_DEVICE = re.compile("con|prn|aux|nul|(com|lpt)[1-9]", re.IGNORECASE)
 # Whoever names the output so expects a single file of that format.
 OTHER_FORMATS = {
     *(".csv", ".tsv", ".txt", ".xlsx", ".md", ".tex", ".json", ".toml"),
@@ -55,13 +55,19 @@ def existing_plan(store: Path) -> Plan | None:
     )
 
 
-def check_folder_names(store: Path, axes: Sequence[str]) -> None:
+def check_folder_names(store: Path, axes: Sequence[str], variables: Sequence[str] = ()) -> None:
     """Each axis and variable is a folder, so R0 beside r0 needs a file system that tells them apart."""
     taken = {name: name for name in STORED_NAMES}
-    for name in axes:
-        if _WINDOWS_DEVICE.fullmatch(name):
-            cause = f"The axis '{name}' is a folder of the store, and Windows keeps that name for a device"
-            remedy = f"rename the parameter, for example to '{name}_value'"
+    for name in (*axes, *variables):
+        role, owner = ("axis", "parameter") if name in axes else ("variable", "output or compartment")
+        remedy = f"rename the {owner}, for example to '{name}_value'"
+        if re.search(r"[/\\]", name):
+            raise InputError(
+                f"{store}: the {role} '{name}' is a folder of the store, so it cannot hold a slash. Change the "
+                "member's label, or keep other variables with --keep."
+            )
+        if WINDOWS_DEVICE.fullmatch(name):
+            cause = f"The {role} '{name}' is a folder of the store, and Windows keeps that name for a device"
             if sys.platform == "win32":
                 raise InputError(f"{store}: {cause}. To write a store, {remedy}.")
             warnings.warn(
@@ -69,8 +75,7 @@ def check_folder_names(store: Path, axes: Sequence[str]) -> None:
             )
         if (other := taken.setdefault(folded(name).casefold(), name)) == name:
             continue
-        clash = f"The axis '{name}' differs from '{other}' in case alone, and each is a folder of the store"
-        remedy = f"rename the parameter, for example to '{name}_value'"
+        clash = f"The {role} '{name}' differs from '{other}' in case alone, and each is a folder of the store"
         if not _tells_case_apart(store):
             raise InputError(
                 f"{store}: {clash}, which this disk cannot tell apart. To write a store, {remedy}."
@@ -141,7 +146,8 @@ def clear(store: Path, plan: Plan) -> None:
     (store / ROOT).unlink(missing_ok=True)
     for record in (store / RECORDS).glob("c*.json"):
         record.unlink()
-    ours = {*STORED_NAMES, *plan.layout.axes, *(variable.name for variable in plan.layout.variables)}
+    layout = plan.layout
+    ours = {*STORED_NAMES, *layout.axes, *layout.labels, *(variable.name for variable in layout.variables)}
     for entry in store.iterdir():
         if entry.name in ours:
             if entry.is_dir() and not entry.is_symlink():

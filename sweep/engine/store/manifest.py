@@ -1,6 +1,7 @@
 """The record that each finished shard leaves, and what the records say about a store."""
 
 import json
+from collections import Counter
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Self
@@ -8,29 +9,35 @@ from typing import Self
 import numpy as np
 
 from sweep.engine.chunking import Layout, Shape
+from sweep.engine.computation import Results
 from sweep.engine.store.metadata import lost_coordinates
 from sweep.engine.store.shards import Fingerprint, chunk_key, file_of
-from sweep.kernels.solutions import Solutions
 from sweep.scenario.formats.store_header import RECORDS
 from sweep.variables import Regime
 
 
 @dataclass(frozen=True)
 class RegimeCounts:
+    """Finished points. Those at which only r0 or an outbreak was asked for count as NOT_COMPUTED."""
+
     regimes: tuple[int, ...] = (0,) * len(Regime)
     overflowing: int = 0
+    doubts: dict[str, int] = field(default_factory=dict)  # by the keys of `DOUBTS`
 
     @classmethod
-    def of(cls, solutions: Solutions) -> Self:
-        counts = [0] * len(Regime)
-        # Ten times as fast as bincount, since a chunk seldom spans many regimes.
-        for code in range(solutions.regime.min(), solutions.regime.max() + 1):
-            counts[code] = int(np.count_nonzero(solutions.regime == code))
-        return cls(tuple(counts), int(solutions.n_overflowing) if len(solutions.equilibrium) else 0)
+    def of(cls, results: Results) -> Self:
+        counts, regime, doubts = [0] * len(Regime), results.regime, dict(+results.doubts)
+        if regime is None:
+            counts[Regime.NOT_COMPUTED] = results.points
+        else:  # ten times as fast as bincount, since a chunk seldom spans many regimes
+            for code in range(regime.min(), regime.max() + 1):
+                counts[code] = int(np.count_nonzero(regime == code))
+        return cls(tuple(counts), int(doubts.pop("overflowing", 0)), doubts)
 
     def __add__(self, other: "RegimeCounts") -> "RegimeCounts":
         regimes = tuple(mine + theirs for mine, theirs in zip(self.regimes, other.regimes, strict=True))
-        return RegimeCounts(regimes, self.overflowing + other.overflowing)
+        doubts = dict(Counter(self.doubts) + Counter(other.doubts))
+        return RegimeCounts(regimes, self.overflowing + other.overflowing, doubts)
 
     @property
     def points(self) -> int:
@@ -44,7 +51,10 @@ class ShardRecord:
     damaged: tuple[str, ...] = ()  # variables that verification has found at fault
 
     def encode(self) -> bytes:
-        return json.dumps(asdict(self)).encode()
+        fields = asdict(self)
+        if not self.tally.doubts:  # as format 1 has it
+            del fields["tally"]["doubts"]
+        return json.dumps(fields).encode()
 
 
 def record_of(shard: Shape) -> str:

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep.engine.chunking import Layout
-from sweep.engine.coordinates import coordinates, state_labels
+from sweep.engine.coordinates import coordinates
 from sweep.engine.plan import Plan
 from sweep.engine.store import shards, zarr_json
 from sweep.errors import InputError
@@ -19,14 +19,16 @@ def metadata_files(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
         variable.name: zarr_json.variable_array(variable, plan.layout) for variable in plan.layout.variables
     }
     files = {PLAN: zarr_json.encode(zarr_json.group(vars(plan) | {"layout": plan.layout.to_json()}))}
-    for name, (values, attributes) in coordinates(scenario, plan.layout).items():
-        arrays[name], files[_coordinate_file(name)] = zarr_json.coordinate(name, values, attributes)
-    if labels := state_labels(scenario, plan.layout):
-        for name, values in labels.items():
-            arrays[name], files[_coordinate_file(name)] = zarr_json.coordinate("state", values, {})
-        for variable in plan.layout.variables:
-            if "state" in variable.leading:  # this attribute makes xarray read them as coordinates
-                arrays[variable.name]["attributes"]["coordinates"] = " ".join(labels)
+    found = coordinates(scenario, plan.layout)
+    for name, coordinate in found.items():
+        arrays[name], files[_coordinate_file(name)] = zarr_json.coordinate(*coordinate)
+    for variable in plan.layout.variables:
+        dimensions = variable.leading + plan.layout.axes
+        labels = [
+            name for name, each in found.items() if name != each.dimension and each.dimension in dimensions
+        ]
+        if labels:  # this attribute makes xarray read them as coordinates
+            arrays[variable.name]["attributes"]["coordinates"] = " ".join(labels)
     files |= {f"{name}/{ROOT}": zarr_json.encode(array) for name, array in arrays.items()}
     consolidated = {"kind": "inline", "must_understand": False, "metadata": arrays}
     files[ROOT] = zarr_json.encode(zarr_json.group(plan.attributes) | {"consolidated_metadata": consolidated})
@@ -49,7 +51,7 @@ def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
     """Files that are "missing", which Zarr reads as NaN without a word, or "empty"."""
     dimensions = dict.fromkeys(name for each in layout.variables for name in layout.axes + each.leading)
     lost = {}
-    for file in map(_coordinate_file, dimensions):
+    for file in map(_coordinate_file, (*dimensions, *layout.labels)):
         try:
             if not (store / file).stat().st_size:
                 lost[file] = "empty"

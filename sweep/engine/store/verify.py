@@ -14,11 +14,13 @@ from sweep.engine.store.metadata import damaged_metadata, metadata_files
 from sweep.engine.store.shards import file_of, is_intact
 from sweep.errors import SweepWarning
 from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.samples.stored import with_store_tables
 
 
 def verify_checksums(store: Path, plan: Plan, found: StoreScan) -> None:
     """Adds to the scan's faults, and takes damaged shards out of its finished ones."""
-    for name in damaged_metadata(store, metadata_files(plan, from_text(plan.scenario, name=plan.name))):
+    scenario = with_store_tables(from_text(plan.scenario, name=plan.name), plan.tables, store)
+    for name in damaged_metadata(store, metadata_files(plan, scenario)):
         found.faults.setdefault(name, "damaged" if (store / name).exists() else "missing")
     records = list(found.finished.items())
     checks = map_tasks(partial(_damaged_variables, store, plan.layout), records)

@@ -10,9 +10,11 @@ from sweep.messages import excerpt, located
 from sweep.scenario import limits
 from sweep.scenario.formats.decoding import read_bytes
 from sweep.scenario.formats.toml_read import from_text
+from sweep.scenario.samples.stored import with_store_tables
 from sweep.scenario.scenario import Scenario
 
-FORMAT_VERSION = 1
+# A store has the lowest version that can describe it.
+FORMAT_VERSIONS = (1, 2)
 ROOT = "zarr.json"
 # A Zarr group, so that other readers pass over it, under a name that no parameter can have.
 RECORDS = "run-records"
@@ -38,11 +40,11 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 
 def refuse_other_format(attributes: Mapping[Any, Any], origin: object) -> None:
-    version = attributes.get("format_version", FORMAT_VERSION)
-    if "scenario" in attributes and version != FORMAT_VERSION:
+    version = attributes.get("format_version", 1)
+    if "scenario" in attributes and version not in FORMAT_VERSIONS:
         raise InputError(
             f"{origin} has format version {excerpt(version)[1:-1]}, and this episweep reads only format "
-            f"version {FORMAT_VERSION}. Upgrade episweep to use it."
+            f"versions {FORMAT_VERSIONS[0]} to {FORMAT_VERSIONS[-1]}. Upgrade episweep to use it."
         )
 
 
@@ -53,7 +55,8 @@ def read_store(path: Path) -> Scenario:
         raise InputError(
             f"{path}: this folder is not a store. Name a scenario file, or a store made by 'sweep run'."
         )
-    return from_attributes(attributes, name=path.resolve().stem, origin=str(path))
+    scenario = from_attributes(attributes, name=path.resolve().stem, origin=str(path))
+    return with_store_tables(scenario, attributes | attributes.get("tables", {}), path)
 
 
 def from_attributes(attributes: Mapping[Any, Any], *, name: str, origin: str) -> Scenario:

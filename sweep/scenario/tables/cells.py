@@ -19,6 +19,18 @@ _SPELLINGS = {
     mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other}'’\s][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
     for mark, other in (".,", ",.")
 }
+_MONTH = "(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MISREAD = re.compile(
+    rf"\s*[-+=@].*|true|false|[$€£(]?\.?[0-9][-+0-9.,:/%)e\s]*(?:[ap]m)?"
+    rf"|[0-9]+[-/ ]?{_MONTH}[-/ 0-9]*|{_MONTH}[-/ ]?[0-9]+",
+    re.IGNORECASE | re.DOTALL,
+)
+_PLAIN_NUMBER = re.compile(r"-?(?:0|[1-9][0-9]{0,10})(?:\.[0-9]*[1-9])?")
+
+
+def is_misread(text: str) -> bool:
+    """Whether a spreadsheet would run this text of a CSV file, or show it as something else."""
+    return bool(_MISREAD.fullmatch(text)) and not _PLAIN_NUMBER.fullmatch(text)
 
 
 class Cell(NamedTuple):

@@ -10,7 +10,7 @@ from sweep.scenario import limits
 from sweep.scenario.expressions.signs import INVISIBLE
 from sweep.scenario.formats.decoding import read_bytes
 from sweep.scenario.names import label_key
-from sweep.scenario.tables.cells import Cell, cell_number, decimal_mark
+from sweep.scenario.tables.cells import Cell, cell_number, decimal_mark, is_misread
 from sweep.scenario.tables.delimited import delimited_rows
 from sweep.scenario.tables.workbook import workbook_rows
 
@@ -46,8 +46,13 @@ class DataTable:
         return found[0]
 
 
-def read_table(path: Path, sheet: str | int | None = None) -> DataTable:
-    """The kind of file is told from its content. Messages name the cell, and the caller adds the file."""
+def read_table(
+    path: Path, sheet: str | int | None = None, *, sheet_form: str = 'sheet = "SHEET"'
+) -> DataTable:
+    """The kind of file is told from its content. Messages name the cell, and the caller adds the file.
+
+    `sheet_form` shows how the user names a sheet.
+    """
     if not path.is_file():
         cause = "this is not a regular file" if path.exists() else f"there is no file {path}"
         raise InputError(f"{cause}. Name a CSV, TSV or Excel file.")
@@ -57,7 +62,7 @@ def read_table(path: Path, sheet: str | int | None = None) -> DataTable:
             "this workbook is in the old .xls format, or has a password. Save it as .xlsx or CSV."
         )
     if data.startswith(b"PK\x03\x04"):
-        found, separator = workbook_rows(data, sheet), ""
+        found, separator = workbook_rows(data, sheet, sheet_form), ""
     elif sheet is not None:
         raise InputError("it is not an Excel workbook, so it has no sheets. Remove 'sheet'.")
     else:
@@ -86,7 +91,9 @@ def _filled(rows: Iterable[list[Cell]]) -> list[list[Cell]]:
 
 def _tidy(text: str) -> str:
     text = " ".join(text.translate(_VISIBLE).split())
-    # A spreadsheet is told in this way to keep leading zeros.
+    # A spreadsheet is told in these ways to keep leading zeros.
+    if text.startswith("'") and is_misread(text[1:]):
+        return text[1:]
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text
 
 

@@ -13,7 +13,7 @@ from sweep.scenario import limits
 from sweep.scenario.tables.cells import Cell
 
 
-def workbook_rows(data: bytes, sheet: str | int | None) -> Iterator[list[Cell]]:
+def workbook_rows(data: bytes, sheet: str | int | None, sheet_form: str) -> Iterator[list[Cell]]:
     """`sheet` is a name, or a position from 1. A formula gives the value that was saved with it."""
     import openpyxl
 
@@ -27,7 +27,7 @@ def workbook_rows(data: bytes, sheet: str | int | None) -> Iterator[list[Cell]]:
         sheets = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
         for each in sheets:
             each.reset_dimensions()  # some programs state them wrongly
-        rows = _chosen(sheets, sheet).iter_rows(values_only=True)
+        rows = _chosen(sheets, sheet, sheet_form).iter_rows(values_only=True)
         for number, row in enumerate(rows, 1):
             yield [_cell(value, number, column) for column, value in enumerate(row, 1)]
 
@@ -46,14 +46,14 @@ def _opening() -> Iterator[None]:
         ) from None
 
 
-def _chosen(sheets: list[Any], wanted: str | int | None) -> Any:
+def _chosen(sheets: list[Any], wanted: str | int | None, form: str) -> Any:
     names = [sheet.title for sheet in sheets]
     if wanted is None:
         filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_cells(sheet)]
         if len(filled) > 1:
             listed = ", ".join(sheet.title for sheet in filled[:8]) + ", ..." * (len(filled) > 8)
             raise InputError(
-                f'it has {len(filled)} sheets: {listed}. Name one, as in sheet = "{filled[0].title}".'
+                f"it has {len(filled)} sheets: {listed}. Name one, as in {form.replace('SHEET', filled[0].title)}."
             )
         return (filled or sheets)[0]
     for sheet in sheets:

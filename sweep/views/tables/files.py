@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from sweep.engine.export.spreadsheet import as_text
 from sweep.errors import InputError
 from sweep.files import check_writable, written_whole
 from sweep.scenario.scenario import Scenario
@@ -17,14 +18,18 @@ _EXCEL_ROWS = 1_048_575
 
 
 def _write_csv(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
-    frame.to_csv(path, index=False, lineterminator="\n")
+    as_text(frame).to_csv(path, index=False, lineterminator="\n")
 
 
 def _write_json(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
+    path.write_text(json_records(frame), encoding="utf-8")
+
+
+def json_records(frame: pd.DataFrame) -> str:
     # DataFrame.to_json keeps 15 decimal places at most, which is no precision at all for a small rate.
     finite = frame.replace([np.inf, -np.inf], np.nan)
     records = finite.astype(object).where(finite.notna(), None).to_dict("records")
-    path.write_text("[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n", encoding="utf-8")
+    return "[\n" + ",\n".join(map(json.dumps, records)) + "\n]\n"
 
 
 def _write_excel(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:

@@ -1,6 +1,7 @@
 """A table in words, for the formats meant for reading: headings with units, rounded cells and notes.
 
 A frame's `attrs` may name the `control` that its limits are values of, and hold `notes` to print beside it.
+`labels` names the columns that are the user's own text, and `row_notes` are too many for a terminal.
 """
 
 import math
@@ -27,14 +28,14 @@ def one_line(text: str) -> str:
 
 
 def headings(frame: pd.DataFrame, scenario: Scenario, *, labelled: bool = True) -> list[str]:
-    return [_heading(str(name), frame.attrs.get("control"), scenario, labelled) for name in frame.columns]
+    own, control = frame.attrs.get("labels", ()), frame.attrs.get("control")
+    return [name if name in own else _heading(name, control, scenario, labelled) for name in map(str, frame)]
 
 
 def _heading(name: str, control: str | None, scenario: Scenario, labelled: bool) -> str:
-    if name in scenario.grid:  # a fixed parameter may share its name with a column, such as r0
-        return scenario.label(name) if labelled else _with_unit(name, scenario.parameters[name].unit)
-    if name in scenario.equations:
-        return name
+    # A fixed parameter may share its name with a column, such as r0.
+    if name in scenario.varied or name in scenario.outputs or name in scenario.equations:
+        return scenario.label(name) if labelled else _with_unit(name, scenario.caption(name).unit)
     if name == "time":
         return _with_unit(name, scenario.time_unit)
     if name == "frequency" and scenario.time_unit:
@@ -62,18 +63,20 @@ def notes(frame: pd.DataFrame, scenario: Scenario) -> list[str]:
         *fixed_values(frame, scenario),
         *([f"Model: {scenario.description}"] if scenario.description else []),
         *([f"Source: {scenario.source}"] if scenario.source else []),
+        *frame.attrs.get("row_notes", ()),
     ]
 
 
 def fixed_values(frame: pd.DataFrame, scenario: Scenario, *, units: bool = True) -> list[str]:
     """A sentence on the parameters that do not vary in the table, if there are any."""
     varied = {*frame.columns, frame.attrs.get("control")} & scenario.grid.keys()
+    varied |= {name for table in scenario.tables for name in table.columns}
     fixed = [
         _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit if units else "")
         for name, parameter in scenario.parameters.items()
         if name not in varied
     ]
-    fixed += fixed_totals(scenario, varied)
+    fixed += fixed_totals(scenario.spanned(), varied)
     return [f"Fixed: {', '.join(fixed)}."] if fixed else []
 
 

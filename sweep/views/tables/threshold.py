@@ -6,8 +6,8 @@ from math import prod
 import numpy as np
 import pandas as pd
 
+from sweep.analysis.settings_table import point_name
 from sweep.analysis.threshold.columns import Indices
-from sweep.analysis.threshold.table import line_space
 from sweep.analysis.threshold.threshold import ThresholdResult
 from sweep.scenario.scenario import Scenario
 from sweep.views.tables.terminal import print_table
@@ -16,6 +16,7 @@ from sweep.views.thinning import spread
 
 _SHOWN = 15
 _ALL_SHOWN_UP_TO = 30
+_ALL_CASES_SHOWN_UP_TO = 100
 _TALLIES = {
     "ok": "{control} must be within the required range in {count:,}",
     "not_needed": "any {control} in its range will do in {count:,}",
@@ -25,18 +26,16 @@ _TALLIES = {
 }
 
 
-def print_threshold(found: ThresholdResult, scenario: Scenario) -> None:
-    table = found.table.copy()
+def print_threshold(found: ThresholdResult) -> None:
+    table, scenario = found.table.copy(), found.scenario
     control = table.attrs["control"]
-    lengths = list(line_space(scenario, control).shape)
+    lengths = list(found.space.shape)
     rows = np.flatnonzero(np.isin(found.line, _chosen_lines(found, lengths)))
     meaning = [_tally(found, control)] if prod(lengths) > 1 else []
     meaning.append(_example(found, rows, scenario))
     if (table["status"] == "unreachable").all():
         remedy = (
-            ", or set a target with --max-prevalence X"
-            if table.attrs["max_prevalence"] is None and scenario.infected
-            else ""
+            ", or set a target with --max-prevalence X" if found.goal.eliminates and scenario.infected else ""
         )
         meaning.append(f"Try a wider range with --set {control}=START:STOP:NUM{remedy}.")
     goal, *other_notes = table.attrs["notes"]
@@ -49,7 +48,7 @@ def print_threshold(found: ThresholdResult, scenario: Scenario) -> None:
 
 def _chosen_lines(found: ThresholdResult, lengths: list[int]) -> Indices:
     """A small, even grid of the other axes, and an example of each kind of trouble that it would miss."""
-    if prod(lengths) <= _ALL_SHOWN_UP_TO:
+    if prod(lengths) <= (_ALL_CASES_SHOWN_UP_TO if found.scenario.cases else _ALL_SHOWN_UP_TO):
         return np.arange(prod(lengths))
     counts = [1] * len(lengths)
     for axis in islice(cycle(range(len(lengths))), _SHOWN * len(lengths)):
@@ -86,6 +85,8 @@ def _example(found: ThresholdResult, rows: Indices, scenario: Scenario) -> str:
     texts = [dict(zip(case.columns, row, strict=True)) for row in cells(case, scenario)]
     where = ", ".join(f"{name} = {texts[0][name]}" for name in case.columns if name in scenario.grid)
     verdict = _verdict(case, texts, scenario)
+    if case.attrs["labels"]:
+        return one_line(f"For {point_name(found.space, found.line[case.index[0]])}, {verdict}.")
     return one_line(f"At {where}, {verdict}." if where else f"At these values, {verdict}.")
 
 

@@ -100,7 +100,7 @@ def test_greek_names_survive(suffix, store, tmp_path):
     sweep.run(model("Ι", "S: 1 - β*S*Ι - S; Ι: β*S*Ι - 2*Ι", "", grid={"β": [1, 4]}), store)
     (folder := tmp_path / "é").mkdir()
     found = (ARRAYS | TABLES)[suffix](
-        sweep.export(store, folder / f"out{suffix}").rename(tmp_path / f"out{suffix}")
+        sweep.export(store, folder / f"out{suffix}").rename(tmp_path / f"moved{suffix}")
     )
     infected = found["equilibrium_1_Ι"] if suffix in TABLES else found.equilibrium.sel(branch=1, state="Ι")
     np.testing.assert_allclose([found["β"], infected], [[1, 4], [np.nan, 0.25]])

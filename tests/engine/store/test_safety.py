@@ -93,9 +93,9 @@ def test_an_empty_folder_and_a_missing_parent_will_do(tmp_path, small_store):
 )
 def test_a_newer_format_is_refused_by_name(verb, copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(sweep.InputError, match="format version 2"):
+    with pytest.raises(sweep.InputError, match="format version 3"):
         verb(copy)
 
 
@@ -212,7 +212,7 @@ def test_a_dry_run_foresees_the_size_and_writes_nothing(store, small_store):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"keep": "some"}, "--keep must be"),
+        ({"keep": "some"}, "--keep: there is no variable"),
         ({"workers": 0}, "--workers must be"),
         ({"workers": 1.5}, "--workers must be"),
         ({"max_branches": 0}, "--max-branches must be"),

@@ -239,7 +239,7 @@ def test_what_is_not_our_store_is_refused(tmp_path):
         sweep.load(tmp_path)
     with pytest.raises(InputError, match="no 'scenario'"):
         sweep.load(store_with(tmp_path))
-    for version in (0, 2, "2"):
+    for version in (0, 3, "2"):
         with pytest.raises(InputError, match=f"format version {version}"):
             sweep.load(store_with(tmp_path, scenario=SIR, format_version=version))
     saved(tmp_path, "[1", "zarr.json")

@@ -98,15 +98,15 @@ def test_latex_wraps_its_headings_to_the_width_of_a_page(frame, scenario, tmp_pa
 
 def test_the_terminal_states_the_fixed_values_of_a_threshold_table(scenario, capsys):
     scenario = scenario.replace(beta=[0.00935], migration=0)
-    print_threshold(compute_threshold(scenario, "p"), scenario)
+    print_threshold(compute_threshold(scenario, "p"))
     (fixed,) = re.findall("Fixed: .*", capsys.readouterr().out)
     assert {"sigma", "migration"} == {"sigma", "migration", "beta", "p"} & set(re.findall(r"(\w+) =", fixed))
 
 
 def test_a_conserved_total_is_stated_with_the_fixed_values(capsys):
     scenario = sweep.load("seir-head-counts").replace(beta=0.00935)
-    print_threshold(compute_threshold(scenario, "p"), scenario)
-    assert f"S + E + I + R = {10550006 + 5646 + 3476 + 2960}." in " ".join(capsys.readouterr().out.split())
+    print_threshold(compute_threshold(scenario, "p"))
+    assert f"S + E + I + R = {10550006 + 5646 + 3476 + 2960:,}." in " ".join(capsys.readouterr().out.split())
 
 
 def test_ranges_round_inwards_and_never_close(scenario):

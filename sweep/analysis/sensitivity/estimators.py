@@ -1,0 +1,182 @@
+"""Elasticities by differences, partial rank correlations and Sobol indices, each for one case."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from sweep.errors import InputError
+from sweep.messages import count, listing, share
+from sweep.scenario.dimension import Column
+
+Function = Callable[[Mapping[str, Column]], Column]
+
+CONFIDENCE = 0.95
+_STENCIL = np.array([-2, -1, 1, 2])
+_STEPS = (1e-3, 2e-5)  # relative; the second is for a point close to a threshold
+_CORNER = 2e-3  # by which the elasticities from the left and from the right may differ
+_BLOCKS = 16
+_MOST_BINS = 16
+_FEWEST_IN_A_BIN = 12
+_TURNING = 0.02  # of the variance of the ranks
+_POOR_FIT = 0.7
+
+
+@dataclass
+class Measures:
+    parameters: list[str]
+    columns: dict[str, Column]
+    doubts: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Estimator:
+    function: Function
+    text: str  # what the function gives
+    undefined: str  # what NaN means
+
+    def elasticities(self, bases: Mapping[str, Column], *, sampled: bool) -> Measures:
+        """At one point, or their median and spread over the samples. `bases` has every parameter."""
+        middle = self.function(bases)
+        usable = np.isfinite(middle) & (middle != 0)
+        found = np.array([self._elasticity(bases, name, np.where(usable, middle, np.nan)) for name in bases])
+        doubts = []
+        if not usable.all():
+            where = f"in {share(int((~usable).sum()), len(usable))} of the samples" if sampled else "here"
+            cause = "is 0" if np.isfinite(middle).all() else f"is 0 or undefined ({self.undefined})"
+            doubts.append(f"There are no elasticities {where}, since {self.text} {cause}.")
+        corners = np.isnan(found[:, usable]).mean(axis=1) > 1 - CONFIDENCE if usable.any() else ()
+        if rough := [name for name, corner in zip(bases, corners, strict=False) if corner]:
+            doubts.append(
+                f"There is no derivative by {listing(rough)}{' in part of the samples' * sampled}: {self.text} has "
+                "a corner or a jump, as at a threshold."
+            )
+        if not sampled:
+            return Measures(list(bases), {"elasticity": found[:, 0]}, doubts)
+        shares = [0.5, (1 - CONFIDENCE) / 2, (1 + CONFIDENCE) / 2]
+        spread = [
+            np.nanquantile(row, shares) if np.isfinite(row).any() else np.full(3, np.nan) for row in found
+        ]
+        names = ("elasticity", "elasticity_low", "elasticity_high")
+        return Measures(list(bases), dict(zip(names, np.transpose(spread), strict=True)), doubts)
+
+    def _elasticity(self, bases: Mapping[str, Column], name: str, middle: Column) -> Column:
+        found = np.where(np.isfinite(middle) & (bases[name] == 0), 0.0, np.nan)
+        for step in _STEPS:
+            if not len(left := np.flatnonzero(np.isnan(found) & np.isfinite(middle))):
+                break
+            columns = {other: np.tile(column[left], len(_STENCIL)) for other, column in bases.items()}
+            columns[name] *= np.repeat(1 + step * _STENCIL, len(left))
+            far_below, below, above, far_above = (
+                self.function(columns).reshape(-1, len(left)) / middle[left] - 1
+            ) / step
+            central = (8 * (above - below) - (far_above - far_below)) / 12
+            gap = (2 * above - far_above / 2) - (far_below / 2 - 2 * below)
+            jump = (above - below) / 2 - central
+            found[left] = np.where(
+                abs(gap) + abs(jump) <= _CORNER * np.maximum(1, abs(central)), central, np.nan
+            )
+        return found + 0.0
+
+    def prcc(self, columns: Mapping[str, Column]) -> Measures:
+        from scipy import stats
+
+        values = self.function(columns)
+        defined = np.isfinite(values)
+        doubts = self._check(values, "They are left out, so the figures hold only where it is defined.")
+        names = [name for name, column in columns.items() if np.ptp(column[defined]) > 0]
+        if constant := [name for name in columns if name not in names]:
+            doubts.append(f"These do not vary, and are left out: {listing(constant)}.")
+        if (freedom := int(defined.sum()) - len(names) - 2) < 2:
+            raise InputError(
+                f"{count(int(defined.sum()), 'sample')} cannot tell {count(len(names), 'parameter')} apart. Use more."
+            )
+        ranks = stats.rankdata([*(columns[name][defined] for name in names), values[defined]], axis=1)
+        ranks = (ranks - ranks.mean(axis=1, keepdims=True)) / ranks.std(axis=1, keepdims=True)
+        inputs, output = ranks[:-1], ranks[-1]
+        if np.linalg.matrix_rank(inputs @ inputs.T, rtol=1e-10) < len(names):
+            raise InputError(
+                "some parameters rise and fall exactly together, so their effects cannot be told apart. Remove "
+                "the column that follows from another."
+            )
+        found, turning = np.zeros(len(names)), []
+        for place, name in enumerate(names):
+            own, left = (
+                _residual(each, np.delete(inputs, place, axis=0)) for each in (inputs[place], output)
+            )
+            if left.std() > 1e-9:  # or the others settle the ranks alone
+                found[place] = stats.pearsonr(own, left).statistic
+                turning += [name] if _turns(inputs[place], left) else []
+        if turning:
+            doubts.append(
+                f"PRCC understates the effect of {listing(turning)}, in which {self.text} is not monotonic. "
+                "Use --method sobol."
+            )
+        elif (fit := 1 - _residual(output, inputs).var()) < _POOR_FIT:
+            doubts.append(
+                f"The parameters' ranks explain only {fit:.0%} of the ranks of {self.text}, which is not monotonic "
+                "enough for PRCC, or often takes one value. Use --method sobol."
+            )
+        with np.errstate(divide="ignore"):
+            centre = np.arctanh(found)
+        half = stats.norm.ppf((1 + CONFIDENCE) / 2) / np.sqrt(freedom)
+        bounds = {"prcc_low": np.tanh(centre - half), "prcc_high": np.tanh(centre + half)}
+        return Measures(names, {"prcc": found, **bounds}, doubts)
+
+    def sobol(self, first: Mapping[str, Column], second: Mapping[str, Column]) -> Measures:
+        """Saltelli's and Jansen's estimators on two independent sets, whose length is a power of two."""
+        from scipy import stats
+
+        sets = (first, second, *({**first, name: second[name]} for name in first))
+        values = np.array([self.function(columns) for columns in sets])
+        doubts = self._check(
+            values, "Its mean stands in for them, so the indices are those of that mended function."
+        )
+        defined = np.isfinite(values)
+        values[~defined] = values[defined].mean()
+
+        def estimate(part: Column) -> Column:
+            given = {"f_A": part[:1].copy(), "f_B": part[1:2].copy(), "f_AB": part[2:, None].copy()}
+            with np.errstate(all="ignore"):
+                found = stats.sobol_indices(func=given, n=part.shape[1])
+            return np.reshape([found.first_order, found.total_order], (2, -1))
+
+        # Each block of the sequence is evenly spread by itself. They are less accurate than the whole, so their
+        # scatter errs on the safe side, and takes a thousandth of the time of a bootstrap.
+        blocks = [estimate(part) for part in np.split(values, _BLOCKS, axis=1)]
+        halves = stats.t.ppf((1 + CONFIDENCE) / 2, _BLOCKS - 1) * stats.sem(blocks, axis=0)
+        columns = dict(zip(("first_order", "total"), estimate(values) + 0.0, strict=True))
+        for (name, index), half in zip(list(columns.items()), halves, strict=True):
+            columns |= {f"{name}_low": index - half, f"{name}_high": index + half}
+        return Measures(list(first), columns, doubts)
+
+    def _check(self, values: Column, treatment: str) -> list[str]:
+        defined = values[np.isfinite(values)]
+        if not len(defined):
+            raise InputError(f"{self.text} is undefined in every sample: {self.undefined}.")
+        if np.ptp(defined) <= 1e-12 * abs(defined[0]):
+            raise InputError(
+                f"{self.text} is {defined[0]:.6g} wherever it is defined, so no parameter matters to it. Widen the "
+                "ranges, or choose another quantity with --of."
+            )
+        if len(defined) == values.size:
+            return []
+        part = share(values.size - len(defined), values.size)
+        return [f"In {part} of the samples {self.text} is undefined ({self.undefined}). {treatment}"]
+
+
+def _residual(values: Column, others: Column) -> Column:
+    """What a linear fit to the other rows leaves. All are centred."""
+    return np.asarray(values - np.linalg.solve(others @ others.T, others @ values) @ others)
+
+
+def _turns(ranks: Column, values: Column) -> bool:
+    """Whether the mean of the values rises and falls along the ranks, by more than chance would make it."""
+    from scipy.optimize import isotonic_regression
+
+    bins = min(_MOST_BINS, len(ranks) // _FEWEST_IN_A_BIN)
+    if bins < 3:
+        return False
+    means = np.array([part.mean() for part in np.array_split(values[np.argsort(ranks)], bins)])
+    misfit = min(np.mean((means - isotonic_regression(means, increasing=up).x) ** 2) for up in (True, False))
+    return bool(misfit > _TURNING + 2 * bins * values.var() / len(ranks))

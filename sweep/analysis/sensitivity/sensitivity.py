@@ -1,0 +1,269 @@
+"""The `sensitivity` verb."""
+
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis.evaluate import warn_of_assumed_values
+from sweep.analysis.point.elasticities import elasticities
+from sweep.analysis.sensitivity.estimators import CONFIDENCE, Estimator, Measures
+from sweep.analysis.sensitivity.response import REQUIRED, RequiredResponse, Response, VariableResponse
+from sweep.analysis.settings_table import label_columns, point_name, settings_at
+from sweep.analysis.threshold.goal import Goal, LimitsGiven
+from sweep.analysis.threshold.threshold import checked_control
+from sweep.engine.cases import TableSource, uncertain, with_cases, with_table
+from sweep.engine.computation import checked_until, declared_variables, number_named
+from sweep.engine.sense import check_distributions
+from sweep.errors import InputError, SweepWarning
+from sweep.kernels.solver import Solver
+from sweep.messages import did_you_mean, excerpt, located
+from sweep.scenario.dimension import SAMPLE, Column, Dimension
+from sweep.scenario.grid import Axis
+from sweep.scenario.load import Source, load
+from sweep.scenario.samples.draw import checked_count, checked_seed, statement, transformed, unit_points
+from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_MEANINGS = {
+    "elasticity": "Elasticity: the % change in {} for a 1% rise in each parameter.",
+    "prcc": "PRCC: the rank correlation of {} with each parameter, once the others are allowed for.",
+    "sobol": "Sobol indices: the share of the variance of {} that each parameter causes alone (first order), and "
+    "together with others (total).",
+}
+_SOBOL_SAMPLES = {True: 2**16, False: 2**13}  # by whether a run is cheap
+_FEWEST_SOBOL_SAMPLES = 64
+
+
+@dataclass(frozen=True)
+class SensitivityResult:
+    table: pd.DataFrame
+    scenario: Scenario  # with its cases and samples, and no axis but the control's
+
+
+def sensitivity(
+    scenario: Source,
+    of: str | None = None,
+    *,
+    method: Literal["elasticity", "prcc", "sobol"] = "elasticity",
+    control: str | None = None,
+    max_prevalence: float | None = None,
+    max: LimitsGiven | None = None,
+    until: float | None = None,
+    cases: "TableSource | None" = None,
+    draws: "TableSource | None" = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    client: "Client | None" = None,
+) -> pd.DataFrame:
+    """How much each parameter matters to r0, or to `of`: the prevalence, an output, a compartment or a peak.
+
+    With `control`, it is to the value of that parameter which meets the goal, as in `threshold`. "prcc" uses the
+    `draws`, or `samples` from [uncertainty], and "sobol" the latter. Each of the `cases` has rows of its own.
+    """
+    return compute_sensitivity(
+        load(scenario),
+        of,
+        method=method,
+        control=control,
+        limits={"max_prevalence": max_prevalence, "max": max},
+        until=until,
+        tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
+        where={"workers": workers, "client": client},
+    ).table
+
+
+def compute_sensitivity(
+    scenario: Scenario,
+    of: str | None,
+    *,
+    method: str,
+    control: str | None,
+    limits: Mapping[str, Any],
+    until: float | str | None,
+    tables: Mapping[str, Any],
+    where: Mapping[str, Any],
+    spare: Collection[str] = (),
+) -> SensitivityResult:
+    """`limits` are arguments of `Goal.of`, `tables` of `with_cases`, and `where` of `map_tasks`."""
+    if (method := str(method).lower()) not in _MEANINGS:
+        raise InputError(f"--method: there is no method {excerpt(method)}. {did_you_mean(method, _MEANINGS)}")
+    name, control = _subject(scenario, of, control)
+    if control is None and any(limit is not None for limit in limits.values()):
+        raise InputError("--max and --max-prevalence set the goal of a control. Add --control NAME.")
+    goal = Goal.of(scenario, until=until, **limits) if control else None
+    end = None if control else checked_until(until, [declared_variables(scenario)[name]])
+    held = [*spare, *filter(None, [control])]
+
+    def response_for(varied: Scenario) -> Response:
+        if control and goal:
+            return RequiredResponse(varied, control, goal, name if name in REQUIRED else None, where)
+        return VariableResponse(varied, name, end, where)
+
+    if method == "sobol" and tables["draws"] is not None:
+        raise InputError(
+            "Sobol indices need independent distributions, which a table of draws does not give. Use "
+            "--method prcc, or describe the parameters in [uncertainty]."
+        )
+    if method == "sobol":
+        scenario = with_cases(replace(scenario, samples=None), cases=tables["cases"], spare=held)
+        scenario, second = _sobol_samples(scenario, held, tables, control, response_for)
+    else:
+        scenario = with_cases(scenario, **tables, sampled=method == "prcc", spare=held)
+    scenario = replace(scenario, grid={control: scenario.grid[control]} if control else {})
+    warn_of_assumed_values(scenario, unless=scenario.varied)
+    exact = method == "elasticity" and name == "r0" and not scenario.tables
+    response = response_for(_all_free(scenario) if method == "elasticity" and not exact else scenario)
+
+    space = ParameterSpace((scenario.cases,) if scenario.cases else ())
+    sampled = dict(scenario.samples.columns) if scenario.samples else {}
+    parts = []
+    for row in range(space.size):
+        case = {key: float(column[0]) for key, column in space.columns_at(np.array([row])).items()}
+        estimator = Estimator(_at_case(response, case), response.text, response.undefined)
+        with located(point_name(space, row) or scenario.origin or scenario.name):
+            if exact:
+                parts.append(_of_r0(scenario))
+            elif method == "elasticity":
+                parts.append(estimator.elasticities(_bases(scenario, case), sampled=bool(sampled)))
+            else:
+                parts.append(
+                    estimator.prcc(sampled) if method == "prcc" else estimator.sobol(sampled, second)
+                )
+    table = _table(space, parts)
+    doubts = [*response.warnings(), *_doubts(space, parts)]
+    for message in doubts:
+        warnings.warn(message, SweepWarning, stacklevel=3)
+    meaning = _MEANINGS[method].format(response.text)
+    if sampled and method == "elasticity":
+        meaning += f" It is the median over the samples, of which {CONFIDENCE:.0%} lie from low to high."
+    elif sampled:
+        meaning += f" Low and high bound a {CONFIDENCE:.0%} confidence interval."
+    notes = (meaning, *(note for each in scenario.tables for note in each.notes), *response.notes(), *doubts)
+    table.attrs |= {"of": control or name, "method": method, "confidence": CONFIDENCE, "notes": notes}
+    table.attrs |= {"control": control} if control else {}
+    return SensitivityResult(table, scenario)
+
+
+def _subject(scenario: Scenario, of: str | None, control: str | None) -> tuple[str, str | None]:
+    """The variable or end of the required range, and the control if there is one. `of` may name the control."""
+    own = {*scenario.outputs, *scenario.equations}
+    if of is not None and control is None and scenario.declared(of) in scenario.parameters:
+        is_variable = of in declared_variables(scenario) and scenario.declared(of) not in scenario.grid
+        control = None if is_variable else of
+    if control is None and (of not in REQUIRED or of in own):
+        with located("--of"):
+            return number_named(scenario, "r0" if of is None else str(of), also=scenario.grid), None
+    control = checked_control(scenario, control)
+    if of is not None and of not in REQUIRED and scenario.declared(of) != control:
+        raise InputError(
+            f"--of {excerpt(of)[1:-1]} and --control ask for different things. With a control, --of may be "
+            f"{' or '.join(REQUIRED)}; to set its goal, use --max."
+        )
+    return str(of) if of in REQUIRED else "", control
+
+
+def _sobol_samples(
+    scenario: Scenario,
+    held: Collection[str],
+    tables: Mapping[str, Any],
+    control: str | None,
+    response_for: Callable[[Scenario], Response],
+) -> tuple[Scenario, dict[str, Column]]:
+    """The scenario with one set of samples, and a second set that is independent of it."""
+    distributions, seed = (
+        uncertain(scenario, {scenario.declared(name) for name in held}),
+        checked_seed(tables["seed"]),
+    )
+
+    def drawn(number: int) -> tuple[Scenario, dict[str, Column]]:
+        halves = np.split(unit_points(2 * len(distributions), number, seed), 2)
+        first, second = (transformed(distributions, half) for half in halves)
+        notes = (statement(distributions, number, seed),)
+        check_distributions(scenario, first)
+        return with_table(scenario, Dimension(SAMPLE, np.arange(number), first, notes=notes)), second
+
+    usual = _FEWEST_SOBOL_SAMPLES
+    if tables["samples"] is None:
+        trial = drawn(usual)[0]
+        usual = _SOBOL_SAMPLES[not control and response_for(replace(trial, grid={})).is_cheap]
+    asked = checked_count(tables["samples"], usual, 2 * len(distributions))
+    # The sequence is evenly spread only at a power of two.
+    return drawn(max(_FEWEST_SOBOL_SAMPLES, 1 << (asked - 1).bit_length()))
+
+
+def _all_free(scenario: Scenario) -> Scenario:
+    """With an axis for each parameter that a relative change moves."""
+    fixed = {name: value for name, value in scenario.values.items() if value and name not in scenario.varied}
+    return replace(
+        scenario, grid={**scenario.grid, **{name: Axis((value,)) for name, value in fixed.items()}}
+    )
+
+
+def _bases(scenario: Scenario, case: Mapping[str, float]) -> dict[str, Column]:
+    values = {
+        name: value for name, value in (scenario.values | dict(case)).items() if name not in scenario.grid
+    }
+    sampled = dict(scenario.samples.columns) if scenario.samples else {}
+    return {name: np.full(len(scenario.samples or [0]), value) for name, value in values.items()} | sampled
+
+
+def _at_case(response: Response, case: Mapping[str, float]) -> Callable[[Mapping[str, Column]], Column]:
+    def function(columns: Mapping[str, Column]) -> Column:
+        length = len(next(iter(columns.values())))
+        return response({name: np.full(length, value) for name, value in case.items()} | dict(columns))
+
+    return function
+
+
+def _of_r0(scenario: Scenario) -> Measures:
+    """By exact differentiation, as `point` gives them."""
+    solver = Solver(scenario)
+    found = solver.solve({}, keep={"r0", "equilibrium"})
+    state, r0 = (
+        dict(zip(scenario.compartments, found.equilibrium[0, :, 0].tolist(), strict=True)),
+        float(found.r0[0]),
+    )
+    values = np.array(list(elasticities(solver.system, scenario, state, r0).values()))
+    cause = (
+        "has no derivative here, as when two strains tie"
+        if r0 > 0
+        else f"is {'0' if r0 == 0 else 'undefined'}"
+    )
+    doubts = [] if np.isfinite(values).any() else [f"There are no elasticities, since r0 {cause}."]
+    return Measures(list(scenario.parameters), {"elasticity": values}, doubts)
+
+
+def _table(space: ParameterSpace, parts: list[Measures]) -> pd.DataFrame:
+    """Within each case, the strongest parameter comes first."""
+    frames = []
+    for part in parts:
+        strength = abs(part.columns.get("total", next(iter(part.columns.values()))))
+        frame = pd.DataFrame({"parameter": part.parameters, **part.columns})
+        frames.append(frame.iloc[np.argsort(-strength.round(9), kind="stable")])
+    table = pd.concat(frames, ignore_index=True)
+    rows = np.repeat(np.arange(space.size), [len(frame) for frame in frames])
+    settings = settings_at(space, rows, taken=list(table.columns))
+    labels = label_columns(space, settings)
+    table = pd.concat([pd.DataFrame({name: settings[name] for name in labels}, table.index), table], axis=1)
+    table.attrs = {"labels": labels}
+    return table
+
+
+def _doubts(space: ParameterSpace, parts: list[Measures]) -> list[str]:
+    """Each sentence once, after the cases that it is true of."""
+    cases: dict[str, list[str]] = {}
+    for row, part in enumerate(parts):
+        for doubt in part.doubts:
+            cases.setdefault(doubt, []).append(point_name(space, row))
+    return [
+        doubt if len(names) == space.size else f"{'; '.join(names)}: {doubt}"
+        for doubt, names in cases.items()
+    ]

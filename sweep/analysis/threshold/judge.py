@@ -1,0 +1,158 @@
+"""How a point stands towards the goal."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sweep.analysis.threshold.columns import Flags, Floats, States
+from sweep.analysis.threshold.goal import Goal
+from sweep.engine.computation import Computation
+from sweep.engine.stages import counter_behind
+from sweep.errors import InputError
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.scenario import Scenario
+from sweep.variables import Regime
+
+R0_ROUNDING = 1e-15
+_NEAR_R0 = 1e-5
+_POINTS_IN_A_TASK = 2**20
+_BYTES_IN_A_TASK = 2**26
+
+# A point's state packs its verdict, its side of r0 = 1 and its reasons for missing the goal, so that one
+# comparison shows whether anything happens between two points. BLURRED is doubt right beside r0 = 1.
+MET, UNMET, DOUBTFUL, BLURRED = 0, 1, 2, 3
+VERDICT = 3
+R0_BELOW, R0_REACHED = 4, 8
+R0_SIDE = R0_BELOW | R0_REACHED
+_TOO_INFECTED, _NOT_STABLE = 16, 32
+# Each limit has a bit of its own, or the window between two opposed limits would not show within one cell.
+_FIRST_LIMIT_BIT, _LIMIT_BITS = 8, 24
+
+
+class Judge:
+    """Its results have two more arrays, with a row for each of the goal's limits: `excess`, by how much the limit
+    is passed, and `worst`, the branch on which.
+    """
+
+    def __init__(self, scenario: Scenario, goal: Goal, method: str | None = None) -> None:
+        self.goal, self.solver = goal, Solver(scenario.spanned(), method=method)
+        self._direct = None
+        if goal.on_points:
+            self._direct = Computation(scenario, goal.on_points, until=goal.until, method=method)
+        for name in goal.on_states:
+            if counter := counter_behind(self.solver, name):
+                raise InputError(
+                    f"--max {name}: {counter} only counts up, so it has no value at an equilibrium. Make an "
+                    "output of its rate and limit that, or limit final_size."
+                )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Judge, (self.solver.scenario, self.goal, self.solver.method)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return (self._direct or self.solver).notes
+
+    @property
+    def most_points(self) -> int:
+        """For one task."""
+        solver = self.solver
+        most = [solver.affordable(_POINTS_IN_A_TASK), self._direct.most_points if self._direct else np.inf]
+        if self.goal.on_states:
+            most.append(_BYTES_IN_A_TASK / (24 * solver.n_branches * len(solver.system.states)))
+        return max(1, int(min(most)))
+
+    def solve(
+        self,
+        values: Mapping[str, Floats],
+        *,
+        exact_fallback: bool = True,
+        margins: bool = False,
+        full: bool = False,
+    ) -> Solutions:
+        """What `states` needs; with `margins`, what that method needs too."""
+        goal, keep = self.goal, {"r0"}
+        if goal.is_long_run:
+            keep |= {"regime", "n_equilibria", "n_endemic", "n_stable", "most_infection"}
+            keep |= (
+                {"disease_free_growth"} if goal.eliminates else {"max_real_eigenvalue"} if margins else set()
+            )
+            keep |= {"equilibrium", "stable"} if goal.on_states else set()
+        options: dict[str, Any] = {"exact_fallback": exact_fallback, "keep": None if full else keep}
+        found = self.solver.solve(values, **options)
+        if goal.on_states and found.n_overflowing:
+            found = self.solver.solve(values, branches=int(found.n_equilibria.max()) + 1, **options)
+        levels = np.empty((len(goal.limits), len(found.r0)))
+        worst = np.zeros(levels.shape, np.intp)
+        for row, by_branch in enumerate(self._levels_at_equilibria(values, found)):
+            worst[row], levels[row] = by_branch.argmax(axis=0), by_branch.max(axis=0)
+        direct = self._direct.at(values) if self._direct else {}
+        for row, name in enumerate(goal.on_points, len(goal.on_states)):
+            levels[row] = direct[name]
+        excess = levels - np.array(list(goal.limits.values())).reshape(-1, 1)
+        return Solutions(found.arrays() | {"excess": excess, "worst": worst})
+
+    def _levels_at_equilibria(self, values: Mapping[str, Floats], found: Solutions) -> list[Floats]:
+        """By branch and point. A disease-free state that the infection can invade does not count."""
+        if not self.goal.on_states:
+            return []
+        scenario, states = self.solver.scenario, found.equilibrium
+        counts = ~np.isnan(states[:, 0])
+        if scenario.infected:
+            counts &= found.stable | states[:, list(self.solver.system.infected)].any(axis=1)
+        known = {**values, **dict(zip(scenario.compartments, states.swapaxes(0, 1), strict=True))}
+        return [
+            np.where(counts, level, -np.inf)
+            for level in scenario.output_values(known, self.goal.on_states).values()
+        ]
+
+    def too_infected(self, found: Solutions) -> Flags:
+        if self.goal.eliminates:
+            return found.n_endemic > 0
+        if self.goal.max_prevalence is None:
+            return np.zeros(len(found.r0), bool)
+        return found.most_infection > self.goal.max_prevalence
+
+    def states(self, found: Solutions) -> States:
+        reached = found.r0 >= 1 - R0_ROUNDING
+        states = self._long_run(found, reached) if self.goal.is_long_run else np.zeros(len(reached), np.uint8)
+        if self.goal.limits:
+            states = states.astype(np.uint32)
+            decided = states & VERDICT < DOUBTFUL
+            for row, excess in enumerate(found.excess):
+                states[decided & (excess > 0)] |= 1 << (_FIRST_LIMIT_BIT + row % _LIMIT_BITS) | UNMET
+            states[(states == MET) & np.isnan(found.excess).any(axis=0)] = DOUBTFUL
+        return states | _bit(reached, R0_REACHED) | _bit(found.r0 < 1 - R0_ROUNDING, R0_BELOW)
+
+    def _long_run(self, found: Solutions, reached: Flags) -> States:
+        too_infected, not_stable = self.too_infected(found), found.n_stable == 0
+        doubtful = found.regime >= np.uint8(Regime.MARGINAL)
+        if self.goal.eliminates:
+            # Whatever else is in doubt, r0 >= 1 rules elimination out, if it is taken at an equilibrium.
+            spreads = reached & (self.solver.system.closed or not self.solver.warnings)
+            not_stable = ~(found.disease_free_growth < 0) | (doubtful & spreads)
+            doubtful &= ~spreads
+            too_infected &= ~(not_stable & spreads)
+        elif not self.solver.complete:
+            # A search can overlook the stable equilibrium that has only just left the disease-free one.
+            doubtful |= not_stable & ~too_infected & (abs(found.r0 - 1) < _NEAR_R0)
+        states = _bit(too_infected, _TOO_INFECTED | UNMET) | _bit(not_stable, _NOT_STABLE | UNMET)
+        states[doubtful] = np.where(abs(found.r0[doubtful] - 1) < _NEAR_R0, BLURRED, DOUBTFUL)
+        return states
+
+    def margins(self, found: Solutions) -> list[Floats]:
+        """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
+        goal, margins = self.goal, [found.r0 - 1, *found.excess]
+        if goal.eliminates:
+            return [*margins, found.disease_free_growth, found.most_infection]
+        if goal.is_long_run:
+            margins.append(found.max_real_eigenvalue)
+        return (
+            margins if goal.max_prevalence is None else [*margins, found.most_infection - goal.max_prevalence]
+        )
+
+
+def _bit(flags: Flags, value: int) -> States:
+    return flags.view(np.uint8) * np.uint8(value)

@@ -1,0 +1,73 @@
+"""Lines through the grid along the control."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sweep.analysis.threshold.columns import Floats, Indices
+from sweep.analysis.threshold.judge import Judge
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
+from sweep.scenario.grid import Axis
+from sweep.scenario.space import Dimension, ParameterSpace
+
+FEWEST_CELLS = 200
+_END_NODE_OFFSET = 1e-3
+
+
+def scan_nodes(axis: Axis) -> Floats:
+    """The axis's values, rising, with coarse cells divided and a node just inside each end."""
+    values = np.sort(axis.values)
+    spaced = np.geomspace if axis.scale == "log" else np.linspace
+    widths = np.diff(np.log(values) if axis.scale == "log" else values)
+    pieces = np.ceil(FEWEST_CELLS * widths / widths.sum() - 1e-6).astype(int)
+    between = [
+        spaced(values[cell], values[cell + 1], pieces[cell] + 1) for cell in np.flatnonzero(pieces > 1)
+    ]
+    nodes = np.unique(np.concatenate([values, *between]))
+    # Without these, a peak or dip in the first or last cell would not show.
+    inside = nodes[[0, -1]] + _END_NODE_OFFSET * (nodes[[1, -2]] - nodes[[0, -1]])
+    return np.union1d(nodes, inside)
+
+
+@dataclass(frozen=True)
+class Lines:
+    judge: Judge
+    control: str
+    nodes: Floats
+    count: int
+    others: Mapping[str, Floats]  # each other parameter's value on each line
+
+    @property
+    def solver(self) -> Solver:
+        return self.judge.solver
+
+    def values(self, line: Indices, at: Floats) -> dict[str, Floats]:
+        return {name: values[line] for name, values in self.others.items()} | {self.control: at}
+
+    def solve(
+        self,
+        line: Indices,
+        at: Floats,
+        *,
+        exact_fallback: bool = False,
+        margins: bool = False,
+        full: bool = False,
+    ) -> Solutions:
+        return self.judge.solve(
+            self.values(line, at), exact_fallback=exact_fallback, margins=margins, full=full
+        )
+
+    def r0(self, line: Indices, at: Floats) -> Floats:
+        return self.solver.solve(self.values(line, at), exact_fallback=False, keep={"r0"}).r0
+
+    def solve_nodes(self) -> Solutions:
+        lines = Dimension("line", np.arange(self.count), self.others)
+        space = ParameterSpace((lines, Dimension.of_values(self.control, self.nodes)))
+        return self.judge.solve(space.columns(), margins=True)
+
+    def cell_width(self, at: Floats) -> Floats:
+        widths = np.diff(self.nodes)
+        widths[[0, -1]] /= _END_NODE_OFFSET
+        return widths[np.searchsorted(self.nodes[1:-1], at)]

@@ -1,0 +1,95 @@
+"""`sweep sensitivity`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from sweep.cli.options import (
+    Cases,
+    Draws,
+    Limits,
+    MaxPrevalence,
+    Samples,
+    Seed,
+    Settings,
+    Source,
+    Until,
+    Workers,
+    report_written,
+)
+
+
+def sensitivity(
+    source: Source,
+    of: Annotated[
+        str | None,
+        typer.Option(
+            "--of",
+            metavar="NAME",
+            help="r0 (the default), prevalence, an output, a compartment, peak, peak_time or final_size.",
+        ),
+    ] = None,
+    method: Annotated[
+        str | None,
+        typer.Option(
+            metavar="elasticity|prcc|sobol",
+            help="Default: elasticity. The others vary the parameters of [uncertainty]; prcc also takes --draws.",
+        ),
+    ] = None,
+    control: Annotated[
+        str | None,
+        typer.Option(
+            "--control", metavar="NAME", help="Analyse the value of this parameter that meets the goal."
+        ),
+    ] = None,
+    max_prevalence: MaxPrevalence = None,
+    limits: Limits = None,
+    until: Until = None,
+    cases: Cases = None,
+    draws: Draws = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    settings: Settings = None,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "-o",
+            "--output",
+            metavar="FILE",
+            help="A table (.csv .xlsx .md .tex .json) or a bar chart (.png .svg .pdf .html).",
+        ),
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Rank the parameters by how much they matter to a result."""
+    from sweep.analysis.sensitivity.sensitivity import compute_sensitivity
+    from sweep.scenario.settings import load_at_one_point, names_set
+    from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
+    from sweep.views.tables.results import print_sensitivity
+
+    is_figure = output is not None and output.suffix.lower() not in TABLE_SUFFIXES
+    if output is not None and is_figure:
+        from sweep.views.drawing.saving import check_figure_path, save_figure
+        from sweep.views.sensitivity_plot import sensitivity_figure
+
+        check_figure_path(output)
+    elif output is not None:
+        check_table_path(output)
+    found = compute_sensitivity(
+        load_at_one_point(source, settings, swept=[name for name in (of, control) if name]),
+        of,
+        method=method or "elasticity",
+        control=control,
+        limits={"max_prevalence": max_prevalence, "max": limits},
+        until=until,
+        tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
+        where={"workers": workers},
+        spare=names_set(settings),
+    )
+    if output is not None and is_figure:
+        save_figure(sensitivity_figure(found.table, found.scenario), output)
+    elif output is not None:
+        write_table(found.table, output, found.scenario)
+    print_sensitivity(found.table, found.scenario)
+    report_written(output)
