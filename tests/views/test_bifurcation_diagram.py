@@ -137,3 +137,46 @@ def test_a_bistable_point_has_a_course_into_each_state():
 def test_starts_keep_a_conserved_total():
     drawn = Printed(phase_portrait(sweep.load("seir-head-counts"), "S", "R", 1e3))
     assert drawn.lines(dashed=False).sum(axis=1).max() <= 10_562_088 * (1 + 1e-9)
+
+
+def test_a_diagram_against_r0():
+    drawn = Printed(sweep.plot("seirs-saturated", "beta", field="I", against="r0"))
+    assert drawn.axes.get_xlim() == pytest.approx((0.02 / THRESHOLD, 0.2 / THRESHOLD))  # r0 is linear in beta
+    assert heights_at(drawn, 0.07 / THRESHOLD, dashed=False) == pytest.approx([0, 1.0696], abs=2e-4)
+    assert "fold, R_0 = 0.7429" in drawn.words and "varied through transmission rate β" in drawn.words
+
+
+def test_r0_may_fall_along_the_parameter():
+    drawn = Printed(sweep.plot("seirs-saturated", "p", against="r0", at={"beta": 0.12}))
+    free, bistable, endemic = (drawn.colour_at(r0, 0.9 * drawn.axes.get_ylim()[1]) for r0 in (0.6, 0.85, 1.1))
+    reference = Printed(sweep.plot("seirs-saturated", "p", at={"beta": 0.12}))
+    assert [free, bistable, endemic] == [reference.colour_at(p, 0.9 * drawn.axes.get_ylim()[1]) for p in (1.9, 0.8, 0.3)]
+
+
+@pytest.mark.parametrize(
+    ("source", "x", "message"),
+    [
+        ("tb-reinfection", "p", "p does not change r0"),
+        (model("dome").replace(u=[-2, 2], beta=2, nu=0.5), "u", "r0 turns or levels off near u = 0"),
+    ],
+)
+def test_r0_must_stand_for_one_value_of_the_parameter(source, x, message):
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.plot(source, x, against="r0", boundaries=False)
+
+
+def test_a_log_axis_shows_a_small_branch_and_has_a_place_for_zero():
+    drawn = Printed(sweep.plot("seirs-saturated", "beta", field="I", log=True))
+    zero, stable = heights_at(drawn, 0.07, dashed=False)
+    assert [stable, *heights_at(drawn, 0.07, dashed=True)] == pytest.approx([1.0696, 0.0462], abs=2e-4)
+    assert drawn.axes.get_yscale() == "log" and drawn.axes.get_ylim()[0] < zero < 0.01
+    assert (drawn.axes.get_yticks()[0], drawn.axes.get_yticklabels()[0].get_text()) == (zero, "0")
+    with pytest.raises(sweep.InputError, match="negative"):
+        sweep.plot("seirs-saturated", "beta", field="max_real_eigenvalue", log=True, boundaries=False)
+
+
+def test_an_output_has_a_value_on_every_branch(tmp_path):
+    (tmp_path / "model.toml").write_text('model = "seirs-saturated"\n[outputs]\nload = "100*beta*I"')
+    drawn = Printed(sweep.plot(tmp_path / "model.toml", "beta", field="load"))
+    assert heights_at(drawn, 0.07, dashed=False) == pytest.approx([0, 7 * 1.0696], abs=2e-3)
+    assert heights_at(drawn, 0.07, dashed=True) == pytest.approx([7 * 0.0462], abs=2e-3)

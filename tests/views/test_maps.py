@@ -200,3 +200,36 @@ def test_every_kind_of_model_is_drawn_in_its_reference_regime(row):
     around = scenario.replace(**{axis: [0.9 * value, value, 1.1 * value] for axis, value in centre.items()})
     drawn = Printed(sweep.plot(around, boundaries=False))
     assert drawn.colour_at(*centre.values()) == REGIMES[Regime[row["regime"].upper()]].colour
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_contours_lie_where_the_formula_puts_them(log):
+    scenario = jakarta(np.linspace(0, 1e-4, 101)).replace(beta=np.linspace(0, 0.012, 61))
+    drawn = Printed(sweep.plot(scenario, "beta", "p", levels="0.5,2,99", log=log, boundaries=False))
+    assert drawn.axes.get_yscale() == ("log" if log else "linear")
+    r0 = jakarta_r0(*drawn.lines(dashed=False).T)
+    assert set(np.round(r0, 2)) == {0.5, 2}
+    for text in drawn.axes.texts:
+        assert jakarta_r0(*text.get_position()) == pytest.approx(float(text.get_text()), rel=2e-3)
+    assert len(drawn.axes.texts) == 2
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"levels": "1,a"}, "--levels"),
+        ({"x": "beta", "levels": [1]}, "contours on a map"),
+        ({"x": "beta", "y": "p", "against": "r0"}, "without --y"),
+        ({"x": "beta", "against": "p"}, "takes r0"),
+    ],
+)
+def test_options_that_do_not_fit_are_refused(options, message):
+    with pytest.raises(sweep.InputError, match=message):
+        sweep.plot("seirs-saturated", **options)
+
+
+def test_a_bare_figure_gives_its_words_to_the_caption(saturated_store, caplog):
+    with caplog.at_level("INFO", "sweep"):
+        words = Printed(sweep.plot(saturated_store, bare=True, boundaries=False)).words
+    assert "SEIRS" not in words and "Fixed" not in words and "bistable" in words
+    assert "SEIRS with saturated incidence and treatment. Fixed: migration = 0, Λ = 100" in caplog.text

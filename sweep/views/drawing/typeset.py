@@ -100,7 +100,7 @@ def written_symbol(symbol: str) -> str:
     try:
         while tokens:
             runs += _read(tokens, ON_LINE, upright=False)
-    except (LookupError, RecursionError):
+    except (LookupError, ValueError, RecursionError):
         return symbol
     styles = groupby(runs, lambda run: (run.level, run.italic))
     return marked([Run("".join(run.text for run in same), *style) for style, same in styles])
