@@ -5,7 +5,19 @@ from typing import Annotated
 
 import typer
 
-from sweep.cli.options import Settings, Source, report_written
+from sweep.cli.options import (
+    Cases,
+    Draws,
+    Limits,
+    MaxPrevalence,
+    Probability,
+    Samples,
+    Seed,
+    Settings,
+    Source,
+    Until,
+    report_written,
+)
 from sweep.variables import FIELDS
 
 Log = Annotated[bool, typer.Option("--log", help="Use a logarithmic vertical axis.")]
@@ -28,7 +40,8 @@ def plot(
         str | None,
         typer.Option(
             metavar="NAME",
-            help=f"{', '.join(FIELDS)}; in a diagram, not a count but any compartment. With groups, also I or I[3].",
+            help=f"{', '.join(FIELDS)}, peak, peak_time, final_size, cycle_period, probability, "
+            "an output or a compartment. With groups, I or I[3].",
         ),
     ] = None,
     by: Annotated[
@@ -37,10 +50,8 @@ def plot(
     control: Annotated[
         str | None, typer.Option(metavar="C", help="Draw the required range of this parameter against --x.")
     ] = None,
-    max_prevalence: Annotated[
-        str | None,
-        typer.Option(metavar="X", help="With --control: aim at this much infection, not at none."),
-    ] = None,
+    max_prevalence: MaxPrevalence = None,
+    limits: Limits = None,
     boundaries: Annotated[bool, typer.Option(help="Trace and draw the bifurcations.")] = True,
     levels: Annotated[
         str | None,
@@ -51,18 +62,20 @@ def plot(
     ] = None,
     log: Log = False,
     bare: Bare = False,
+    until: Until = None,
+    cases: Cases = None,
+    draws: Draws = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    probability: Probability = None,
     settings: Settings = None,
 ) -> None:
-    """Draw a stability map, a bifurcation diagram or the required range of a control."""
-    from sweep.messages import located
-    from sweep.scenario.expressions.numbers import to_number
+    """Draw a stability map, a bifurcation diagram, the required range of a control, or a probability."""
     from sweep.scenario.settings import parse_settings
     from sweep.views.drawing.saving import check_figure_path, save_figure
     from sweep.views.plot import plot as draw
 
     check_figure_path(output)
-    with located("--max-prevalence"):
-        target = None if max_prevalence is None else to_number(max_prevalence)
     figure = draw(
         source,
         x,
@@ -70,13 +83,20 @@ def plot(
         field=field,
         by=by,
         control=control,
-        max_prevalence=target,
+        max_prevalence=max_prevalence,
         boundaries=boundaries,
         at=parse_settings(settings),
         levels=levels,
         against=against,
         log=log,
         bare=bare,
+        until=until,
+        max=limits,
+        cases=cases,
+        draws=draws,
+        samples=samples,
+        seed=seed,
+        probability=probability,
     )
     save_figure(figure, output)
     report_written(output)

@@ -1,11 +1,12 @@
 """Bifurcation diagrams: every branch of equilibria along one parameter."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import cycle, groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sweep.algebra.system import System
 from sweep.analysis.bifurcation_kinds import (
@@ -16,17 +17,18 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.analysis.branches import join
 from sweep.analysis.evaluate import all_equilibria
+from sweep.engine.computation import Computation, declared_variables
 from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
-from sweep.variables import FIELDS, Regime
+from sweep.variables import Regime
 from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
 from sweep.views.drawing.fields import check_field
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined, pieces_of
-from sweep.views.drawing.labels import field_label, field_name, name_label
+from sweep.views.drawing.labels import field_label, field_name, is_of_cycles, is_of_model, name_label
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
     CURVES,
@@ -39,10 +41,11 @@ from sweep.views.drawing.palette import (
     Stroke,
     Symbol,
     regime_patch,
+    with_cycles,
 )
 from sweep.views.drawing.typeset import R0, number
 from sweep.views.members import shares_of, state_fields, summed_in, total_of
-from sweep.views.selection import Request
+from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
 
 _SAMPLES = 400
@@ -52,11 +55,16 @@ _SMALLEST_ON_A_LOG_AXIS = 1e-12  # of the largest value
 
 
 def diagram_fields(scenario: Scenario) -> list[str]:
+    declared = declared_variables(scenario)
     variables = dict.fromkeys(
-        ["prevalence", *(name for name, variable in FIELDS.items() if variable.is_real)]
+        ["prevalence", *(name for name, each in declared.items() if each.is_real and not each.leading)]
     )
     return [
-        *(name for name in variables if scenario.infected or name not in ("prevalence", "r0")),
+        *(
+            name
+            for name in variables
+            if not is_of_model(scenario, name) and (scenario.infected or name not in ("prevalence", "r0"))
+        ),
         *state_fields(scenario),
     ]
 
@@ -75,48 +83,69 @@ class Diagram:
     field: str
     lines: dict[Stroke, Floats]
     bands: list[tuple[int, float, float]]  # regime, from, to
-    points: Any  # a table of the bifurcations' kind, status, place `at` and height, or None
+    points: Any  # the bifurcations' kind, status, place `at`, height, and whether `captioned`; or None
     remarks: tuple[str, ...]
 
     @classmethod
-    def compute(cls, scenario: Scenario, x: AxisSpec, field: str, *, located: bool = True) -> "Diagram":
-        return cls.compute_each(scenario, x, field, [summed_in(scenario, field)], located=located)[0]
+    def compute(cls, scenario: Scenario, x: AxisSpec, field: str, *, cycles: bool = False) -> "Diagram":
+        return cls.compute_each(
+            Slice(scenario), x, field, [summed_in(scenario, field)], FigureOptions(cycles=cycles)
+        )[0]
 
     @classmethod
     def compute_each(
-        cls, scenario: Scenario, x: AxisSpec, field: str, sums: Sequence[tuple[str, ...]], *, located: bool
+        cls, part: Slice, x: AxisSpec, field: str, sums: Sequence[tuple[str, ...]], options: FigureOptions
     ) -> list["Diagram"]:
         """One diagram for each sum of compartments or outputs, from the same equilibria."""
-        points, remarks = locate(scenario, x.name) if located else (None, ())
+        scenario, of_cycles = part.scenario, is_of_cycles(part.scenario, field)
+        points, remarks = locate(scenario, x.name) if options.boundaries else (None, ())
+        breaks = [] if points is None else points[x.name].tolist()
+        branches: list[Any] = []
         pieces: list[dict[Stroke, list[Floats]]] = [{} for _ in sums]
         samples, regimes = [], []
-        breaks = [] if points is None else points[x.name].tolist()
         for values in _sample_between(x, breaks):
             found = all_equilibria(Solver(scenario), {x.name: values})
             for summed, own in zip(sums, pieces, strict=True):
-                for stroke, piece in _pieces(scenario, field, summed, x.name, values, found):
+                for stroke, piece in () if of_cycles else _pieces(part, field, summed, x.name, values, found):
                     own.setdefault(stroke, []).append(piece)
             samples += values.tolist()
             # The outermost samples lie on a located bifurcation, to within what can be drawn.
             on_break = (np.abs(x.position(values)[:, None] - x.position(breaks)) < 2e-6).any(axis=1)
-            excused = on_break & (found.regime == Regime.FAILED)
-            regimes += np.where(excused, Regime.MARGINAL, found.regime).tolist()
+            classes = np.where(on_break & (found.regime == Regime.FAILED), Regime.MARGINAL, found.regime)
+            regimes += with_cycles(
+                classes, branches[0].statuses(values, classes) if branches else None
+            ).tolist()
         if Regime.FAILED in regimes:
             remarks += ("Branches are left out where the solver failed.",)
-        lines = [{key: joined(own[key]) for key in sorted(own, key=UNSTABLE_BRANCH.__eq__)} for own in pieces]
-        bands = _bands(x, samples, regimes)
-        return [
-            cls(
-                scenario,
-                x,
-                field,
-                own,
-                bands,
-                _with_heights(points, scenario, field, summed, x.name),
-                remarks,
+        diagrams = []
+        for place, (summed, own) in enumerate(zip(sums, pieces, strict=True)):
+            lines = {key: joined(own[key]) for key in sorted(own, key=UNSTABLE_BRANCH.__eq__)}
+            marked = _with_heights(points, scenario, field, summed, x.name)
+            diagram = cls(scenario, x, field, lines, _bands(x, samples, regimes), marked, remarks)
+            if branches and (summed or of_cycles):
+                columns = [field.removeprefix("cycle_")] if of_cycles else ["max", "min"]
+                diagram = diagram._with_cycles(branches[place], columns, marked=options.boundaries)
+            diagrams.append(diagram)
+        return diagrams
+
+    def _with_cycles(self, branches: Any, columns: Sequence[str], *, marked: bool) -> "Diagram":
+        """The first of the `columns` carries the captions."""
+        rows, added = branches.bifurcations, branches.lines(columns)
+        tables = [
+            rows[["kind"]].assign(
+                status="ok", at=rows[self.x.name], height=rows[name], captioned=name == columns[0]
             )
-            for summed, own in zip(sums, lines, strict=True)
+            for name in columns
+            if marked and len(rows)
         ]
+        points = pd.concat([self.points, *tables], ignore_index=True) if tables else self.points
+        remark = (
+            "A cycle's two lines are its greatest and least values."
+            if added
+            else "No cycle was found in this range."
+        )
+        remarks = (*self.remarks, *[remark] * (len(columns) > 1 or not added))
+        return replace(self, lines=self.lines | added, points=points, remarks=remarks)
 
     def against_r0(self) -> "Diagram":
         """The same branches over r0, which must rise or fall all along the parameter."""
@@ -127,7 +156,7 @@ class Diagram:
             known = np.isfinite(values)
             r0 = np.full(values.shape, np.nan)
             if known.any():
-                r0[known] = solver.solve({name: values[known]}, branches=0).r0
+                r0[known] = solver.solve({name: values[known]}, keep={"r0"}).r0
             return r0
 
         across = _r0_axis(self.scenario, self.x, r0_at)
@@ -164,7 +193,12 @@ class Diagram:
             lows += piece[inner & (piece[:, 1] > 0), 1].tolist()
         return float(min(lows))
 
-    def chart(self, y: AxisSpec, room: tuple[float, float] | None = None) -> Chart:
+    def chart(
+        self,
+        y: AxisSpec,
+        room: tuple[float, float] | None = None,
+        guides: Mapping[Stroke | Symbol, Floats] | None = None,
+    ) -> Chart:
         """With `room`, the chart's size in multiples of the type size, the bifurcations get captions."""
         layers: list[Drawing] = []
         keys: list[LegendEntry] = []
@@ -178,10 +212,11 @@ class Diagram:
         }
         if self.field == "r0":
             drawn[R0_IS_ONE] = np.array([[self.x.low, 1], [self.x.high, 1]])
+        drawn |= guides or {}
         named = []
         for key, points, place, text in self._marked(y):
             drawn[key] = np.concatenate([drawn.get(key, np.empty((0, 2))), points])
-            named.append((place, text))
+            named += [(place, text)] * bool(text)
         layers += [marks.mark(points, key, self.x, y) for key, points in drawn.items()]
         if room:
             captions = Captions(self.x, y, room)
@@ -195,7 +230,7 @@ class Diagram:
             kind, value, converged = row["kind"], row["at"], row["status"] == "ok"
             name = KINDS[kind].words if kind == HOPF else kind.replace("_", " ")
             where = f", {R0} = " if self.x.name == "r0" else " "
-            text = f"{name}{where}{number(value, 4)}{'' if converged else '?'}"
+            text = f"{name}{where}{number(value, 4)}{'' if converged else '?'}" * bool(row["captioned"])
             if kind == UNBOUNDED:
                 line = joined([np.array([[value, y.low], [value, y.high]])])
                 yield CURVES[kind], line, np.array([value, y.value(0.9)]), text
@@ -204,28 +239,25 @@ class Diagram:
                 yield POINTS[kind] if converged else UNCONVERGED, place[None], place, text
 
 
-def diagram_charts(parts: Sequence[Slice], x: AxisSpec, request: Request) -> list[Chart]:
-    scenario, field = parts[0].scenario, request.field
+def diagram_charts(parts: Sequence[Slice], x: AxisSpec, options: FigureOptions) -> list[Chart]:
+    scenario, field = parts[0].scenario, options.field
     if field is None or field == "regime":  # the regime is the background, whatever the vertical axis
-        field = "prevalence" if request.group else usual_field(scenario)
+        field = "prevalence" if options.group else usual_field(scenario)
     check_field(field, diagram_fields(scenario))
-    if request.against_r0 and not System.of(scenario).transmits:
+    if options.against_r0 and not System.of(scenario).transmits:
         raise InputError(f"{scenario.origin}: --against r0: this model has no r0. Leave out --against.")
-    shares = shares_of(scenario, field, request.group)
+    shares = shares_of(scenario, field, options.group)
     sums = [share.compartments for share in shares]
-    diagrams = [
-        each
-        for part in parts
-        for each in Diagram.compute_each(part.scenario, x, field, sums, located=request.boundaries)
-    ]
-    if request.against_r0:
+    diagrams = [each for part in parts for each in Diagram.compute_each(part, x, field, sums, options)]
+    if options.against_r0:
         diagrams = _on_one_scale([diagram.against_r0() for diagram in diagrams])
-    y = vertical_axis(diagrams, log=request.log)
+    y = vertical_axis(diagrams, log=options.log)
     room = caption_room(x, y) if len(diagrams) == 1 else None  # small charts have none for captions
-    return [
-        replace(diagram.chart(y, room), heading=share.heading)
-        for diagram, share in zip(diagrams, cycle(shares))
-    ]
+    charts = []
+    for diagram, (part, share) in zip(diagrams, product(parts, shares), strict=True):
+        chart = diagram.chart(y, room, {} if options.against_r0 else part.guides(y))
+        charts.append(replace(chart, heading=part.titled(share.heading)))
+    return charts
 
 
 def _with_heights(points: Any, scenario: Scenario, field: str, summed: Sequence[str], x: str) -> Any:
@@ -239,7 +271,7 @@ def _with_heights(points: Any, scenario: Scenario, field: str, summed: Sequence[
         heights = np.where(points["kind"] == SWITCH, np.nan, 0.0)
     else:
         heights = points.reindex(columns=[field])[field].to_numpy(float)
-    return points[["kind", "status"]].assign(at=points[x], height=heights)
+    return points[["kind", "status"]].assign(at=points[x], height=heights, captioned=True)
 
 
 def _r0_axis(scenario: Scenario, x: AxisSpec, r0_at: Callable[[Floats], Floats]) -> AxisSpec:
@@ -289,18 +321,18 @@ def vertical_axis(diagrams: Sequence[Diagram], *, log: bool = False) -> AxisSpec
 
 
 def _pieces(
-    scenario: Scenario, field: str, names: Sequence[str], x: str, values: Floats, found: Solutions
+    part: Slice, field: str, names: Sequence[str], x: str, values: Floats, found: Solutions
 ) -> list[tuple[Stroke, Floats]]:
     """A curve for each branch of equilibria, or one curve for a variable that has a single value at each point."""
+    scenario = part.scenario
     if names:
         state = dict(zip(scenario.compartments, found.equilibrium.swapaxes(0, 1), strict=True))
         heights = total_of(scenario, names, {x: values, **state})
     elif field == "max_real_eigenvalue":
         heights = found.eigenvalues[:, 0].real
     else:
-        return [
-            (Stroke(field_name(field, scenario), width=2), np.column_stack([values, found.arrays()[field]]))
-        ]
+        heights = Computation(scenario, [field], until=part.until).at({x: values})[field]
+        return [(Stroke(field_name(field, scenario), width=2), np.column_stack([values, heights]))]
     return [
         (
             STABLE_BRANCH if branch.stable else UNSTABLE_BRANCH,

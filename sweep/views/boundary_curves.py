@@ -41,7 +41,7 @@ class Outline:
     remarks: tuple[str, ...] = ()
 
 
-def locate(scenario: Scenario, *axes: str) -> tuple[Any, tuple[str, ...]]:
+def locate(scenario: Scenario, *axes: str, cycles: bool = False) -> tuple[Any, tuple[str, ...]]:
     """The table of boundaries and its caveats, or None and the reason: a figure is worth drawing without."""
     try:
         table = boundaries(scenario, *axes)
@@ -52,8 +52,8 @@ def locate(scenario: Scenario, *axes: str) -> tuple[Any, tuple[str, ...]]:
     return table, table.attrs["caveats"]
 
 
-def trace(scenario: Scenario, x: str, y: str) -> Outline:
-    table, remarks = locate(scenario, x, y)
+def trace(scenario: Scenario, x: str, y: str, *, cycles: bool = False) -> Outline:
+    table, remarks = locate(scenario, x, y, cycles=cycles)
     if table is None:
         return Outline(remarks=remarks)
     curves: dict[Stroke, list[Floats]] = {}

@@ -7,16 +7,12 @@ from typing import Any
 import numpy as np
 
 from sweep.algebra.system import System
-from sweep.analysis.evaluate import all_equilibria
 from sweep.analysis.simulate.simulate import member_labels
 from sweep.errors import InputError
-from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
-from sweep.scenario.space import ParameterSpace
 from sweep.views.drawing.figure import Floats
 
 MOST_CHARTS = 60
-_POINTS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -84,22 +80,3 @@ def _by_member(scenario: Scenario, field: str, group: str) -> list[Share]:
             f"Draw one member, as in --field '{shares[0].compartments[0]}'."
         )
     return shares
-
-
-def at_stable_equilibrium(scenario: Scenario, shares: Sequence[Share], x: str, y: str) -> Floats:
-    """An array (y, x) for each share, at the stable equilibrium with the most infection, as prevalence is."""
-    space, solver = ParameterSpace.of(scenario.along(y, x)), Solver(scenario)
-    infected = np.isin(scenario.compartments, scenario.infected)
-    sums = np.full((len(shares), space.size), np.nan)
-    for first in range(0, space.size, _POINTS_AT_ONCE):
-        points = np.arange(first, min(first + _POINTS_AT_ONCE, space.size))
-        columns = space.columns_at(points)
-        found = all_equilibria(solver, columns)
-        infection = np.where(found.stable, found.equilibrium[:, infected].sum(axis=1), -np.inf)
-        state = found.equilibrium[infection.argmax(axis=0), :, np.arange(len(points))]
-        values = columns | dict(zip(scenario.compartments, state.T, strict=True))
-        for row, share in zip(sums, shares, strict=True):
-            row[points] = np.where(
-                found.stable.any(axis=0), total_of(scenario, share.compartments, values), np.nan
-            )
-    return sums.reshape(len(shares), *space.shape)

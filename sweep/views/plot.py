@@ -5,19 +5,26 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from sweep.analysis.threshold.goal import LimitsGiven
+from sweep.analysis.threshold.probability import checked_probability
+from sweep.engine.cases import TableSource, with_cases
+from sweep.engine.computation import checked_until, declared_variables
 from sweep.errors import InputError
+from sweep.scenario.dimension import CASE
+from sweep.scenario.scenario import Scenario
 from sweep.views.bifurcation_diagram import diagram_charts
+from sweep.views.case_plot import field_by_case, required_by_case
 from sweep.views.drawing.composition import compose
 from sweep.views.drawing.contours import Levels
 from sweep.views.drawing.figure import Chart, ColourScale, Drawing, FigureSpec
 from sweep.views.maps import map_charts
-from sweep.views.selection import Request, choose_axes, open_slice
+from sweep.views.members import MOST_CHARTS
+from sweep.views.selection import PROBABILITY, FigureOptions, choose_axes, open_slice
 from sweep.views.slices import Slice
 from sweep.views.tables.text import assumptions
 from sweep.views.thinning import charted
 from sweep.views.threshold_plot import control_chart
-
-_CONTROL_SAMPLES = 241
+from sweep.views.uncertainty_plot import sampled_curves, sampled_maps, sampling_error
 
 _logger = logging.getLogger("sweep")
 
@@ -30,71 +37,162 @@ def plot(
     field: str | None = None,
     by: str | None = None,
     control: str | None = None,
-    max_prevalence: float | None = None,
+    max_prevalence: float | str | None = None,
     boundaries: bool = True,
     at: Mapping[str, Any] | None = None,
     levels: Iterable[float] | str | None = None,
     against: str | None = None,
     log: bool = False,
     bare: bool = False,
+    cycles: bool = False,
+    until: float | str | None = None,
+    max: LimitsGiven | None = None,
+    cases: "TableSource | None" = None,
+    draws: "TableSource | None" = None,
+    samples: int | str | None = None,
+    seed: int | str | None = None,
+    probability: float | str | None = None,
 ) -> Drawing:
     """Draw a map over `x` and `y`, or with `x` alone the bifurcation diagram, as a HoloViews object.
 
     `source` is a dataset, a store, a scenario, a scenario file or a bundled name. With no axes named, the
     first two are used. `field` is what a map is coloured by or a diagram shows, and `by` gives one chart for
     each value of another axis, or for each member of a group. `control` draws instead the range of that
-    parameter that eliminates the disease, or keeps it within `max_prevalence`. `at` sets parameters as `--set`
-    does: a store shows the nearest stored slice, and a scenario is computed exactly.
+    parameter that eliminates the disease, or keeps within `max_prevalence` and `max`. `at` sets parameters as
+    `--set` does: a store shows the nearest stored slice, and a scenario is computed exactly.
+
+    `levels` adds labelled contours, `against="r0"` draws the diagram over r0, `log` makes the vertical axis
+    logarithmic, and `bare` leaves out the title and notes. `cycles` adds stable cycles, and `until` ends an
+    outbreak. `cases` get a row each, or with `x` a chart each. With `draws` or `samples` the figure shows the
+    probability that the goal is met, or the range of a control that meets it with `probability`.
     """
-    _check_options(y, field, control, max_prevalence)
-    whole = open_slice(source, at)
-    indexed, group = whole.scenario.indexed, None
-    if indexed and by in indexed.groups and by not in whole.axes:
-        by, group = None, by
-    if group and control:
-        raise InputError(
-            f"--by {group}: a control has one range for the whole model. Leave out --by or --control."
-        )
-    field = field and whole.scenario.spelled(field)
-    needed = ["x"] if control or against or (x and not y) else ["x", "y"]
-    axes = choose_axes(whole, {"x": x, "y": y, "by": by, "control": control}, needed)
-    if "x" not in axes:
-        raise InputError(
-            f"{whole.scenario.origin}: no axis is left to run along the figure. "
-            "Add one to the scenario's [grid], or give it with --set NAME=START:STOP:NUM."
-        )
-    request = Request(
-        field, group, boundaries, None if levels is None else Levels.read(levels), bool(against), log
+    drawn = any(each is not None for each in (draws, samples, seed, probability))
+    whole = open_slice(source, at, afresh=drawn or cases is not None)
+    scenario = whole.scenario
+    field = field and scenario.spelled(field)
+    if field == "cycle_status" and field not in scenario.formulas:
+        field, cycles = "regime", True
+    group = by if scenario.indexed and by in scenario.indexed.groups and by not in whole.axes else None
+    share = None if probability is None else checked_probability(probability)
+    contours = None if levels is None else Levels.read(levels)
+    options = FigureOptions(
+        field, group, boundaries, contours, bool(against), log, cycles, max_prevalence, max, until, share
     )
-    if against and (against.lower() != "r0" or y or control):
-        raise InputError(
-            "--against takes r0, and draws a bifurcation diagram. Give --against r0, without --y or --control."
+
+    named = {"x": x, "y": y, "by": None if group else by, "control": control}
+    if cases is not None:
+        whole = _with_cases(whole, cases, named, list(at or {}))
+    table = whole.scenario.cases
+    by_case = table is not None and by in (CASE, table.heading) and by not in whole.axes
+    if by_case:
+        named["by"] = None
+    if drawn or (field == PROBABILITY and field not in declared_variables(scenario)):
+        spare = [*filter(None, named.values()), *(at or {})]
+        sampled = with_cases(
+            whole.scenario, draws=draws, samples=samples, seed=seed, sampled=True, spare=spare
         )
-    if request.levels and "y" not in axes:
-        raise InputError("--levels draws contours on a map. Name its axes with --x and --y.")
-    if log and (upright := axes.get("y") or axes.get("control")):
+        whole = replace(whole, scenario=sampled, stored=None)
+    in_rows = (
+        table is not None
+        and not (x or y or against or by_case)
+        and not (control and whole.scenario.samples and not share)
+    )
+    axes = _axes(whole, named, options, in_rows=in_rows)
+    _check_options(whole.scenario, axes, options, against)
+
+    if log and (upright := axes.get("y") or ("x" in axes and axes.get("control"))):
         whole = whole.logarithmic(upright)
     block = whole.cut(list(axes.values()))
     _state_stored_values(whole, block)
-    free = [name for option, name in axes.items() if option != "by"]
-    by = axes.get("by")
-    parts = [block.cut(free, {by: value}) for value in charted(block.values(by))] if by else [block]
-    charts, scale = _charts(parts, axes, request, max_prevalence)
-    if by:
-        charts = [replace(chart, heading=part.heading(by)) for chart, part in zip(charts, parts, strict=True)]
-    notes = [*(assumptions(block.scenario) if control else []), *block.caveats(), block.statement()]
-    return compose(FigureSpec(block.scenario.title or block.scenario.name, charts, notes, scale), bare=bare)
+    aimed = "control" in axes or (block.scenario.samples is not None and field in (None, PROBABILITY))
+    if until is not None and not aimed:
+        shown = declared_variables(scenario).get(field or "")
+        end = checked_until(until, [shown] if shown else [])
+        block = replace(block, until=end, stored=block.stored if block.until == end else None)
+    charts, scale = _charts(_parts(block, axes, in_rows=in_rows), axes, options)
+    return compose(
+        FigureSpec(scenario.title or scenario.name, charts, _notes(block, axes, options, aimed=aimed), scale),
+        bare=bare,
+    )
+
+
+def _with_cases(
+    whole: Slice, cases: TableSource, named: Mapping[str, str | None], given: Sequence[str]
+) -> Slice:
+    """A parameter that runs along the figure keeps its axis, on which the cases are then marked."""
+    scenario = whole.scenario
+    along = [scenario.declared(name) for name in (named["x"], named["y"]) if name]
+    spare = [
+        name
+        for name in (named["by"], named["control"], *given)
+        if name and scenario.declared(name) not in along
+    ]
+    changed = with_cases(scenario, cases=cases, spare=spare)
+    grid = {name: axis for name, axis in scenario.grid.items() if name in changed.grid or name in along}
+    return replace(whole, scenario=replace(changed, grid=grid))
+
+
+def _axes(
+    whole: Slice, named: Mapping[str, str | None], options: FigureOptions, *, in_rows: bool
+) -> dict[str, str]:
+    """The parameter of each option. With samples, a control is one more axis of the probability."""
+    needed = (
+        ["x"] if named["control"] or options.against_r0 or (named["x"] and not named["y"]) else ["x", "y"]
+    )
+    if (
+        whole.scenario.samples
+        and named["control"]
+        and not named["y"]
+        and not (options.probability and (named["x"] or in_rows))
+    ):
+        named = {**named, "control": None, "y" if named["x"] else "x": named["control"]}
+    axes = choose_axes(whole, named, [] if in_rows else needed)
+    if "x" not in axes and not in_rows:
+        remedy = (
+            "Name one with --x; it is then not sampled"
+            if whole.scenario.samples
+            else "Add one to the scenario's [grid]"
+        )
+        raise InputError(
+            f"{whole.scenario.origin}: no axis is left to run along the figure. "
+            f"{remedy}, or give it with --set NAME=START:STOP:NUM."
+        )
+    return axes
 
 
 def _check_options(
-    y: str | None, field: str | None, control: str | None, max_prevalence: float | None
+    scenario: Scenario, axes: Mapping[str, str], options: FigureOptions, against: str | None
 ) -> None:
-    if control and (y or field):
+    control, sampled = "control" in axes, scenario.samples is not None
+    chances = sampled and options.field in (None, PROBABILITY)
+    diagram = "x" in axes and not ("y" in axes or control or sampled)
+    if control and ("y" in axes or options.field):
         raise InputError(
             "--control draws its own figure, with the control upwards. Leave out --y and --field."
         )
-    if max_prevalence is not None and not control:
-        raise InputError("--max-prevalence sets the goal of a control. Name that parameter with --control.")
+    if (options.max_prevalence is not None or options.limits) and not (control or chances):
+        raise InputError(
+            "--max-prevalence and --max set the goal of a control or of a probability. "
+            "Name a parameter with --control, or add --samples."
+        )
+    if options.probability and not chances:
+        raise InputError("--probability is that of meeting the goal. Leave out --field.")
+    if options.group and control:
+        raise InputError(
+            f"--by {options.group}: a control has one range for the whole model. Leave out --by or --control."
+        )
+    if options.group and (sampled or "x" not in axes):
+        raise InputError(f"--by {options.group} needs --x, and no samples. Or name one member in --field.")
+    if against and not (against.lower() == "r0" and diagram):
+        raise InputError(
+            "--against takes r0, and draws a bifurcation diagram: without --y, --control or samples."
+        )
+    if options.levels and "y" not in axes:
+        raise InputError("--levels draws contours on a map. Name its axes with --x and --y.")
+    if options.log and ("x" not in axes or (chances and "y" not in axes and not control)):
+        raise InputError(
+            "--log: this figure has no vertical axis that could be logarithmic. Leave out --log."
+        )
 
 
 def _state_stored_values(whole: Slice, block: Slice) -> None:
@@ -105,14 +203,56 @@ def _state_stored_values(whole: Slice, block: Slice) -> None:
             _logger.info("Showing the stored slice at %s%s.", block.setting(name), remark)
 
 
+def _parts(block: Slice, axes: Mapping[str, str], *, in_rows: bool) -> list[Slice]:
+    """The slice of each chart, or of each curve that shares one."""
+    parts = [block] if in_rows else _case_parts(block, axes)
+    if by := axes.get("by"):
+        free = [name for name in axes.values() if name != by]
+        parts = [part.cut(free, {by: value}) for part in parts for value in charted(block.values(by))]
+        parts = [replace(part, title=part.titled(part.heading(by))) for part in parts]
+    if len(parts) > MOST_CHARTS:
+        raise InputError(
+            f"{len(parts):,} charts pass the limit of {MOST_CHARTS}. "
+            "Use fewer cases, or leave out --x and --y for a row each."
+        )
+    return parts
+
+
+def _case_parts(block: Slice, axes: Mapping[str, str]) -> list[Slice]:
+    """Cases that differ only in their place on a map share that map."""
+    cases = block.scenario.cases
+    if cases is None:
+        return [block]
+    block = replace(block, places_are=cases.heading)
+    parts = [block.at_case(row, list(axes.values())) for row in range(len(cases))]
+    if "y" in axes and cases.columns.keys() <= set(axes.values()):
+        places = {label: place for part in parts for label, place in part.places.items()}
+        return [replace(parts[0], title="", places=places)]
+    return parts
+
+
 def _charts(
-    parts: Sequence[Slice], axes: Mapping[str, str], request: Request, max_prevalence: float | None
+    parts: Sequence[Slice], axes: Mapping[str, str], options: FigureOptions
 ) -> tuple[list[Chart], ColourScale | None]:
+    sampled = parts[0].scenario.samples is not None
     if "y" in axes:
-        return map_charts(parts, axes["x"], axes["y"], request)
-    x = parts[0].axis_spec(axes["x"])
-    if "control" in axes:
-        control = parts[0].axis_spec(axes["control"])
-        scenarios = [part.resampled([x], _CONTROL_SAMPLES).scenario for part in parts]
-        return [control_chart(scenario, x, control, max_prevalence) for scenario in scenarios], None
-    return diagram_charts(parts, x, request), None
+        return (sampled_maps if sampled else map_charts)(parts, axes["x"], axes["y"], options)
+    x, control = (parts[0].axis_spec(axes[option]) if option in axes else None for option in ("x", "control"))
+    if x is None:
+        return required_by_case(parts, control, options) if control else field_by_case(parts, options), None
+    if control:
+        return [control_chart(part, x, control, options) for part in parts], None
+    return (sampled_curves if sampled else diagram_charts)(parts, x, options), None
+
+
+def _notes(block: Slice, axes: Mapping[str, str], options: FigureOptions, *, aimed: bool) -> list[str]:
+    """`aimed` says that the figure speaks of a goal."""
+    scenario, fields = block.scenario, [*filter(None, [options.field]), *["cycle_status"] * options.cycles]
+    if aimed:
+        goal = options.goal(scenario)
+        block, fields = (
+            replace(block, until=goal.until),
+            [*fields, *goal.limits, *["regime"] * goal.is_long_run],
+        )
+    error = [sampling_error(scenario)] if aimed and "control" not in axes else []
+    return [*(assumptions(scenario) if aimed else []), *block.caveats(fields), *error, block.statement()]

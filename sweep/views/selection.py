@@ -4,24 +4,29 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
+from sweep.analysis.threshold.goal import Goal, LimitsGiven
 from sweep.engine.resume import changed_reading
 from sweep.engine.store.metadata import read_plan
+from sweep.engine.store.open import is_finished, store_folder
 from sweep.engine.store.open import open as open_store
-from sweep.engine.store.open import store_folder
 from sweep.errors import InputError, SweepWarning
+from sweep.scenario.dimension import CASE
 from sweep.scenario.load import load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
 from sweep.views.drawing.contours import Levels
 from sweep.views.slices import Slice
 
+PROBABILITY = "probability"  # the field that samples add
+
 
 @dataclass(frozen=True)
-class Request:
+class FigureOptions:
     """What the user asks to see of a slice."""
 
     field: str | None = None
@@ -30,12 +35,31 @@ class Request:
     levels: Levels | None = None
     against_r0: bool = False
     log: bool = False
+    cycles: bool = False
+    max_prevalence: float | str | None = None
+    limits: LimitsGiven | None = None
+    until: float | str | None = None
+    probability: float | None = None
+
+    def goal(self, scenario: Scenario) -> Goal:
+        return Goal.of(
+            scenario,
+            max_prevalence=self.max_prevalence,
+            max=self.limits,
+            until=self.until,
+            cycles=self.cycles,
+        )
 
 
-def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
-    """The whole grid of a scenario, a store or a dataset, narrowed by the user's settings."""
+def open_slice(source: Any, at: Mapping[str, Any] | None, *, afresh: bool = False) -> Slice:
+    """The whole grid of a scenario, a store or a dataset, narrowed by the user's settings.
+
+    Only the scenario of a store is used `afresh`, and where it has samples.
+    """
     scenario = load(source)
     changed = scenario.replace(**(at or {}))
+    if afresh or scenario.samples:
+        return _rising(Slice(without_selected_points(scenario, source).replace(**(at or {}))))
     if folder := store_folder(source):
         source = open_store(folder)
         if (
@@ -55,15 +79,19 @@ def open_slice(source: Any, at: Mapping[str, Any] | None) -> Slice:
 
 def _of_dataset(scenario: Scenario, dataset: xr.Dataset) -> Slice:
     """The dataset's variables over the grid, with the axes that its selection has left."""
-    missing = [name for name in (*scenario.grid, "regime", "r0") if name not in dataset.variables]
+    missing = [name for name in scenario.grid if name not in dataset.variables]
     if missing:
         raise InputError(
-            f"The dataset has lost {', '.join(missing)}. Pass it with every variable and coordinate: "
+            f"The dataset has lost {', '.join(missing)}. Pass it with every coordinate: "
             "select with `.sel` or `.isel`, without `drop=True`."
         )
     free = without_selected_points(scenario, dataset)
-    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= set(free.grid)]
-    return Slice(free, dataset[summary], fixed=tuple(name for name in scenario.grid if name not in free.grid))
+    summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= {*free.grid, CASE}]
+    folder = dataset.encoding.get("source")
+    # Without regimes, a point that is not computed yet would pass for one that has no value.
+    usable = "regime" in summary or (summary and (not folder or is_finished(Path(folder))))
+    fixed = tuple(name for name in scenario.grid if name not in free.grid)
+    return Slice(free, dataset[summary] if usable else None, fixed=fixed, until=dataset.attrs.get("until"))
 
 
 def _rising(whole: Slice) -> Slice:

@@ -9,10 +9,18 @@ import numpy as np
 from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
 from sweep.views.drawing import marks, typeset
-from sweep.views.drawing.bars import THICKNESS, bar_axis, bar_outlines, upright, whiskers
+from sweep.views.drawing.bars import (
+    THICKNESS,
+    bar_axis,
+    bar_outlines,
+    figures_room,
+    upright,
+    whiskers,
+    written_beside,
+)
 from sweep.views.drawing.composition import compose
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec
-from sweep.views.drawing.labels import equality, field_name, name_label, symbol
+from sweep.views.drawing.labels import equality, field_name, name_label, symbol, with_symbols
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import FAINT_INK, LegendEntry, Patch, Stroke
 from sweep.views.members import MOST_CHARTS
@@ -30,7 +38,6 @@ _SOBOL = {
 }
 _ZERO = Stroke("", FAINT_INK, width=0.8)
 _MOST_BARS = 30
-_FIGURES_ROOM = 3.6  # for the number at a bar's end, in multiples of its type size
 
 
 def sensitivity_figure(table: Any, scenario: Scenario, *, bare: bool = False) -> Drawing:
@@ -38,11 +45,16 @@ def sensitivity_figure(table: Any, scenario: Scenario, *, bare: bool = False) ->
     measure = next(name for name in _MEASURES if name in table)
     columns = list(_SOBOL) if measure == "first_order" else [measure]
     of = table.attrs.get("of", "r0")
-    target = f"the required {symbol(scenario, of)}" if of in scenario.parameters else field_name(of, scenario)
+    target = (
+        f"the required {symbol(scenario, of)}" if table.attrs.get("control") else field_name(of, scenario)
+    )
     parts = _parts(table, scenario)
     strength = table[columns[-1]].abs().groupby(table["parameter"], sort=False).max()
     order = list(strength.sort_values(ascending=False, kind="stable").index)
-    notes = list(table.attrs.get("notes", ()))
+    notes = [
+        with_symbols(scenario, note.partition(" Low and high bound")[0])
+        for note in table.attrs.get("notes", ())
+    ]
     if len(order) > _MOST_BARS:
         notes.insert(
             0, f"The {_MOST_BARS} strongest of {len(order)} parameters are shown; a table has them all."
@@ -60,7 +72,7 @@ def sensitivity_figure(table: Any, scenario: Scenario, *, bare: bool = False) ->
     x = bar_axis(measure, _MEASURES[measure].format(target), ends)
     width = caption_room(x, y, len(parts))[0]
     if len(parts) == 1:
-        x = bar_axis(measure, x.label, ends, room=_FIGURES_ROOM / (width - 2 * _FIGURES_ROOM))
+        x = bar_axis(measure, x.label, ends, room=figures_room(width))
     interval = Stroke(f"{100 * table.attrs.get('confidence', 0.95):g}% confidence interval", width=1)
     charts = [
         replace(
@@ -142,7 +154,4 @@ def _figures(
         text = typeset.number(value, 2)
     elif float(text) == 0:
         text = text.lstrip("-") if value else "0"
-    side = -1 if (signed and -np.inf < value < 0) or x.high == 0 else 1
-    tip = side * max(side * end for end in (0, value, *ends) if np.isfinite(end))
-    shift = (0.45 + typeset.width(text) / 2) / width * (x.high - x.low)
-    return marks.caption((tip + side * shift, place), text.replace("-", "−"), x, y)
+    return written_beside(place, text.replace("-", "−"), [value, *ends], x, y, width, side=0 if signed else 1)

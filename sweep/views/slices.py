@@ -10,15 +10,18 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.engine.computation import Computation, declared_variables
 from sweep.engine.store.open import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import METHODS, Solver
+from sweep.scenario.dimension import CASE
 from sweep.scenario.grid import Axis
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 from sweep.variables import FIELDS
-from sweep.views.drawing.figure import AxisSpec, Floats
-from sweep.views.drawing.labels import equality, name_label
+from sweep.views.drawing.figure import AxisSpec, Floats, joined
+from sweep.views.drawing.labels import equality, is_of_outbreak, name_label, with_symbols
+from sweep.views.drawing.palette import FAINT_INK, Stroke, Symbol
 from sweep.views.totals import fixed_totals
 
 _MOST_PARAMETERS_STATED = 36
@@ -33,6 +36,10 @@ class Slice:
     stored: xr.Dataset | None = None
     asked: Mapping[str, float] = field(default_factory=dict)  # values set by the user, on stored axes
     fixed: tuple[str, ...] = ()  # axes that have been cut through
+    until: float | None = None  # how long an outbreak is followed
+    title: str = ""  # what tells it from the other slices of a figure
+    places: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of cases on the axes, by label
+    places_are: str = CASE  # what the table calls its rows
 
     @property
     def axes(self) -> list[str]:
@@ -41,8 +48,39 @@ class Slice:
 
     @property
     def fields(self) -> list[str]:
-        """What a map can show: the variables that are computed, and any others that the store has."""
-        return list(dict.fromkeys([*FIELDS, *map(str, () if self.stored is None else self.stored.data_vars)]))
+        """The usual fields of a map: the summary, the outputs, and any others that the store has."""
+        stored = () if self.stored is None else self.stored.data_vars
+        return list(dict.fromkeys([*FIELDS, *self.scenario.outputs, *map(str, stored)]))
+
+    @property
+    def numbers(self) -> list[str]:
+        """Every real variable that can be computed at a point."""
+        return [
+            name
+            for name, each in declared_variables(self.scenario).items()
+            if each.is_real and not each.leading
+        ]
+
+    def at_case(self, row: int, keeping: Collection[str] = ()) -> "Slice":
+        """One of the cases. The axes in `keeping` stay, though the case has a value on them."""
+        cases = self.scenario.cases
+        assert cases is not None
+        label, values = (
+            str(cases.labels[row]),
+            {name: float(each[row]) for name, each in cases.columns.items()},
+        )
+        scenario = replace(self.scenario, cases=None).replace(
+            **{name: value for name, value in values.items() if name not in keeping}
+        )
+        stored = (
+            self.stored
+            if self.stored is None or CASE not in self.stored.dims
+            else self.stored.isel({CASE: row})
+        )
+        place = {name: value for name, value in values.items() if name in keeping}
+        return replace(
+            self, scenario=scenario, stored=stored, title=label, places={label: place} if place else {}
+        )
 
     def values(self, name: str) -> Floats:
         return np.array(self.scenario.grid[name].values)
@@ -73,7 +111,9 @@ class Slice:
             places = {name: self.stored_place(name, value) for name, value in wanted.items()}
             wanted = {name: self.scenario.grid[name].values[place] for name, place in places.items()}
             stored = stored.isel(places)
-        return Slice(self.scenario.replace(**wanted), stored, self.asked, (*self.fixed, *wanted))
+        return replace(
+            self, scenario=self.scenario.replace(**wanted), stored=stored, fixed=(*self.fixed, *wanted)
+        )
 
     def stored_place(self, name: str, value: float) -> int:
         low, high = self.values(name)[[0, -1]]
@@ -107,7 +147,7 @@ class Slice:
         thinned = self.thinned(most)
         if self.stored is None or self._searched():
             return thinned
-        edges = self.stored["regime"].encoding.get("preferred_chunks", {})
+        edges = next(iter(self.stored.values())).encoding.get("preferred_chunks", {})
         chunks = math.prod(
             math.ceil(len(self.values(name)) / edges.get(name, math.inf)) for name in self.axes
         )
@@ -149,38 +189,67 @@ class Slice:
         }
         return replace(self, scenario=self.scenario.replace(**axes), stored=None)
 
-    def read(self, fields: Sequence[str], x: str, y: str) -> dict[str, NDArray[Any]]:
-        """Arrays of shape (y, x). These two must be the only axes left."""
-        if self.stored is not None:
-            if lost := [name for name in fields if name not in self.stored]:
-                raise InputError(f"The dataset has lost {', '.join(lost)}. Pass it with every variable.")
-            plane = self.stored[list(fields)].compute()
-            return {name: plane[name].transpose(y, x).to_numpy() for name in fields}
-        space = ParameterSpace.of(self.scenario.along(y, x))
-        arrays = Solver(self.scenario).solve(space.columns(), branches=0).arrays()
-        return {name: arrays[name].reshape(space.shape) for name in fields}
+    def holds(self, name: str) -> bool:
+        return self.stored is not None and name in self.stored.data_vars
+
+    def read(self, fields: Sequence[str], *axes: str) -> dict[str, NDArray[Any]]:
+        """Arrays over all the dimensions left, of shape (y, x) for the axes x, y. What no store holds is computed."""
+        arrays = {}
+        if self.stored is not None and (held := list(filter(self.holds, fields))):
+            block = self.stored[held].compute()
+            block = block.expand_dims([name for name in axes if name not in block.dims])
+            arrays = {name: block[name].transpose(*axes[::-1]).to_numpy() for name in held}
+        if missing := [name for name in fields if name not in arrays]:
+            space = ParameterSpace.of(self.scenario)
+            found = Computation(self.scenario, missing, until=self.until).in_chunks(space.columns())
+            order = [list(space.lengths).index(name) for name in axes[::-1]]
+            arrays |= {name: found[name].reshape(space.shape).transpose(order) for name in missing}
+        return {name: arrays[name] for name in fields}
 
     def statement(self, varied: Collection[str] = (), opening: str = "Fixed") -> str:
         """The fixed parameters, those that were axes first. The `varied` are left out, as the axes are."""
         names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
-        names = [name for name in names if name not in self.scenario.grid and name not in varied]
-        totals = [] if varied else fixed_totals(self.scenario, self.scenario.grid)
+        names = [name for name in names if name not in (*self.scenario.varied, *varied)]
+        totals = [] if varied else fixed_totals(self.scenario, self.scenario.varied)
         stated = [*map(self.heading, names), *totals]
         if len(stated) > _MOST_PARAMETERS_STATED:
             stated[_MOST_PARAMETERS_STATED:] = [f"and {len(stated) - _MOST_PARAMETERS_STATED} more"]
         return f"{opening}: {', '.join(stated)}." if stated else ""
 
     def _searched(self) -> bool:
-        method = Solver(self.scenario).method if self.stored is None else self.stored.attrs.get("method")
+        method = (
+            Solver(self.scenario.spanned()).method if self.stored is None else self.stored.attrs.get("method")
+        )
         return method in METHODS and not METHODS[method].exhaustive
 
-    def caveats(self) -> list[str]:
-        """What a reader must know: that the method may miss an equilibrium, and how the model was read."""
-        method = ["Equilibria come from a numerical search, which may miss some."] if self._searched() else []
+    def caveats(self, fields: Sequence[str] = ()) -> list[str]:
+        """What a reader must know: that the method may miss an equilibrium, and what was assumed for the fields."""
+        notes = ["Equilibria come from a numerical search, which may miss some."] if self._searched() else []
+        notes += [note for table in self.scenario.tables for note in table.notes]
         if self.stored is not None:
-            return [*method, *self.stored.attrs.get("notes", "").splitlines()]
-        solver = Solver(self.scenario)
-        return [*method, *solver.notes, *solver.warnings]
+            notes += self.stored.attrs.get("notes", "").splitlines()
+        declared = declared_variables(self.scenario)
+        missing = [name for name in fields if name in declared and not self.holds(name)]
+        if missing or self.stored is None:
+            computation = Computation(self.scenario, missing or ["r0"], until=self.until)
+            notes += [*computation.notes, *computation.warnings]
+        # How the equilibria were read has no bearing on an outbreak.
+        if fields and all(is_of_outbreak(self.scenario, name) for name in fields):
+            notes = [note for note in notes if note not in Solver(self.scenario.spanned()).notes]
+        return [with_symbols(self.scenario, note) for note in dict.fromkeys(notes)]
+
+    def guides(self, y: AxisSpec) -> dict[Stroke | Symbol, Floats]:
+        """An upright line at the case's own value, in a chart along a parameter that it sets."""
+        values = [value for place in self.places.values() for name, value in place.items() if name != y.name]
+        stroke = Stroke(f"the {self.places_are}'s own value", FAINT_INK, "dotted", 1.2)
+        return (
+            {stroke: joined(np.array([[value, y.low], [value, y.high]]) for value in values)}
+            if values
+            else {}
+        )
+
+    def titled(self, heading: str) -> str:
+        return ", ".join(filter(None, [self.title, heading]))
 
     def heading(self, name: str) -> str:
         return equality(self.scenario, name, self.scenario.values[name])

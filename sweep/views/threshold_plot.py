@@ -1,45 +1,113 @@
 """The range of a control that meets the goal, beside the curve r0 = 1."""
 
+import re
 from dataclasses import replace
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from itertools import groupby
 from typing import Any
 
 import numpy as np
 
 from sweep.algebra.system import System
-from sweep.analysis.threshold.notes import target_caveats
-from sweep.analysis.threshold.threshold import threshold
+from sweep.analysis.threshold.goal import Goal
+from sweep.analysis.threshold.threshold import compute_threshold
 from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime
 from sweep.views.boundary_curves import trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
 from sweep.views.drawing.figure import AxisSpec, Chart, Floats, joined
-from sweep.views.drawing.labels import symbol
+from sweep.views.drawing.labels import field_name, shared_unit, symbol, with_symbols
 from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
 from sweep.views.drawing.typeset import number
+from sweep.views.selection import FigureOptions
+from sweep.views.slices import Slice
 
+SIDES = ("min", "max")
+_SAMPLES, _FEWER_SAMPLES = 241, 61  # along the other axis
 _TARGET_COLOUR = "#b5dcc8"
-_MISSED = Patch("goal not met", "#f3ece2")
+MISSED = Patch("goal not met", "#f3ece2")
 # Coloured, to stay visible where it lies on the required curve.
 _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 
 
-def control_chart(scenario: Scenario, x: AxisSpec, control: AxisSpec, max_prevalence: float | None) -> Chart:
-    table = threshold(scenario, control.name, max_prevalence=max_prevalence)
+def required(scenario: Scenario, control: str, options: FigureOptions) -> Any:
+    """The threshold table, indexed by its lines, with the limits' sampling errors and its caveats."""
+    result = compute_threshold(
+        scenario,
+        control,
+        max_prevalence=options.max_prevalence,
+        max=options.limits,
+        until=options.until,
+        cycles=options.cycles,
+        probability=options.probability,
+    )
+    table = result.table.set_axis(result.line)
+    if result.outer is not None and result.inner is not None:
+        for place, side in enumerate(SIDES):
+            limited = np.isfinite(limit(table, side))
+            table[f"{side}_outer"] = np.where(limited, result.outer[:, place], np.nan)
+            table[f"{side}_inner"] = result.inner[:, place]
+    # The figure itself shows the goal, and where r0 < 1 is not enough.
+    notes = [
+        note for note in table.attrs["notes"] if not note.startswith(("Goal:", "Warning: r0 < 1", "Method:"))
+    ]
+    table.attrs["caveats"] = [with_symbols(scenario, note) for note in notes]
+    return table
+
+
+def limit(table: Any, side: str) -> Floats:
+    """One end of each range, where a boundary sets it rather than the end of the axis."""
+    return np.asarray(
+        table[f"required_{side}"].where(table[f"{side}_limited_by"].fillna("").astype(bool)), float
+    )
+
+
+def safe_number(value: float, side: str) -> str:
+    """Rounded into the range, so that the number shown meets the goal too."""
+    rounding = ROUND_CEILING if side == "min" else ROUND_FLOOR
+    return number(float(Context(prec=3, rounding=rounding).plus(Decimal(repr(float(value))))), 3, padded=True)
+
+
+def goal_words(scenario: Scenario, goal: Goal) -> str:
+    limits = (
+        goal.limits if goal.max_prevalence is None else {"prevalence": goal.max_prevalence, **goal.limits}
+    )
+    words = [
+        f"{field_name(name, scenario)} at most {number(most)}{shared_unit(scenario, [name])}"
+        for name, most in limits.items()
+    ]
+    return " and ".join(words) or "meeting the goal"
+
+
+def met_patch(scenario: Scenario, options: FigureOptions) -> Patch:
+    goal = options.goal(scenario)
+    surely = f" with probability {number(options.probability)}" if options.probability else ""
+    if not goal.eliminates:
+        return Patch(goal_words(scenario, goal) + ", on cycles too" * goal.cycles + surely, _TARGET_COLOUR)
+    words = "disease eliminated" if System.of(scenario.spanned()).transmits else "goal met"
+    return Patch(words + surely, REGIMES[Regime.DISEASE_FREE].colour)
+
+
+def control_chart(part: Slice, x: AxisSpec, control: AxisSpec, options: FigureOptions) -> Chart:
+    goal = options.goal(part.scenario)
+    slow = part.scenario.samples or goal.cycles
+    scenario = part.resampled([x], _FEWER_SAMPLES if slow else _SAMPLES).scenario
+    table = required(scenario, control.name, options).reset_index(drop=True)
     bands, samples = _bands(table, x.name), np.unique(table[x.name])
     doubtful = table.loc[table["status"] == "failed", x.name].to_numpy()
     missed = _known(samples, x, doubtful) if (table["status"] != "not_needed").any() else []
     areas = {
-        _MISSED: [_frame(stretch, control) for stretch in missed],
-        _met(scenario, max_prevalence): [_outline(band, x, samples) for band in bands],
+        MISSED: [_frame(stretch, control) for stretch in missed],
+        met_patch(scenario, options): [_outline(band, x, samples) for band in bands],
     }
     crosses = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
     name = symbol(scenario, control.name)
     points: dict[Stroke | Symbol, Floats] = {
         Stroke(f"least {name} required", width=2.4): joined(_edge(b, x.name, "min") for b in bands),
         Stroke(f"most {name} allowed", width=1.5): joined(_edge(b, x.name, "max") for b in bands),
-        _R0_IS_ONE: _r0_is_one(scenario, table, x, control),
+        _R0_IS_ONE: joined([]) if scenario.samples else _r0_is_one(scenario, table, x, control),
+        **part.guides(control),
         UNCONVERGED: crosses,
     }
     areas = {patch: outlines for patch, outlines in areas.items() if outlines}
@@ -57,16 +125,8 @@ def control_chart(scenario: Scenario, x: AxisSpec, control: AxisSpec, max_preval
         remarks.append(
             f"The range is not known at the values of {symbol(scenario, x.name)} marked with a cross."
         )
-    if max_prevalence is not None:
-        remarks += target_caveats(System.of(scenario))
-    return Chart(x, control, layers, [*reversed(areas), *points], remarks=remarks)
-
-
-def _met(scenario: Scenario, max_prevalence: float | None) -> Patch:
-    if max_prevalence is None:
-        words = "disease eliminated" if System.of(scenario).transmits else "goal met"
-        return Patch(words, REGIMES[Regime.DISEASE_FREE].colour)
-    return Patch(f"prevalence at most {number(max_prevalence)}", _TARGET_COLOUR)
+    remarks += [re.sub(r" in [\d,]+ of [\d,]+ cases", " in places", note) for note in table.attrs["caveats"]]
+    return Chart(x, control, layers, [*reversed(areas), *points], part.title, remarks)
 
 
 def _frame(x: AxisSpec, y: AxisSpec) -> Floats:
@@ -109,6 +169,4 @@ def _r0_is_one(scenario: Scenario, table: Any, x: AxisSpec, control: AxisSpec) -
 
 
 def _edge(band: Any, x: str, side: str) -> Floats:
-    """One side of a band, where a boundary sets it rather than the end of the range."""
-    limited = band[f"{side}_limited_by"].fillna("").astype(bool)
-    return np.column_stack([band[x], band[f"required_{side}"].where(limited)])
+    return np.column_stack([band[x], limit(band, side)])

@@ -15,6 +15,8 @@ def fixed_totals(scenario: Scenario, varied: Collection[str]) -> list[str]:
     """Such as `S + I + R = 1000`. A total that follows one of the `varied` axes is left out."""
     if scenario.disease_free is None and scenario.initial is None:
         return []
+    scenario = scenario.spanned()
+    varied = [name for name in varied if name in scenario.grid]
     system, totals = System.of(scenario.along(*varied)), []
     start = system.input_values(scenario, {})
     moved = [system.input_values(scenario, {name: np.array(scenario.grid[name].values)}) for name in varied]

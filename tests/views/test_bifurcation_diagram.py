@@ -73,12 +73,14 @@ def test_a_prevalence_target_in_a_closed_population_is_not_passed_off_as_a_cap()
 
 
 def test_an_unknown_range_is_not_shaded_as_missing_the_goal(monkeypatch):
-    def half_failed(*arguments, **options):
-        table = sweep.threshold(*arguments, **options)
+    required = threshold_plot.required
+
+    def half_failed(*arguments):
+        table = required(*arguments)
         table.loc[table["beta"] > 0.15, "status"] = "failed"
         return table
 
-    monkeypatch.setattr(threshold_plot, "threshold", half_failed)
+    monkeypatch.setattr(threshold_plot, "required", half_failed)
     drawn = Printed(sweep.plot("seirs-saturated", "beta", control="p"))
     assert [drawn.colour_at(beta, 0.3) for beta in (0.14, 0.18)] == [MISSED, "#ffffff"]
     assert "not known" in drawn.words
@@ -150,7 +152,9 @@ def test_r0_may_fall_along_the_parameter():
     drawn = Printed(sweep.plot("seirs-saturated", "p", against="r0", at={"beta": 0.12}))
     free, bistable, endemic = (drawn.colour_at(r0, 0.9 * drawn.axes.get_ylim()[1]) for r0 in (0.6, 0.85, 1.1))
     reference = Printed(sweep.plot("seirs-saturated", "p", at={"beta": 0.12}))
-    assert [free, bistable, endemic] == [reference.colour_at(p, 0.9 * drawn.axes.get_ylim()[1]) for p in (1.9, 0.8, 0.3)]
+    assert [free, bistable, endemic] == [
+        reference.colour_at(p, 0.9 * drawn.axes.get_ylim()[1]) for p in (1.9, 0.8, 0.3)
+    ]
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sweep
+from sweep.kernels.solver import Solver
 from sweep.scenario.formats.toml_read import from_text
 from sweep.views import slices
 from sweep.views.drawing.typeset import as_unicode
@@ -39,8 +40,8 @@ def test_a_selection_from_a_dataset_is_followed(saturated_store):
     assert "Fixed: β = 0.1," in drawn.words
     with pytest.raises(sweep.InputError, match=r"has lost .*beta"):
         sweep.plot(chosen.drop_vars("beta"))
-    with pytest.raises(sweep.InputError, match="has lost prevalence"):
-        sweep.plot(chosen.drop_vars("prevalence"), field="prevalence")
+    lacking = sweep.plot(chosen.drop_vars("prevalence"), field="prevalence", boundaries=False)
+    np.testing.assert_allclose(lacking.get(0).data["prevalence"], chosen["prevalence"].T, rtol=1e-9)
 
 
 def test_a_store_is_recognised_as_load_recognises_it(saturated_store, tmp_path, monkeypatch):
@@ -108,3 +109,35 @@ def test_a_view_across_many_chunks_is_computed_only_if_the_store_is_finished(sat
     np.testing.assert_allclose(*(view.read(["r0"], "beta", "p")["r0"] for view in (quick, part)), rtol=1e-12)
     monkeypatch.setattr(slices, "is_finished", lambda _: False)
     assert part.quick_to_show(100).stored is not None
+
+
+def test_a_store_of_r0_alone_gives_every_map(saturated_store, tmp_path):
+    whole = sweep.open(saturated_store)
+    sweep.run(sweep.load(saturated_store), tmp_path / "r0.zarr", keep=["r0"])
+    for field in ("r0", "regime", "prevalence"):
+        figure = sweep.plot(tmp_path / "r0.zarr", field=field, boundaries=False)
+        np.testing.assert_allclose(figure.get(0).data[field], whole[field].sel(migration=0).T, rtol=1e-9)
+
+
+def test_a_map_of_r0_solves_for_no_equilibrium(monkeypatch):
+    asked, solve = [], Solver.solve
+
+    def recorded(self, *arguments, **options):
+        asked.append(options["keep"])
+        return solve(self, *arguments, **options)
+
+    monkeypatch.setattr(Solver, "solve", recorded)
+    sweep.plot("seirs-saturated", field="r0", boundaries=False)
+    assert asked and all(keep == {"r0"} for keep in asked)
+
+
+def test_an_outbreak_is_followed_for_as_long_as_is_asked():
+    scenario = sweep.load("sir-closed").replace(beta=[0.5, 1], gamma=[0.1, 0.25], S=999, I=1)
+    stored = sweep.run(scenario, keep=["peak", "peak_time"])
+    turning = 1000 * np.array([[0.1], [0.25]]) / [0.5, 1]  # I peaks at this S
+    peaks = sweep.plot(stored, "beta", "gamma", field="peak", boundaries=False).get(0).data["peak"]
+    np.testing.assert_allclose(peaks, 1000 - turning + turning * np.log(turning / 999), rtol=1e-6)
+    early = sweep.plot(stored, "beta", "gamma", field="peak_time", until=2, boundaries=False)
+    np.testing.assert_allclose(early.get(0).data["peak_time"], 2)
+    with pytest.raises(sweep.InputError, match="--until"):
+        sweep.plot(stored, field="r0", until=2)

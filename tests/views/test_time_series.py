@@ -33,7 +33,9 @@ def test_outputs_are_columns_and_fields(tmp_path):
         def rates(_, y):
             return [-beta * y[0] * y[1] / 1000, beta * y[0] * y[1] / 1000 - 0.25 * y[1]]
 
-        return beta * solve_ivp(rates, (0, 20), [999, 1], t_eval=[0, 10, 20], rtol=1e-10).y.prod(axis=0) / 1000
+        return (
+            beta * solve_ivp(rates, (0, 20), [999, 1], t_eval=[0, 10, 20], rtol=1e-10).y.prod(axis=0) / 1000
+        )
 
     np.testing.assert_allclose(frame["cases"], np.r_[cases(0.5), cases(1)], rtol=1e-5)
     assert frame["rate"].tolist() == [1, 1, 1, 2, 2, 2]

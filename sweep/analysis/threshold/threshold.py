@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.settings_table import label_columns, settings_at
-from sweep.analysis.threshold.columns import Flags, Indices
+from sweep.analysis.threshold.columns import Flags, Floats, Indices
 from sweep.analysis.threshold.goal import Goal, LimitsGiven
 from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.notes import TableNotes
@@ -38,6 +38,9 @@ class ThresholdResult:
     scenario: Scenario  # with its cases and samples
     space: ParameterSpace
     goal: Goal
+    # With a probability, the confidence bounds of each row's lower and upper limit.
+    outer: Floats | None
+    inner: Floats | None
 
 
 def threshold(
@@ -147,7 +150,9 @@ def compute_threshold(
         "notes": (*notes.explanations(share, quorum), *warned),
         "row_notes": tuple(notes.sampling_errors()) if quorum else (),
     }
-    return ThresholdResult(table, line, columns["r0_misleads"], scenario, space, goal)
+    return ThresholdResult(
+        table, line, columns["r0_misleads"], scenario, space, goal, columns.get("outer"), columns.get("inner")
+    )
 
 
 def checked_control(scenario: Scenario, control: str | None) -> str:

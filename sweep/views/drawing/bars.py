@@ -5,9 +5,37 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sweep.views.drawing.figure import AxisSpec, Floats, joined
+from sweep.views.drawing import marks, typeset
+from sweep.views.drawing.figure import AxisSpec, Drawing, Floats, joined
 
 THICKNESS = 0.68  # of a row
+# Widths of words, and of the chart beside them, are multiples of the type size.
+_FIGURES, _GAP = 4.1, 0.45
+
+
+def figures_room(width: float) -> float:
+    """The share of the bars' span that a short number needs at their end."""
+    return _FIGURES / (width - 2 * _FIGURES)
+
+
+def written_beside(
+    place: float,
+    text: str,
+    ends: Sequence[float],
+    x: AxisSpec,
+    y: AxisSpec,
+    width: float,
+    avoid: Sequence[float] = (),
+    side: int = 0,
+) -> Drawing:
+    """Words just beyond the `ends` of a bar and its interval, and past any upright line at a value in `avoid`."""
+    known = [end for end in ends if np.isfinite(end)] or [0]
+    side = side or (-1 if known[0] < 0 or x.high == 0 else 1)
+    reach = (typeset.width(text) / 2 + _GAP) / width
+    start = max(side * x.position([*known, *[0] * (not x.log)]))
+    for line in sorted(side * x.position(avoid)):
+        start = line if start <= line < start + 2 * reach else start
+    return marks.caption((x.value(side * (start + reach)).item(), place), text, x, y)
 
 
 def bar_axis(name: str, label: str, values: ArrayLike, room: float = 0.04) -> AxisSpec:

@@ -78,6 +78,8 @@ def finalize_hook(spec: FigureSpec, index: int, plot: Any, element: Any) -> None
     figure.tags = [*figure.tags, "finalized"]
     _finish_frame(figure)
     _name_ticks(figure.yaxis[0], spec.charts[index].y)
+    if (x := spec.charts[index].x).last is not None:
+        figure.xaxis[0].bounds = (x.low, x.last)
     if index == spec.columns - 1 and spec.keys:
         items = [_legend_item(figure, key) for key in spec.keys]
         figure.add_layout(Legend(items=items, location="top", border_line_alpha=0), "right")

@@ -11,10 +11,10 @@ from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
 from sweep.variables import look_of
 from sweep.views.drawing.figure import ColourScale, Floats
-from sweep.views.drawing.labels import field_label, is_of_model
-from sweep.views.drawing.palette import REGIMES
+from sweep.views.drawing.labels import field_label, is_of_model, is_of_outbreak
+from sweep.views.drawing.palette import CLASSES
 
-REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in REGIMES.values()), -0.5, len(REGIMES) - 0.5)
+REGIME_SCALE = ColourScale("regime", tuple(p.colour for p in CLASSES.values()), -0.5, len(CLASSES) - 0.5)
 _MOST_CHOICES = 40
 
 
@@ -43,13 +43,18 @@ def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
         most = int(finite.max(initial=1))
         ticks = tuple(range(0, most + 1, 1 + most // 12))
         return ColourScale(label, _colours("YlGnBu", 0.03, 0.7, most + 1), -0.5, most + 0.5, ticks=ticks)
-    return _from_zero(label, finite)
+    # Where there is no outbreak, its figures are those of the first few cases, and span decades that say nothing.
+    return _from_zero(label, finite, linear=is_of_outbreak(scenario, field))
 
 
 @cache
 def _colours(name: str, start: float, stop: float, count: int = 255) -> tuple[str, ...]:
     """Part of a ColorBrewer map, without the dark ends that would hide black curves."""
     return tuple(to_hex(colour) for colour in colormaps[name](np.linspace(start, stop, count)))
+
+
+# Blue is where the disease is gone, as on a map of regimes.
+PROBABILITY_SCALE = ColourScale("probability", _colours("Blues", 0, 0.55), 0, 1)
 
 
 def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScale:
@@ -64,13 +69,13 @@ def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScal
     return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), 1 / reach, reach, True, ticks, exceeded)
 
 
-def _from_zero(label: str, values: Floats) -> ColourScale:
+def _from_zero(label: str, values: Floats, *, linear: bool) -> ColourScale:
     """Logarithmic only where infection is everywhere and spans decades, as near unbounded growth."""
     colours, positive = _colours("YlOrBr", 0, 0.8), values[values > 0]
     if not positive.size:
         return ColourScale(label, colours, 0, 1)
     low, high = map(float, np.quantile(positive, [0.01, 0.99]))
-    if positive.size > 0.95 * values.size and high > 100 * low:
+    if not linear and positive.size > 0.95 * values.size and high > 100 * low:
         return ColourScale(label, colours, low, high, log=True, exceeded="both")
     if positive.max() < 1.5 * high:
         return ColourScale(label, colours, 0, float(positive.max()))

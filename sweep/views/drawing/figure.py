@@ -25,6 +25,7 @@ class AxisSpec:
     high: float
     log: bool = False
     zero: float | None = None  # on a log axis, the place under its last decade at which 0 is drawn
+    last: float | None = None  # where the numbers stop, if the room beyond is for words
     names: tuple[str, ...] = ()  # of the rows of a bar chart, which lie at 0, -1, -2 and so on
 
     @classmethod
@@ -69,6 +70,9 @@ class AxisSpec:
         """The values as this axis can show them: on a log axis, those too small go to its 0 or under its end."""
         values = np.asarray(values, dtype=float)
         return np.maximum(values, self.zero or self.low / 2) if self.log else values
+
+    def holds(self, value: float) -> bool:
+        return self.low <= value <= self.high
 
     def position(self, values: ArrayLike) -> Floats:
         """How far along the axis each value is drawn, from 0 to 1."""

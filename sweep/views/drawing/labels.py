@@ -1,12 +1,20 @@
 """What figures call a model's names: their symbols, and the labels of axes and legends."""
 
+import re
 from collections.abc import Sequence
 
 from sweep.scenario.scenario import Scenario
-from sweep.variables import look_of
+from sweep.variables import CYCLES, OUTBREAK, look_of
 from sweep.views.drawing.typeset import BELOW, R0, Run, marked, name_symbol, number, written_symbol
 
 _MOST_TERMS = 4
+# These need the model's units.
+_LABELS = {
+    "peak": "peak infection, {infected}",
+    "peak_time": "time of the peak{time}",
+    "final_size": "final size{amount}",
+    "cycle_period": "period of the stable cycle{time}",
+}
 
 
 def symbol(scenario: Scenario, name: str) -> str:
@@ -46,6 +54,22 @@ def equality(scenario: Scenario, name: str, value: float) -> str:
     return f"{symbol(scenario, name)}\xa0=\xa0{number(value)}"
 
 
+def with_symbols(scenario: Scenario, sentence: str) -> str:
+    """One of the package's own notes, with r0 and the names that are no ordinary words typeset.
+
+    A name in a file's name, in quotes or before a bracket, as the gamma distribution is, stays.
+    """
+
+    def typeset(word: re.Match[str]) -> str:
+        name = word[0]
+        if name in scenario.parameters or name in scenario.equations:
+            return symbol(scenario, name) if name not in "aAI" else name
+        return R0 if name == "r0" else name
+
+    sentence = re.sub(" ([=~<>]) ", "\xa0\\1\xa0", sentence)
+    return re.sub(r"(?<![\w./'`’-])\w+(?![\w('`\[-]|\.\w)", typeset, sentence)
+
+
 def shared_unit(scenario: Scenario, names: Sequence[str]) -> str:
     """In brackets, to follow a label, if all the names have the same one."""
     units = {scenario.caption(name).unit for name in names}
@@ -68,6 +92,14 @@ def is_of_model(scenario: Scenario, field: str) -> bool:
     )
 
 
+def is_of_outbreak(scenario: Scenario, field: str) -> bool:
+    return any(field == variable.name for variable in OUTBREAK) and not is_of_model(scenario, field)
+
+
+def is_of_cycles(scenario: Scenario, field: str) -> bool:
+    return any(field == variable.name for variable in CYCLES) and not is_of_model(scenario, field)
+
+
 def field_name(field: str, scenario: Scenario) -> str:
     """For a legend or a sentence."""
     if is_of_model(scenario, field):
@@ -81,4 +113,8 @@ def field_label(field: str, scenario: Scenario) -> str:
         return f"{field_name(field, scenario)} at equilibrium{shared_unit(scenario, [field])}"
     rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
     infected = infected_sum(scenario) + shared_unit(scenario, scenario.infected)
-    return look_of(field).label.replace("R₀", R0).format(infected=infected, rate=rate)
+    label = _LABELS.get(field) or look_of(field).label.replace("R₀", R0)
+    time = f" ({scenario.time_unit})" if scenario.time_unit else ""
+    return label.format(
+        infected=infected, rate=rate, time=time, amount=shared_unit(scenario, scenario.infected)
+    )

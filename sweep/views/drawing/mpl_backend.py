@@ -113,6 +113,12 @@ def _finish_axes(axes: Axes, x: AxisSpec, y: AxisSpec, spec: FigureSpec) -> None
             collection.set_zorder(0)  # areas under the frame
     across, up = most_ticks(spec)
     _number(axes.xaxis, x, across)
+    if x.last is not None:
+        for minor in (False, True):
+            ticks = axes.get_xticks(minor=minor)
+            axes.set_xticks(
+                ticks[(ticks >= x.low) & (x.position(ticks) <= x.position(x.last) + 1e-9)], minor=minor
+            )
     _number(axes.yaxis, y, up)
 
 

@@ -141,7 +141,7 @@ class Page:
                 1.0,
                 spec.bars * max(0.32 if spec.bars <= 14 else 0.25 if spec.bars <= 24 else 0.19, 0.15 * lines),
             )
-        margin = min(left, 1.1)
+        margin = left if left < 1.45 else 0.2
         text_width = WIDTH - margin - 0.15
         title = wrapped(title, text_width, TITLE_SIZE)
         notes = "\n".join(wrapped(note, text_width, NOTE_SIZE) for note in spec.footnotes)

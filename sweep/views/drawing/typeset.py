@@ -133,9 +133,11 @@ def _read(tokens: list[str], level: int, *, upright: bool) -> list[Run]:
     return [Run(token, level, not upright and len(token) == 1 and _slants(token))]
 
 
-def number(value: float, digits: int = 6) -> str:
-    """With a true minus sign, and a power of ten in place of e-05. Whole numbers are written out."""
+def number(value: float, digits: int = 6, *, padded: bool = False) -> str:
+    """With a true minus sign, and a power of ten in place of e-05. If `padded`, final zeros are kept."""
     rounded = float(f"{value:.{digits}g}")
+    if padded and 1e-4 <= abs(rounded) < 10 ** (digits - 1):
+        return f"{rounded:#.{digits}g}".replace("-", "−")
     if 1e3 <= abs(rounded) < 1e9:
         return f"{rounded:,.{max(digits, 9)}g}".replace("-", "−")
     mantissa, _, power = f"{rounded:.{max(digits, 4)}g}".replace("-", "−").partition("e")

@@ -43,7 +43,24 @@ def test_a_symbol_of_the_users_own(symbol, page):
 
 
 @pytest.mark.parametrize(
-    "symbol", ["{", "}", "_", "a_", "^^a", "a_b_c", "$", "$$", "a$b", "\\", r"\hat{}", r"\hat1", "%#&~", "", "{" * 5000]
+    "symbol",
+    [
+        "{",
+        "}",
+        "_",
+        "a_",
+        "^^a",
+        "a_b_c",
+        "$",
+        "$$",
+        "a$b",
+        "\\",
+        r"\hat{}",
+        r"\hat1",
+        "%#&~",
+        "",
+        "{" * 5000,
+    ],
 )
 def test_no_symbol_or_label_breaks_the_typesetter(symbol):
     text = f"costs $5 \\{written_symbol(symbol)} and {name_symbol('S[$}' + symbol + ']')}"[:300]
@@ -53,7 +70,14 @@ def test_no_symbol_or_label_breaks_the_typesetter(symbol):
 
 def test_numbers_have_powers_of_ten():
     values = (3.557e-5, -0.2, 1e-12, 10_562_088, 2.5e12, 0)
-    assert [as_unicode(number(value)) for value in values] == ["3.557×10⁻⁵", "−0.2", "10⁻¹²", "10,562,100", "2.5×10¹²", "0"]
+    assert [as_unicode(number(value)) for value in values] == [
+        "3.557×10⁻⁵",
+        "−0.2",
+        "10⁻¹²",
+        "10,562,100",
+        "2.5×10¹²",
+        "0",
+    ]
 
 
 MODEL = """
