@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.messages import printable
 from sweep.scenario.space import ParameterSpace
 
 
@@ -41,4 +42,4 @@ def point_name(space: ParameterSpace, point: int) -> str:
             parts.append(f"{dimension.name} = {label:.6g}")
         else:
             parts.append(f"{dimension.heading} {label}" if str(label).isdecimal() else label)
-    return ", ".join(parts)
+    return printable(", ".join(parts))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
-from sweep.cli.options import Cases, Draws, Samples, Seed, Settings, Source, Until
+from sweep.cli.options import Cases, Cycles, Draws, Samples, Seed, Settings, Source, Until
 
 if TYPE_CHECKING:
     from sweep.engine.fill_store import RunStats
@@ -42,6 +42,7 @@ def run(
         typer.Option(metavar="N", help="Equilibria to store at each point. Default: from the algebra."),
     ] = None,
     until: Until = None,
+    cycles: Cycles = False,
     cases: Cases = None,
     draws: Draws = None,
     samples: Samples = None,
@@ -78,15 +79,11 @@ def run(
             scenario, cases=cases, draws=draws, samples=samples, seed=seed, spare=names_set(settings)
         )
         store, resumed = _destination(source, scenario, output)
+        kept: str | list[str] = "all" if keep is None else keep
+        end: str | float | None = until
         if resumed and keep is None:
-            request = Request(
-                scenario,
-                [each.name for each in resumed.layout.variables],
-                max_branches,
-                until or resumed.until,
-            )
-        else:
-            request = Request(scenario, "all" if keep is None else keep, max_branches, until)
+            kept, end = [each.name for each in resumed.layout.variables], until or resumed.until
+        request = Request(scenario, kept, max_branches, end, cycles)
         executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
         outcome = run_into_store(request, store, executor, overwrite=overwrite, dry_run=dry_run)
     except KeyboardInterrupt as interruption:

@@ -6,6 +6,7 @@ import typer
 
 from sweep.cli.options import (
     Cases,
+    Cycles,
     Draws,
     Limits,
     MaxPrevalence,
@@ -32,6 +33,7 @@ def threshold(
     max_prevalence: MaxPrevalence = None,
     limits: Limits = None,
     until: Until = None,
+    cycles: Cycles = False,
     cases: Cases = None,
     probability: Probability = None,
     draws: Draws = None,
@@ -57,6 +59,7 @@ def threshold(
         max_prevalence=max_prevalence,
         max=limits,
         until=until,
+        cycles=cycles,
         cases=cases,
         probability=probability,
         draws=draws,

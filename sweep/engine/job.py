@@ -18,6 +18,7 @@ from sweep.engine.coordinates import coordinates, table_attributes
 from sweep.engine.plan import Plan, Request, format_version
 from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepError, SweepWarning
+from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.kernels.solutions import Solutions
 from sweep.scenario.dimension import Dimension
 from sweep.scenario.formats.toml_read import from_text
@@ -151,17 +152,20 @@ def _plan(request: Request, model: PreparedModel) -> Plan:
     )
     labels = [name for name, each in coordinates(scenario, layout).items() if name != each.dimension]
     layout = replace(layout, labels=tuple(labels))
+    check = (
+        check_sample(solver, model.space) if "regime" in computation.needs else SampleCheck(solver.guarantee)
+    )
     return Plan(
         name=scenario.name,
         scenario=scenario.to_toml(),
         package_version=__version__,
         method=solver.method,
-        guarantee=solver.guarantee,
+        guarantee=check.guarantee,
         inferred_infections=inferred_infections(scenario),
         layout=layout,
         reading=solver.reading,
         notes=computation.notes,
-        warnings=computation.warnings,
+        warnings=(*computation.warnings, *check.warnings),
         format_version=format_version(scenario, layout),
         until=request.end,
         tables=table_attributes(scenario, layout),

@@ -33,6 +33,7 @@ def run(
     keep: str | Sequence[str] = "all",
     max_branches: int | None = None,
     until: float | None = None,
+    cycles: bool = False,
     cases: "TableSource | None" = None,
     draws: "TableSource | None" = None,
     samples: int | None = None,
@@ -48,13 +49,14 @@ def run(
 
     `keep` is "all", "summary" (without equilibria and eigenvalues) or names of variables, and only what they
     need is computed; `max_branches` sets how many equilibria a point keeps, and `until` when an outbreak ends.
-    The grid is crossed with the rows of `cases`, and with those of `draws` or with `samples` from [uncertainty].
+    `cycles` adds the stable cycles. The grid is crossed with the rows of `cases`, and with those of `draws` or
+    with `samples` from [uncertainty].
     The work goes to all cores, or to one of: `workers` threads, the Dask `scheduler` at an address, the
     `cluster` that a file describes, or a `client` of yours. `overwrite` replaces an existing store.
     `dry_run` writes nothing and returns an estimate of memory, size and time.
     """
     swept = with_cases(load(scenario), cases=cases, draws=draws, samples=samples, seed=seed)
-    request = Request(swept, keep, max_branches, until)
+    request = Request(swept, keep, max_branches, until, cycles)
     executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
     if store is not None:
         path = store_path(store)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sweep.algebra.infections.split import new_infections
 from sweep.errors import InputError
-from sweep.messages import count, share
+from sweep.messages import count, excerpt, printable, share
 from sweep.scenario.dimension import Column, Dimension
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import Expression, operands_of
@@ -40,7 +40,7 @@ def doubts_about(scenario: Scenario, table: Dimension) -> list[str]:
     """Sentences on the rows of a table that make no sense."""
 
     def named(row: int) -> str:
-        return f"{table.heading} {table.labels[row]}"
+        return f"{printable(table.heading)} {excerpt(table.labels[row])}"
 
     sentences = []
     for name in _turned_negative(scenario, table.columns):

@@ -14,17 +14,19 @@ from sweep.messages import listing
 from sweep.scenario.dimension import Column
 from sweep.scenario.expressions.tree import Name, names_behind
 from sweep.scenario.scenario import Scenario
-from sweep.variables import OUTBREAK, Look, Variable
+from sweep.variables import CYCLES, OUTBREAK, CycleStatus, Look, Variable
 
 _STATE_BYTES = 12 * 2**20
-_OUTBREAK_STATES = 2**17  # points times compartments
+# Points times compartments.
+_OUTBREAK_STATES = 2**17
+CYCLE_STATES = 2**13
 
 # What a result says of the points that a stage has counted under each key.
 DOUBTS = {
     "unfinished": "The outbreak could not be followed to its end at {points}, where its figures are NaN. "
     "It may never end there; `sweep simulate` shows any one of them.",
     "unsettled": "At {points} the motion settled on no cycle or equilibrium, or could not be followed. "
-    "`cycle_status` marks them.",
+    "`cycle_status` tells which.",
 }
 
 
@@ -119,5 +121,25 @@ class OutbreakStage(Stage):
         return arrays
 
 
+class CycleStage(Stage):
+    def __init__(self, solver: Solver, names: Sequence[str], until: float | None) -> None:
+        from sweep.kernels.dynamics.stable_cycles import StableCycles
+
+        super().__init__(solver, names, until)
+        self._search = StableCycles(solver.scenario)
+        self.notes, self.most_points = self._search.notes, CYCLE_STATES // len(solver.system.states)
+
+    @staticmethod
+    def variables(scenario: Scenario) -> Sequence[Variable]:
+        return CYCLES
+
+    def solve(
+        self, columns: Mapping[str, Column], found: Solutions | None, doubts: Counter[str]
+    ) -> dict[str, Any]:
+        fields = self._search.solve(columns)
+        doubts["unsettled"] += int(np.count_nonzero(fields.cycle_status >= CycleStatus.IRREGULAR))
+        return {name: getattr(fields, name) for name in self.names}
+
+
 # Of two variables with one name, that of the earlier stage counts.
-STAGES: tuple[type[Stage], ...] = (SettledStage, OutbreakStage)
+STAGES: tuple[type[Stage], ...] = (SettledStage, OutbreakStage, CycleStage)

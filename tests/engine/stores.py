@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 
 import sweep
+from tests.support import ROOT
 
 MODEL = "seirs-saturated"
 # Long enough to be caught halfway: 32 tasks.
@@ -78,3 +79,7 @@ def listening_hosts(pid):
         for socket in member.net_connections()
     ]
     return {socket.laddr.ip for socket in sockets if socket.status == psutil.CONN_LISTEN}
+
+
+def reference_model(name):
+    return sweep.load(ROOT / "tests" / "reference" / "models" / f"{name}.toml")

@@ -7,7 +7,7 @@ from sweep import InputError
 from sweep.scenario.formats.toml_read import from_text
 from sweep.scenario.grid import Axis
 from sweep.scenario.settings import load_with, parse_settings
-from tests.scenario.samples import SIR, edited
+from tests.scenario.texts import SIR, edited
 
 
 def test_a_number_fixes_and_a_sequence_sweeps():

@@ -15,7 +15,7 @@ from sweep.scenario.formats.decoding import decode
 from sweep.scenario.formats.toml_read import from_text
 from sweep.scenario.formats.toml_schema import Document
 from sweep.scenario.settings import parse_settings
-from tests.scenario.samples import SIR
+from tests.scenario.texts import SIR
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=200)
 

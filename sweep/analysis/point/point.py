@@ -14,6 +14,7 @@ from sweep.analysis.point.eigenvalue_error import eigenvalue_blur
 from sweep.analysis.point.elasticities import elasticities
 from sweep.analysis.point.hurwitz import routh_hurwitz
 from sweep.analysis.point.result import Equilibrium, PointResult
+from sweep.kernels.sample_check import PROVED
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.printer import to_text
@@ -49,6 +50,11 @@ def point_result(scenario: Scenario) -> PointResult:
     solver = Solver(scenario.along())
     warn_of_reading(solver)
     solutions = all_equilibria(solver, {})
+    proved = None if solver.complete else solver.proved({})
+    if proved is not None and (
+        solutions.regime[0] >= Regime.MARGINAL or solutions.n_equilibria[0] != proved.n_equilibria[0]
+    ):
+        solutions = proved
     r0 = float(solutions.r0[0])
     present = np.flatnonzero(~np.isnan(solutions.equilibrium[:, 0, 0])).tolist()
     equilibria = tuple(_equilibrium(solver.system, scenario, solutions, branch) for branch in present)
@@ -69,8 +75,8 @@ def point_result(scenario: Scenario) -> PointResult:
         new_infections={name: to_text(formula) for name, formula in new_infections(scenario).items()},
         new_infections_inferred=scenario.new_infections is None,
         method=solver.method,
-        guarantee=solver.guarantee,
-        complete=solver.complete,
+        guarantee=solver.guarantee if proved is None else PROVED,
+        complete=solver.complete or proved is not None,
         notes=(*solver.notes, *_blurred_eigenvalues(solver, scenario, equilibria)),
         warnings=solver.warnings,
     )

@@ -60,6 +60,10 @@ class Goal:
             name: most for name, most in limits.items() if name in own and compartments_behind(scenario, name)
         }
         on_points = {name: most for name, most in limits.items() if name not in on_states}
+        if cycles and on_points and target is None and not on_states:
+            raise InputError(
+                f"--cycles: a limit on {', '.join(on_points)} alone says nothing of cycles. Leave it out."
+            )
         return cls(target, on_states, on_points, end, bool(cycles))
 
     @property

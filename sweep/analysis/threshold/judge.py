@@ -5,15 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from sweep.algebra.translation import to_nodes
 from sweep.analysis.threshold.columns import Flags, Floats, States
 from sweep.analysis.threshold.goal import Goal
 from sweep.engine.computation import Computation
-from sweep.engine.stages import counter_behind
+from sweep.engine.stages import CYCLE_STATES, counter_behind
 from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
+from sweep.scenario.expressions.tree import Name
 from sweep.scenario.scenario import Scenario
-from sweep.variables import Regime
+from sweep.variables import CycleStatus, Regime
 
 R0_ROUNDING = 1e-15
 _NEAR_R0 = 1e-5
@@ -26,14 +28,15 @@ MET, UNMET, DOUBTFUL, BLURRED = 0, 1, 2, 3
 VERDICT = 3
 R0_BELOW, R0_REACHED = 4, 8
 R0_SIDE = R0_BELOW | R0_REACHED
-_TOO_INFECTED, _NOT_STABLE = 16, 32
+_TOO_INFECTED, _NOT_STABLE, _CYCLING = 16, 32, 64
 # Each limit has a bit of its own, or the window between two opposed limits would not show within one cell.
 _FIRST_LIMIT_BIT, _LIMIT_BITS = 8, 24
 
 
 class Judge:
     """Its results have two more arrays, with a row for each of the goal's limits: `excess`, by how much the limit
-    is passed, and `worst`, the branch on which.
+    is passed, and `worst`, the branch on which. With cycles they have `cycle_status`, `period`, `multiplier`, and
+    `cycle_excess`, whose first row is that of the infection.
     """
 
     def __init__(self, scenario: Scenario, goal: Goal, method: str | None = None) -> None:
@@ -41,19 +44,27 @@ class Judge:
         self._direct = None
         if goal.on_points:
             self._direct = Computation(scenario, goal.on_points, until=goal.until, method=method)
+        self._search = None
         for name in goal.on_states:
             if counter := counter_behind(self.solver, name):
                 raise InputError(
                     f"--max {name}: {counter} only counts up, so it has no value at an equilibrium. Make an "
                     "output of its rate and limit that, or limit final_size."
                 )
+        if goal.cycles:
+            from sweep.kernels.dynamics.stable_cycles import (
+                StableCycles,
+            )  # other tables should not wait for it
+
+            watched = to_nodes(map(Name, goal.on_states), scenario.formulas)
+            self._search = StableCycles(self.solver.scenario, watched)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Judge, (self.solver.scenario, self.goal, self.solver.method)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (self._direct or self.solver).notes
+        return (*(self._direct or self.solver).notes, *(self._search.notes if self._search else ()))
 
     @property
     def most_points(self) -> int:
@@ -62,6 +73,8 @@ class Judge:
         most = [solver.affordable(_POINTS_IN_A_TASK), self._direct.most_points if self._direct else np.inf]
         if self.goal.on_states:
             most.append(_BYTES_IN_A_TASK / (24 * solver.n_branches * len(solver.system.states)))
+        if self._search:
+            most.append(CYCLE_STATES / len(solver.system.states))
         return max(1, int(min(most)))
 
     def solve(
@@ -92,7 +105,31 @@ class Judge:
         for row, name in enumerate(goal.on_points, len(goal.on_states)):
             levels[row] = direct[name]
         excess = levels - np.array(list(goal.limits.values())).reshape(-1, 1)
-        return Solutions(found.arrays() | {"excess": excess, "worst": worst})
+        found = Solutions(found.arrays() | {"excess": excess, "worst": worst})
+        vars(found).update(self._cycles(values, found))
+        return found
+
+    def _cycles(self, values: Mapping[str, Floats], found: Solutions) -> dict[str, Any]:
+        """They are sought only where the equilibria do not already rule the goal out."""
+        if self._search is None:
+            return {}
+        goal, points = self.goal, len(found.r0)
+        is_open = ~(self.too_infected(found) | (found.excess > 0).any(axis=0))
+        chosen = np.flatnonzero(is_open & (found.disease_free_growth < 0) if goal.eliminates else is_open)
+        limits = [0 if goal.eliminates else goal.max_prevalence, *goal.on_states.values()]
+        status = np.full(points, CycleStatus.NOT_COMPUTED, np.uint8)
+        table = np.full((2 + len(limits), points), np.nan)
+        if len(chosen):
+            cycles = self._search.solve({name: column[chosen] for name, column in values.items()})
+            status[chosen] = cycles.cycle_status
+            table[:, chosen] = [
+                cycles.cycle_period,
+                cycles.cycle_multiplier,
+                cycles.cycle_max,
+                *cycles.greatest,
+            ]
+        excess = table[2:] - np.array(limits, float)[:, None]
+        return {"cycle_status": status, "period": table[0], "multiplier": table[1], "cycle_excess": excess}
 
     def _levels_at_equilibria(self, values: Mapping[str, Floats], found: Solutions) -> list[Floats]:
         """By branch and point. A disease-free state that the infection can invade does not count."""
@@ -138,13 +175,22 @@ class Judge:
         elif not self.solver.complete:
             # A search can overlook the stable equilibrium that has only just left the disease-free one.
             doubtful |= not_stable & ~too_infected & (abs(found.r0 - 1) < _NEAR_R0)
+        cycling = np.zeros(len(reached), bool)
+        if self.goal.cycles:
+            cycling |= (found.cycle_excess > 0).any(axis=0)
+            if not self.goal.eliminates:
+                # A stable cycle serves as well as a stable equilibrium. Where none was sought, nothing is said.
+                not_stable &= found.cycle_status == CycleStatus.NONE
+            doubtful = (doubtful | (found.cycle_status >= CycleStatus.IRREGULAR)) & ~cycling
         states = _bit(too_infected, _TOO_INFECTED | UNMET) | _bit(not_stable, _NOT_STABLE | UNMET)
+        states |= _bit(cycling, _CYCLING | UNMET)
         states[doubtful] = np.where(abs(found.r0[doubtful] - 1) < _NEAR_R0, BLURRED, DOUBTFUL)
         return states
 
     def margins(self, found: Solutions) -> list[Floats]:
         """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
         goal, margins = self.goal, [found.r0 - 1, *found.excess]
+        margins += list(found.cycle_excess) if goal.cycles else []
         if goal.eliminates:
             return [*margins, found.disease_free_growth, found.most_infection]
         if goal.is_long_run:

@@ -1,6 +1,6 @@
 """Naming what limits an interval, from how the deciding equilibrium behaves on the way to the edge."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from sweep.algebra.graph import is_kink, ordered
 from sweep.analysis.bifurcation_kinds import (
     FOLD,
+    FOLD_OF_CYCLES,
+    HOMOCLINIC,
     HOPF,
     SWITCH,
     TRANSCRITICAL,
@@ -25,6 +27,8 @@ _FAR = 1000
 _VANISHING = 0.1
 _DIVERGING = 1.3
 _SLOWING = 0.5
+_NEARLY_NEUTRAL = 0.8  # a cycle's multiplier
+_LENGTHENING = 1.05  # of a cycle's period
 _ROUNDING = 1e-12
 
 TARGET = "target"
@@ -85,7 +89,34 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
         HOPF: ~infected & persists & oscillates,
         FOLD: ~persists & ~vanishing,
     }
-    return np.select(list(conditions.values()), list(conditions), TRANSCRITICAL)
+    kinds = np.select(list(conditions.values()), list(conditions), TRANSCRITICAL)
+    if not lines.judge.goal.cycles:
+        return kinds
+    same_equilibria = ~infected & (outer[0].n_stable == inner[0].n_stable)
+    on_cycle = _cycle_kinds(lines, inner, outer)
+    by_cycle = ~conditions[TARGET] & (same_equilibria | (on_cycle == TARGET))
+    return np.where(by_cycle, on_cycle, kinds)
+
+
+def _cycle_kinds(lines: Lines, inner: Sequence[Solutions], outer: Sequence[Solutions]) -> NDArray[np.str_]:
+    """Either a cycle outside breaks the goal, or the one inside is lost."""
+    goal, (near, far) = lines.judge.goal, outer
+    # The search may overlook a cycle right beside its fold, so the far probe counts too.
+    breaks = (np.fmax(near.cycle_excess, far.cycle_excess) > 0).any(axis=0)
+    limits = [goal.max_prevalence or 0, *goal.on_states.values()]
+    gradual = np.any(list(map(_gradual, near.cycle_excess, far.cycle_excess, limits)), axis=0)
+    near_period, far_period = (
+        np.where(breaks, a.period, b.period) for a, b in zip(outer, inner, strict=True)
+    )
+    multipliers = [np.where(breaks, a.multiplier, b.multiplier) for a, b in zip(outer, inner, strict=True)]
+    neutral = np.fmax(*multipliers) > _NEARLY_NEUTRAL
+    kinked = any(map(is_kink, ordered(lines.solver.system.rates)))
+    conditions = {
+        TARGET: gradual,
+        HOMOCLINIC: ~neutral & (near_period > _LENGTHENING * far_period),
+        SWITCH: ~neutral & kinked,
+    }
+    return np.select(list(conditions.values()), list(conditions), FOLD_OF_CYCLES)
 
 
 def _on_branch(quantity: Floats, branch: Indices) -> Floats:
@@ -108,9 +139,13 @@ def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
     if most := goal.max_prevalence:
         excesses.append((near.most_infection - most, far.most_infection - most, most))
     for near_excess, far_excess, most in excesses:
-        small = near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION * abs(most))
-        gradual |= (near_excess > 0) & small & (most != 0)
+        gradual |= _gradual(near_excess, far_excess, most)
     return gradual
+
+
+def _gradual(near_excess: Floats, far_excess: Floats, most: float) -> Flags:
+    small = near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION * abs(most))
+    return np.asarray((near_excess > 0) & small & (most != 0))
 
 
 def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:

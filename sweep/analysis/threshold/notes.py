@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from sweep.analysis.threshold.columns import Flags, Floats
 from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
+from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
@@ -26,6 +28,12 @@ class TableNotes:
     control: str
     space: ParameterSpace  # of the rows
     columns: Columns
+
+    @cached_property
+    def _check(self) -> SampleCheck:
+        if not self.judge.goal.is_long_run:
+            return SampleCheck(self.judge.solver.guarantee)
+        return check_sample(self.judge.solver, ParameterSpace.of(self.scenario))
 
     def explanations(self, probability: float | None, quorum: Quorum | None) -> list[str]:
         scenario, control, solver = self.scenario, self.control, self.judge.solver
@@ -47,12 +55,12 @@ class TableNotes:
             sentences.append(self._sampling_error(quorum))
         sentences += [note for table in scenario.tables for note in table.notes]
         if not solver.complete and self.judge.goal.is_long_run:
-            sentences.append(f"Method: {solver.method}. {solver.guarantee}")
+            sentences.append(f"Method: {solver.method}. {self._check.guarantee}")
         return [*sentences, *self.judge.notes]
 
     def warnings(self, *, partial_store: bool) -> list[str]:
         goal, solver, control = self.judge.goal, self.judge.solver, self.control
-        sentences = list(solver.warnings)
+        sentences = [*solver.warnings, *self._check.warnings]
         if not self.scenario.infected and goal.eliminates:
             sentences.append(
                 "The scenario has no 'infected' list, so the goal is only that an equilibrium is stable. "
@@ -67,6 +75,12 @@ class TableNotes:
             sentences.append(
                 f"The solver failed on up to {count(int(failures.max()), 'sample')} a row"
                 f"{self._among(failures > 0)}. They are counted as missing the goal."
+            )
+        if (oscillating := self.columns["oscillates"]).any():
+            sentences.append(
+                "Cycles were not considered, and an equilibrium starts to oscillate or spirals outwards within the "
+                f"range of {control}{self._among(oscillating)}. A stable cycle may break the goal even where an "
+                "equilibrium meets it. Add --cycles to have the goal hold on cycles too."
             )
         if partial_store:
             sentences.append(

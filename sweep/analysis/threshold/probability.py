@@ -14,7 +14,7 @@ from sweep.analysis.threshold.columns import Floats, Indices
 from sweep.analysis.threshold.goal import Goal
 from sweep.analysis.threshold.intervals import Stretches, nearest_crossing
 from sweep.analysis.threshold.judge import MET, VERDICT, Judge
-from sweep.analysis.threshold.table import Batch, Columns, statuses
+from sweep.analysis.threshold.table import Columns, LineBatch, statuses
 from sweep.engine.executors.tasks import map_tasks
 from sweep.errors import InputError
 from sweep.messages import located
@@ -76,14 +76,14 @@ class Quorum:
         return cls(samples, needed, min(int(fewest), needed), max(int(most) + 1, needed))
 
 
-def pooled(batches: Iterable[Batch], quorum: Quorum, span: tuple[float, float]) -> Iterator[Columns]:
+def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, float]) -> Iterator[Columns]:
     """The table's rows, from those of the single samples. Only the samples of unfinished rows are held."""
-    waiting: list[Batch] = []
+    waiting: list[LineBatch] = []
     first = 0
     for batch in batches:
         waiting.append(batch)
         if (stop := batch.stop // quorum.samples) > first:
-            whole, rest = Batch.joined(waiting).split(stop * quorum.samples)
+            whole, rest = LineBatch.joined(waiting).split(stop * quorum.samples)
             yield _rows(whole, range(first, stop), quorum, span)
             waiting, first = [rest], stop
 
@@ -100,7 +100,7 @@ def _covered(row: Indices, low: Floats, high: Floats, needed: Any) -> tuple[Indi
     return opens[wide], closes[wide]
 
 
-def _rows(batch: Batch, numbers: range, quorum: Quorum, span: tuple[float, float]) -> Columns:
+def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, float]) -> Columns:
     """Lines are numbered through the rows and then the samples."""
     given, count = batch.columns, len(numbers)
     rows = given["line"] // quorum.samples - numbers.start
@@ -160,7 +160,7 @@ def _length(stretches: Stretches, rows: int) -> Floats:
     )
 
 
-def _below_one(batch: Batch, numbers: range, quorum: Quorum) -> tuple[LinePoints, Stretches]:
+def _below_one(batch: LineBatch, numbers: range, quorum: Quorum) -> tuple[LinePoints, Stretches]:
     """Where the share of samples with r0 < 1 passes the probability, and the stretches in which it is reached."""
     below = batch.below_one
     row = below.line // quorum.samples - numbers.start

@@ -35,7 +35,7 @@ _ROUNDING = 1e-6  # of an eigenvalue's size: rounding gives a repeated real one 
 
 
 @dataclass(frozen=True)
-class Batch:
+class LineBatch:
     """The results for consecutive lines, up to the line `stop`."""
 
     stop: int
@@ -44,20 +44,20 @@ class Batch:
     below_one: Stretches
 
     @staticmethod
-    def joined(parts: Sequence["Batch"]) -> "Batch":
-        return Batch(
+    def joined(parts: Sequence["LineBatch"]) -> "LineBatch":
+        return LineBatch(
             parts[-1].stop,
             joined_columns(part.columns for part in parts),
             LinePoints.joined(*(part.crossings for part in parts)),
             Stretches.joined(*(part.below_one for part in parts)),
         )
 
-    def split(self, line: int) -> tuple["Batch", "Batch"]:
+    def split(self, line: int) -> tuple["LineBatch", "LineBatch"]:
         """The lines before this one, and the rest."""
 
-        def part(stop: int, before: bool) -> Batch:
+        def part(stop: int, before: bool) -> LineBatch:
             rows = (self.columns["line"] < line) == before
-            return Batch(
+            return LineBatch(
                 stop,
                 {name: column[rows] for name, column in self.columns.items()},
                 self.crossings[(self.crossings.line < line) == before],
@@ -77,7 +77,7 @@ def line_space(scenario: Scenario, control: str) -> ParameterSpace:
     return ParameterSpace.of(scenario).without(control)
 
 
-def batches_of(judge: Judge, space: ParameterSpace, control: str, **where: Any) -> Iterator[Batch]:
+def batches_of(judge: Judge, space: ParameterSpace, control: str, **where: Any) -> Iterator[LineBatch]:
     """Every line of the space, in order. Each task is given only the values of its own lines."""
     nodes, count = scan_nodes(judge.solver.scenario.grid[control]), space.size
     size = math.ceil(count / math.ceil(count * len(nodes) / judge.most_points))
@@ -86,7 +86,7 @@ def batches_of(judge: Judge, space: ParameterSpace, control: str, **where: Any) 
     return map_tasks(partial(_batch, judge, control, nodes), tasks, **where)
 
 
-def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping[str, Floats]]) -> Batch:
+def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping[str, Floats]]) -> LineBatch:
     numbers, others = task
     lines = Lines(judge, control, nodes, len(numbers), others)
     found = lines.solve_nodes()
@@ -95,7 +95,7 @@ def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping
     columns["oscillates"] = _oscillating(lines, found)[columns["line"]]
     for line in (columns["line"], intervals.crossings.line, intervals.below_one.line):
         line += numbers.start
-    return Batch(numbers.stop, columns, intervals.crossings, intervals.below_one)
+    return LineBatch(numbers.stop, columns, intervals.crossings, intervals.below_one)
 
 
 def _oscillating(lines: Lines, found: Solutions) -> Flags:

@@ -50,6 +50,7 @@ def threshold(
     max_prevalence: float | None = None,
     max: LimitsGiven | None = None,
     until: float | None = None,
+    cycles: bool = False,
     cases: "TableSource | None" = None,
     probability: float | None = None,
     draws: "TableSource | None" = None,
@@ -63,7 +64,8 @@ def threshold(
     The goal is elimination: the disease-free equilibrium is stable and no endemic one exists. With
     `max_prevalence` it is that some equilibrium is stable and none has more infection than that; `max` limits
     outputs and compartments by name in the same way, or the peak or size of an outbreak up to the time `until`.
-    With `probability`, that share of the `draws`, or of the `samples` from [uncertainty], must meet the goal.
+    With `cycles`, the goal must hold on every stable cycle too. With `probability`, that share of the `draws`,
+    or of the `samples` from [uncertainty], must meet it.
     A large table is shared among `workers` threads, or the workers of a Dask `client`.
     """
     return compute_threshold(
@@ -72,6 +74,7 @@ def threshold(
         max_prevalence=max_prevalence,
         max=max,
         until=until,
+        cycles=cycles,
         cases=cases,
         probability=probability,
         draws=draws,

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from enum import IntEnum
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,20 +15,11 @@ from sweep.kernels.dynamics.starts import cycle_starts
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
-from sweep.variables import Regime
+from sweep.variables import CycleStatus, Regime
 
 _FINE = 1e-10  # the integrator's tolerance for what is reported
 _SAME = 1e-4  # relative: two states or cycles this close are one
 _BLOCK = 1 << 20  # entries of Jacobians that are held at once
-
-
-class CycleStatus(IntEnum):
-    NOT_COMPUTED = 0
-    NONE = 1
-    ALONE = 2
-    BESIDE_EQUILIBRIUM = 3
-    IRREGULAR = 4
-    FAILED = 5
 
 
 @dataclass(frozen=True)

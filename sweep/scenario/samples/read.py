@@ -20,6 +20,7 @@ from sweep.scenario.tables.cells import Cell, cell_number
 from sweep.scenario.tables.read import read_table
 
 _MOST_REPEATS_NAMED = 3
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 @dataclass(frozen=True)
@@ -200,7 +201,7 @@ def _check_label(model: Model, header: str, given: Mapping[str, object], origin:
 def _case_labels(columns: Sequence[_TableColumn], origin: str) -> tuple[str, list[str]]:
     """The heading and labels of the first columns that tell the rows apart, text before numbers."""
     words = [column for column in columns if not column.is_numeric()]
-    candidates = [*words, *(column for column in columns if column.is_numeric())]
+    candidates = [*words, *(column for column in columns if column.is_numeric() and any(column.texts()))]
     if not candidates:
         return CASE, []
     first, texts = candidates[0], [column.texts() for column in candidates]
@@ -208,6 +209,11 @@ def _case_labels(columns: Sequence[_TableColumn], origin: str) -> tuple[str, lis
         raise InputError(
             f"column {first.header}: {first.place(texts[0].index(''))} is empty. Give each row its label."
         )
+    if label_key(texts[0][-1]).rstrip(":") in _SUMMARIES:
+        message = (
+            f"{origin}: the last row, {excerpt(texts[0][-1])}, is read as a case. If it is none, remove it."
+        )
+        warnings.warn(message, SweepWarning, stacklevel=2)
     repeats = _repeats(first, texts[0])
     # A few repeats look like a slip. Many are a grouping, such as the province beside the district.
     if repeats and (not words or 2 * len(repeats) < len(texts[0])):

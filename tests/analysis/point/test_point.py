@@ -9,6 +9,7 @@ import sweep
 from sweep.analysis.point.hurwitz import routh_hurwitz
 from sweep.scenario.formats.toml_read import from_text
 from tests.analysis.boundaries.models import model
+from tests.engine.stores import reference_model
 from tests.support import reference_rows, run_command
 
 FIRST_ROWS = {row["model"]: row for row in reference_rows("points")[::-1]}
@@ -173,3 +174,29 @@ def test_a_model_with_groups_is_shown_as_a_table():
     ]
     assert "M[city,town] = 60000 is row city, column town." in " ".join(repr(result).split())
     assert "<span>country</span>" in result._repr_html_()
+
+
+def test_outputs_are_given_at_each_equilibrium():
+    (row,) = [row for row in reference_rows("policy") if row["kind"] == "output"]
+    result = sweep.point(reference_model(row["model"]))
+    assert result.outputs == pytest.approx({"incidence": row["value"]}, rel=1e-12)
+    assert [each["outputs"] for each in result.equilibria] == [{"incidence": 0}, result.outputs]
+    assert "incidence = 0.0004766666667" in repr(result)
+
+
+def test_cases_give_a_row_each():
+    table = sweep.point(reference_model("uncertain-sir"), cases={"town": ["b", "a"], "beta": [0.9, 0.1]})
+    assert table[["town", "beta", "regime"]].values.tolist() == [
+        ["b", 0.9, "endemic"],
+        ["a", 0.1, "disease_free"],
+    ]
+    assert table.r0.tolist() == pytest.approx([0.63 / 0.201, 0.07 / 0.201])
+    assert table.incidence.tolist() == pytest.approx([0.001 * (0.7 - 0.201 / 0.9), 0])
+
+
+@pytest.mark.parametrize(
+    ("name", "proved"), [("keeling2008-measles-ages", True), ("coelho2015-dengue-four", False)]
+)
+def test_a_searched_list_says_whether_it_was_proved(name, proved):
+    result = sweep.point(reference_model(name))
+    assert (result.method, result.complete) == ("numerical", proved)

@@ -18,6 +18,7 @@ from tests.engine.stores import (
     assert_same_store,
     finished_shards,
     long,
+    reference_model,
     running,
     small,
     stamps,
@@ -128,3 +129,20 @@ def test_a_worker_killed_mid_run_costs_nothing(client, store, long_store):
     killer.join()
     assert finished_at_kill[0] < finished_shards(store)
     assert_same_store(store, long_store)
+
+
+def test_workers_take_cases_and_samples(client, tmp_path):
+    scenario = reference_model("uncertain-sir")
+    options = {"cases": {"town": ["b", "a"], "mu": [0.01, 0.002]}, "samples": 5000}
+    expected = sweep.run(scenario, keep="r0,incidence", **options)
+    for store in (tmp_path / "out.zarr", None):
+        found = sweep.run(scenario, store, keep="r0,incidence", client=client, **options)
+        xr.testing.assert_equal(found, expected)
+    options |= {"samples": 50}
+    for verb, arguments in (
+        (sweep.threshold, {"control": "v", "probability": 0.9, "max": {"incidence": 1e-4}}),
+        (sweep.sensitivity, {"method": "prcc"}),
+    ):
+        assert verb(scenario, client=client, **arguments, **options).equals(
+            verb(scenario, **arguments, **options)
+        )

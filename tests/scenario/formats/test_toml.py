@@ -7,7 +7,7 @@ import sweep
 from sweep import InputError, SweepWarning
 from sweep.scenario import limits
 from sweep.scenario.formats.toml_read import from_text
-from tests.scenario.samples import SIR, edited, loaded, saved
+from tests.scenario.texts import SIR, edited, loaded, saved
 
 SAME = {
     **{
