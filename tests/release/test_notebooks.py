@@ -28,6 +28,12 @@ assert table.required_min.is_monotonic_decreasing
 assert abs(table.required_min.iloc[0] - (1 - 26 / 150)) < 0.001 and abs(table.required_min.iloc[-1] - 0.77) < 0.005
 assert lagging["city"] > 0.95 and lagging["country"] < 0.75
 """,
+    "6-districts-and-uncertainty": """
+assert (likely.required_min > central.required_min).all()
+assert (central.required_min > central.r0_threshold.fillna(0)).all()
+assert (bounded.required_min < likely.required_min).all()
+assert of_r0.set_index("parameter").total["alpha"] == 0 and of_p.parameter[0] == "alpha"
+""",
 }
 
 
