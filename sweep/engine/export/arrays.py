@@ -1,7 +1,9 @@
 """Exports that keep the grid's shape: netCDF and plain Zarr."""
 
 import math
+import sys
 from collections.abc import Iterator
+from contextlib import chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +13,7 @@ import numpy as np
 import xarray as xr
 import zarr
 
-from sweep.engine.export.boxes import box_edges, boxes, grid_axes, real_parts
+from sweep.engine.export.boxes import box_edges, boxes, grid_axes, is_text, real_parts
 from sweep.messages import needing_extra
 
 
@@ -41,7 +43,10 @@ def _plain_arrays(dataset: xr.Dataset) -> Iterator[_PlainArray]:
             if part != name:
                 kind = "real" if part.endswith("real") else "imaginary"
                 attributes["long_name"] = f"{attributes.get('long_name', name)} ({kind} part)"
-            if others := [str(other) for other in array.coords if other not in dimensions]:
+            # Spaces separate the names in this list, so one such as v[New York] stays an ordinary variable.
+            if others := [
+                str(other) for other in array.coords if other not in dimensions and " " not in str(other)
+            ]:
                 attributes["coordinates"] = " ".join(others)
             yield _PlainArray(part, dimensions, array.shape, chunks, sample.dtype, attributes)
 
@@ -54,8 +59,14 @@ def _copy_values(dataset: xr.Dataset, targets: Any) -> None:
                 targets[part][place or ...] = values
 
 
-def _is_text(array: xr.DataArray) -> bool:
-    return array.dtype.kind in "OUT"
+@contextmanager
+def _nameable(path: Path) -> Iterator[Path]:
+    """On Windows the netCDF library finds no folder with a name such as José, unless it is the current one."""
+    if sys.platform == "win32" and not str(path).isascii():
+        with chdir(path.parent):
+            yield Path(path.name)
+    else:
+        yield path
 
 
 def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
@@ -63,7 +74,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
         import netCDF4
 
     try:
-        with netCDF4.Dataset(path, "w") as file:
+        with _nameable(path) as given:
+            file = netCDF4.Dataset(given, "w")
+        with file:
             file.setncatts(dataset.attrs)
             for dimension, length in dataset.sizes.items():
                 file.createDimension(str(dimension), length)
@@ -78,9 +91,9 @@ def write_netcdf(dataset: xr.Dataset, path: Path) -> None:
 
 def _write_netcdf_labels(file: Any, name: str, labels: xr.DataArray) -> None:
     # R and MATLAB have trouble with 64-bit whole numbers.
-    dtype = str if _is_text(labels) else "i4" if name in ("branch", "mode") else labels.dtype.name
+    dtype = str if is_text(labels) else "i4" if labels.dtype.kind == "i" else labels.dtype.name
     variable = file.createVariable(name, dtype, labels.dims)
-    variable[...] = labels.values.astype(object) if _is_text(labels) else labels.values
+    variable[...] = labels.values.astype(object) if is_text(labels) else labels.values
     variable.setncatts(labels.attrs)
 
 
@@ -107,9 +120,9 @@ def write_zarr(dataset: xr.Dataset, path: Path) -> None:
     group = zarr.create_group(path, zarr_format=2, attributes=dict(dataset.attrs))
     options: dict[str, Any] = {"compressors": numcodecs.Zlib(1), "config": {"write_empty_chunks": True}}
     for name, labels in dataset.coords.items():
-        values = np.array(labels.values.tolist()) if _is_text(labels) else labels.values
+        values = np.array(labels.values.tolist()) if is_text(labels) else labels.values
         attributes = labels.attrs | {"_ARRAY_DIMENSIONS": list(labels.dims)}
-        if _is_text(labels):  # for readers that have no arrays of text
+        if is_text(labels):  # for readers that have no arrays of text
             attributes["labels"] = values.tolist()
         group.create_array(str(name), data=values, fill_value=None, attributes=attributes, **options)
     targets = {

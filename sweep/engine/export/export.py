@@ -2,6 +2,7 @@
 
 import logging
 import os
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,14 +11,19 @@ import numpy as np
 import xarray as xr
 
 from sweep.engine.export.arrays import write_netcdf, write_zarr
+from sweep.engine.export.boxes import values_in
 from sweep.engine.export.tables import write_csv, write_parquet
+from sweep.engine.store.manifest import scan_store
+from sweep.engine.store.metadata import read_plan
 from sweep.engine.store.open import open as open_store
 from sweep.engine.store.open import store_path
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepWarning
 from sweep.files import check_writable, written_whole
-from sweep.messages import did_you_mean, excerpt, located, names_from
+from sweep.messages import count, did_you_mean, excerpt, located, names_from
 from sweep.scenario.load import load
-from sweep.variables import VARIABLES
+from sweep.scenario.names import folded, spellings
+from sweep.scenario.scenario import Scenario
+from sweep.variables import VARIABLES, Regime
 
 _WRITERS = {".nc": write_netcdf, ".csv": write_csv, ".parquet": write_parquet, ".zarr": write_zarr}
 _SAME_VALUE = 1e-9
@@ -44,35 +50,54 @@ def export(
     check_writable(target)
     dataset = open_store(store)
     with located(str(store)):
-        dataset = _narrowed(dataset, at or {})
-        dataset = dataset[_kept(dataset, keep)]
+        scenario = load(dataset)
+        dataset = _narrowed(dataset, scenario, at or {})[_kept(dataset, scenario, keep)]
     # An export is not a store, and must not be taken for one.
     dataset.attrs = {key: value for key, value in dataset.attrs.items() if key != "format_version"}
     dataset.encoding["source"] = str(store_path(store))
+    for name in dataset.coords.keys() - dataset.indexes.keys():  # read once, and not again for each box
+        dataset.variables[name].values = values_in(dataset, str(name), {})
     with written_whole(target) as draft:
         _WRITERS[suffix](dataset, draft)
+    _state_doubts(store_path(store), dataset)
     return target
 
 
-def _kept(dataset: xr.Dataset, keep: str | Sequence[str]) -> list[str]:
-    order = {variable.name: index for index, variable in enumerate(VARIABLES)}
+def _state_doubts(store: Path, dataset: xr.Dataset) -> None:
+    """What the run said of these results, since a table has no place for it."""
+    if (plan := read_plan(store)) is None:
+        return
+    for note in plan.notes:
+        logging.getLogger("sweep").info("%s", note)
+    doubts = list(plan.warnings)
+    unmarked = plan.layout.has_regime and "regime" not in dataset and set(dataset.data_vars) != {"r0"}
+    if unmarked and (failed := scan_store(store, plan.layout).tally.regimes[Regime.FAILED]):
+        doubts.append(
+            f"{store} has {count(failed, 'failed point')}, which only `regime` marks. Add it to --keep."
+        )
+    for doubt in doubts:
+        warnings.warn(doubt, SweepWarning, stacklevel=3)
+
+
+def _kept(dataset: xr.Dataset, scenario: Scenario, keep: str | Sequence[str]) -> list[str]:
+    declared = [*(variable.name for variable in VARIABLES), *scenario.outputs, *scenario.compartments]
+    order = {name: index for index, name in enumerate(dict.fromkeys(declared))}
     stored = sorted(map(str, dataset.data_vars), key=lambda name: (order.get(name, len(order)), name))
     sets = {"all": stored, "summary": [name for name in stored if "branch" not in dataset[name].dims]}
     for name in stored:  # an indexed name stands for its members
         if "[" in name:
             sets.setdefault(name.partition("[")[0], []).append(name)
-    names = []
-    for name in names_from(keep) or [""]:
-        if name not in stored and name not in sets:
-            raise InputError(f"--keep: it holds no {excerpt(name)}. {did_you_mean(name, [*sets, *stored])}")
-        names += sets.get(name, [name])
+    known, names = spellings([*sets, *stored]), []
+    for text in names_from(keep) or [""]:
+        if (found := known.get(folded(scenario.spelled(text)))) is None:
+            raise InputError(f"--keep: it holds no {excerpt(text)}. {did_you_mean(text, [*sets, *stored])}")
+        names += sets.get(found, [found])
     return list(dict.fromkeys(names))
 
 
-def _narrowed(dataset: xr.Dataset, at: Mapping[str, Any]) -> xr.Dataset:
+def _narrowed(dataset: xr.Dataset, scenario: Scenario, at: Mapping[str, Any]) -> xr.Dataset:
     if not at:
         return dataset
-    scenario = load(dataset)
     for table in scenario.tables:
         if listed := [name for name in at if name == table.name or scenario.declared(name) in table.columns]:
             raise InputError(

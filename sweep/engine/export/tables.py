@@ -1,5 +1,6 @@
 """Exports with a row for each point of the grid: CSV and Parquet."""
 
+import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from sweep.engine.export.boxes import Box, boxes, grid_axes, name_taken, real_parts
+from sweep.engine.export.boxes import Box, boxes, grid_axes, grid_coordinates, is_text, name_taken, real_parts
 from sweep.engine.export.spreadsheet import as_text
 from sweep.messages import needing_extra
+from sweep.scenario.samples.stored import ATTRIBUTES
 
 
 def write_csv(dataset: xr.Dataset, path: Path) -> None:
@@ -36,19 +38,43 @@ def write_parquet(dataset: xr.Dataset, path: Path) -> None:
             writer.write_table(pyarrow.Table.from_pandas(_frame(dataset, box), schema, preserve_index=False))
 
 
+def _settings(dataset: xr.Dataset) -> dict[str, tuple[str, bool]]:
+    """The coordinates that begin a row, each with its heading and whether that is a parameter's name.
+
+    A store names a label column as a folder can be named. A table gives it the user's own header back.
+    """
+    found: dict[str, tuple[str, bool]] = {}
+    for axis in grid_axes(dataset):
+        if ATTRIBUTES.get(axis) not in dataset.attrs:
+            found[axis] = axis, True
+            continue
+        table = json.loads(dataset.attrs[ATTRIBUTES[axis]])
+        if axis not in table["labels"]:
+            found[axis] = axis, False
+        found |= {name: (header, False) for header, name in table["labels"].items()}
+        found |= {name: (parameter, True) for parameter, name in table["parameters"].items()}
+    return found | {
+        name: (name, True) for name, labels in grid_coordinates(dataset).items() if not labels.ndim
+    }
+
+
 def _frame(dataset: xr.Dataset, box: Box) -> pd.DataFrame:
-    sizes = {axis: part.stop - part.start for axis, part in box.items()}
-    columns: dict[str, Any] = {}
-    for name in dict.fromkeys([*box, *map(str, dataset.coords)]):
-        labels: Any = dataset[name].variable
-        if set(labels.dims) <= set(box):
-            columns[name] = labels.isel(box, missing_dims="ignore").set_dims(sizes).values.ravel()
+    settings, results = _settings(dataset), {}
+    parameters = {heading for heading, is_parameter in settings.values() if is_parameter}
     for name in map(str, dataset.data_vars):
         for heading, column in _columns(dataset, name, box):
-            if heading in columns:
+            if heading in results or heading in parameters:
                 raise name_taken(heading, name)
-            columns[heading] = column
-    return pd.DataFrame(columns, copy=False)
+            results[heading] = column
+    sizes = {axis: part.stop - part.start for axis, part in box.items()}
+    columns: dict[str, Any] = {}
+    for name, (heading, is_parameter) in settings.items():
+        while not is_parameter and (heading in columns or heading in results or heading in parameters):
+            heading += "_"
+        labels: Any = dataset.variables[name].isel(box, missing_dims="ignore")
+        labels = labels.astype(object) if is_text(dataset[name]) else labels
+        columns[heading] = labels.set_dims(sizes).values.ravel()
+    return pd.DataFrame(columns | results, copy=False)
 
 
 def _columns(dataset: xr.Dataset, name: str, box: Box) -> Iterator[tuple[str, NDArray[Any]]]:

@@ -98,7 +98,7 @@ def test_a_store_of_the_first_release_is_exported(suffix, tmp_path):
 @pytest.mark.parametrize("suffix", [*ARRAYS, *TABLES])
 def test_greek_names_survive(suffix, store, tmp_path):
     sweep.run(model("Ι", "S: 1 - β*S*Ι - S; Ι: β*S*Ι - 2*Ι", "", grid={"β": [1, 4]}), store)
-    (folder := tmp_path / "é").mkdir()
+    (folder := tmp_path / "éΩ").mkdir()
     found = (ARRAYS | TABLES)[suffix](
         sweep.export(store, folder / f"out{suffix}").rename(tmp_path / f"moved{suffix}")
     )
@@ -174,3 +174,19 @@ def test_a_missing_library_names_its_extra(suffix, module, tmp_path, monkeypatch
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(sweep.SweepError, match=r"\[export\]"):
         sweep.export(RELEASED, tmp_path / f"out{suffix}")
+
+
+def test_the_warnings_of_the_run_are_repeated(store, tmp_path):
+    moving = model("I", "S: 1 - b*S*I - S; I: b*S*I - I", "b: 3", disease_free="S: 2")
+    with pytest.warns(sweep.SweepWarning, match="at rest"):
+        sweep.run(moving.replace(b=[2, 3]), store)
+    with pytest.warns(sweep.SweepWarning, match="at rest"):
+        sweep.export(store, tmp_path / "out.csv")
+
+
+def test_failed_points_are_not_exported_unmarked_without_a_warning(store, tmp_path):
+    undefined = model("I", "S: 1 - sqrt(b)*S*I - S; I: sqrt(b)*S*I - I", "b: 4", grid={"b": [-1, 4]})
+    with pytest.warns(sweep.SweepWarning):
+        sweep.run(undefined, store)
+    with pytest.warns(sweep.SweepWarning, match="1 failed point, which only `regime` marks"):
+        sweep.export(store, tmp_path / "out.csv", keep="n_equilibria")
