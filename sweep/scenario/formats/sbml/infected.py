@@ -86,7 +86,8 @@ def _by_contacts(probe: _RateProbe) -> Flags:
     susceptible = entered.any(axis=1) & ~receivers & ~infectious
     possible &= ~susceptible
     onward = probe.feeds(probe.totals)
-    feeds = probe.feeds(probe.totals | susceptible) & possible & possible[:, None]
+    # Where a second susceptible class is implicit, as 1 - S - I, the stated ones can hide what feeds its infection.
+    feeds = (onward | probe.feeds(probe.totals | susceptible)) & possible & possible[:, None]
     infected = _reached(receivers, feeds) & _reached(infectious, feeds.T)
     if not infected.any():
         return infected

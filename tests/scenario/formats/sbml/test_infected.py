@@ -27,9 +27,17 @@ def test_the_stated_list_is_found(source):
         ("S: Q - 3*b*S*I; Q: b*S*I - Q; E: 2*b*S*I - E; I: E - I; R: I", "E I"),
         ("S: -b*S*Z/(S + I); I: b*S*Z/(S + I) - I; X: -b*X*I/(S + I); Z: b*X*I/(S + I) - Z", "I Z"),
         ("N: 1 - N; E: b*(N - E - I)*I/N - E; I: E - I", "E I"),
+        ("S: 1 - b*S*V - S; I: b*S*V - I; J: b*V*(1 - 50*S - I - J) - J; V: I + J - V", "I J V"),
         ("S: V - b*S; V: b*S - V", ""),
     ],
-    ids=["dead-end host", "traced contacts", "vectors", "implicit susceptibles", "no infection"],
+    ids=[
+        "dead-end host",
+        "traced contacts",
+        "vectors",
+        "implicit susceptibles",
+        "one implicit class",
+        "no infection",
+    ],
 )
 def test_other_structures(equations, expected):
     assert infer_infected(model("", equations, "b: 0.5")) == tuple(expected.split())
