@@ -10,19 +10,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.engine.computation import declared_variables
+from sweep.analysis.bifurcation_kinds import FOLD
+from sweep.engine.computation import Computation, declared_variables
 from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime, look_of
 from sweep.views.boundary_curves import Outline, trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
-from sweep.views.drawing.contours import contour, labelled
+from sweep.views.drawing.contours import apart_from, contour, labelled
 from sweep.views.drawing.fields import REGIME_SCALE, check_field, colour_scale
 from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, Floats, joined
 from sweep.views.drawing.labels import equality, field_name, is_of_cycles, is_of_model, is_of_outbreak
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
     CONTOUR,
+    CURVES,
     NO_VALUE,
     R0_IS_ONE,
     WITHOUT_ANSWER,
@@ -40,7 +42,8 @@ from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
-_MOST_CELLS_SEARCHED = 260  # for cycles
+_MOST_CELLS_SEARCHED = 200  # for cycles
+_FEWEST_CELLS_SHARPENED, _SHARP = 30, 400
 _CASE = Symbol("case", "circle", size=5)
 _FEWEST_CELLS_TOO_THIN = 100
 _SPECKS = 1e-3  # of the map's area
@@ -64,6 +67,31 @@ class Plane:
         if "cycle_status" in arrays:
             arrays["regime"] = with_cycles(arrays["regime"], arrays.pop("cycle_status"))
         return cls(source, x, y, arrays)
+
+    def sharpened(self, searched: Sequence[str], cells: int) -> "Plane":
+        """Regimes with about `cells` a side, computed afresh in each cell whose corners differ."""
+        coarse, sides = self.arrays["regime"], (self.y, self.x)
+        factors = [max(1, cells // length) for length in coarse.shape]
+        if min(coarse.shape) < _FEWEST_CELLS_SHARPENED or max(factors) == 1:
+            return self
+        source, cell, on_grid = replace(self.source, stored=None), [], []
+        for side, factor, length in zip(sides, factors, coarse.shape, strict=True):
+            source = source.divided(side.name, factor)
+            steps = np.arange((length - 1) * factor + 1)
+            cell.append(np.minimum(steps // factor, length - 2))
+            on_grid.append(steps % factor == 0)
+        corners = np.stack([coarse[:-1, :-1], coarse[1:, :-1], coarse[:-1, 1:], coarse[1:, 1:]])
+        fine = corners[0][np.ix_(*cell)]
+        fine[np.ix_(*on_grid)] = coarse
+        mixed = (np.ptp(corners, axis=0) > 0)[np.ix_(*cell)] & ~np.outer(*on_grid)
+        if mixed.any():
+            columns = {
+                side.name: source.values(side.name)[places]
+                for side, places in zip(sides, np.nonzero(mixed), strict=True)
+            }
+            found = Computation(source.scenario, ["regime", *searched]).in_chunks(columns)
+            fine[mixed] = with_cycles(found["regime"], found.get("cycle_status"))
+        return Plane(source, self.x, self.y, {"regime": fine})
 
     @property
     def regimes(self) -> NDArray[Any]:
@@ -167,7 +195,8 @@ def map_charts(
     searched = ["cycle_status"] * (options.cycles if field == "regime" else is_of_cycles(scenario, field))
     shares = shares_of(scenario, field, options.group)
     slow = searched and not parts[0].holds("cycle_status")
-    most = (_MOST_CELLS_SEARCHED if slow else _MOST_CELLS) // min(len(parts) * len(shares), 3)
+    across = min(len(parts) * len(shares), 3)
+    most = (_MOST_CELLS_SEARCHED if slow else _MOST_CELLS) // across
     planes = []
     for part in parts:
         sides = part.thinned(most), part.axis_spec(x), part.axis_spec(y)
@@ -175,6 +204,15 @@ def map_charts(
             terms = Plane.read(*sides, [name for share in shares for name in share.compartments]).arrays
             sums = [np.sum([terms[name] for name in share.compartments], axis=0) for share in shares]
             planes += [Plane(*sides, {field: values, "regime": terms["regime"]}) for values in sums]
+        elif field == "regime" and (slow or part.stored is None):
+            coarse = part.coarser(most // 2) if slow else sides[0]
+            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(searched, _SHARP // across)
+            planes.append(
+                replace(
+                    plane,
+                    arrays={**plane.arrays, **plane.source.read([contoured] * (contoured != field), x, y)},
+                )
+            )
         else:
             planes.append(Plane.read(*sides, [field, contoured, *searched]))
     shown = np.stack([plane.shown for plane in planes])
@@ -255,6 +293,11 @@ def _with_contours(
     values = np.where(plane.answered, plane.arrays[contours.field], np.nan)
     lines = {level: contour(plane.centres, values, level, plane.x, plane.y) for level in contours.levels}
     pieces = dict(outline.pieces)
+    if contours.field == "peak_time":
+        jumps = pieces.get(R0_IS_ONE, joined([]))
+    else:
+        jumps = pieces.get(CURVES[FOLD], joined([])) if contours.field != "r0" else joined([])
+    lines = {level: apart_from(line, jumps, plane.centres, plane.x, plane.y) for level, line in lines.items()}
     at_one = contours.field == "r0" and 1 in lines and R0_IS_ONE in pieces
     if at_one:
         lines[1] = pieces.pop(R0_IS_ONE)

@@ -153,5 +153,5 @@ def _figures(
     elif not 0.1 < x.high - x.low < 100:
         text = typeset.number(value, 2)
     elif float(text) == 0:
-        text = text.lstrip("-") if value else "0"
+        text = typeset.number(value, 1) if abs(value) >= 1e-4 else text.lstrip("-") if value else "0"
     return written_beside(place, text.replace("-", "−"), [value, *ends], x, y, width, side=0 if signed else 1)

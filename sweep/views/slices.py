@@ -165,6 +165,24 @@ class Slice:
                 thinned = thinned.take(name, slice((len(axis.values) - 1) % step // 2, None, step))
         return thinned
 
+    def coarser(self, most: int) -> "Slice":
+        """To be computed, with no more than `most` values on an axis, the ends among them."""
+        return self.resampled(
+            [self.axis_spec(name) for name in self.axes if len(self.values(name)) > most], most
+        )
+
+    def divided(self, name: str, factor: int) -> "Slice":
+        """To be computed, with each step of the axis cut into `factor`."""
+        axis, axis_spec, values = self.scenario.grid[name], self.axis_spec(name), self.values(name)
+        steps = np.arange((len(values) - 1) * factor + 1) / factor
+        fine = axis_spec.value(np.interp(steps, np.arange(len(values)), axis_spec.position(values)))
+        fine[::factor] = values
+        return replace(
+            self,
+            scenario=self.scenario.replace(**{name: replace(axis, values=tuple(fine.tolist()))}),
+            stored=None,
+        )
+
     def logarithmic(self, name: str) -> "Slice":
         """With this axis on a log scale, from its first positive value. A scenario is sampled afresh along it."""
         values = self.values(name)

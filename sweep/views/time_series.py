@@ -99,16 +99,25 @@ def _line(frame: Any, columns: Sequence[str]) -> Floats:
 
 def _words(scenario: Scenario, field: str, *, unit: bool = True) -> str:
     if is_of_model(scenario, field):
-        return name_label(scenario, field, unit=unit)
+        bare = unit and not (scenario.caption(field).label or is_output(scenario, field))
+        return "compartment " * bare + name_label(scenario, field, unit=unit)
     return f"infected, {infected_sum(scenario)}".removesuffix(", all infected") + unit * shared_unit(
         scenario, scenario.infected
     )
 
 
+def _member_words(group: str, label: str) -> str:
+    """A name speaks for itself, and a number or a letter does not."""
+    return label if label[:2].isalpha() and len(label) > 2 else f"{group} {label}"
+
+
 def _by_course(frame: Any, scenario: Scenario, by: str, sums: Mapping[str, list[str]]) -> list[_Lines]:
     courses = dict(list(frame.groupby(by, sort=False)))
     strokes = series_strokes(
-        [f"{by} {value}" if isinstance(value, str) else equality(scenario, by, value) for value in courses]
+        [
+            _member_words(by, value) if isinstance(value, str) else equality(scenario, by, value)
+            for value in courses
+        ]
     )
     return [
         (
@@ -145,7 +154,7 @@ def _by_member(frame: Any, scenario: Scenario, model: IndexedModel) -> list[_Lin
     """A chart for each compartment and output, in which a member has the same line as in the others."""
     members = {
         name: ", ".join(
-            f"{group.name} {group.labels[position]}"
+            _member_words(group.name, group.labels[position])
             for group, position in zip(model.over(stem), member, strict=True)
         )
         for stem in stems(scenario)
@@ -261,16 +270,12 @@ def _phase_chart(
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
-    across = AxisSpec.around(x, _compartment_label(scenario, x), everything[:, 0])
-    up = AxisSpec.around(y, _compartment_label(scenario, y), everything[:, 1])
+    across = AxisSpec.around(x, _words(scenario, x), everything[:, 0])
+    up = AxisSpec.around(y, _words(scenario, y), everything[:, 1])
     layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
     layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
     keys: list[LegendEntry] = [*lines, *marked]
     return Chart(across, up, layers, keys)
-
-
-def _compartment_label(scenario: Scenario, name: str) -> str:
-    return ("" if scenario.caption(name).label else "compartment ") + name_label(scenario, name)
 
 
 def _starts(point: PhaseSpace, own: Floats, plane: list[int]) -> list[Floats]:

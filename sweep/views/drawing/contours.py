@@ -7,15 +7,17 @@ from typing import Any
 import numpy as np
 from contourpy import contour_generator
 from matplotlib.ticker import LogLocator, MaxNLocator
+from scipy.spatial import KDTree
 
 from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.views.drawing.captions import Captions
-from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats, joined, pieces_of
 from sweep.views.drawing.typeset import number
 
 _MOST_LEVELS = 40
+_FEWEST_CELLS_TO_CLEAR = 80  # on a coarser map, the gaps would show
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,31 @@ def contour(centres: tuple[Floats, Floats], values: Floats, level: float, x: Axi
         for piece in pieces
         if np.ptp(piece, axis=0).any()
     )
+
+
+def apart_from(
+    line: Floats, boundaries: Floats, centres: tuple[Floats, Floats], x: AxisSpec, y: AxisSpec
+) -> Floats:
+    """Without what lies within a cell of the boundaries: where a field jumps, all its contours pile up."""
+
+    def in_cells(points: Floats) -> Floats:
+        sides = zip(points.T, centres, (x, y), strict=True)
+        return np.column_stack(
+            [
+                np.interp(side.position(values), side.position(own), np.arange(len(own)))
+                for values, own, side in sides
+            ]
+        )
+
+    shares = np.linspace(0, 1, 20)[:, None, None]
+    ends = in_cells(boundaries)
+    traced = (ends[:-1] * (1 - shares) + ends[1:] * shares).reshape(-1, 2)
+    traced, known = traced[np.isfinite(traced).all(axis=1)], np.isfinite(line).all(axis=1)
+    if not traced.size or min(map(len, centres)) < _FEWEST_CELLS_TO_CLEAR:
+        return line
+    near = np.zeros(len(line), bool)
+    near[known] = KDTree(traced).query(in_cells(line[known]))[0] < 1.2
+    return joined(pieces_of(np.where(near[:, None], np.nan, line)))
 
 
 def labelled(

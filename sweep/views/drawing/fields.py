@@ -77,6 +77,10 @@ def _from_zero(label: str, values: Floats, *, linear: bool) -> ColourScale:
     low, high = map(float, np.quantile(positive, [0.01, 0.99]))
     if not linear and positive.size > 0.95 * values.size and high > 100 * low:
         return ColourScale(label, colours, low, high, log=True, exceeded="both")
+    if linear and high > 2 * (
+        most := float(np.quantile(positive, 0.9))
+    ):  # the time of the peak beside r0 = 1
+        high = most
     if positive.max() < 1.5 * high:
         return ColourScale(label, colours, 0, float(positive.max()))
     return ColourScale(label, colours, 0, high, exceeded="max")

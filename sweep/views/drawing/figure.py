@@ -123,7 +123,7 @@ class FigureSpec:
     @property
     def columns(self) -> int:
         if not self.shared_y:  # each chart needs room for numbers of its own
-            return 1 if len(self.charts) in (1, 3) else 2
+            return 1 if len(self.charts) <= 3 else 2
         return 2 if len(self.charts) == 4 else min(len(self.charts), 3)
 
     @property

@@ -4,6 +4,7 @@ A text stays a string. A symbol in it is a series of runs, each opened by one of
 says how the run is set. Nothing else in a text has a meaning, so a user's words are never read as TeX or HTML.
 """
 
+import html
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -186,7 +187,7 @@ def as_html(text: str) -> str:
     """For an element in which neither a browser nor Bokeh's TeX reader finds anything else to interpret."""
 
     def escaped(words: str) -> str:
-        return re.sub(r"""[&<>"'$\\]""", lambda sign: f"&#{ord(sign[0])};", words)
+        return html.escape(words).replace("$", "&#36;").replace("\\", "&#92;")
 
     def tagged(run: Run) -> str:
         inner = f"<i>{escaped(run.text)}</i>" if run.italic else escaped(run.text)

@@ -35,7 +35,7 @@ def test_names_are_set_as_papers_set_them(name, paper, screen):
         ("β_max", "<i>β</i><sub>max</sub>"),
         ("beta_1", "<i>β</i><sub>1</sub>"),
         (r"\mathcal{R}_0", "ℛ<sub>0</sub>"),
-        (r"\input{x}<b>", "&#92;input{x}&#60;b&#62;"),
+        (r"\input{x}<b>", "&#92;input{x}&lt;b&gt;"),
     ],
 )
 def test_a_symbol_of_the_users_own(symbol, page):
