@@ -293,23 +293,37 @@ def _with_contours(
     values = np.where(plane.answered, plane.arrays[contours.field], np.nan)
     lines = {level: contour(plane.centres, values, level, plane.x, plane.y) for level in contours.levels}
     pieces = dict(outline.pieces)
-    if contours.field == "peak_time":
-        jumps = pieces.get(R0_IS_ONE, joined([]))
-    else:
-        jumps = pieces.get(CURVES[FOLD], joined([])) if contours.field != "r0" else joined([])
-    lines = {level: apart_from(line, jumps, plane.centres, plane.x, plane.y) for level, line in lines.items()}
+    jump = {"r0": None, "peak_time": R0_IS_ONE}.get(contours.field, CURVES[FOLD])
+    hidden = []
+    if jump is not None and jump in pieces:
+        whole, lines = (
+            lines,
+            {
+                level: apart_from(line, pieces[jump], plane.centres, plane.x, plane.y)
+                for level, line in lines.items()
+            },
+        )
+        hidden = [level for level, line in lines.items() if whole[level].size and not line.size]
     at_one = contours.field == "r0" and 1 in lines and R0_IS_ONE in pieces
     if at_one:
         lines[1] = pieces.pop(R0_IS_ONE)
     captions.avoid(pieces)
     lines = {level: line for level, line in lines.items() if line.size}
-    # A lone 1 would pass for one of the dashes.
-    cut, labels, bare = labelled(lines, captions, {1: R0_IS_ONE.words} if at_one else {})
+    # On regimes, a label may straddle two colours.
+    cut, labels, bare = labelled(lines, captions, backed=plane.field == "regime")
     if at_one:
         pieces = {R0_IS_ONE: cut.pop(1), **pieces}
-    if contours.optional:
-        cut, bare = {level: line for level, line in cut.items() if level not in bare}, []
     name = field_name(contours.field, plane.source.scenario)
+    if contours.optional:
+        cut, bare, hidden = {level: line for level, line in cut.items() if level not in bare}, [], []
     if cut:
         pieces = {replace(CONTOUR, words=f"contours of {name}"): joined(cut.values()), **pieces}
-    return pieces, labels, [f"No room to label the contour at {'; '.join(map(number, bare))}."] * bool(bare)
+    remarks = {
+        "No room to label the contour at {}.": bare,
+        "The value jumps past {} at the boundary.": hidden,
+    }
+    return (
+        pieces,
+        labels,
+        [text.format(" and ".join(map(number, levels))) for text, levels in remarks.items() if levels],
+    )

@@ -68,7 +68,9 @@ class Captions:
                     return layers
         return []
 
-    def along(self, line: Floats, text: str, others: list[Floats]) -> tuple[list[Drawing], Floats]:
+    def along(
+        self, line: Floats, text: str, others: list[Floats], *, backed: bool
+    ) -> tuple[list[Drawing], Floats]:
         """Captions that lie in a line, clear of the `others` too, and the line with a gap for each."""
         half, kept = _half_size(text), []
         layers: list[Drawing] = []
@@ -82,7 +84,7 @@ class Captions:
             found = self._in_line(places, half, rest) if long_enough else None
             if found is not None:
                 index, angle = found
-                layers.append(self._write(places[index], half, angle, text))
+                layers.append(self._write(places[index], half, angle, text, backed=backed))
                 taken = np.concatenate([taken, _filled(places[index], half, angle)])
                 piece = self._with_gap(piece, lengths, index * _STEP, half[0])
             kept += [piece, np.full((1, 2), np.nan)]
@@ -122,13 +124,17 @@ class Captions:
         inside = (middle > extent).all() and (middle + extent < self._size).all()
         return bool(inside and not _within((taken - middle) @ _turned(angle).T, half).any())
 
-    def _write(self, middle: Floats, half: Floats, angle: float, text: str) -> Drawing:
+    def _write(
+        self, middle: Floats, half: Floats, angle: float, text: str, *, backed: bool = False
+    ) -> Drawing:
         self._taken = np.concatenate([self._taken, _filled(middle, half, angle)])
-        return marks.caption(self._values(middle)[0], text, self._x, self._y, angle=float(np.degrees(angle)))
+        return marks.caption(
+            self._values(middle)[0], text, self._x, self._y, angle=float(np.degrees(angle)), backed=backed
+        )
 
 
 def _half_size(text: str) -> Floats:
-    return np.array([typeset.width(text) / 2 + _MARGIN, _HALF_HEIGHT + _MARGIN])
+    return np.array([max(typeset.width(text), 1) / 2 + _MARGIN, _HALF_HEIGHT + _MARGIN])
 
 
 def _turned(angle: float) -> Floats:

@@ -88,16 +88,13 @@ def apart_from(
 
 
 def labelled(
-    lines: Mapping[float, Floats], captions: Captions, texts: Mapping[float, str]
+    lines: Mapping[float, Floats], captions: Captions, *, backed: bool
 ) -> tuple[dict[float, Floats], list[Drawing], list[float]]:
-    """The lines with a gap for each label, the labels, and the levels that found room for none.
-
-    A label is the level, unless `texts` has another for it.
-    """
+    """The lines with a gap for each label, the labels, and the levels that found room for none."""
     cut, layers, bare = {}, [], []
     for level, line in lines.items():
         others = [other for key, other in lines.items() if key != level]
-        labels, cut[level] = captions.along(line, texts.get(level) or number(level), others)
+        labels, cut[level] = captions.along(line, number(level), others, backed=backed)
         layers += labels
         bare += [] if labels else [level]
     return cut, layers, bare

@@ -50,16 +50,19 @@ def areas(outlines: Sequence[Floats], patch: Patch, x: AxisSpec, y: AxisSpec) ->
     )
 
 
-def caption(place: ArrayLike, text: str, x: AxisSpec, y: AxisSpec, *, angle: float = 0) -> Drawing:
-    """Words centred on `place`, turned by `angle` degrees."""
+def caption(
+    place: ArrayLike, text: str, x: AxisSpec, y: AxisSpec, *, angle: float = 0, backed: bool = False
+) -> Drawing:
+    """Words centred on `place`, turned by `angle` degrees, and if `backed` on white."""
+    screen = {"background_fill_color": "white", "padding": 2, "border_radius": 4} if backed else {}
     return styled(
         hv.Labels([(*np.ravel(place), as_unicode(text))], dimensions(x, y), hv.Dimension("caption text")),
-        screen={"text_font_size": "12px", "text_color": INK, "angle": angle},
+        screen={"text_font_size": "12px", "text_color": INK, "angle": angle, **screen},
         paper={
             "size": CAPTION_SIZE,
             "color": INK,
             "rotation": angle,
-            "hooks": [partial(mpl_backend.caption_hook, text)],
+            "hooks": [partial(mpl_backend.caption_hook, text, backed)],
         },
     )
 

@@ -66,10 +66,12 @@ def _unless_changed(shown: str, own: str) -> str:
     return own if shown == as_unicode(own) else shown
 
 
-def caption_hook(words: str, plot: Any, _element: Any) -> None:
+def caption_hook(words: str, backed: bool, plot: Any, _element: Any) -> None:
     for text in plot.handles["artist"]:
         _set(text, words)
         text.set(rotation_mode="anchor", verticalalignment="center_baseline")
+        if backed:
+            text.set_bbox({"boxstyle": "round,pad=0.2", "facecolor": "white", "linewidth": 0})
 
 
 def finalize_hook(spec: FigureSpec, index: int, plot: Any, _element: Any) -> None:
@@ -138,8 +140,9 @@ def _number(axis: Axis, axis_spec: AxisSpec, most: int) -> None:
         axis.set_minor_locator(NullLocator())
         return
     axis.set_minor_formatter(NullFormatter())
-    if most > 5 and axis_spec.high <= 200 * axis_spec.low:
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    # Powers of ten alone might give one number only.
+    if axis_spec.high <= (200 if most >= 5 else 50) * axis_spec.low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if most >= 5 else (1, 3)))
         axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf)))
 
 
