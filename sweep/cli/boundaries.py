@@ -17,6 +17,9 @@ def boundaries(
     y: Annotated[
         str | None, typer.Option("--y", metavar="NAME", help="A second parameter, for curves in a plane.")
     ] = None,
+    cycles: Annotated[
+        bool, typer.Option("--cycles", help="Add folds of cycles, period doublings and homoclinic orbits.")
+    ] = False,
     settings: Settings = None,
     output: TableFile = None,
 ) -> None:
@@ -32,7 +35,7 @@ def boundaries(
     if x is None:
         choices = ", ".join(scenario.grid) or "none yet; make one with --set NAME=START:STOP:NUM"
         raise InputError(f"--x is missing: name the parameter to vary. Those with a range are: {choices}.")
-    table = find_boundaries(scenario, x, y)
+    table = find_boundaries(scenario, x, y, cycles=cycles)
     if output is not None:
         write_table(table, output, scenario)
     print_boundaries(table, scenario)

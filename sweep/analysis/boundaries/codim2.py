@@ -10,12 +10,13 @@ from sweep.analysis.bifurcation_kinds import (
     BACKWARD_ONSET,
     BOGDANOV_TAKENS,
     CUSP,
+    GENERALISED_HOPF,
 )
 from sweep.analysis.boundaries.arclength import Curve, End
-from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Transcritical
+from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Hopf, Transcritical
 from sweep.analysis.boundaries.linalg import Array, Mask, finite
 from sweep.analysis.boundaries.newton import between, equations, tangents
-from sweep.analysis.boundaries.normal_forms import branching_coefficient
+from sweep.analysis.boundaries.normal_forms import branching_coefficient, lyapunov_coefficient
 from sweep.analysis.boundaries.table import Boundary
 
 Monitor = Callable[[Array], Array]
@@ -28,6 +29,8 @@ def special_points(curve: Curve) -> list[Boundary]:
         return []
     if isinstance(condition, Transcritical):
         found += _zeros(curve, BACKWARD_ONSET, partial(branching_coefficient, condition))
+    if isinstance(condition, Hopf):
+        found += _zeros(curve, GENERALISED_HOPF, partial(lyapunov_coefficient, condition))
     if isinstance(condition, Fold):
         found += _zeros(curve, BOGDANOV_TAKENS, partial(_second_zero_eigenvalue, condition))
         found += _cusps(curve)
@@ -127,4 +130,6 @@ def _zero(
     if abs(value(share)) > 1e-4 * max(abs(value(0.0)), abs(value(1.0))):
         return None
     point, error = visited[share]
-    return Boundary(kind, point, np.array([error]), np.array([True]))
+    return Boundary(
+        kind, point, np.array([error]), np.array([True]), condition if kind == GENERALISED_HOPF else None
+    )

@@ -255,3 +255,11 @@ def invading_sets(slopes: Array, support: Indices) -> list[Indices]:
     absent = np.setdiff1d(np.arange(slopes.shape[1]), support)
     count, labels = connected_components((block(slopes, absent) != 0).any(axis=0), connection="strong")
     return [absent[labels == label] for label in range(count)]
+
+
+def line_samples(problem: BifurcationProblem) -> Array:
+    (axis,) = problem.ranges
+    samples = axis.samples(
+        problem.solver.affordable(2048, least=512), 1.1, problem.scenario.grid[axis.name].values
+    )
+    return samples[None, :, None]

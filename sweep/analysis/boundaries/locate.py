@@ -24,13 +24,15 @@ from sweep.analysis.boundaries.detect import (
     ChangedEquilibria,
     changed_equilibria,
     invading_sets,
+    line_samples,
     relative_widths,
+    scan,
 )
 from sweep.analysis.boundaries.infinity import limit
 from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.boundaries.newton import TOLERANCE, correct, holding
 from sweep.analysis.boundaries.problem import BifurcationProblem
-from sweep.analysis.boundaries.table import Boundary
+from sweep.analysis.boundaries.table import Boundary, distinct
 
 # Relative changes in a compartment across the stretch in which a point is sought.
 _GROWING = 0.05
@@ -69,6 +71,16 @@ def locate(problem: BifurcationProblem, brackets: Brackets) -> Located:
         _explain_changes(problem, changed[members], located)
     located.exits = _apart_from(problem, located.boundaries + located.unconverged, located.exits)
     return located
+
+
+def in_order(problem: BifurcationProblem, located: Located) -> list[Boundary]:
+    """The distinct points along one parameter."""
+    pieces = distinct(problem, located.boundaries + located.unconverged)
+    return sorted(pieces, key=lambda piece: piece.points[0, -1])
+
+
+def points_along(problem: BifurcationProblem) -> list[Boundary]:
+    return in_order(problem, locate(problem, scan(problem, [line_samples(problem)])))
 
 
 def _apart_from(problem: BifurcationProblem, boundaries: list[Boundary], exits: list[Exit]) -> list[Exit]:

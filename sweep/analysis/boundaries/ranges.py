@@ -5,6 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.boundaries.linalg import Array
+from sweep.errors import InputError
+from sweep.scenario.scenario import Scenario
 
 _INSET = 1e-7  # models are often degenerate at the very end of a range
 _NEAREST_TO_ZERO = 1e-9
@@ -59,3 +61,16 @@ class Range:
                 values, given[np.gradient(given) < np.interp(given, values, np.gradient(values))]
             )
         return np.concatenate([[first], values[(values > first) & (values < last)], [last]])
+
+
+def range_of(scenario: Scenario, text: str) -> Range:
+    name = scenario.parameter_named(text)
+    ranged = [key for key, axis in scenario.grid.items() if len(axis.values) > 1]
+    if name not in ranged:
+        choices = f"Choose one that has ({', '.join(ranged)}), or give" if ranged else "Give"
+        raise InputError(
+            f"{scenario.origin or scenario.name}: {name} has no range to search. {choices} it one in [grid], "
+            f"with --set {name}=START:STOP:NUM or, in Python, with scenario.replace({name}=[start, stop])."
+        )
+    axis = scenario.grid[name]
+    return Range(name, min(axis.values), max(axis.values), axis.scale == "log")

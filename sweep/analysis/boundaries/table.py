@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.bifurcation_kinds import (
+    GENERALISED_HOPF,
     UNBOUNDED,
 )
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Hopf, Transcritical
@@ -85,7 +86,8 @@ def _properties(boundary: Boundary) -> Array:
         properties[0] = branching_coefficient(boundary.condition, boundary.points)
     if isinstance(boundary.condition, Hopf):
         properties[1] = boundary.points[:, boundary.condition.problem.frequency]
-        properties[2] = lyapunov_coefficient(boundary.condition, boundary.points)
+        degenerate = boundary.kind == GENERALISED_HOPF
+        properties[2] = 0 if degenerate else lyapunov_coefficient(boundary.condition, boundary.points)
     return properties
 
 

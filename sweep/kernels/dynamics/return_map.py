@@ -55,13 +55,17 @@ class FreeEquations:
         self.integrator = integrator_of(self.motion)
         inputs = [*states, *system.parameters]
         growth = derivative(watched[:1], dict(zip(states, rates, strict=True)))
-        self.rates = ArrayFunction(rates, inputs)
+        self._slopes = ArrayFunction([entry for row in jacobian(rates, states) for entry in row], inputs)
         self.growth_gradient = ArrayFunction(jacobian(growth, states)[0], inputs)
         self.compartments = ArrayFunction(substitute(system.states, known), inputs)
         self.incidence = ArrayFunction(substitute(system.new_infections or [ZERO], known), inputs)
         # The observed total is linear in the states.
         self.weights = np.array([float(slope.value) for slope in jacobian(watched[:1], states)[0]])
         self.infected = np.isin(np.arange(len(states)), self.motion.infected)
+
+    def jacobian_at(self, state: Array, parameters: Sequence[Column]) -> Array:
+        slopes = self._slopes(np.array([*state, *parameters]))
+        return np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(state), -1)
 
 
 _free_equations = lru_cache(maxsize=64)(FreeEquations)
@@ -103,6 +107,9 @@ class ReturnMap:
     def _parameters(self, points: Indices) -> list[Column]:
         return [column[points] if isinstance(column, np.ndarray) else column for column in self._columns]
 
+    def parameters_at(self, point: int) -> list[Column]:
+        return [column[point] if isinstance(column, np.ndarray) else column for column in self._columns]
+
     def evaluate(self, function: ArrayFunction, states: Array, points: Indices) -> Array:
         inputs = np.empty((len(states) + len(self._columns), len(points)))
         inputs[: len(states)] = states
@@ -116,6 +123,7 @@ class ReturnMap:
         points: Indices,
         peaks: ArrayLike = 1,
         *,
+        end: ArrayLike = np.inf,
         depth: ArrayLike = 0.0,
         units: Array | None = None,
         tolerance: float = TOLERANCE,
@@ -126,6 +134,7 @@ class ReturnMap:
             size=self.size[points],
             tolerance=tolerance,
             most_attempts=MOST_ATTEMPTS,
+            end=end,
             peaks=peaks,
             depth=depth,
             units=units,

@@ -35,7 +35,7 @@ class Orbits:
     mean: Array
     multiplier: Array  # the largest modulus
 
-    def of(self, chosen: Indices | Truths) -> "Orbits":
+    def of(self, chosen: Indices | Truths | int) -> "Orbits":
         return Orbits(*(part[..., chosen] for part in vars(self).values()))
 
 

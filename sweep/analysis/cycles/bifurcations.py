@@ -1,0 +1,201 @@
+"""The bifurcations of cycles, as rows of the table of boundaries."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from sweep.analysis.bifurcation_kinds import (
+    BOGDANOV_TAKENS,
+    FOLD_OF_CYCLES,
+    GENERALISED_HOPF,
+    HOMOCLINIC,
+    HOPF,
+    PERIOD_DOUBLING,
+    SWITCH,
+)
+from sweep.analysis.boundaries.linalg import Array
+from sweep.analysis.boundaries.locate import points_along
+from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.analysis.boundaries.table import Boundary
+from sweep.analysis.cycles.branch import CyclePoint
+from sweep.analysis.cycles.branches import BRANCHES_SOUGHT, CycleBranch, Survey, survey
+from sweep.analysis.cycles.plane import trace
+from sweep.analysis.cycles.table import describe, own_name, peak_states
+from sweep.kernels.dynamics.stable_cycles import StableCycles
+
+_KINDS = (FOLD_OF_CYCLES, PERIOD_DOUBLING, HOMOCLINIC)
+# The curve that starts at each special point.
+_BORN_AT = {GENERALISED_HOPF: FOLD_OF_CYCLES, BOGDANOV_TAKENS: HOMOCLINIC}
+# Places in the unit square. They keep off round numbers, and off the edges, where models are often degenerate.
+_LINES = (0.513, 0.262, 0.757, 0.011, 0.992)
+_BESIDE_SPECIAL = 0.04
+_SAMPLES = 24
+_SAME_CURVE = 2e-3
+_JOINED = 0.05  # the most that a curve is extended by, to reach the special point that it ends at
+
+
+def with_cycles(
+    problem: BifurcationProblem, boundaries: Sequence[Boundary], table: pd.DataFrame
+) -> pd.DataFrame:
+    """The table of these boundaries of equilibria, with more rows. Its attrs hold the sentences to add."""
+    search, names = StableCycles(problem.scenario), [axis.name for axis in problem.ranges]
+    notes = [*search.notes, *[BRANCHES_SOUGHT] * search.possible]
+    if len(names) == 1:
+        found = survey(problem, boundaries)
+        pieces = [replace(branch, stages=[stage]) for branch, stage in _bifurcations(found)]
+    else:
+        found = _curves(problem, boundaries) if search.possible else Survey()
+        pieces = found.branches
+        notes += [
+            "Curves of cycles start from a few lines across the plane, so a short one can be missed."
+        ] * search.possible
+    own = {name: own_name(name, problem.scenario, names) for name in ("period", "min", "max")}
+    special = table[table["kind"].isin(list(_BORN_AT)) & (table["status"] == "ok")]
+    parts = [table.assign(**dict.fromkeys(own.values(), np.nan))]
+    for number, piece in enumerate(pieces, len(boundaries)):
+        rows = _rows(problem, piece, own)
+        parts.append(
+            (_extended(problem, rows, piece, special, own) if len(rows) > 1 else rows).assign(curve=number)
+        )
+    whole = pd.concat([part for part in parts if len(part)] or parts, ignore_index=True).reindex(
+        columns=parts[0].columns
+    )
+    if len(names) == 1:
+        whole = whole.sort_values(names[0], kind="stable", ignore_index=True).assign(
+            curve=np.arange(len(whole))
+        )
+    whole.attrs = {"notes": notes, "remarks": found.remarks, "warnings": found.warnings}
+    return whole
+
+
+def _bifurcations(found: Survey) -> Iterator[tuple[CycleBranch, CyclePoint]]:
+    return ((branch, stage) for branch in found.branches for stage in branch.stages if stage.kind in _KINDS)
+
+
+def _rows(problem: BifurcationProblem, piece: CycleBranch, own: dict[str, str]) -> pd.DataFrame:
+    stages, shooting = piece.stages, piece.shooting
+    values = shooting.values(np.array([stage.cycle.mesh.place for stage in stages]))
+    measures = describe(shooting, stages)
+    return pd.DataFrame(
+        {
+            "kind": stages[0].kind,
+            **values,
+            "r0": problem.r0(np.column_stack(list(values.values()))),
+            **dict(zip(problem.scenario.compartments, peak_states(shooting, stages).T, strict=True)),
+            "status": ["ok" if stage.converged else "not_converged" for stage in stages],
+            "direction": "",
+            "criticality": "",
+            "residual": [stage.error for stage in stages],
+            **{column: measures[name] for name, column in own.items()},
+        }
+    )
+
+
+def _extended(
+    problem: BifurcationProblem,
+    rows: pd.DataFrame,
+    piece: CycleBranch,
+    special: pd.DataFrame,
+    own: dict[str, str],
+) -> pd.DataFrame:
+    """A curve stops short of the special point at which its cycles have no size. Close that gap."""
+    kind, largest = piece.stages[0].kind, max(stage.cycle.amplitude for stage in piece.stages)
+    special = special[special["kind"].map(_BORN_AT) == kind]
+    places = np.column_stack([axis.to_unit(special[axis.name].to_numpy()) for axis in problem.ranges])
+    for side in (0, -1) if len(special) else ():
+        cycle = piece.stages[side].cycle
+        distances = np.linalg.norm(places - cycle.mesh.place, axis=1)
+        if distances.min() < _JOINED and cycle.amplitude < min(0.3, largest):
+            end = special.iloc[[distances.argmin()]]
+            observed = list(problem.scenario.infected) or [
+                problem.scenario.compartments[problem.system.independent[0]]
+            ]
+            infection = end[observed].sum(axis=1)
+            period = np.inf if kind == HOMOCLINIC else 2 * np.pi / end["frequency"]
+            end = end.assign(
+                kind=kind, **{own["period"]: period, own["min"]: infection, own["max"]: infection}
+            )
+            rows.loc[rows.index[side], "status"] = "ok"
+            rows = pd.concat([rows, end[rows.columns]][:: 1 if side else -1], ignore_index=True)
+    return rows
+
+
+def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Survey:
+    """Each bifurcation on a line across the plane starts a curve, unless it lies on one."""
+    found, troubled = Survey(), []
+    for held, place in _lines(problem, boundaries, found):
+        fixed, moving = problem.ranges[held], problem.ranges[1 - held]
+        value = float(fixed.from_unit(np.array(place)))
+        line = BifurcationProblem(problem.scenario.replace(**{fixed.name: value}), (moving,))
+        if line.system is not problem.system:
+            continue
+        on_line = survey(line, points_along(line), samples=_SAMPLES)
+        troubled += [f"With {fixed.name} = {value:.6g}: {text}" for text in on_line.warnings]
+        found.remarks += [f"With {fixed.name} = {value:.6g}: {text}" for text in on_line.remarks][
+            : not found.remarks
+        ]
+        for branch, stage in _bifurcations(on_line):
+            mesh = replace(stage.cycle.mesh, place=np.insert(stage.cycle.mesh.place, held, place))
+            if any(_lies_on(curve, stage, mesh.place) for curve in found.branches):
+                continue
+            shooting = branch.shooting.with_ranges(problem.scenario, problem.ranges)
+            if cycle := shooting.evaluate(mesh):
+                found.branches.append(CycleBranch(shooting, trace(shooting, cycle, stage.kind, held)))
+    if troubled:
+        found.warnings.append(
+            f"{troubled[0]} Curves of cycles may be missing"
+            + " there and elsewhere." * (len(troubled) > 1)
+            + "." * (len(troubled) == 1)
+        )
+    return found
+
+
+def _lines(
+    problem: BifurcationProblem, boundaries: Sequence[Boundary], found: Survey
+) -> Iterator[tuple[int, float]]:
+    """The parameter to hold, and its place. Lines pass by each special point that no curve has reached yet."""
+    for place in _LINES:
+        yield from ((1, place), (0, place))
+    for boundary in boundaries:
+        places = problem.plotted(boundary.points)
+        # A short curve of Hopf points may lie between the lines.
+        if (
+            boundary.kind in (HOPF, SWITCH)
+            and not np.ptp(np.searchsorted(sorted(_LINES), places), axis=0).any()
+        ):
+            yield 1, float(np.median(places[:, 1]))
+        if boundary.kind in _BORN_AT:
+            for held, side in (1, 1), (1, -1), (0, 1), (0, -1):
+                ends = [
+                    curve.stages[end].cycle.mesh.place
+                    for curve in found.branches
+                    for end in (0, -1)
+                    if curve.stages[0].kind == _BORN_AT[boundary.kind]
+                ]
+                place = float(places[0, held] + side * _BESIDE_SPECIAL)
+                if 0 < place < 1 and all(np.linalg.norm(end - places[0]) > _JOINED for end in ends):
+                    yield held, place
+
+
+def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
+    if curve.stages[0].kind != stage.kind:
+        return False
+    cycles = [each.cycle for each in curve.stages]
+    offsets = np.array([cycle.mesh.place for cycle in cycles] * (2 if len(cycles) == 1 else 1)) - place
+    sides = np.diff(offsets, axis=0)
+    shares = np.clip(np.nan_to_num(-np.vecdot(offsets[:-1], sides) / np.vecdot(sides, sides)), 0, 1)
+    near = np.linalg.norm(offsets[:-1] + shares[:, None] * sides, axis=1) < _SAME_CURVE
+    # Two curves can be close in the plane, and yet be of different cycles.
+    measures = np.log(
+        [
+            [cycle.greatest, 1 if stage.kind == HOMOCLINIC else cycle.period]
+            for cycle in (*cycles, stage.cycle)
+        ]
+    )
+    apart = np.resize(measures[:-1], offsets.shape) - measures[-1]
+    alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < 0.03 + np.abs(
+        np.diff(apart, axis=0)
+    )
+    return bool((near & alike.all(axis=1)).any())

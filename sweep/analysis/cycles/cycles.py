@@ -1,0 +1,147 @@
+"""The cycles at a point, or their branches along a parameter."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from sweep.algebra.graph import Node, symbol, total
+from sweep.algebra.reading.equations import Equations
+from sweep.analysis.boundaries.locate import points_along
+from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.analysis.boundaries.ranges import range_of
+from sweep.analysis.cycles.branch import CyclePoint
+from sweep.analysis.cycles.branches import BRANCHES_SOUGHT, CycleBranch, Survey, states_around, survey
+from sweep.analysis.cycles.meshes import through
+from sweep.analysis.cycles.shooting import Shooting
+from sweep.analysis.cycles.table import MEASURES, describe, own_name, peak_states
+from sweep.analysis.cycles.unstable import unstable_cycles
+from sweep.errors import InputError, SweepWarning
+from sweep.kernels.dynamics.stable_cycles import StableCycles
+from sweep.messages import did_you_mean, excerpt
+from sweep.scenario.load import Source, load
+from sweep.scenario.scenario import Scenario
+from sweep.variables import CycleStatus
+
+_MOST_WANTED = 32  # an axis with more values than this only gives the range
+
+_AT_A_POINT = (
+    "Unstable cycles were sought around each equilibrium that spirals. A very unstable one can be missed; "
+    "following the branches with --x finds more."
+)
+_TROUBLES = {
+    CycleStatus.IRREGULAR: "Some motion settles on neither a cycle nor an equilibrium. It may be chaotic, "
+    "quasi-periodic, neutral or unbounded; simulate shows it.",
+    CycleStatus.FAILED: "A course could not be integrated, as when a compartment turns negative, "
+    "so a cycle may be missing.",
+}
+
+
+def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | None = None) -> pd.DataFrame:
+    """The stable and unstable cycles at the scenario's values or, with `x`, along that parameter's axis.
+
+    The columns are `period`, the `min`, `max` and `mean` of the total infection, `stable`, the modulus and `angle`
+    of the leading `multiplier`, and the compartments at the peak. Along `x` they follow `branch`, `kind` and the
+    parameter. `of` names a compartment or output to measure instead, or several to add up.
+    """
+    scenario = load(scenario)
+    formula = None if of is None else _formula(scenario, [of] if isinstance(of, str) else of)
+    ranges = () if x is None else (range_of(scenario, x),)
+    scenario = scenario.along(*(axis.name for axis in ranges))
+    search = StableCycles(scenario)
+    # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
+    with np.errstate(all="ignore"):
+        found = _along(BifurcationProblem(scenario, ranges)) if ranges else _at_point(search)
+        table = _tabulate(scenario, found.branches, formula)
+    for message in found.warnings:
+        warnings.warn(message, SweepWarning, stacklevel=2)
+    measured = search.observed if of is None else of if isinstance(of, str) else " + ".join(of)
+    notes = [f"Searched {axis.name} from {axis.low:g} to {axis.high:g}." for axis in ranges]
+    notes += [
+        f"The min, max and mean are of {measured}; the compartments are at the peak of {search.observed}."
+    ] * bool(len(table))
+    notes += [*search.notes, *[BRANCHES_SOUGHT if ranges else _AT_A_POINT] * search.possible]
+    notes += [
+        f"{name} has no value of its own, so it is held at {parameter.value:.12g}, the middle of its axis."
+        for name, parameter in scenario.parameters.items()
+        if parameter.assumed and name not in scenario.grid
+    ]
+    notes += [*[search.solver.guarantee] * (not search.solver.complete), *search.solver.notes]
+    caveats = (*found.remarks, *found.warnings)
+    table.attrs = {"notes": (*notes, *caveats), "caveats": caveats}
+    return table
+
+
+def _formula(scenario: Scenario, names: Sequence[str]) -> Node:
+    indexed, known = scenario.indexed, [*scenario.equations, *scenario.outputs]
+    members = [
+        member
+        for name in names
+        for member in (
+            indexed.members(name) if indexed and name in indexed.shapes else [scenario.spelled(name)]
+        )
+    ]
+    for name in members or [""]:
+        if name not in known:
+            raise InputError(f"of: {excerpt(name)} is no compartment or output. {did_you_mean(name, known)}")
+    to_nodes = Equations.of(scenario).to_nodes
+    return total(
+        symbol(name) if name in scenario.equations else to_nodes([scenario.outputs[name]])[0]
+        for name in members
+    )
+
+
+def _at_point(search: StableCycles) -> Survey:
+    found = Survey()
+    if not search.possible:
+        return found
+    stable = search.solve({})
+    if (status := CycleStatus(stable.cycle_status[0])) in _TROUBLES:
+        found.warnings.append(_TROUBLES[status])
+    for orbits in stable.orbits, unstable_cycles(*search.returns({}), stable.orbits):
+        for orbit in map(orbits.of, range(len(orbits.points))):
+            shooting = Shooting(search.scenario, search.solver.system, (), states_around(search, {}, orbit))
+            if solved := through(shooting, orbit.states, float(orbit.period), np.empty(0)):
+                found.branches.append(CycleBranch(shooting, [CyclePoint(solved.cycle)]))
+            else:
+                found.warnings.append(
+                    f"A cycle of period {orbit.period:.4g} and peak {orbit.greatest[0]:.4g} did not converge, "
+                    "and is left out."
+                )
+    found.branches.sort(key=lambda branch: branch.stages[0].cycle.greatest)
+    return found
+
+
+def _along(problem: BifurcationProblem) -> Survey:
+    name = problem.ranges[0].name
+    values = problem.scenario.grid[name].values
+    wanted = {problem.scenario.values[name], *(values if len(values) <= _MOST_WANTED else ())}
+    return survey(problem, points_along(problem), sorted(wanted))
+
+
+def _tabulate(scenario: Scenario, branches: Sequence[CycleBranch], of: Node | None) -> pd.DataFrame:
+    free = list(scenario.grid)
+    own = {name: own_name(name, scenario, free) for name in ("branch", "kind", *MEASURES)}
+    types = {own["branch"]: int, own["kind"]: str, **dict.fromkeys(free, float)} if free else {}
+    types |= {own[name]: bool if name == "stable" else float for name in MEASURES}
+    types |= dict.fromkeys(scenario.compartments, float)
+    parts = []
+    for number, branch in enumerate(branches):
+        shooting, stages = branch.shooting, branch.stages
+        columns = {
+            own["branch"]: number,
+            own["kind"]: [stage.kind for stage in stages],
+            **shooting.values(np.array([stage.cycle.mesh.place for stage in stages])),
+            **{own[name]: column for name, column in describe(shooting, stages, of).items()},
+            **dict(zip(scenario.compartments, peak_states(shooting, stages).T, strict=True)),
+        }
+        parts.append(pd.DataFrame(columns)[list(types)])
+    table = (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types))).astype(
+        types
+    )
+    for name in free:
+        # A row that was solved at one of the axis's values shows that very number.
+        for value in {scenario.values[name], *scenario.grid[name].values}:
+            table.loc[np.isclose(table[name], value, rtol=1e-13, atol=0), name] = value
+    return table

@@ -1,0 +1,66 @@
+"""The rows that describe cycles."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from sweep.algebra.graph import Node
+from sweep.analysis.bifurcation_kinds import HOMOCLINIC, SWITCH
+from sweep.analysis.boundaries.linalg import Array, Indices
+from sweep.analysis.cycles.branch import CyclePoint
+from sweep.analysis.cycles.shooting import Shooting
+from sweep.kernels.dynamics.return_map import free_equations
+from sweep.scenario.scenario import Scenario
+
+MEASURES = ("period", "min", "max", "mean", "stable", "multiplier", "angle")
+
+
+def describe(shooting: Shooting, stages: Sequence[CyclePoint], of: Node | None = None) -> dict[str, Array]:
+    """`MEASURES` of each cycle, for the total infection or another formula."""
+    nodes, times, places, firsts = _segments(stages)
+    equations = free_equations(shooting.scenario, shooting.system, [] if of is None else [of], tally=of)
+    ends = shooting.run(nodes, times, places, integrator=equations.integrator)
+    period, kinds = np.add.reduceat(times, firsts), np.array([stage.kind for stage in stages])
+    leading = np.array([stage.cycle.multipliers[0] for stage in stages])
+    # At a bifurcation one multiplier lies on the unit circle.
+    critical = (kinds != "") & (kinds != SWITCH) & (kinds != HOMOCLINIC) & (np.abs(leading) < 1.001)
+    modulus = np.where(critical, 1, np.abs(leading))
+    return {
+        "period": np.where(kinds == HOMOCLINIC, np.inf, period),
+        "min": np.minimum.reduceat(ends.least[-1], firsts),
+        "max": np.maximum.reduceat(ends.greatest[-1], firsts),
+        "mean": np.where(kinds == HOMOCLINIC, np.nan, np.add.reduceat(ends.tally, firsts) / period),
+        "stable": modulus < 1,
+        "multiplier": np.where(kinds == HOMOCLINIC, np.nan, modulus),
+        "angle": np.where(kinds == HOMOCLINIC, np.nan, np.degrees(np.abs(np.angle(leading)))),
+    }
+
+
+def peak_states(shooting: Shooting, stages: Sequence[CyclePoint]) -> Array:
+    """The compartments at each cycle's greatest infection, by stage and compartment. A counter is NaN."""
+    nodes, times, places, firsts = _segments(stages)
+    ends = shooting.run(nodes, times, places)
+    highest: Indices = firsts + np.array([part.argmax() for part in np.split(ends.greatest[0], firsts[1:])])
+    states = shooting.run(nodes[highest], ends.peak_time[highest], places[highest]).state
+    whole = shooting.equations.compartments(
+        np.broadcast_arrays(*states, *shooting.parameters(places[highest]))
+    ).T
+    whole[:, list(shooting.system.counters)] = np.nan
+    return whole
+
+
+def _segments(stages: Sequence[CyclePoint]) -> tuple[Array, Array, Array, Indices]:
+    """Those of all the cycles, and the number of each cycle's first."""
+    meshes = [stage.cycle.mesh for stage in stages]
+    counts = [len(mesh.nodes) for mesh in meshes]
+    return (
+        np.concatenate([mesh.nodes for mesh in meshes]),
+        np.exp(np.concatenate([mesh.durations for mesh in meshes])),
+        np.repeat([mesh.place for mesh in meshes], counts, axis=0),
+        np.cumsum([0, *counts[:-1]]),
+    )
+
+
+def own_name(name: str, scenario: Scenario, free: Collection[str]) -> str:
+    """A column's name. It gives way to a compartment or a free parameter, which may well be called `period`."""
+    return own_name(f"cycle_{name}", scenario, free) if name in free or name in scenario.equations else name
