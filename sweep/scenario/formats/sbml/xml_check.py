@@ -20,7 +20,8 @@ _HARMLESS = {"listOfPorts", "port", "listOfUncertainties", "uncertainty", "uncer
 
 def checked_xml(path: Path) -> str:
     """The text of an SBML file that refers to nothing outside itself."""
-    text = _DECLARATION.sub("", _decoded(read_bytes(path, _FILE_BYTES)))
+    text = _decoded(read_bytes(path, _FILE_BYTES)).replace("\xa0", " ")  # as text from a web page has them
+    text = _DECLARATION.sub("", text)
     parser, elements = expat.ParserCreate(namespace_separator=" "), _Elements()
     parser.StartDoctypeDeclHandler = _refuse_doctype
     parser.StartElementHandler, parser.EndElementHandler = elements.start, elements.end

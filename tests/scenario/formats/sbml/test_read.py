@@ -122,6 +122,11 @@ def test_the_scenario_is_readable(encoding, file, tmp_path):
     assert "town" not in written
 
 
+def test_spaces_copied_from_a_web_page_are_spaces(file):
+    expected = sweep.load(file(sir())).equations
+    assert sweep.load(file(sir().replace(" ", "\xa0"))).equations == expected
+
+
 def test_the_source_is_credited(file):
     annotation = """<annotation><rdf:RDF xmlns:rdf="http://www.w3.org/1999/02/22-rdf-syntax-ns#"
         xmlns:bqmodel="http://biomodels.net/model-qualifiers/"><rdf:Description rdf:about="#trial">
