@@ -18,6 +18,7 @@ from sweep.cli.options import (
     Workers,
     report_written,
 )
+from sweep.errors import InputError
 
 
 def sensitivity(
@@ -70,9 +71,13 @@ def sensitivity(
 
     is_figure = output is not None and output.suffix.lower() not in TABLE_SUFFIXES
     if output is not None and is_figure:
-        from sweep.views.drawing.saving import check_figure_path, save_figure
+        from sweep.views.drawing.saving import FIGURE_SUFFIXES, check_figure_path, save_figure
         from sweep.views.sensitivity_plot import sensitivity_figure
 
+        if output.suffix.lower() not in FIGURE_SUFFIXES:
+            raise InputError(
+                f"{output}: end the name with one of {', '.join((*TABLE_SUFFIXES, *FIGURE_SUFFIXES))}."
+            )
         check_figure_path(output)
     elif output is not None:
         check_table_path(output)

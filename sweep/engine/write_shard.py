@@ -1,6 +1,6 @@
 """One task: solve a shard's chunks and put its files into the store."""
 
-import tempfile
+import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -21,7 +21,7 @@ from sweep.variables import REGIME, Variable
 def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCounts:
     """Harmless to repeat or to kill: files are built in the run's staging folder and renamed into place."""
     _check_running(staging)
-    folder = Path(tempfile.mkdtemp(dir=staging))
+    (folder := staging / uuid.uuid4().hex).mkdir()  # not mkdtemp, whose folders colleagues could not clear
     record = _stage(job, shard, folder)
     (folder / "run-record").write_bytes(record.encode())
     moves = [

@@ -29,6 +29,8 @@ def test_cases_and_samples_cross_with_the_grid(store):
     one = sweep.threshold(found.sel(case="007").isel(sample=[3, 5]), "v")
     assert one[["town name", "sample", "mu"]].values.tolist() == [["007", 4, 0.002], ["007", 6, 0.002]]
     assert one.beta.tolist() == found.beta.values[[3, 5]].tolist()
+    chosen = found.sel(case="east", v=0.4, sample=7)
+    assert sweep.point(chosen).r0 == pytest.approx(float(chosen.r0), rel=1e-13)
 
 
 def test_a_store_needs_its_table_no_more(store, tmp_path):

@@ -34,11 +34,11 @@ def point(
 ) -> "PointResult | Any":  # Any is the DataFrame
     """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values.
 
-    With `cases`, or for a store that has some, it is a DataFrame with the summary of each.
+    With `cases`, or for a store that has several, it is a DataFrame with the summary of each.
     """
     scenario = load(scenario)
-    if cases is None and scenario.cases is None:
-        return point_result(scenario)
+    if cases is None and len(scenario.cases or ()) <= 1:
+        return point_result(scenario.at_case(0) if scenario.cases else scenario)
     from sweep.analysis.point.cases import cases_table  # one point should not wait for pandas
     from sweep.engine.cases import with_cases
 

@@ -15,6 +15,7 @@ CONFIDENCE = 0.95
 _STENCIL = np.array([-2, -1, 1, 2])
 _STEPS = (1e-3, 2e-5)  # relative; the second is for a point close to a threshold
 _CORNER = 2e-3  # by which the elasticities from the left and from the right may differ
+_VALUES_AT_ONCE = 2**19
 _BLOCKS = 16
 _MOST_BINS = 16
 _FEWEST_IN_A_BIN = 12
@@ -39,7 +40,7 @@ class Estimator:
         """At one point, or their median and spread over the samples. `bases` has every parameter."""
         middle = self.function(bases)
         usable = np.isfinite(middle) & (middle != 0)
-        found = np.array([self._elasticity(bases, name, np.where(usable, middle, np.nan)) for name in bases])
+        found = self._slopes(np.array(list(bases.values())), list(bases), np.where(usable, middle, np.nan))
         doubts = []
         if not usable.all():
             where = f"in {share(int((~usable).sum()), len(usable))} of the samples" if sampled else "here"
@@ -60,22 +61,24 @@ class Estimator:
         names = ("elasticity", "elasticity_low", "elasticity_high")
         return Measures(list(bases), dict(zip(names, np.transpose(spread), strict=True)), doubts)
 
-    def _elasticity(self, bases: Mapping[str, Column], name: str, middle: Column) -> Column:
-        found = np.where(np.isfinite(middle) & (bases[name] == 0), 0.0, np.nan)
+    def _slopes(self, bases: Column, names: list[str], middle: Column) -> Column:
+        """Elasticities by parameter and point, as `bases` is. They are NaN where `middle` is, or at a corner."""
+        found = np.where(np.isfinite(middle) & (bases == 0), 0.0, np.nan)
         for step in _STEPS:
-            if not len(left := np.flatnonzero(np.isnan(found) & np.isfinite(middle))):
-                break
-            columns = {other: np.tile(column[left], len(_STENCIL)) for other, column in bases.items()}
-            columns[name] *= np.repeat(1 + step * _STENCIL, len(left))
-            far_below, below, above, far_above = (
-                self.function(columns).reshape(-1, len(left)) / middle[left] - 1
-            ) / step
-            central = (8 * (above - below) - (far_above - far_below)) / 12
-            gap = (2 * above - far_above / 2) - (far_below / 2 - 2 * below)
-            jump = (above - below) / 2 - central
-            found[left] = np.where(
-                abs(gap) + abs(jump) <= _CORNER * np.maximum(1, abs(central)), central, np.nan
-            )
+            left = np.flatnonzero(np.isnan(found) & np.isfinite(middle))
+            for start in range(0, len(left), size := 1 + _VALUES_AT_ONCE // len(names)):
+                moved, point = np.divmod(left[start : start + size], len(middle))
+                values = np.repeat(bases[:, None, point], len(_STENCIL), axis=1)
+                values[moved, :, np.arange(len(point))] *= 1 + step * _STENCIL
+                results = self.function(dict(zip(names, values.reshape(len(names), -1), strict=True)))
+                far_below, below, above, far_above = (
+                    results.reshape(-1, len(point)) / middle[point] - 1
+                ) / step
+                central = (8 * (above - below) - (far_above - far_below)) / 12
+                gap = (2 * above - far_above / 2) - (far_below / 2 - 2 * below)
+                jump = (above - below) / 2 - central
+                smooth = abs(gap) + abs(jump) <= _CORNER * np.maximum(1, abs(central))
+                found[moved, point] = np.where(smooth, central, np.nan)
         return found + 0.0
 
     def prcc(self, columns: Mapping[str, Column]) -> Measures:

@@ -119,6 +119,10 @@ def compute_sensitivity(
         scenario = with_cases(scenario, **tables, sampled=method == "prcc", spare=held)
     scenario = replace(scenario, grid={control: scenario.grid[control]} if control else {})
     warn_of_assumed_values(scenario, unless=scenario.varied)
+    if scenario.parameters.keys() <= scenario.grid.keys():
+        raise InputError(
+            f"{scenario.origin or scenario.name}: there is no parameter to vary. Add some to [parameters]."
+        )
     exact = method == "elasticity" and name == "r0" and not scenario.tables
     response = response_for(_all_free(scenario) if method == "elasticity" and not exact else scenario)
 
@@ -142,6 +146,8 @@ def compute_sensitivity(
     for message in doubts:
         warnings.warn(message, SweepWarning, stacklevel=3)
     meaning = _MEANINGS[method].format(response.text)
+    if method == "elasticity" and scenario.indexed and scenario.indexed.arrays:
+        meaning += " An array's element is included only once it is set by name."
     if sampled and method == "elasticity":
         meaning += f" It is the median over the samples, of which {CONFIDENCE:.0%} lie from low to high."
     elif sampled:

@@ -95,7 +95,9 @@ class TableNotes:
 
     def _sampling_error(self, quorum: Quorum) -> str:
         error = 100 * max(quorum.most - quorum.needed, quorum.needed - quorum.fewest) / quorum.samples
-        sentence = f"Sampling error, at {CONFIDENCE:.0%} confidence: the probability is known to {error:.2g} percentage points."
+        sentence = (
+            f"Sampling error ({CONFIDENCE:.0%} confidence): {error:.2g} percentage points of probability."
+        )
         if quorum.most > quorum.samples:
             return f"{sentence} That is too few samples to bound the limits on their safe side; use more."
         widths = np.nan_to_num(abs(self.columns["outer"] - self.columns["inner"]), nan=math.inf)

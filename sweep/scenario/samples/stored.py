@@ -37,7 +37,9 @@ def digest_in(text: str) -> str:
 
 
 def with_dataset_tables(scenario: Scenario, attributes: Mapping[Any, Any], coordinates: Any) -> Scenario:
-    """Only the rows that a selection has left."""
+    """Only the rows that a selection has left. A single one sets its parameters too."""
+    if not attributes.keys() & ATTRIBUTES.values():
+        return scenario
     try:
         tables = _tables(
             attributes, lambda name, dtype: np.atleast_1d(coordinates[name].values).astype(dtype)
@@ -49,7 +51,13 @@ def with_dataset_tables(scenario: Scenario, attributes: Mapping[Any, Any], coord
         ) from None
     if not all(map(len, tables.values())):
         raise InputError("The dataset's selection has no case or no sample left. Keep at least one.")
-    return replace(scenario, **tables)
+    single = {
+        name: column[0]
+        for table in tables.values()
+        if len(table) == 1
+        for name, column in table.columns.items()
+    }
+    return replace(scenario.replace(**single), uncertainty=scenario.uncertainty, **tables)
 
 
 def with_store_tables(scenario: Scenario, attributes: Mapping[Any, Any], store: Path) -> Scenario:

@@ -70,7 +70,8 @@ def notes(frame: pd.DataFrame, scenario: Scenario) -> list[str]:
 def fixed_values(frame: pd.DataFrame, scenario: Scenario, *, units: bool = True) -> list[str]:
     """A sentence on the parameters that do not vary in the table, if there are any."""
     varied = {*frame.columns, frame.attrs.get("control")} & scenario.grid.keys()
-    varied |= {name for table in scenario.tables for name in table.columns}
+    if "labels" in frame.attrs:  # other tables leave the cases and samples aside
+        varied |= {name for table in scenario.tables for name in table.columns}
     fixed = [
         _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit if units else "")
         for name, parameter in scenario.parameters.items()
