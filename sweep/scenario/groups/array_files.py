@@ -4,6 +4,7 @@ import logging
 import re
 import warnings
 from collections.abc import Sequence
+from difflib import get_close_matches
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,10 @@ from sweep.scenario.tables.read import DataTable, Row
 Numbers = NDArray[np.float64]
 
 _MOST_NAMED = 4
+_MOST_COMPARED = 200
+_ALIKE = 0.8
+_ORIGINS = ("from", "ori", "origin", "source", "src")
+_DESTINATIONS = ("to", "dest", "destination", "target", "dst")
 
 
 class ArrayReader:
@@ -110,8 +115,20 @@ class ArrayReader:
                 f"it has {count(width, 'column')}, not {len(groups)} of labels and one of numbers. "
                 'Name them, as in key = ["from", "to"], column = "value".'
             )
-        keys, value = keys or free[: len(groups)], free[-1] if value is None else value
-        top = self.rows[0]
+        top, named = self.rows[0], bool(keys)
+        if value is None:  # the last column, unless that holds labels and just one other could be the numbers
+            numeric = [
+                place for place in free if not _are_words([row[place] for row in self.rows[1:] or [top]])
+            ]
+            value = numeric[0] if len(numeric) == 1 else free[-1]
+        keys = keys or [place for place in free if place != value]
+        if not named and _to_before_from([top[key] for key in keys]):
+            first, second = (top[key].text for key in keys)
+            message = (
+                f"{self.origin}: its column '{first}' is taken as the first index, and '{second}' as the second. "
+                f'Say which is meant, as in key = ["{second}", "{first}"].'
+            )
+            warnings.warn(message, SweepWarning, stacklevel=1)
         has_header |= top[value].is_word and not any(
             _matches([top[k]], g) for k, g in zip(keys, groups, strict=True)
         )
@@ -145,6 +162,17 @@ class ArrayReader:
                     f"{self.origin}: no row names {excerpt(', '.join(absent))}, so all its numbers are 0."
                 )
                 warnings.warn(message, SweepWarning, stacklevel=1)
+        if not given:
+            raise InputError(
+                f"no row has a member in each column of labels, which hold {_listed(outside)}. "
+                'Name the columns, as in key = ["from", "to"], column = "value".'
+            )
+        for cell in list({cell.text: cell for cell in reversed(outside)}.values())[:_MOST_COMPARED]:
+            if meant := _misspelt(cell, groups):
+                message = (
+                    f"{self.origin}: {cell.place}: {excerpt(cell.text)} is no member, so its row is left out."
+                )
+                warnings.warn(f"{message} Did you mean '{meant}'?", SweepWarning, stacklevel=1)
         self._left_out(outside, " or ".join(seen), "row")
         return numbers
 
@@ -269,6 +297,25 @@ def _has_row_labels(header: Row | None, side: Row, width: int, down: Group, acro
     if corner.is_word and _matches([corner], across):
         return False
     return like_labels or not corner.text or (corner.is_word and not _are_words(headings))
+
+
+def _to_before_from(header: Row) -> bool:
+    words = [label_key(cell.text) for cell in header]
+    return len(words) == 2 and words[0] in _DESTINATIONS and words[1] in _ORIGINS
+
+
+def _misspelt(cell: Cell, groups: Sequence[Group]) -> str | None:
+    """A member with nearly this label. One with other digits is another place or age."""
+    digits = re.findall("[0-9]", cell.text)
+    labels = {
+        label_key(label): label
+        for group in groups
+        for label in group.labels
+        if re.findall("[0-9]", label) == digits
+    }
+    text = label_key(cell.text)
+    close = get_close_matches(text[:_MOST_COMPARED], labels, 1, _ALIKE) or set(text.split()) & set(labels)
+    return labels[min(close)] if close else None
 
 
 def _refuse_empty(labels: Row) -> None:

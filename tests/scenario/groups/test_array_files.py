@@ -168,3 +168,18 @@ def test_permuting_labelled_rows_changes_nothing(labels, random):
 def test_a_fault_names_the_file_and_the_cell(tmp_path, members, content, message):
     with pytest.raises(InputError, match=rf"model.toml: \[parameters\] A: data.csv: .*{message}"):
         array(tmp_path, content, members)
+
+
+def test_pairs_may_follow_their_numbers(tmp_path):
+    content = "people,from,to\n2,north,south\n7,east,north"
+    assert array(tmp_path, content) == [[0, 2, 0], [0, 0, 0], [7, 0, 0]]
+    with pytest.warns(SweepWarning, match="'to' is taken as the first index"):
+        array(tmp_path, content.replace("from,to", "to,from"))
+    with pytest.raises(InputError, match="no row has a member in each column"):
+        array(tmp_path, "n,a,b\n9,1,2\n8,2,3\n7,3,1", 3, key=["n", "a"], column="b")
+
+
+@pytest.mark.parametrize("label", ["north.", "nortth", "north end"])
+def test_a_misspelt_pair_gets_a_warning(label, tmp_path):
+    with pytest.warns(SweepWarning, match="cell A4.*Did you mean 'north'"):
+        array(tmp_path, f"from,to,n\nnorth,south,2\neast,north,7\n{label},east,1")
