@@ -203,9 +203,11 @@ def ordered(outputs: Iterable[Node]) -> list[Node]:
     done: dict[Node, None] = {}
     pending = list(outputs)[::-1]
     while pending:
-        missing = [arg for arg in pending[-1].args if arg not in done]
-        if missing:
-            pending += reversed(missing)
+        node = pending[-1]
+        for arg in node.args:
+            if arg not in done:
+                pending.append(arg)
+                break
         else:
             done[pending.pop()] = None
     return list(done)

@@ -1,6 +1,7 @@
 """Identities among formulas, tested by exact evaluation at random points of a large finite field."""
 
-import random
+import hashlib
+import operator
 from collections.abc import Callable, Collection, Sequence
 from fractions import Fraction
 from itertools import count
@@ -12,6 +13,9 @@ from sweep.algebra.graph import Node, ordered
 
 _PRIME = 2**61 - 1
 _HALF = pow(2, -1, _PRIME)
+_ARITHMETIC: dict[str, Callable[..., int]] = {
+    name: getattr(operator, name) for name in ("add", "sub", "mul", "neg")
+}
 
 
 def sample(outputs: Sequence[Node], seed: int, *, moved: Collection[Node] = ()) -> list[int]:
@@ -19,11 +23,21 @@ def sample(outputs: Sequence[Node], seed: int, *, moved: Collection[Node] = ()) 
 
     The symbols in `moved` take other values than the seed gives them.
     """
-    values: dict[Node, int] = {}
+    return [values[0] for values in _samples(outputs, [seed], moved)]
+
+
+def _samples(outputs: Sequence[Node], seeds: Sequence[int], moved: Collection[Node] = ()) -> list[list[int]]:
+    """For each output, its value at each seed's point."""
+    values: dict[Node, list[int]] = {}
     for node in ordered(outputs):
-        values[node] = (
-            _value(node, [values[arg] for arg in node.args], ~seed if node in moved else seed) % _PRIME
-        )
+        args = [values[arg] for arg in node.args]
+        if operation := _ARITHMETIC.get(node.op):
+            values[node] = [value % _PRIME for value in map(operation, *args)]
+        else:
+            values[node] = [
+                _value(node, [arg[place] for arg in args], ~seed if node in moved else seed) % _PRIME
+                for place, seed in enumerate(seeds[:1] if node.op == "constant" else seeds)
+            ] * (len(seeds) if node.op == "constant" else 1)
     return [values[node] for node in outputs]
 
 
@@ -36,21 +50,14 @@ def _value(node: Node, args: list[int], seed: int) -> int:
     match node.op:
         case "constant":
             return node.value.numerator * pow(node.value.denominator, -1, _PRIME)
-        case "add":
-            return args[0] + args[1]
-        case "sub":
-            return args[0] - args[1]
-        case "mul":
-            return args[0] * args[1]
-        case "neg":
-            return -args[0]
         case "div" if args[1]:
             return args[0] * pow(args[1], -1, _PRIME)
         case "choose":
             # A blend that is the same for min(a, b) and min(b, a), and equals neither side.
             share = _HALF + args[0] ** 3
             return share * args[1] + (1 - share) * args[2]
-    return random.Random(f"{seed} {node.op} {node.name} {args}").randrange(1, _PRIME)
+    drawn = hashlib.blake2b(f"{seed} {node.op} {node.name} {args}".encode(), digest_size=16).digest()
+    return 1 + int.from_bytes(drawn) % (_PRIME - 1)
 
 
 def rank(samples: Sequence[Sequence[int]]) -> int:
@@ -76,7 +83,13 @@ def vanishing_columns(matrix: Sequence[Sequence[Node]]) -> list[list[Fraction]]:
     entries = [entry for row in matrix for entry in row]
 
     def conditions(basis: Any, seed: int) -> Any:
-        return basis * nmod_mat(len(matrix), len(matrix[0]), sample(entries, seed), _PRIME).transpose()
+        # A point gives a condition for each row, so a single row needs as many points as there are unknowns.
+        n_points = 1 + basis.nrows() // len(matrix) if seed == 0 else 1
+        values = _samples(
+            entries, [seed * (1 + len(matrix[0])) + seed + number for number in range(n_points)]
+        )
+        flat = [entry[number] for number in range(n_points) for entry in values]
+        return basis * nmod_mat(n_points * len(matrix), len(matrix[0]), flat, _PRIME).transpose()
 
     return _largest_subspace(len(matrix[0]), conditions)
 

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
-from sweep.algebra.infections.split import check_model
+from sweep.algebra.infections.checks import warn_of
+from sweep.algebra.infections.split import model_doubts
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.proof.prove import proved_equilibria
 from sweep.algebra.reading.assumptions import Assumptions
@@ -57,8 +58,10 @@ class Solver:
         self._inputs = system.input_formulas(scenario)
         with _lock:
             if system not in _keys:
-                check_model(scenario)
-                _keys[system] = _key(system)
+                key = _key(system)
+                name = f"doubts-{key}-{digest(scenario.equations, scenario.definitions, scenario.values)}"
+                warn_of(scenario, disk_cached(name, lambda: model_doubts(scenario)))
+                _keys[system] = key
             self._totals = self._totals_at_ties() if use_ties else ()
             if (system, self._totals, method) not in _methods:
                 _methods[system, self._totals, method] = self._prepare(method)

@@ -5,7 +5,7 @@ stop without infection, and what remains only moves the infected on or removes t
 """
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from sweep.messages import excerpt
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import ZERO, Expression, Name, Operation, combine, names_behind
+from sweep.scenario.model import Model
 
 _STATES = 512
 _ROUNDING = 1e-9
@@ -24,10 +25,13 @@ _STEP = 1e-30
 
 
 def check_positivity(terms: Terms) -> None:
+    warn_of(terms.model, negative_flows(terms))
+
+
+def negative_flows(terms: Terms) -> Iterator[str]:
     for name, listed in terms.by_compartment.items():
         if (term := _driving_negative(terms, listed, empty=name)) and not _is_total(terms, name):
-            _warn(
-                terms,
+            yield _doubt(
                 f"[equations] {name}",
                 f"the term {_quoted(term.expression)} can drive {name} negative: it acts at {name} = 0. "
                 f"Check its sign, and whether a factor {name} is missing.",
@@ -49,7 +53,7 @@ def _is_total(terms: Terms, name: str) -> bool:
     )
 
 
-def check_infected_list(terms: Terms) -> None:
+def unlisted_routes(terms: Terms) -> Iterator[str]:
     """An unlisted compartment that only the infection fills, and that feeds it, is missing from r0."""
     dependent = _filled_by_infection_alone(terms)
     without_infection = terms.emptied(terms.infected)
@@ -65,8 +69,7 @@ def check_infected_list(terms: Terms) -> None:
                 and is_zero(without_either(expression))
             ):
                 missing = ", ".join(sorted(terms.compartments(combine("*", term.numerator)) & dependent))
-                _warn(
-                    terms,
+                yield _doubt(
                     f"[equations] {name}",
                     f"the term {_quoted(expression)} feeds the infection from {missing}, which is not listed "
                     f"as infected, so r0 leaves this route out. Add {missing} to 'infected'.",
@@ -74,15 +77,15 @@ def check_infected_list(terms: Terms) -> None:
                 break
 
 
-def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
+def faults_of_split(terms: Terms, split: Mapping[str, Expression]) -> Iterator[str]:
     for name, formula in split.items():
         if fault := _fault_in(terms, name, formula):
-            _warn(terms, f"[new_infections] {name}", f"{fault} As it stands, r0 may not be a threshold.")
+            yield _doubt(f"[new_infections] {name}", f"{fault} As it stands, r0 may not be a threshold.")
             return
     equations, infected = terms.model.equations, terms.model.infected
     counted = {name: _slopes(terms, split.get(name, ZERO)) for name in infected}
     whole = {name: _slopes(terms, equations[name]) for name in infected}
-    _check_nothing_left_out(terms, counted, whole)
+    yield from _left_out(terms, counted, whole)
     for index, name in enumerate(infected):
         # A slope that is NaN belongs to a formula with a limit there, and proves nothing.
         slopes = (
@@ -91,8 +94,7 @@ def check_split(terms: Terms, split: Mapping[str, Expression]) -> None:
             for own in (True, False)
         )
         if all(slope >= 0 for slope in slopes):
-            _warn(
-                terms,
+            yield _doubt(
                 f"[equations] {name}",
                 f"no term of {_quoted(equations[name])} takes people out of {name} in proportion to {name}, "
                 f"so r0 may be undefined. Add its outflow, or take {name} out of 'infected'.",
@@ -116,7 +118,7 @@ def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
     return ""
 
 
-def _check_nothing_left_out(terms: Terms, counted: Mapping[str, Any], whole: Mapping[str, Any]) -> None:
+def _left_out(terms: Terms, counted: Mapping[str, Any], whole: Mapping[str, Any]) -> Iterator[str]:
     """A route of infection that is left among the transitions, and closes a loop there, can grow unseen."""
     infected = np.array(terms.model.infected)
     feeders = {name: infected[_exceeds(whole[name], counted[name]) & (infected != name)] for name in counted}
@@ -125,8 +127,7 @@ def _check_nothing_left_out(terms: Terms, counted: Mapping[str, Any], whole: Map
         for index in np.flatnonzero(left_out):
             if name == infected[index] or name in _upstream(infected[index], feeders):
                 term = max(found, key=lambda term: _slopes(terms, term.expression)[index])
-                _warn(
-                    terms,
+                yield _doubt(
                     "[new_infections]",
                     f"the term {_quoted(term.expression)} in the equation of {name} looks like an infection "
                     "but is not counted in full, so r0 may not be a threshold. "
@@ -199,6 +200,10 @@ def _quoted(expression: Expression) -> str:
     return excerpt(to_text(expression))
 
 
-def _warn(terms: Terms, key: str, message: str) -> None:
-    model = terms.model
-    warnings.warn(f"{model.origin or model.name}: {key}: {message}", SweepWarning, stacklevel=2)
+def _doubt(key: str, message: str) -> str:
+    return f"{key}: {message}"
+
+
+def warn_of(model: Model, doubts: Iterable[str]) -> None:
+    for doubt in doubts:
+        warnings.warn(f"{model.origin or model.name}: {doubt}", SweepWarning, stacklevel=2)

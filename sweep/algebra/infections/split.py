@@ -2,29 +2,40 @@
 
 from collections.abc import Mapping
 
-from sweep.algebra.infections.checks import check_infected_list, check_positivity, check_split
+from sweep.algebra.infections.checks import faults_of_split, negative_flows, unlisted_routes, warn_of
 from sweep.algebra.infections.infer import infection_terms
 from sweep.algebra.infections.terms import Term, Terms
 from sweep.scenario.expressions.tree import Expression, combine, operands_of
 from sweep.scenario.model import Model
+
+_inferred: dict[tuple[object, ...], dict[str, Expression]] = {}
 
 
 def new_infections(model: Model) -> Mapping[str, Expression]:
     """The scenario's own split, or else the one that the form of its equations implies, which may be empty."""
     if model.new_infections is not None:
         return model.new_infections
-    terms = Terms(model)
+    key = (tuple(model.equations.items()), tuple(model.definitions.items()), model.infected)
+    if key not in _inferred:
+        _inferred[key] = _infer(Terms(model))
+    return _inferred[key]
+
+
+def _infer(terms: Terms) -> dict[str, Expression]:
     found = infection_terms(terms)
-    return {name: _as_typed(model.equations[name], chosen, terms) for name, chosen in found.items()}
+    return {name: _as_typed(terms.model.equations[name], chosen, terms) for name, chosen in found.items()}
 
 
 def check_model(model: Model) -> None:
     """Warn of a term that drives a compartment negative or breaks the next-generation conditions."""
+    warn_of(model, model_doubts(model))
+
+
+def model_doubts(model: Model) -> list[str]:
     terms = Terms(model)
-    check_positivity(terms)
-    check_infected_list(terms)
-    if split := new_infections(model):
-        check_split(terms, split)
+    doubts = [*negative_flows(terms), *unlisted_routes(terms)]
+    split = new_infections(model)
+    return [*doubts, *faults_of_split(terms, split)] if split else doubts
 
 
 def _as_typed(rate: Expression, chosen: list[Term], terms: Terms) -> Expression:

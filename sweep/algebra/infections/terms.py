@@ -49,6 +49,15 @@ class Term:
     def gain(self) -> bool:
         return sum(map(_reads_negative, self.factors), self.negated) % 2 == 0
 
+    @cached_property
+    def counted(self) -> Counter[Expression]:
+        """Its factors, with a square as two."""
+        counts = Counter[Expression]()
+        for factor in self.factors:
+            base, exponent = operands_of(factor, "^") or (factor, ONE)
+            counts.update({base: 2} if exponent == Number(Fraction(2)) else {factor: 1})
+        return counts
+
     def includes(self, other: "Term") -> bool:
         return Counter(other.factors) <= Counter(self.factors)
 
@@ -148,15 +157,17 @@ class Terms:
             return terms
         left: list[Term | None] = list(terms)
         heads: list[Term] = []
+        by_sign = {
+            sign: [i for i, term in enumerate(terms) if term.negated == sign] for sign in (False, True)
+        }
         for place in sorted(range(len(terms)), key=lambda place: len(terms[place].factors)):
             head = left[place]
             if head is None or not (head.gain or any(map(head.includes, heads))):
                 continue
             if not self.needs_infection(head.expression):
                 continue
-            taken = {
-                i: name for i, term in enumerate(left) if term and (name := self._taken_from(head, term))
-            }
+            others = ((i, left[i]) for i in by_sign[not head.negated])
+            taken = {i: name for i, term in others if term and (name := self._taken_from(head, term))}
             if self.infected.intersection(taken.values()):
                 heads.append(head)
                 left[place] = self._with_remainder(head, [terms[i] for i in taken])
@@ -167,7 +178,9 @@ class Terms:
         """The compartment by which `term` is `head` times a share of the population, with the opposite sign."""
         if term.negated == head.negated:
             return None
-        own, other = _counted(head), _counted(term)
+        own, other = head.counted, term.counted
+        if not 0 <= other.total() - own.total() <= 2:
+            return None
         added, lost = list((other - own).elements()), list((own - other).elements())
         names = [
             factor.name
@@ -182,9 +195,9 @@ class Terms:
         return names[0] if len(names) == 1 and is_total and shares_a_rate else None
 
     def _with_remainder(self, head: Term, taken: list[Term]) -> Term:
-        common = reduce(and_, map(_counted, taken), _counted(head))
+        common = reduce(and_, (term.counted for term in taken), head.counted)
         whole, *parts = (
-            Term(tuple((_counted(term) - common).elements())).expression for term in (head, *taken)
+            Term(tuple((term.counted - common).elements())).expression for term in (head, *taken)
         )
         remainder = combine("+", [whole, *map(negate, parts)])
         self.remainders[remainder] = None
@@ -229,15 +242,6 @@ class Terms:
         gains = [part for part in parts if part.gain]
         bare = all(len(part.factors) == 1 and isinstance(part.factors[0], Name) for part in parts)
         return bare and len(gains) == 1 and self.compartments(gains[0].expression) <= self.uninfected
-
-
-def _counted(term: Term) -> Counter[Expression]:
-    """Its factors, with a square as two."""
-    counts = Counter[Expression]()
-    for factor in term.factors:
-        base, exponent = operands_of(factor, "^") or (factor, ONE)
-        counts.update({base: 2} if exponent == Number(Fraction(2)) else {factor: 1})
-    return counts
 
 
 def is_zero(value: Any) -> bool:

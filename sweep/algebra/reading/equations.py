@@ -4,6 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sweep.algebra.blocks import reachable
 from sweep.algebra.graph import (
@@ -207,13 +208,18 @@ def _sources(equations: Equations, rates: tuple[Node, ...]) -> list[set[int]]:
 @lru_cache(maxsize=256)
 def _only_shrinks(equations: Equations, rates: tuple[Node, ...]) -> bool:
     """Whether the sum of these rates is nowhere positive, as far as random values of every size show."""
+    change, scale = evaluate([total(rates), total(map(abs, rates))], _values_of_every_size(equations))
+    return bool(np.all(change <= _ROUNDING * scale))
+
+
+@lru_cache(maxsize=4)
+def _values_of_every_size(equations: Equations) -> dict[str, NDArray[np.float64]]:
     draw = np.random.default_rng(0)
     sizes = 10 ** draw.uniform(-9, 6, _SAMPLES)
     values = {parameter.name: 10 ** draw.uniform(-4, -0.5, _SAMPLES) for parameter in equations.parameters}
     for state in equations.states:
         values[state.name] = sizes * 10 ** draw.uniform(-6, 0, _SAMPLES)
-    change, scale = evaluate([total(rates), total(map(abs, rates))], values)
-    return bool(np.all(change <= _ROUNDING * scale))
+    return values
 
 
 def _dependence(formulas: Sequence[Node], states: Sequence[Node]) -> list[list[bool]]:

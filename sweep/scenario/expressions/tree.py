@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Literal
 
 # "+", "*", "neg", "inv", "^", or one of `functions.FUNCTIONS`.
@@ -26,6 +27,17 @@ class Name:
 class Operation:
     operator: Operator
     operands: tuple["Expression", ...]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        """Large models look the same long sums up many times."""
+        return hash((self.operator, self.operands))
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Operation, (self.operator, self.operands)  # a hash holds in one process only
 
 
 Expression = Number | Name | Operation
