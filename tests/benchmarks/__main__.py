@@ -13,6 +13,8 @@ NAMES = [
     "kernel",
     "peers",
     "structures",
+    "large",
+    "published",
     "startup",
     "write_path",
     "scaling",

@@ -19,7 +19,7 @@ from tests.support import ROOT
 MODEL = "seirs-saturated"
 SHORT_RUN = (256, 256, 25)
 # What is kept, the grid, and the least ratio to the baseline that is aimed for.
-LONG_RUNS = [("all", (256, 256, 256), 5), ("summary", (512, 512, 256), 18)]
+LONG_RUNS = [("all", (256, 256, 256), 5), ("summary", (512, 512, 256), 18), ("regime", (512, 512, 256), 45)]
 
 
 def compile_bytecode():
