@@ -102,7 +102,7 @@ def _search_face(
             entry[m] = where(here, 1, entry[m])
             new &= ~here
     # Groups that can each be bistable have many more equilibria than these starts find.
-    doubt |= amplifying & (second[m] > 0)
+    doubt |= amplifying & ((second[m] > 0) | (lanes(face.n_lineages) == 1))
     odd = (first[m] > 0) ^ (second[m] > 0)
     for other in range(number):
         for place in range(CAPACITY if face.contains[other] else 0):

@@ -1,11 +1,11 @@
 """Whether a matrix is stable, without its eigenvalues. Each test decides only where the answer is clear."""
 
 from sweep.kernels.jit.compile import jit_inline
-from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask, lanes, maximum
+from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask
 from sweep.kernels.jit.memory import Rows
 from sweep.kernels.linalg.eig_small import characteristic
 
-_MARGIN = 1e-10
+_MARGIN = 1e-11
 
 
 def signs_rows(size: int) -> int:
@@ -15,16 +15,17 @@ def signs_rows(size: int) -> int:
 @jit_inline
 def stability(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
     """Where the matrix is stable, and where it is unstable. `rates` bounds the rounding of its diagonal."""
-    norm = rates
-    for i in range(size):
-        row = lanes(0)
-        for j in range(size):
-            row += abs(m[i * size + j])
-        norm = maximum(norm, row)
-        active &= row < INFINITY
-    if size <= 4:
-        stable, decided = _hurwitz(m, size, norm, scratch)
-        return active & decided & stable, active & decided & ~stable
+    # With a literal size the compiler unrolls the loops.
+    if size == 1:
+        return _small(m, 1, rates, active, scratch)
+    if size == 2:
+        return _small(m, 2, rates, active, scratch)
+    if size == 3:
+        return _small(m, 3, rates, active, scratch)
+    if size == 4:
+        return _small(m, 4, rates, active, scratch)
+    norm = _norm(m, size, rates)
+    active &= norm < INFINITY
     for i in range(size):
         for j in range(size):
             if i != j:
@@ -35,6 +36,20 @@ def stability(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> 
     if not any_lane(active & ~stable):
         return stable, false_mask()
     return stable, active & ~stable & ~_decays(m, size, _MARGIN * norm, active, scratch)
+
+
+@jit_inline
+def _norm(m: Rows, size: int, rates: Lanes) -> Lanes:
+    """At least the spectral radius, and not finite if an entry is not."""
+    for index in range(size * size):
+        rates += abs(m[index])
+    return rates
+
+
+@jit_inline
+def _small(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
+    stable, decided = _hurwitz(m, size, _norm(m, size, rates), scratch)
+    return active & decided & stable, active & decided & ~stable
 
 
 @jit_inline

@@ -78,7 +78,8 @@ def _resists(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) -> 
 def follow_flow(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
     """Move `work.states` by implicit steps that grow until they are Newton's (pseudo-transient continuation).
 
-    Returns where the population ran away or died out, and where a compartment was driven below zero.
+    Returns where the population ran away, or died out though that is no listed equilibrium; and where
+    a compartment was driven below zero.
     """
     model, x = work.model, work.states
     n = model.n_states
@@ -86,6 +87,12 @@ def follow_flow(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) 
     values = matrix + n * (n + 1)
     x[n] = 1
     first, damping, pressed, gone = extent(x, n)[1], lanes(0), lanes(0), false_mask()
+    empty_is_listed = false_mask()
+    for number in range(work.n_disease_free):
+        slot, size = slot_at(work, number), lanes(0)
+        for i in range(n):
+            size += states_of(work, slot)[i]
+        empty_is_listed |= (slot[EXISTS] > 0) & (size == 0)
     for turn in range(_MOST_STEPS):
         if not any_lane(active):
             break
@@ -105,8 +112,9 @@ def follow_flow(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) 
             x[i] = where(accepted, maximum(x[i] + step[i] * units[i], 0), x[i])
         damping *= where(accepted, where(rise < 0.5, 0.4, 1), 3)
         least, population = extent(x, n)
-        pressed = where(active & (fall <= -1) & (least < 1e-14 * population), pressed + 1, pressed)
-        gone |= active & ((population > _FAR * first) | (population * _FAR < first))
-        at_rest = accepted & (rise - fall < 1e-9)
+        pressed = where(active & (fall < -1 - 1e-9) & (least < 1e-14 * population), pressed + 1, pressed)
+        died = population * _FAR**2 < first
+        gone |= active & ((population > _FAR * first) | (died & ~empty_is_listed))
+        at_rest = died | (accepted & (rise - fall < 1e-9))
         active &= ~gone & ~at_rest & (pressed < 20) & (damping < INFINITY)
     return gone, pressed >= 20
