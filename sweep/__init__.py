@@ -11,6 +11,7 @@ from sweep.version import __version__
 
 if TYPE_CHECKING:
     from sweep.analysis.boundaries.boundaries import boundaries
+    from sweep.analysis.cycles.cycles import cycles
     from sweep.analysis.derive.derive import derive
     from sweep.analysis.point.point import point
     from sweep.analysis.sensitivity.sensitivity import sensitivity
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "Scenario": "scenario.scenario",
     "boundaries": "analysis.boundaries.boundaries",
+    "cycles": "analysis.cycles.cycles",
     "derive": "analysis.derive.derive",
     "explore": "views.explorer.explore",
     "export": "engine.export.export",
@@ -54,6 +56,7 @@ __all__ = [
     "SweepWarning",
     "__version__",
     "boundaries",
+    "cycles",
     "derive",
     "explore",
     "export",

@@ -12,6 +12,7 @@ from typing import Annotated
 import typer
 
 from sweep.cli.boundaries import boundaries
+from sweep.cli.cycles import cycles
 from sweep.cli.derive import derive
 from sweep.cli.explore import explore
 from sweep.cli.export import export
@@ -62,6 +63,7 @@ for command in (
     derive,
     simulate,
     boundaries,
+    cycles,
     threshold,
     sensitivity,
     plot,

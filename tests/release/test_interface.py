@@ -54,6 +54,90 @@ class Functions:
     def threshold(scenario, control, *, max_prevalence=None, workers=None, client=None): ...
 
 
+class LaterFunctions:
+    """As release 1.1 added to them."""
+
+    def boundaries(scenario, x, y=None, *, cycles=False): ...
+    def cycles(scenario, x=None, *, of=None): ...
+    def plot(
+        source,
+        x=None,
+        y=None,
+        *,
+        field=None,
+        by=None,
+        control=None,
+        max_prevalence=None,
+        boundaries=True,
+        at=None,
+        levels=None,
+        against=None,
+        log=False,
+        bare=False,
+        cycles=False,
+        until=None,
+        max=None,
+        cases=None,
+        draws=None,
+        samples=None,
+        seed=None,
+        probability=None,
+    ): ...
+    def point(scenario, *, cases=None): ...
+    def run(
+        scenario,
+        store=None,
+        *,
+        keep="all",
+        max_branches=None,
+        until=None,
+        cycles=False,
+        cases=None,
+        draws=None,
+        samples=None,
+        seed=None,
+        workers=None,
+        scheduler=None,
+        cluster=None,
+        client=None,
+        overwrite=False,
+        dry_run=False,
+    ): ...
+    def sensitivity(
+        scenario,
+        of=None,
+        *,
+        method="elasticity",
+        control=None,
+        max_prevalence=None,
+        max=None,
+        until=None,
+        cases=None,
+        draws=None,
+        samples=None,
+        seed=None,
+        workers=None,
+        client=None,
+    ): ...
+    def simulate(scenario, until, *, start=None, points=1001, by=None): ...
+    def threshold(
+        scenario,
+        control,
+        *,
+        max_prevalence=None,
+        max=None,
+        until=None,
+        cycles=False,
+        cases=None,
+        probability=None,
+        draws=None,
+        samples=None,
+        seed=None,
+        workers=None,
+        client=None,
+    ): ...
+
+
 class ScenarioMethods:
     def replace(**changes): ...
     def to_toml(): ...
@@ -63,6 +147,7 @@ class ScenarioMethods:
 
 
 SIGNATURES = dict(inspect.getmembers(Functions, inspect.isfunction))
+LATER_SIGNATURES = dict(inspect.getmembers(LaterFunctions, inspect.isfunction))
 SCENARIO_METHODS = dict(inspect.getmembers(ScenarioMethods, inspect.isfunction))
 OTHER_NAMES = {"Scenario", "SweepError", "InputError", "SweepWarning", "__version__"}
 ATTRIBUTES = {
@@ -78,6 +163,12 @@ ATTRIBUTES = {
     "polynomial": "unknown degree present coefficients state conditions",
     "info": "path points computed complete running size regimes faults",
     "estimate": "points remaining chunks tasks threads memory size seconds",
+}
+LATER_ATTRIBUTES = {
+    "scenario": "outputs uncertainty",
+    "parameter": "symbol",
+    "point": "outputs notes warnings",
+    "equilibrium": "outputs counter_rates growth_rates",
 }
 # The number of arguments, and the flags: `=` takes a value, `=...` repeats, `!` is required.
 COMMANDS = {
@@ -101,6 +192,18 @@ COMMANDS = {
         "--no-boundaries",
     ),
     "explore": (1, "--set=... --port= --browser --no-browser"),
+}
+TABLES = "--cases= --draws= --samples= --seed="
+GOAL = "--max-prevalence= --max=... --until="
+LATER_COMMANDS = {
+    "run": (1, f"{TABLES} --until= --cycles"),
+    "point": (1, "--cases= -o= --output="),
+    "simulate": (1, "--until=! --by= --field=... --log --bare"),
+    "boundaries": (1, "--cycles"),
+    "cycles": (1, "--set=... -o= --output= --x= --of="),
+    "threshold": (1, f"{TABLES} {GOAL} --probability= --cycles"),
+    "sensitivity": (1, f"--set=... -o= --output= --of= --method= --control= {TABLES} {GOAL} --workers="),
+    "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability="),
 }
 # Every other flag is unset by default.
 FLAG_DEFAULTS = {"--port": 0, "--boundaries": True, "--browser": True}
@@ -140,16 +243,16 @@ def test_only_additions_pass_the_comparison(current, expected):
 
 
 def test_names():
-    assert set(sweep.__all__) >= SIGNATURES.keys() | OTHER_NAMES
+    assert set(sweep.__all__) >= SIGNATURES.keys() | LATER_SIGNATURES.keys() | OTHER_NAMES
     assert [name for name in sweep.__all__ if not hasattr(sweep, name)] == []
     assert issubclass(sweep.InputError, sweep.SweepError)
     assert issubclass(sweep.InputError, ValueError)
     assert issubclass(sweep.SweepWarning, UserWarning)
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_functions(name):
-    assert breaks(SIGNATURES[name], getattr(sweep, name)) == []
+@pytest.mark.parametrize(("name", "released"), [*SIGNATURES.items(), *LATER_SIGNATURES.items()])
+def test_functions(name, released):
+    assert breaks(released, getattr(sweep, name)) == []
 
 
 @pytest.mark.parametrize("name", SCENARIO_METHODS)
@@ -173,18 +276,21 @@ def results():
     }
 
 
-@pytest.mark.parametrize("kind", ATTRIBUTES)
-def test_attributes(kind, results):
-    assert [name for name in ATTRIBUTES[kind].split() if not hasattr(results[kind], name)] == []
+@pytest.mark.parametrize(("kind", "names"), [*ATTRIBUTES.items(), *LATER_ATTRIBUTES.items()])
+def test_attributes(kind, names, results):
+    assert [name for name in names.split() if not hasattr(results[kind], name)] == []
 
 
 @pytest.mark.parametrize("kind", ["point", "equilibrium"])
 def test_keys_of_the_json(kind, results):
-    assert results[kind].to_dict().keys() >= set(ATTRIBUTES[kind].split()) - {"to_dict"}
+    assert results[kind].to_dict().keys() >= set(f"{ATTRIBUTES[kind]} {LATER_ATTRIBUTES[kind]}".split()) - {
+        "to_dict"
+    }
 
 
 def test_columns():
     scenario = sweep.load(MODEL).replace(beta=[0.02, 0.2], p=[0, 2], migration=0)
+    uncertain = ROOT / "tests" / "reference" / "models" / "uncertain-sir.toml"
     tables = {
         "kind curve beta r0 S E I R status direction frequency criticality lyapunov residual": sweep.boundaries(
             scenario, "beta"
@@ -193,6 +299,18 @@ def test_columns():
             scenario, "p"
         ),
         "time S E I R": sweep.simulate(scenario, 1, start={"S": 100, "I": 1}, points=2),
+        "district r0_threshold required_min required_max min_limited_by max_limited_by status": sweep.threshold(
+            scenario, "p", cases={"district": ["a"], "beta": [0.1]}, draws={"alpha": [5, 9]}, probability=0.5
+        ),
+        "district r0 regime n_equilibria prevalence max_real_eigenvalue": sweep.point(
+            scenario, cases={"district": ["a"], "beta": [0.1]}
+        ),
+        "parameter elasticity": sweep.sensitivity(scenario),
+        "parameter prcc prcc_low prcc_high": sweep.sensitivity(uncertain, method="prcc", samples=16),
+        "parameter first_order total first_order_low first_order_high total_low total_high": sweep.sensitivity(
+            uncertain, method="sobol", samples=64
+        ),
+        "period min max mean stable multiplier": sweep.cycles(scenario),
     }
     for columns, table in tables.items():
         assert [name for name in table.columns if name in columns.split()] == columns.split()
@@ -208,9 +326,9 @@ def flags_of(command):
     return {flag: option for option in options for flag in (*option.opts, *option.secondary_opts)}
 
 
-@pytest.mark.parametrize("name", COMMANDS)
-def test_commands(name):
-    command, (n_arguments, released) = commands()[name], COMMANDS[name]
+@pytest.mark.parametrize(("name", "usage"), [*COMMANDS.items(), *LATER_COMMANDS.items()])
+def test_commands(name, usage):
+    command, (n_arguments, released) = commands()[name], usage
     arguments = [argument for argument in command.params if argument.param_type_name == "argument"]
     assert sum(argument.required for argument in arguments) <= n_arguments <= len(arguments)
     flags, may_be_required = flags_of(command), set()

@@ -36,7 +36,7 @@ def _heading(name: str, control: str | None, scenario: Scenario, labelled: bool)
     # A fixed parameter may share its name with a column, such as r0.
     if name in scenario.varied or name in scenario.outputs or name in scenario.equations:
         return scenario.label(name) if labelled else _with_unit(name, scenario.caption(name).unit)
-    if name == "time":
+    if name in ("time", "period"):
         return _with_unit(name, scenario.time_unit)
     if name == "frequency" and scenario.time_unit:
         return _with_unit(name, f"1/{scenario.time_unit}")
