@@ -7,6 +7,7 @@ import typer
 
 from sweep.cli.options import (
     Cases,
+    Cycles,
     Draws,
     Limits,
     MaxPrevalence,
@@ -62,6 +63,7 @@ def plot(
     ] = None,
     log: Log = False,
     bare: Bare = False,
+    cycles: Cycles = False,
     until: Until = None,
     cases: Cases = None,
     draws: Draws = None,
@@ -90,6 +92,7 @@ def plot(
         against=against,
         log=log,
         bare=bare,
+        cycles=cycles,
         until=until,
         max=limits,
         cases=cases,

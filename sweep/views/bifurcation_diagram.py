@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby, pairwise, product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -47,6 +47,9 @@ from sweep.views.drawing.typeset import R0, number
 from sweep.views.members import shares_of, state_fields, summed_in, total_of
 from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
+
+if TYPE_CHECKING:
+    from sweep.views.cycle_branches import CycleBranches
 
 _SAMPLES = 400
 _FEWEST_IN_A_STRETCH = 24
@@ -100,7 +103,13 @@ class Diagram:
         scenario, of_cycles = part.scenario, is_of_cycles(part.scenario, field)
         points, remarks = locate(scenario, x.name) if options.boundaries else (None, ())
         breaks = [] if points is None else points[x.name].tolist()
-        branches: list[Any] = []
+        branches = []
+        if options.cycles or of_cycles:
+            from sweep.views.cycle_branches import CycleBranches  # slow to import
+
+            branches = [CycleBranches.of(scenario, x.name, summed) for summed in sums]
+            breaks += branches[0].bifurcations["at"].tolist()
+            remarks += branches[0].remarks
         pieces: list[dict[Stroke, list[Floats]]] = [{} for _ in sums]
         samples, regimes = [], []
         for values in _sample_between(x, breaks):
@@ -128,12 +137,12 @@ class Diagram:
             diagrams.append(diagram)
         return diagrams
 
-    def _with_cycles(self, branches: Any, columns: Sequence[str], *, marked: bool) -> "Diagram":
+    def _with_cycles(self, branches: "CycleBranches", columns: Sequence[str], *, marked: bool) -> "Diagram":
         """The first of the `columns` carries the captions."""
         rows, added = branches.bifurcations, branches.lines(columns)
         tables = [
             rows[["kind"]].assign(
-                status="ok", at=rows[self.x.name], height=rows[name], captioned=name == columns[0]
+                status="ok", at=rows["at"], height=rows[name], captioned=name == columns[0]
             )
             for name in columns
             if marked and len(rows)

@@ -44,7 +44,7 @@ class Outline:
 def locate(scenario: Scenario, *axes: str, cycles: bool = False) -> tuple[Any, tuple[str, ...]]:
     """The table of boundaries and its caveats, or None and the reason: a figure is worth drawing without."""
     try:
-        table = boundaries(scenario, *axes)
+        table = boundaries(scenario, *axes, cycles=True) if cycles else boundaries(scenario, *axes)
     except Exception as error:  # whatever the cause, it is reported, on the figure too
         remark = f"The boundaries could not be traced and are not drawn: {error}"
         warnings.warn(remark, SweepWarning, stacklevel=2)

@@ -42,7 +42,7 @@ from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
-_MOST_CELLS_SEARCHED = 200  # for cycles
+_MOST_CELLS_SEARCHED = 260  # for cycles, whose classes start from a quarter of these
 _FEWEST_CELLS_SHARPENED, _SHARP = 30, 400
 _CASE = Symbol("case", "circle", size=5)
 _FEWEST_CELLS_TOO_THIN = 100
@@ -205,8 +205,8 @@ def map_charts(
             sums = [np.sum([terms[name] for name in share.compartments], axis=0) for share in shares]
             planes += [Plane(*sides, {field: values, "regime": terms["regime"]}) for values in sums]
         elif field == "regime" and (slow or part.stored is None):
-            coarse = part.coarser(most // 2) if slow else sides[0]
-            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(searched, _SHARP // across)
+            coarse = part.coarser(max(most // 4, _FEWEST_CELLS_SHARPENED)) if slow else sides[0]
+            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(searched, min(_SHARP // across, most))
             planes.append(
                 replace(
                     plane,

@@ -140,7 +140,7 @@ def with_cycles(regimes: NDArray[Any], statuses: NDArray[Any] | None) -> NDArray
         _IRREGULAR: statuses == CycleStatus.IRREGULAR,
         _UNFOLLOWED: statuses == CycleStatus.FAILED,
     }
-    return np.select(list(classes.values()), list(classes), regimes).astype(np.uint8)
+    return np.select(list(classes.values()), list(classes), regimes.astype(int)).astype(np.uint8)
 
 
 def regime_patch(regime: int, scenario: Scenario) -> Patch:
