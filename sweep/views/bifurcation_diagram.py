@@ -141,9 +141,7 @@ class Diagram:
         """The first of the `columns` carries the captions."""
         rows, added = branches.bifurcations, branches.lines(columns)
         tables = [
-            rows[["kind"]].assign(
-                status="ok", at=rows["at"], height=rows[name], captioned=name == columns[0]
-            )
+            rows[["kind"]].assign(status="ok", at=rows["at"], height=rows[name], captioned=name == columns[0])
             for name in columns
             if marked and len(rows)
         ]
@@ -154,7 +152,8 @@ class Diagram:
             else "No cycle was found in this range."
         )
         remarks = (*self.remarks, *[remark] * (len(columns) > 1 or not added))
-        return replace(self, lines=self.lines | added, points=points, remarks=remarks)
+        lines = {replace(key, words=f"{key.words} equilibrium"): line for key, line in self.lines.items()}
+        return replace(self, lines=lines | added, points=points, remarks=remarks)
 
     def against_r0(self) -> "Diagram":
         """The same branches over r0, which must rise or fall all along the parameter."""

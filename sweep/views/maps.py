@@ -206,7 +206,9 @@ def map_charts(
             planes += [Plane(*sides, {field: values, "regime": terms["regime"]}) for values in sums]
         elif field == "regime" and (slow or part.stored is None):
             coarse = part.coarser(max(most // 4, _FEWEST_CELLS_SHARPENED)) if slow else sides[0]
-            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(searched, min(_SHARP // across, most))
+            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(
+                searched, min(_SHARP // across, most)
+            )
             planes.append(
                 replace(
                     plane,

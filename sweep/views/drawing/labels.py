@@ -13,7 +13,7 @@ _LABELS = {
     "peak": "peak infection, {infected}",
     "peak_time": "time of the peak{time}",
     "final_size": "final size{amount}",
-    "cycle_period": "period of the stable cycle{time}",
+    "cycle_period": "period of the cycle{time}",
 }
 
 

@@ -83,9 +83,9 @@ REGIMES = {
 _ALONE, _BESIDE_ENDEMIC, _BESIDE_FREE, _IRREGULAR, _UNFOLLOWED = range(len(REGIMES), len(REGIMES) + 5)
 CLASSES: dict[int, Patch] = {
     **{int(regime): patch for regime, patch in REGIMES.items()},
-    _ALONE: Patch("stable cycle", "#b9a0dc"),
-    _BESIDE_ENDEMIC: Patch("stable cycle or stable equilibrium", "#f9d3c8"),
-    _BESIDE_FREE: Patch("stable cycle or disease-free", "#b5e2cf"),
+    _ALONE: Patch("stable cycle alone", "#b9a0dc"),
+    _BESIDE_ENDEMIC: Patch("stable cycle and equilibrium", "#f9d3c8"),
+    _BESIDE_FREE: Patch("stable cycle and disease-free state", "#b5e2cf"),
     _IRREGULAR: Patch("settles on no cycle or equilibrium", "#9c7a3c"),
     _UNFOLLOWED: Patch("search for cycles failed", "#4d4d4d"),
 }
