@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -31,8 +32,9 @@ _BORN_AT = {GENERALISED_HOPF: FOLD_OF_CYCLES, BOGDANOV_TAKENS: HOMOCLINIC}
 # Places in the unit square. They keep off round numbers, and off the edges, where models are often degenerate.
 _LINES = (0.513, 0.262, 0.757, 0.011, 0.992)
 _BESIDE_SPECIAL = 0.04
-_SAMPLES = 24
+_SAMPLES = 12
 _SAME_CURVE = 2e-3
+_AS_GOOD = 2e-6
 _JOINED = 0.05  # the most that a curve is extended by, to reach the special point that it ends at
 
 
@@ -52,7 +54,7 @@ def with_cycles(
             "Curves of cycles start from a few lines across the plane, so a short one can be missed."
         ] * search.possible
     own = {name: own_name(name, problem.scenario, names) for name in ("period", "min", "max")}
-    special = table[table["kind"].isin(list(_BORN_AT)) & (table["status"] == "ok")]
+    special = _origins(problem, table)
     parts = [table.assign(**dict.fromkeys(own.values(), np.nan))]
     for number, piece in enumerate(pieces, len(boundaries)):
         rows = _rows(problem, piece, own)
@@ -70,6 +72,18 @@ def with_cycles(
     return whole
 
 
+def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
+    """The rows at which a curve of cycles may begin, with the kind of that curve."""
+    table = table[table["status"] == "ok"]
+    origins = table[table["kind"].isin(list(_BORN_AT))].replace({"kind": _BORN_AT})
+    if not problem.n_kinks:
+        return origins
+    # Where a Hopf curve ends on a kink, its cycles can fold as soon as they touch that.
+    hopf = table[table["kind"] == HOPF].groupby("curve").nth([0, -1])
+    inside = np.all([np.abs(axis.to_unit(hopf[axis.name].to_numpy()) - 0.5) < 0.499 for axis in problem.ranges], axis=0)
+    return pd.concat([origins, hopf[inside].assign(kind=FOLD_OF_CYCLES)])
+
+
 def _bifurcations(found: Survey) -> Iterator[tuple[CycleBranch, CyclePoint]]:
     return ((branch, stage) for branch in found.branches for stage in branch.stages if stage.kind in _KINDS)
 
@@ -77,13 +91,15 @@ def _bifurcations(found: Survey) -> Iterator[tuple[CycleBranch, CyclePoint]]:
 def _rows(problem: BifurcationProblem, piece: CycleBranch, own: dict[str, str]) -> pd.DataFrame:
     stages, shooting = piece.stages, piece.shooting
     values = shooting.values(np.array([stage.cycle.mesh.place for stage in stages]))
-    measures = describe(shooting, stages)
+    measures, states = describe(shooting, stages), peak_states(shooting, stages)
+    if stages[0].kind == HOMOCLINIC and len(values) > 1:  # there only the place is converged, not the orbit
+        measures["min"][:] = measures["max"][:] = states[:] = np.nan
     return pd.DataFrame(
         {
             "kind": stages[0].kind,
             **values,
             "r0": problem.r0(np.column_stack(list(values.values()))),
-            **dict(zip(problem.scenario.compartments, peak_states(shooting, stages).T, strict=True)),
+            **dict(zip(problem.scenario.compartments, states.T, strict=True)),
             "status": ["ok" if stage.converged else "not_converged" for stage in stages],
             "direction": "",
             "criticality": "",
@@ -102,12 +118,12 @@ def _extended(
 ) -> pd.DataFrame:
     """A curve stops short of the special point at which its cycles have no size. Close that gap."""
     kind, largest = piece.stages[0].kind, max(stage.cycle.amplitude for stage in piece.stages)
-    special = special[special["kind"].map(_BORN_AT) == kind]
+    special = special[special["kind"] == kind]
     places = np.column_stack([axis.to_unit(special[axis.name].to_numpy()) for axis in problem.ranges])
     for side in (0, -1) if len(special) else ():
         cycle = piece.stages[side].cycle
         distances = np.linalg.norm(places - cycle.mesh.place, axis=1)
-        if distances.min() < _JOINED and cycle.amplitude < min(0.3, largest):
+        if distances.min() < _JOINED and cycle.amplitude < min(0.5, largest):
             end = special.iloc[[distances.argmin()]]
             observed = list(problem.scenario.infected) or [
                 problem.scenario.compartments[problem.system.independent[0]]
@@ -115,7 +131,7 @@ def _extended(
             infection = end[observed].sum(axis=1)
             period = np.inf if kind == HOMOCLINIC else 2 * np.pi / end["frequency"]
             end = end.assign(
-                kind=kind, **{own["period"]: period, own["min"]: infection, own["max"]: infection}
+                **{own["period"]: period, own["min"]: infection, own["max"]: infection}
             )
             rows.loc[rows.index[side], "status"] = "ok"
             rows = pd.concat([rows, end[rows.columns]][:: 1 if side else -1], ignore_index=True)
@@ -137,6 +153,7 @@ def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Surv
             : not found.remarks
         ]
         for branch, stage in _bifurcations(on_line):
+            stage = _shortest_like(branch, stage) if stage.kind == HOMOCLINIC else stage
             mesh = replace(stage.cycle.mesh, place=np.insert(stage.cycle.mesh.place, held, place))
             if any(_lies_on(curve, stage, mesh.place) for curve in found.branches):
                 continue
@@ -144,11 +161,8 @@ def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Surv
             if cycle := shooting.evaluate(mesh):
                 found.branches.append(CycleBranch(shooting, trace(shooting, cycle, stage.kind, held)))
     if troubled:
-        found.warnings.append(
-            f"{troubled[0]} Curves of cycles may be missing"
-            + " there and elsewhere." * (len(troubled) > 1)
-            + "." * (len(troubled) == 1)
-        )
+        elsewhere = f" The lines across the plane gave {len(troubled)} such warnings." * (len(troubled) > 1)
+        found.warnings.append(f"{troubled[0]}{elsewhere} Curves of cycles may be missing.")
     return found
 
 
@@ -179,6 +193,13 @@ def _lines(
                     yield held, place
 
 
+def _shortest_like(branch: CycleBranch, end: CyclePoint) -> CyclePoint:
+    """The shortest cycle that is as good as the homoclinic orbit. One that is nearer its saddle is hard to move."""
+    stages = branch.stages if end is branch.stages[0] else branch.stages[::-1]
+    near = takewhile(lambda stage: abs(stage.cycle.mesh.place - end.cycle.mesh.place)[0] < _AS_GOOD, stages)
+    return replace([*near][-1], kind=HOMOCLINIC)
+
+
 def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
     if curve.stages[0].kind != stage.kind:
         return False
@@ -195,7 +216,7 @@ def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
         ]
     )
     apart = np.resize(measures[:-1], offsets.shape) - measures[-1]
-    alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < 0.03 + np.abs(
+    alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < (0.3 if stage.kind == HOMOCLINIC else 0.03) + np.abs(
         np.diff(apart, axis=0)
     )
     return bool((near & alike.all(axis=1)).any())

@@ -17,16 +17,19 @@ from sweep.analysis.cycles.shooting import Cycle, Shooting, Shot
 
 _MOST_STEPS = 400
 _SHORTEST_STEP = 2e-5
+_CRAWLING, _MOST_CRAWLED = 5e-4, 20  # so many steps that short lead nowhere
 _DIFFERENCE = 1e-4
-_LOCATED = 1e-7  # in arclength
+_LOCATED = 1e-6  # in arclength
 _ITERATIONS = 8
 _SMALLEST = 0.06  # below this amplitude a shrinking cycle's multiplier is too close to 1 to tell anything
 _BESIDE_EDGE = 1e-3
 _STILL, _STILL_STEPS = 1e-4, 10  # a curve that moves less in so many steps has reached its end
 # How far a homoclinic curve may move in the plane for each e-fold of the period.
 _AIMED_AT, _TOLERATED = 1e-5, 1e-3
+_LENGTHENINGS = 6
 
 Condition = Callable[[Cycle], float]
+Frame = tuple[Array, Array, float]
 
 
 def trace(shooting: Shooting, start: Cycle, kind: str, held: int) -> list[CyclePoint]:
@@ -50,44 +53,66 @@ def trace(shooting: Shooting, start: Cycle, kind: str, held: int) -> list[CycleP
 
 
 def _arm(shooting: Shooting, solved: Shot, kind: str) -> list[CyclePoint]:
-    stages, step = [CyclePoint(solved.cycle, kind)], FIRST_STEP
+    stages: list[CyclePoint] = []
+    step, ending, crawled = FIRST_STEP, False, 0
     while len(stages) < _MOST_STEPS:
-        solved = refit(shooting, solved)
+        solved, frame, error = _settled(shooting, solved, kind)
         cycle = solved.cycle
-        if (frame := _frame(shooting, solved, kind)) is None:
-            break
-        tangent, normal, slope = frame
-        condition = _condition(kind, cycle)
-        if kind == HOMOCLINIC:
-            shift = abs(np.linalg.det([tangent[-2:], normal[-2:]]) / np.linalg.norm(tangent[-2:]) / slope)
-            stages[-1].error, stages[-1].converged = shift, shift < _TOLERATED
-            longer = np.clip(0.03 * np.log(shift / (_AIMED_AT * min(1, cycle.amplitude) ** 2)), -0.05, 0.1)
-        rooms = np.where(tangent[-2:] > 0, 1 - cycle.mesh.place, cycle.mesh.place) / (
-            np.abs(tangent[-2:]) + 1e-300
-        )
-        edge, step = int(rooms.argmin()), min(step, 0.75 * longest_step(cycle, tangent))
-        while True:
-            if kind == HOMOCLINIC:
-                condition = _condition(kind, cycle, longer * min(1, step / FIRST_STEP))
-            at_edge = edge if step >= rooms[edge] else None
-            ahead = _stepped(shooting, cycle, frame, condition, min(step, rooms[edge]), at_edge)
-            if ahead or step < _SHORTEST_STEP:
-                break
-            if at_edge is not None and rooms[edge] * abs(tangent[-2:][edge]) < _BESIDE_EDGE:
-                return stages
-            step = min(step, rooms[edge]) / 2.5
-        if ahead is None:
-            break
-        solved = ahead
-        stages.append(replace(stages[-1], cycle=ahead.cycle, error=stages[-1].error or _LOCATED))
+        stages.append(CyclePoint(cycle, kind, error, error < _TOLERATED))
         path = [stage.cycle for stage in stages]
         if has_closed(path):
             return [*stages[:-1], stages[0]]
-        if at_edge is not None or ahead.cycle.amplitude < min(_SMALLEST, cycle.amplitude) or _is_still(path):
+        if ending or _is_still(path):
             return stages
-        step *= 1.6 if ahead.iterations <= 3 else 1.1
+        if frame is None or crawled > _MOST_CRAWLED:
+            break
+        tangent = frame[0]
+        ahead_of = np.where(tangent[-2:] > 0, 1 - cycle.mesh.place, cycle.mesh.place)
+        rooms = ahead_of / (np.abs(tangent[-2:]) + 1e-300)
+        edge, step = int(rooms.argmin()), min(step, 0.75 * longest_step(cycle, tangent))
+        # A needlessly long period makes for short steps.
+        shorter = -0.05 if kind == HOMOCLINIC and error < _aim(cycle) / 5 else 0
+        while True:
+            at_edge = edge if step >= rooms[edge] else None
+            condition = _condition(kind, cycle, shorter)
+            ahead = _stepped(shooting, cycle, frame, condition, min(step, rooms[edge]), at_edge)
+            if ahead or step < _SHORTEST_STEP:
+                break
+            if at_edge is not None and ahead_of[edge] < _BESIDE_EDGE:
+                return stages
+            step, shorter = min(step, rooms[edge]) / 2.5, 0
+        if ahead is None:
+            break
+        crawled = crawled + 1 if step < _CRAWLING else 0
+        ending = at_edge is not None or ahead.cycle.amplitude < min(_SMALLEST, cycle.amplitude)
+        solved, step = ahead, step * (1.6 if ahead.iterations <= 4 else 1.15)
     stages[-1].converged = False
     return stages
+
+
+def _aim(cycle: Cycle) -> float:
+    return _AIMED_AT * min(1, cycle.amplitude) ** 2
+
+
+def _settled(shooting: Shooting, solved: Shot, kind: str) -> tuple[Shot, Frame | None, float]:
+    """On a mesh that suits it, with its frame and the error of its place.
+
+    A homoclinic orbit's period is raised until a longer one would not move the curve.
+    """
+    for left in range(_LENGTHENINGS, -1, -1):
+        solved = refit(shooting, solved)
+        cycle, frame = solved.cycle, _frame(shooting, solved, kind)
+        if kind != HOMOCLINIC or frame is None:
+            return solved, frame, _LOCATED
+        tangent, normal, slope = frame
+        error = abs(np.linalg.det([tangent[-2:], normal[-2:]]) / np.linalg.norm(tangent[-2:]) / slope)
+        on_edge = np.flatnonzero((cycle.mesh.place == 0) | (cycle.mesh.place == 1))
+        if error < 3 * _aim(cycle) or not left or len(on_edge):
+            break
+        if (longer := _stepped(shooting, cycle, frame, _condition(kind, cycle, 0.1), 0, None)) is None:
+            break
+        solved = longer
+    return solved, frame, float(error)
 
 
 def _is_still(path: list[Cycle]) -> bool:
@@ -103,7 +128,7 @@ def _condition(kind: str, cycle: Cycle, longer: float = 0.0) -> Condition:
     return lambda other: other.distance_from(1 if kind == FOLD_OF_CYCLES else -1)
 
 
-def _frame(shooting: Shooting, solved: Shot, kind: str) -> tuple[Array, Array, float] | None:
+def _frame(shooting: Shooting, solved: Shot, kind: str) -> Frame | None:
     """On the surface: the curve's tangent, its normal, and the condition's slope along the normal."""
     cycle, condition, gradient = solved.cycle, _condition(kind, solved.cycle), []
     for direction in solved.directions:
@@ -129,7 +154,7 @@ def _frame(shooting: Shooting, solved: Shot, kind: str) -> tuple[Array, Array, f
 def _stepped(
     shooting: Shooting,
     cycle: Cycle,
-    frame: tuple[Array, Array, float],
+    frame: Frame,
     condition: Condition,
     step: float,
     edge: int | None,
@@ -153,7 +178,7 @@ def _stepped(
         if abs(move) < _LOCATED:
             inside = ((solved.cycle.mesh.place >= 0) & (solved.cycle.mesh.place <= 1)).all()
             return replace(solved, iterations=max(iteration, solved.iterations)) if inside else None
-        if not abs(strayed) < 0.2 * step + 10 * _LOCATED:
+        if not abs(strayed) < 0.2 * (step + abs(aside)) + 10 * _LOCATED:
             return None
         guess = solved.cycle.mesh.moved(move * solved.directions[1])
         if edge is not None:

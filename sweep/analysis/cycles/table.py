@@ -22,6 +22,11 @@ def describe(shooting: Shooting, stages: Sequence[CyclePoint], of: Node | None =
     ends = shooting.run(nodes, times, places, integrator=equations.integrator)
     period, kinds = np.add.reduceat(times, firsts), np.array([stage.kind for stage in stages])
     leading = np.array([stage.cycle.multipliers[0] for stage in stages])
+    if nodes.shape[1] == 2:
+        # Liouville's formula keeps the digits of a multiplier that is far below the integrator's tolerance.
+        planar = free_equations(shooting.scenario, shooting.system, tally=equations.divergence).integrator
+        exponents = np.add.reduceat(shooting.run(nodes, times, places, integrator=planar).tally, firsts)
+        leading = np.where(exponents < -1, np.exp(exponents), leading)
     # At a bifurcation one multiplier lies on the unit circle.
     critical = (kinds != "") & (kinds != SWITCH) & (kinds != HOMOCLINIC) & (np.abs(leading) < 1.001)
     modulus = np.where(critical, 1, np.abs(leading))

@@ -55,7 +55,9 @@ class FreeEquations:
         self.integrator = integrator_of(self.motion)
         inputs = [*states, *system.parameters]
         growth = derivative(watched[:1], dict(zip(states, rates, strict=True)))
-        self._slopes = ArrayFunction([entry for row in jacobian(rates, states) for entry in row], inputs)
+        slopes = jacobian(rates, states)
+        self.divergence = total(row[index] for index, row in enumerate(slopes))
+        self._slopes = ArrayFunction([entry for row in slopes for entry in row], inputs)
         self.growth_gradient = ArrayFunction(jacobian(growth, states)[0], inputs)
         self.compartments = ArrayFunction(substitute(system.states, known), inputs)
         self.incidence = ArrayFunction(substitute(system.new_infections or [ZERO], known), inputs)
