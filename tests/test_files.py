@@ -1,5 +1,6 @@
 """Outputs are whole or absent, whatever stops them."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import sweep
+from sweep.engine import write_shard
 from sweep.files import written_whole
 from tests.release.invoking import invoke
 
@@ -63,3 +65,21 @@ def test_a_link_and_a_private_mode_are_kept(tmp_path):
     with written_whole(link) as draft:
         draft.write_text("new")
     assert (link.is_symlink(), target.read_text(), target.stat().st_mode & 0o777) == (True, "new", 0o600)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it needs modes")
+def test_colleagues_can_write_all_that_a_run_leaves_in_a_shared_store(store, monkeypatch):
+    def stage_and_look(*arguments):
+        record = stage(*arguments)
+        modes.update({path: path.stat().st_mode for path in store.rglob("*")})  # as a kill would leave it
+        return record
+
+    stage, modes = write_shard._stage, {}
+    monkeypatch.setattr(write_shard, "_stage", stage_and_look)
+    earlier = os.umask(0o002)
+    try:
+        sweep.run(sweep.load("seirs-saturated").replace(beta=[0.1, 0.2], p=0, migration=0), store)
+    finally:
+        os.umask(earlier)
+    assert any(path.parent.name.startswith("staging-") for path in modes)
+    assert [path for path, mode in modes.items() if mode & 0o060 != 0o060] == []

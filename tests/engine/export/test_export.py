@@ -12,14 +12,13 @@ import xarray as xr
 
 import sweep
 from sweep.engine.export import boxes
+from tests.engine.export.reading import ARRAYS, TABLES
 from tests.engine.stores import MODEL
 from tests.release.invoking import invoke
 from tests.support import ROOT, model, require
 
 pytestmark = pytest.mark.filterwarnings("ignore:The .float_precision")  # older pandas rounds without it
 
-ARRAYS = {".nc": xr.load_dataset, ".zarr": lambda path: xr.open_zarr(path, chunks=None)}
-TABLES = {".csv": lambda path: pd.read_csv(path, float_precision="round_trip"), ".parquet": pd.read_parquet}
 RELEASED = ROOT / "tests" / "release" / "format-1" / "treatment.zarr"
 SELECTIONS = {
     "whole": ({}, {}),

@@ -4,13 +4,15 @@ import shutil
 import subprocess
 
 import numpy as np
-import pandas as pd
 import pytest
 import xarray as xr
 
 import sweep
 from sweep.engine.export import boxes
+from tests.engine.export.reading import ARRAYS, TABLES
 from tests.support import require
+
+pytestmark = pytest.mark.filterwarnings("ignore:The .float_precision")  # older pandas rounds without it
 
 PLACES = ["New York", "06000"]
 MODEL = """
@@ -46,16 +48,14 @@ def infected(found, k):
     return found["mu"] * (1 / (found["gamma"] + found["mu"]) - 1 / (found["beta"] * k))
 
 
-def read_table(path):
-    if path.suffix == ".parquet":
-        return pd.read_parquet(path)
-    return pd.read_csv(path)
+def read(path):
+    return (ARRAYS | TABLES)[path.suffix](path)
 
 
 @pytest.mark.portable
 @pytest.mark.parametrize("suffix", [".csv", ".parquet"])
 def test_a_table_has_the_headers_and_labels_of_the_cases(suffix, grouped, tmp_path):
-    table = read_table(sweep.export(grouped, tmp_path / f"out{suffix}"))
+    table = read(sweep.export(grouped, tmp_path / f"out{suffix}"))
     assert list(table)[:9] == [
         "case",
         "District name",
@@ -79,7 +79,7 @@ def test_a_table_has_the_headers_and_labels_of_the_cases(suffix, grouped, tmp_pa
 @pytest.mark.parametrize("at", [{}, {"k[1]": 1.5}])
 @pytest.mark.parametrize("suffix", [".nc", ".zarr"])
 def test_arrays_keep_their_labels_as_text(suffix, at, grouped, tmp_path):
-    found = xr.load_dataset(sweep.export(grouped, tmp_path / f"out{suffix}", at=at))
+    found = read(sweep.export(grouped, tmp_path / f"out{suffix}", at=at))
     assert list(found.case.values) == list(found.District_name.values) == CASES["District name"]
     assert (list(found.place.values), list(found.compartment.values)) == (PLACES * 2, list("SSII"))
     assert {"gamma", "mu", "District_name"} <= set(found.r0.coords)
@@ -96,7 +96,7 @@ def test_arrays_keep_their_labels_as_text(suffix, at, grouped, tmp_path):
     ],
 )
 def test_members_are_named_as_in_a_run(keep, expected, grouped, tmp_path):
-    assert list(read_table(sweep.export(grouped, tmp_path / "out.csv", keep=keep)))[8:] == expected
+    assert list(read(sweep.export(grouped, tmp_path / "out.csv", keep=keep)))[8:] == expected
 
 
 @pytest.mark.parametrize("suffix", [".nc", ".zarr", ".csv", ".parquet"])
@@ -104,7 +104,7 @@ def test_a_store_of_one_output_with_a_parameter_called_mode(suffix, store, tmp_p
     (path := tmp_path / "model.toml").write_text(MODEL.replace("gamma", "mode"), "utf-8")
     sweep.run(path, store, keep="ill", cases={"mode": [0.2, 0.3]})
     written = sweep.export(store, tmp_path / f"part{suffix}", at={"beta": 2, "k[1]": 1})
-    found = xr.load_dataset(written) if suffix in (".nc", ".zarr") else read_table(written)
+    found = read(written)
     assert "regime" not in found
     assert [str(label) for label in found["case"].values] == ["1", "2"]
     assert list(found["mode"].values) == [0.2, 0.3]
