@@ -75,12 +75,16 @@ def measure_map(name, size, n_sampled):
     cases = cases_at(search, {axis: column[chosen] for axis, column in points.items()})
     loop = partial(scipy_loop, Outside(scenario), cases, MAPS[name])
     ours, theirs = best_in_turns(partial(search.solve, points), loop, repeats=1) / [size * size, n_sampled]
-    agree = np.isclose(search.solve(points).cycle_max[chosen], loop(), rtol=10 * ACCURACY, atol=0, equal_nan=True)
+    agree = np.isclose(
+        search.solve(points).cycle_max[chosen], loop(), rtol=10 * ACCURACY, atol=0, equal_nan=True
+    )
     print(f"{name:<21}{ours * 1e3:>10.3f}{theirs * 1e3:>10.1f}{theirs / ours:>8,.0f}{agree.mean():>8.0%}")
 
 
 def main(size=32, n_sampled=24, maps=MAPS, branches=BRANCHES):
-    print(f"Stable cycles on a {size} x {size} map, one core, in ms a point; SciPy at {n_sampled} sampled points")
+    print(
+        f"Stable cycles on a {size} x {size} map, one core, in ms a point; SciPy at {n_sampled} sampled points"
+    )
     print(f"{'scenario':<21}{'episweep':>10}{'SciPy':>10}{'ratio':>8}{'agree':>8}")
     for name in maps:
         measure_map(name, size, n_sampled)

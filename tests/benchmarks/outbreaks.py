@@ -31,7 +31,9 @@ def growth(_, state, beta):
 
 def scipy_outbreak(beta, v, until, method, tolerance, events=(growth,)):
     start = [(1 - v) * N - 10, 0, 10, 0]
-    course = solve_ivp(rates, (0, until), start, method, args=(beta,), rtol=tolerance, atol=tolerance, events=events)
+    course = solve_ivp(
+        rates, (0, until), start, method, args=(beta,), rtol=tolerance, atol=tolerance, events=events
+    )
     if not len(course.t_events[0]):
         return 10, 0, course.y[3, -1], course.t[-1]
     return course.y_events[0][0, 1:3].sum(), course.t_events[0][0], course.y[3, -1], course.t[-1]
@@ -91,22 +93,29 @@ def main(size=200, n_sampled=60):
     exact = np.array([exact_outbreak(*pair) for pair in pairs])
     cases, exact = [(*pair, until) for pair, until in zip(pairs, exact[:, 3], strict=True)], exact[:, :3]
     scipy = {
-        f"SciPy {method}": loosest(partial(scipy_loop, cases, method), exact) for method in ("LSODA", "DOP853", "RK45")
+        f"SciPy {method}": loosest(partial(scipy_loop, cases, method), exact)
+        for method in ("LSODA", "DOP853", "RK45")
     }
     fastest = min(scipy, key=lambda name: best_seconds(scipy[name][1], 1))
     peers = {
         fastest: scipy[fastest],
         "libRoadRunner CVODE": loosest(partial(roadrunner_loop, roadrunner_model(scenario), cases), exact),
     }
-    ours, *theirs = best_in_turns(partial(outbreaks.solve, points), *(loop for _, loop in peers.values()), repeats=3)
+    ours, *theirs = best_in_turns(
+        partial(outbreaks.solve, points), *(loop for _, loop in peers.values()), repeats=3
+    )
     found, ours = outbreaks.solve(points), ours / size**2
     fields = np.column_stack([found.peak, found.peak_time, found.final_size])[sample]
-    print(f"Peak, its time and final size of a closed SEIR outbreak, one core; errors at {n_sampled} sampled points")
+    print(
+        f"Peak, its time and final size of a closed SEIR outbreak, one core; errors at {n_sampled} sampled points"
+    )
     print(f"{'':<22}{'tolerance':>10}{'error':>9}{'us/point':>11}{'x episweep':>12}")
     print(f"{'episweep':<22}{'':>10}{error(fields, exact):>9.0e}{ours * 1e6:>11,.1f}")
     for (name, (tolerance, loop)), seconds in zip(peers.items(), theirs, strict=True):
         each = seconds / n_sampled
-        print(f"{name:<22}{tolerance:>10.0e}{error(loop(), exact):>9.0e}{each * 1e6:>11,.1f}{each / ours:>12,.0f}")
+        print(
+            f"{name:<22}{tolerance:>10.0e}{error(loop(), exact):>9.0e}{each * 1e6:>11,.1f}{each / ours:>12,.0f}"
+        )
 
 
 if __name__ == "__main__":

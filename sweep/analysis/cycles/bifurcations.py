@@ -80,7 +80,9 @@ def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
         return origins
     # Where a Hopf curve ends on a kink, its cycles can fold as soon as they touch that.
     hopf = table[table["kind"] == HOPF].groupby("curve").nth([0, -1])
-    inside = np.all([np.abs(axis.to_unit(hopf[axis.name].to_numpy()) - 0.5) < 0.499 for axis in problem.ranges], axis=0)
+    inside = np.all(
+        [np.abs(axis.to_unit(hopf[axis.name].to_numpy()) - 0.5) < 0.499 for axis in problem.ranges], axis=0
+    )
     return pd.concat([origins, hopf[inside].assign(kind=FOLD_OF_CYCLES)])
 
 
@@ -130,9 +132,7 @@ def _extended(
             ]
             infection = end[observed].sum(axis=1)
             period = np.inf if kind == HOMOCLINIC else 2 * np.pi / end["frequency"]
-            end = end.assign(
-                **{own["period"]: period, own["min"]: infection, own["max"]: infection}
-            )
+            end = end.assign(**{own["period"]: period, own["min"]: infection, own["max"]: infection})
             rows.loc[rows.index[side], "status"] = "ok"
             rows = pd.concat([rows, end[rows.columns]][:: 1 if side else -1], ignore_index=True)
     return rows
@@ -216,7 +216,7 @@ def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
         ]
     )
     apart = np.resize(measures[:-1], offsets.shape) - measures[-1]
-    alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < (0.3 if stage.kind == HOMOCLINIC else 0.03) + np.abs(
-        np.diff(apart, axis=0)
-    )
+    alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < (
+        0.3 if stage.kind == HOMOCLINIC else 0.03
+    ) + np.abs(np.diff(apart, axis=0))
     return bool((near & alike.all(axis=1)).any())

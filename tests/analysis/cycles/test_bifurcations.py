@@ -13,7 +13,9 @@ def reference(kind, name):
 def test_bifurcations_of_cycles_join_the_table_in_order():
     plain, table = (sweep.boundaries("sirs-sigmoid", "beta", cycles=cycles) for cycles in (False, True))
     folds = table.kind == "fold_of_cycles"
-    assert table.beta[folds].tolist() == pytest.approx(sorted(at["beta"] for at in reference("fold_of_cycles", "sirs-sigmoid")))
+    assert table.beta[folds].tolist() == pytest.approx(
+        sorted(at["beta"] for at in reference("fold_of_cycles", "sirs-sigmoid"))
+    )
     assert table.beta[~folds].tolist() == plain.beta.tolist()
     assert table.beta.is_monotonic_increasing
     assert list(table) == [*plain, "period", "min", "max"]

@@ -18,7 +18,9 @@ def name_of(row):
 
 
 def expected(row):
-    return pytest.approx([*(row[name] for name in MEASURES[:4]), np.hypot(*row["multiplier"])], rel=1e-5, abs=0)
+    return pytest.approx(
+        [*(row[name] for name in MEASURES[:4]), np.hypot(*row["multiplier"])], rel=1e-5, abs=0
+    )
 
 
 @cache
@@ -87,7 +89,9 @@ def test_chaos_is_reported():
 
 def test_another_quantity_can_be_measured_and_a_counter_is_empty():
     scenario = KINDS["a conserved total and a counter"]()[0]
-    [everyone], [infected], [recovered] = (cycles(scenario, of=of).to_dict("records") for of in (list("SIR"), None, "R"))
+    [everyone], [infected], [recovered] = (
+        cycles(scenario, of=of).to_dict("records") for of in (list("SIR"), None, "R")
+    )
     assert [everyone[name] for name in ("min", "max", "mean")] == pytest.approx([0.5] * 3)
     assert recovered["mean"] == pytest.approx(infected["mean"] / 0.104)  # R' = I - 0.104 R averages to 0
     assert infected["I"] == pytest.approx(infected["max"])

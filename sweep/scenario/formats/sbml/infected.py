@@ -62,8 +62,13 @@ class _RateProbe:
 
     def feeds(self, background: Flags) -> Flags:
         """[to, from]: whether adding one compartment to the background makes another gain."""
-        without, added = self.rates(background[:, None]), self.rates(background[:, None] | self.alone)
-        return (added - without > _ROUNDING * np.abs(without) + _NEGLIGIBLE) & ~self.alone
+        found = np.zeros_like(self.alone)
+        # A thin background too, since a full one can leave nobody in an implicit class such as 1 - S - I.
+        for size in (1, _RARE):
+            present = np.where(self.totals, 1, size * background)[:, None]
+            without, added = self.rates(present), self.rates(np.maximum(present, self.alone))
+            found |= added - without > _ROUNDING * np.abs(without) + _NEGLIGIBLE
+        return found & ~self.alone
 
     def contacts(self, loser: int) -> Flags:
         """[gainer, partner]: where a pair does more than its members do apart, at the loser's cost."""
@@ -86,8 +91,7 @@ def _by_contacts(probe: _RateProbe) -> Flags:
     susceptible = entered.any(axis=1) & ~receivers & ~infectious
     possible &= ~susceptible
     onward = probe.feeds(probe.totals)
-    # Where a second susceptible class is implicit, as 1 - S - I, the stated ones can hide what feeds its infection.
-    feeds = (onward | probe.feeds(probe.totals | susceptible)) & possible & possible[:, None]
+    feeds = probe.feeds(probe.totals | susceptible) & possible & possible[:, None]
     infected = _reached(receivers, feeds) & _reached(infectious, feeds.T)
     if not infected.any():
         return infected

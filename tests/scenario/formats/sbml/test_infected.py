@@ -28,6 +28,7 @@ def test_the_stated_list_is_found(source):
         ("S: -b*S*Z/(S + I); I: b*S*Z/(S + I) - I; X: -b*X*I/(S + I); Z: b*X*I/(S + I) - Z", "I Z"),
         ("N: 1 - N; E: b*(N - E - I)*I/N - E; I: E - I", "E I"),
         ("S: 1 - b*S*V - S; I: b*S*V - I; J: b*V*(1 - 50*S - I - J) - J; V: I + J - V", "I J V"),
+        ("S: 1 - S; M: M - M^2; J: b*V*M*(1 - 50*S) - J; I: b*V*S - I; V: I + J - V", "J I V"),
         ("S: V - b*S; V: b*S - V", ""),
     ],
     ids=[
@@ -36,6 +37,7 @@ def test_the_stated_list_is_found(source):
         "vectors",
         "implicit susceptibles",
         "one implicit class",
+        "and no contact",
         "no infection",
     ],
 )
