@@ -10,16 +10,19 @@ import sympy
 from sweep.algebra.graph import ONE, ZERO, Matrix, Node, jacobian, ordered, substitute, symbol, total
 from sweep.algebra.identity_testing import vanishing
 from sweep.algebra.infections.split import check_model
-from sweep.algebra.reading.assumptions import NOBODY, assumptions, restlessness
+from sweep.algebra.reading.assumptions import NOBODY, restlessness
 from sweep.algebra.reduction.reduce import ROOT, Component, decompose
 from sweep.algebra.system import System
 from sweep.algebra.translation import to_nodes
 from sweep.analysis.derive.by_index import indexed_formulas
 from sweep.analysis.derive.disease_free import MOST_UNKNOWNS, disease_free_states, state_of_r0
-from sweep.analysis.derive.r0 import NoFormula, reproduction_number
+from sweep.analysis.derive.r0 import NoClosedForm, NoFormula, reproduction_number
 from sweep.analysis.derive.r0_minus_one import with_excess
-from sweep.analysis.derive.result import Derivation, EndemicPolynomial
+from sweep.analysis.derive.reading import reading_notes
+from sweep.analysis.derive.result import Derivation
+from sweep.analysis.derive.short_forms import SMALL, EndemicPolynomial, Shortening, readable
 from sweep.analysis.derive.to_sympy import Expr, TooLong, briefest, decided, factored, tidied, written
+from sweep.analysis.evaluate import numbers
 from sweep.errors import SweepWarning
 from sweep.scenario.expressions import tree
 from sweep.scenario.groups.indexed import IndexedModel
@@ -27,10 +30,10 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 
 T = TypeVar("T")
+_FullAndShort = tuple[EndemicPolynomial, EndemicPolynomial]
 
 _TOO_LONG = "The formulas are too long to read."
 _LONGEST_STATE = 400
-_SMALL = 1e-9
 _MOST_WRITTEN_OUT = 12  # compartments of a model with groups
 
 
@@ -46,7 +49,7 @@ def derive(scenario: Source) -> Derivation:
     system = System.of(scenario.along())
     notes = {
         "by_index": f"With more than {_MOST_WRITTEN_OUT} compartments, the formulas are not written out.",
-        "reading": " ".join(assumptions(scenario.along(), system)),
+        "reading": " ".join(reading_notes(scenario.along(), system)),
         "r0": "It is the spectral radius of F V^-1. 'sweep point' gives its value." * system.transmits,
     }
     notes = {key: note for key, note in notes.items() if note}
@@ -112,6 +115,8 @@ class _Steps:
                 name = self._total_name(members)
                 self.totals[law.total], self.sums[name.name] = part * name, members
                 self.values[name.name] = inputs[law.total.name] / float(part)
+        self.shortening = Shortening(scenario, self.system, self.values)
+        self.short: dict[str, Any] = {}  # the disease-free state, F, V and R0 with names, if they need them
         self.states = (
             disease_free_states(self.system, scenario, self.values) if self.system.transmits else None
         )
@@ -121,7 +126,7 @@ class _Steps:
 
     def derivation(self) -> Derivation:
         scenario, system = self.scenario, self.system
-        for sentence in assumptions(scenario.along(), system):
+        for sentence in reading_notes(scenario.along(), system):
             self.note("reading", sentence)
         if scenario.new_infections is None and system.transmits:
             self.note(
@@ -130,14 +135,17 @@ class _Steps:
         inflows = zip(system.infected, system.new_infections, strict=True)
         arrivals = {scenario.compartments[index]: node for index, node in inflows if node is not ZERO}
         generation = self._next_generation()
+        endemic = self._endemic(generation["r0"])
+        short = self.shortening.forms(self.short or generation, None if endemic is None else [brief for _, brief in endemic])
         return Derivation(
             scenario=scenario,
             new_infections=self._named("new_infections", arrivals) or {},
             totals=self._named("totals", self.sums) or {},
             **generation,
             jacobian=self._matrix("jacobian", self._jacobian()),
-            endemic=self._endemic(generation["r0"]),
+            endemic=None if endemic is None else tuple(full for full, _ in endemic),
             notes=self.notes,
+            short=short if self.short or any(full is not brief for full, brief in endemic or ()) else None,
         )
 
     def _jacobian(self) -> Matrix:
@@ -190,16 +198,44 @@ class _Steps:
         )
         found["F"] = self._matrix("F", transmissions, factor=True)
         found["V"] = self._matrix("V", transitions)
+        obstacle = ""
         try:
             if len(system.infected) > MOST_UNKNOWNS:
                 raise NoFormula("The model is too large for a formula. 'sweep point' gives the value.")
             found["r0"] = reproduction_number(transmissions, transitions, self.values)
             if state and all(vanishing(state)) and system.reading.equations.all_susceptible:
                 raise NoFormula(NOBODY)
+        except NoClosedForm as reason:
+            obstacle = str(reason)
         except NoFormula as reason:
-            found["r0"] = None
             self.note("r0", str(reason))
+            return found | {"r0": None}
+        if not readable(found["r0"]):
+            self._name_parts(found, state)
+        if found["r0"] is None:
+            self.note("r0", obstacle)
         return found
+
+    def _name_parts(self, found: dict[str, Any], state: list[Node] | None) -> None:
+        """Write R0 with names, and fill in from that what could not be found in full."""
+        system = self.system
+        general = [
+            [system.without_infection(row) for row in m] for m in (system.transmissions, system.transitions)
+        ]
+        if state:
+            there = self.values | dict(
+                zip(self.scenario.compartments, numbers(state, self.values), strict=True)
+            )
+            general = [[decided(row, there) for row in rows] for rows in general]
+        if named := self.shortening.next_generation(found, state, general):
+            self.short, legend = named
+            for key in ("F", "V", "r0"):
+                if found[key] is None:
+                    found[key] = self.shortening.in_full(self.short[key])
+                    if self.notes.get(key) == _TOO_LONG:
+                        del self.notes[key]
+            if legend:
+                self.note("r0", legend)
 
     def _disease_free_state(self) -> list[Node] | None:
         state = self.states and state_of_r0(self.states, self.scenario, self.values)
@@ -253,7 +289,7 @@ class _Steps:
         entries = self._expressions(key, [entry for row in rows for entry in row], factor)
         return None if entries is None else sympy.ImmutableMatrix(len(rows), len(rows), entries)
 
-    def _endemic(self, r0: Expr | None) -> tuple[EndemicPolynomial, ...] | None:
+    def _endemic(self, r0: Expr | None) -> tuple[_FullAndShort, ...] | None:
         reduction = decompose(self.system)
         if reduction is None:
             self.note(
@@ -275,7 +311,7 @@ class _Steps:
             self.note("endemic", f"There is none: {why}.")
         return tuple(self._polynomial(component, r0) for component in endemic)
 
-    def _polynomial(self, component: Component, r0: Expr | None) -> EndemicPolynomial:
+    def _polynomial(self, component: Component, r0: Expr | None) -> _FullAndShort:
         names = self.scenario.compartments
         candidates = self.system.infected if self.system.transmits else range(len(names))
         present = tuple(names[index] for index in candidates if component.states[index] is not ZERO)
@@ -284,7 +320,7 @@ class _Steps:
             kept = (*present, *names)[0]
             polynomial = (-component.states[names.index(kept)], ONE)
         unknown = symbol(kept) if kept in names else self._unused("x")
-        values = {**self.values, unknown.name: _SMALL}
+        values = {**self.values, unknown.name: SMALL}
 
         def shown(nodes: Sequence[Node], longest: float = float("inf")) -> tuple[Expr, ...] | None:
             nodes = substitute(nodes, {ROOT: unknown, **self.totals})
@@ -298,11 +334,17 @@ class _Steps:
                 return None
 
         state = shown(component.states, _LONGEST_STATE)
-        return EndemicPolynomial(
+        full = EndemicPolynomial(
             unknown=written(unknown),
             degree=len(polynomial) - 1,
             present=present,
             coefficients=shown(polynomial[::-1]),
             state=None if state is None else self._without_counters(state),
             conditions=shown(component.conditions) or (),
+        )
+        terms, amounts = (
+            substitute(part, {ROOT: unknown, **self.totals}) for part in (polynomial[::-1], component.states)
+        )
+        return full, self.shortening.endemic(
+            full, terms, self._without_counters(amounts), self.short.get("r0", r0)
         )

@@ -26,11 +26,11 @@ def solve(matrix: Matrix, right: Matrix) -> Matrix | None:
     return [row[size:] for row in rows]
 
 
-def characteristic_polynomial(matrix: Matrix, unknown: Node) -> Node:
-    """By the Faddeev-LeVerrier recurrence, which divides by nothing that could vanish."""
+def characteristic_polynomial(matrix: Matrix, unknown: Node, rank: int) -> Node:
+    """Without the roots at 0 that the rank implies. Faddeev-LeVerrier divides by nothing that could vanish."""
     indices = range(len(matrix))
     polynomial, power = ONE, matrix
-    for order in range(1, len(matrix) + 1):
+    for order in range(1, rank + 1):
         coefficient = -total(power[i][i] for i in indices) / order
         polynomial = polynomial * unknown + coefficient
         power = [

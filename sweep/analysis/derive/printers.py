@@ -8,6 +8,7 @@ import sympy
 from sympy.printing.latex import LatexPrinter, greek_letters_set, translate
 from sympy.printing.str import StrPrinter
 
+from sweep.analysis.derive.spectral_radius import spectral_radius
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.names import folded
 
@@ -30,6 +31,9 @@ class _Text(StrPrinter):  # type: ignore[misc]
     def _print_Exp1(self, expr: Expr) -> str:
         return "exp(1)"  # SymPy's E would read as the exposed
 
+    def _print_spectral_radius(self, expr: Expr) -> str:
+        return f"spectral_radius({self._print(expr.args[0].tolist())})"
+
     def _print_Piecewise(self, expr: Expr) -> str:
         (first, condition), (second, _) = expr.args
         return f"({self._print(first)} if {self._print(condition)}, else {self._print(second)})"
@@ -46,6 +50,8 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
         return r"\exp(1)"
 
     def _print_Function(self, expr: Expr, exp: str | None = None) -> str:
+        if expr.func == spectral_radius:
+            return rf"\rho {self._print(expr.args[0])}"
         if expr.func != SUM:
             return str(super()._print_Function(expr, exp))
         index, body = map(self._print, expr.args)
@@ -87,6 +93,8 @@ def typeset_width(expression: Expr) -> int:
     """Roughly how many letters wide `as_latex` comes out."""
     if expression.is_Add:
         return sum(typeset_width(term) + 2 for term in expression.args) - 2
+    if expression.func == spectral_radius:
+        return 5 * int(expression.args[0].cols)
     above, below = sympy.fraction(expression)
     if below != 1:
         return max(typeset_width(above), typeset_width(below))

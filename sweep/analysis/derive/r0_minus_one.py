@@ -6,13 +6,13 @@ import sympy
 
 from sweep.analysis.derive.to_sympy import Expr
 
-_POWERS = (1, 2)  # with a host and a vector, it is the square of R0 that is rational
+POWERS = (1, 2)  # with a host and a vector, it is the square of R0 that is rational
 _TRIALS = 3
 
 
 def with_excess(product: Expr, r0: Expr | None) -> Expr | None:
     """The product with r0 - 1 or 1 - r0 as a factor, if it has one."""
-    for power in _POWERS if r0 is not None else ():
+    for power in POWERS if r0 is not None else ():
         number = sympy.Pow(r0, power)
         above, below = sympy.fraction(number)
         scale, factors = product.as_coeff_mul()
@@ -29,7 +29,7 @@ def naming_r0(formula: Expr, r0: Expr | None) -> Expr:
     name = sympy.Symbol("R0")
     if r0 is None or r0.is_Atom or name in formula.free_symbols:
         return formula
-    brackets = {sign * (r0**power - 1): sign * (name**power - 1) for power in _POWERS for sign in (1, -1)}
+    brackets = {sign * (r0**power - 1): sign * (name**power - 1) for power in POWERS for sign in (1, -1)}
     return formula.xreplace(brackets)
 
 

@@ -1,7 +1,7 @@
 """What `derive` returns, and how it is laid out as text, LaTeX or Markdown."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,20 +15,9 @@ from sweep.analysis.derive.printers import (
     typeset_width,
 )
 from sweep.analysis.derive.r0_minus_one import naming_r0
+from sweep.analysis.derive.short_forms import EndemicPolynomial, ShortForms
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.scenario import Scenario
-
-
-@dataclass(frozen=True)
-class EndemicPolynomial:
-    """Its roots are the endemic equilibria at which exactly the compartments in `present` are infected."""
-
-    unknown: Expr
-    degree: int
-    present: tuple[str, ...]
-    coefficients: tuple[Expr, ...] | None  # by falling power; None if too long to read
-    state: Mapping[str, Expr] | None  # the compartments in terms of the unknown; None if too long to read
-    conditions: tuple[Expr, ...]  # not negative where this side of a min or max applies
 
 
 @dataclass(frozen=True)
@@ -46,6 +35,7 @@ class Derivation:
     endemic: tuple[EndemicPolynomial, ...] | None
     notes: Mapping[str, str]  # by the name of the field that each is about
     by_index: IndexedFormulas | None = None  # for a model with groups
+    short: ShortForms | None = None  # as printed, where some formulas are too long without names
 
     def to_latex(self) -> str:
         """Paragraphs and displayed equations for a document that loads amsmath."""
@@ -119,24 +109,39 @@ def derivation_markdown(derivation: Derivation) -> str:
 def _sections(derivation: Derivation) -> Iterator[_Section]:
     scenario, notes = derivation.scenario, derivation.notes
     infected = [name for name in scenario.compartments if name in scenario.infected]
-    r0 = derivation.r0
+    shown = derivation.short or derivation
+    r0, pending = shown.r0, dict(derivation.short.names if derivation.short else {})
+    free = shown.disease_free or {}
     if derivation.by_index:
         yield from _indexed_sections(derivation, derivation.by_index)
     for key, heading, lines in (
         ("reading", "How the model is read", []),
         ("totals", "Conserved totals", _equations(derivation.totals)),
-        ("disease_free", "Disease-free state", _equations(derivation.disease_free)),
+        ("disease_free", "Disease-free state", [*_introduced(pending, free.values()), *_equations(free)]),
         ("new_infections", "New infections", _inflows(derivation.new_infections)),
-        ("F", "Transmissions F", _matrix("F", derivation.F, infected)),
-        ("V", "Transitions V", _matrix("V", derivation.V, infected)),
-        ("r0", "Basic reproduction number", [] if r0 is None else [_line("R0", "R_0", r0)]),
+        ("F", "Transmissions F", [*_introduced(pending, [shown.F]), *_matrix("F", shown.F, infected)]),
+        ("V", "Transitions V", [*_introduced(pending, [shown.V]), *_matrix("V", shown.V, infected)]),
+        (
+            "r0",
+            "Basic reproduction number",
+            [] if r0 is None else [*_introduced(pending, [r0]), _line("R0", "R_0", r0)],
+        ),
         ("jacobian", "Jacobian", _matrix("J", derivation.jacobian, scenario.compartments)),
         ("endemic", "Endemic polynomial" if derivation.new_infections else "Equilibria", []),
     ):
         if lines or key in notes:
             yield _Section(heading, notes.get(key, ""), lines)
-    for polynomial in derivation.endemic or ():
-        yield _endemic(polynomial, scenario, r0, infectious=bool(derivation.new_infections))
+    for polynomial in shown.endemic or ():
+        yield _endemic(polynomial, derivation, pending)
+
+
+def _introduced(pending: dict[str, Expr], formulas: Iterable[Expr | None]) -> list[_Line]:
+    """The lines of the names that these formulas are the first to need. They are taken out of `pending`."""
+    needed = {each.name for formula in formulas if formula is not None for each in formula.free_symbols}
+    for name in reversed(pending):
+        if name in needed:
+            needed |= {each.name for each in pending[name].free_symbols}
+    return _equations({name: pending.pop(name) for name in list(pending) if name in needed})
 
 
 def _indexed_sections(derivation: Derivation, formulas: IndexedFormulas) -> Iterator[_Section]:
@@ -227,12 +232,11 @@ def _matrix_width(matrix: Expr) -> int:
     return sum(max(map(typeset_width, column)) + 2 for column in matrix.T.tolist())
 
 
-def _endemic(
-    polynomial: EndemicPolynomial, scenario: Scenario, r0: Expr | None, *, infectious: bool
-) -> _Section:
+def _endemic(polynomial: EndemicPolynomial, derivation: Derivation, pending: dict[str, Expr]) -> _Section:
+    scenario, r0 = derivation.scenario, derivation.r0
     unknown, degree = polynomial.unknown, polynomial.degree
     heading = f"Endemic polynomial, with infection in {', '.join(polynomial.present)}"
-    if not infectious:
+    if not derivation.new_infections:
         heading = f"Equilibria with {', '.join(polynomial.present) or 'nothing'} above 0"
     role = (
         ""
@@ -254,6 +258,7 @@ def _endemic(
     formulas = [*zip(names, polynomial.coefficients, strict=True), *state]
     lines = [
         _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
+        *_introduced(pending, (value for _, value in formulas)),
         *(_line(name, latex_name(name), naming_r0(value, r0)) for name, value in formulas),
         *(_formula(c, "where ", "", after=(" >= 0", r" \geq 0")) for c in polynomial.conditions),
     ]

@@ -7,13 +7,14 @@ run for hours and cannot be interrupted.
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
 from itertools import compress
 from typing import Any, TypeAlias
 
 import sympy
 from flint import fmpq, fmpq_mpoly_ctx
 
-from sweep.algebra.graph import ONE, ZERO, Node, ordered, substitute
+from sweep.algebra.graph import ONE, ZERO, Node, constant, ordered, product_of, substitute, symbol, total
 from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, Ratio, arithmetic
 from sweep.analysis.evaluate import numbers
 from sweep.scenario import limits
@@ -77,6 +78,20 @@ def _step(node: Node, args: list[Expr]) -> Expr:
     return _OPERATIONS[node.op](*args)
 
 
+def rational_node(formula: Expr) -> Node | None:
+    """The way back, for a ratio of polynomials."""
+    if formula.is_Symbol:
+        return symbol(formula.name)
+    if formula.is_Rational:
+        return constant(Fraction(formula.p, formula.q))
+    if not (formula.is_Add or formula.is_Mul or (formula.is_Pow and formula.exp.is_Integer)):
+        return None
+    parts = [part for part in map(rational_node, formula.args) if part]
+    if len(parts) < len(formula.args):
+        return None
+    return total(parts) if formula.is_Add else product_of(parts) if formula.is_Mul else parts[0] ** parts[1]
+
+
 def _choice(node: Node, args: list[Expr]) -> Expr:
     gap, low, high = node.args
     if gap is low - high or gap is high - low:
@@ -102,8 +117,8 @@ def decided(formulas: Sequence[Node], values: Mapping[str, float]) -> list[Node]
 class Factoring:
     """A formula as a ratio of polynomials in its symbols and its non-rational parts."""
 
-    def __init__(self, node: Node, values: Mapping[str, float]) -> None:
-        steps = ordered([node])
+    def __init__(self, node: Node, values: Mapping[str, float], beside: Sequence[Node] = ()) -> None:
+        steps = ordered([node, *beside])
         self.atoms = [step for step in steps if step.op not in (*_RATIONAL, "constant")]
         ring = fmpq_mpoly_ctx.get(("x", len(self.atoms) + 1), "lex")
         one, work = ring.constant(1), 0
@@ -117,6 +132,7 @@ class Factoring:
             if work > _MOST_WORK:
                 raise NoReduction
         self.numerator, self.denominator = ratios[node]
+        self.beside = [ratios[other] for other in beside]
         # A zero is nudged, so that the sign of a factor is the one it has for a small positive value.
         found = [*numbers(self.atoms, values).tolist(), 1.0] if self.atoms else [1.0]
         self._point = [fmpq(*(x if x and math.isfinite(x) else 1e-30).as_integer_ratio()) for x in found]
@@ -134,12 +150,12 @@ class Factoring:
         for factor, power in factors:
             sign = -1 if self.is_negative(factor) else 1
             constant *= sign ** abs(int(power))
-            parts.append(self._expanded(sign * factor) ** int(power))
-        return sympy.Mul(_rational(constant), *parts)
+            parts.append(self.expanded(sign * factor) ** int(power))
+        return sympy.Mul(rational(constant), *parts)
 
-    def _expanded(self, polynomial: Polynomial) -> Expr:
+    def expanded(self, polynomial: Polynomial) -> Expr:
         terms = (
-            sympy.Mul(_rational(c), *(written(self.atoms[i]) ** int(n) for i, n in enumerate(powers) if n))
+            sympy.Mul(rational(c), *(written(self.atoms[i]) ** int(n) for i, n in enumerate(powers) if n))
             for powers, c in polynomial.terms()
         )
         return sympy.Add(*terms)
@@ -155,7 +171,7 @@ def factored(node: Node, values: Mapping[str, float]) -> Expr:
 
 
 def briefest(node: Node, values: Mapping[str, float]) -> Expr:
-    return min(factored(node, values), written(node, values), key=_length)
+    return min(factored(node, values), written(node, values), key=length)
 
 
 def tidied(node: Node, values: Mapping[str, float]) -> Expr:
@@ -166,12 +182,12 @@ def tidied(node: Node, values: Mapping[str, float]) -> Expr:
         first, second = (tidied(term, values) for term in node.args)
         return first + second if node.op == "add" else first - second
     plain = written(node)
-    return min(plain, factored(node, values), key=_length) if _length(plain) > _SHORT_FORMULA else plain
+    return min(plain, factored(node, values), key=length) if length(plain) > _SHORT_FORMULA else plain
 
 
-def _length(formula: Expr) -> int:
+def length(formula: Expr) -> int:
     return sum(1 for _ in sympy.preorder_traversal(formula))
 
 
-def _rational(value: Any) -> Expr:
+def rational(value: Any) -> Expr:
     return sympy.Rational(int(value.p), int(value.q))
