@@ -136,7 +136,9 @@ class _Steps:
         arrivals = {scenario.compartments[index]: node for index, node in inflows if node is not ZERO}
         generation = self._next_generation()
         endemic = self._endemic(generation["r0"])
-        short = self.shortening.forms(self.short or generation, None if endemic is None else [brief for _, brief in endemic])
+        short = self.shortening.forms(
+            self.short or generation, None if endemic is None else [brief for _, brief in endemic]
+        )
         return Derivation(
             scenario=scenario,
             new_infections=self._named("new_infections", arrivals) or {},
@@ -243,7 +245,10 @@ class _Steps:
             self.note("disease_free", "No formula was found that holds at the scenario's values.")
             return None
         if self.states and len(self.states) > 1:
-            self.note("disease_free", "Of several solutions, this is the one that R0 is taken at.")
+            self.note(
+                "disease_free",
+                "Of several solutions, this is the one that R0 is taken at. With other values it may be another.",
+            )
         return substitute(state, self.totals)
 
     def _explain_absence(self) -> None:

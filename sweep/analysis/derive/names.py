@@ -126,6 +126,9 @@ class Names:
             names, self.with_brackets([self._formulas[name] for name in names]), strict=True
         )
 
+    def tidy_disease_free(self) -> None:
+        self.tidy([written(name) for name in self._values])
+
     def in_full(self, formula: Expr) -> Expr:
         """In the scenario's parameters alone."""
         return self._expanded(formula, ())
@@ -145,7 +148,7 @@ class Names:
         """The final names for the stand-ins in these formulas, and the formula of each name that they need."""
         first = [sympy.Symbol(name.name) for name in (*self._bodies, *self._values, *self._rates)]
         used = self._behind(shown)
-        used = list(dict.fromkeys([*(name for name in first if name in used), *used]))
+        used = self._behind([*(name for name in first if name in used), *used])
         final: dict[Expr, Expr] = {}
         for kind, stems in _STEMS.items():
             members = [name for name in used if name.name.startswith(kind)]

@@ -72,6 +72,7 @@ class Shortening:
             compartment: names.disease_free(compartment.name, value) if compartment in needed else value
             for compartment, value in zip(system.states, names.with_definitions(state or []), strict=False)
         }
+        names.tidy_disease_free()
         parts = [[substitute(names.with_definitions(row), named) for row in rows] for rows in matrices]
         try:
             if found["disease_free"]:
@@ -97,8 +98,11 @@ class Shortening:
         r0: Expr | None,
     ) -> EndemicPolynomial:
         whole = None if r0 is None else self.in_full(r0)
-        printed = [*(full.coefficients or [None]), *(full.state or {"": None}).values()]
-        if readable(*(each if each is None else naming_r0(each, whole) for each in printed)):
+        plain_terms, plain_state = (
+            bool(part) and readable(*(naming_r0(each, whole) for each in part))
+            for part in (full.coefficients or (), (full.state or {}).values())
+        )
+        if plain_terms and plain_state:
             return full
         names, system = self._names, self._system
         names.values[full.unknown.name] = SMALL
@@ -110,31 +114,25 @@ class Shortening:
         coefficients = names.with_definitions(coefficients)
         eliminated = names.eliminations(coefficients[-1] / coefficients[0])
 
-        def short(nodes: Sequence[Node]) -> list[Expr] | None:
+        def short(nodes: Sequence[Node]) -> list[Expr]:
             try:
                 pairs = zip(nodes, substitute(nodes, eliminated), strict=True)
                 found = [
                     min((names.short(n, excess) for n in dict.fromkeys(pair)), key=length) for pair in pairs
                 ]
             except TooLong:
-                return None
-            return found if max(map(_distinct_parts, found)) <= _MOST_PARTS else None
+                return []
+            return found if max(map(_distinct_parts, found)) <= _MOST_PARTS else []
 
-        terms, values = short(coefficients), short(names.with_definitions(list(state.values())))
-        if terms and eliminated:
-            terms = _without_common_factors(terms)
-        terms = terms or list(full.coefficients or ())
-        ordered_state = (
-            _by_one_another(dict(zip(state, values, strict=True)), full.unknown)
-            if values
-            else full.state or {}
-        )
-        formulas = [_with_r0(each, power) for each in (*terms, *ordered_state.values())]
-        formulas, count = names.with_brackets(formulas), len(terms)
+        terms = [] if plain_terms else short(coefficients)
+        values = [] if plain_state else short(names.with_definitions(list(state.values())))
+        amounts = _by_one_another(dict(zip(state, values, strict=False)), full.unknown)
+        terms = _without_common_factors(terms) if terms and eliminated else terms
+        formulas = names.with_brackets([_with_r0(each, power) for each in (*terms, *amounts.values())])
         return replace(
             full,
-            coefficients=tuple(formulas[:count]) or None,
-            state=dict(zip(ordered_state, formulas[count:], strict=True)) or None,
+            coefficients=tuple(formulas[: len(terms)]) or full.coefficients,
+            state=dict(zip(amounts, formulas[len(terms) :], strict=True)) or full.state,
         )
 
     def _excess(self, r0: Expr | None) -> tuple[int, dict[Node, Node]]:
