@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import holoviews as hv
 import matplotlib
@@ -16,7 +17,8 @@ FIGURE_SUFFIXES = (".html", ".png", ".svg", ".pdf")
 _DOTS_AN_INCH = 300
 # Bokeh's own inline resources also link to the scripts of every extension imported, Panel among them.
 _TEMPLATE = """
-{% block resources %}{% for script in scripts %}<script>{{ script | safe }}</script>{% endfor %}{% endblock %}
+{% block resources %}<meta name="viewport" content="width=device-width, initial-scale=1">
+{% for script in scripts %}<script>{{ script | safe }}</script>{% endfor %}{% endblock %}
 """
 
 
@@ -32,13 +34,17 @@ def save_figure(figure: Drawing, path: str | Path) -> None:
     check_figure_path(path)
     path = Path(path).expanduser()
     kind = path.suffix.lower().removeprefix(".")
-    content = _page(figure, path.stem) if kind == "html" else _picture(figure, kind)
+    content = (
+        standalone_html(hv.render(figure, backend="bokeh"), path.stem)
+        if kind == "html"
+        else _picture(figure, kind)
+    )
     with written_whole(path) as draft:
         draft.write_bytes(content)
 
 
-def _page(figure: Drawing, title: str) -> bytes:
-    page = hv.render(figure, backend="bokeh")
+def standalone_html(page: Any, title: str) -> bytes:
+    """A Bokeh figure or document with the scripts that it needs."""
     scripts = Resources(mode="inline", components=["bokeh", "bokeh-widgets"]).js_raw
     return file_html(page, title=title, template=_TEMPLATE, template_variables={"scripts": scripts}).encode()
 

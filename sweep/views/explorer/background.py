@@ -4,6 +4,7 @@ import asyncio
 import logging
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import panel as pn
@@ -11,6 +12,7 @@ import panel as pn
 from sweep.errors import SweepError
 
 Result = TypeVar("Result")
+Step = tuple[Callable[[], Result], Callable[[Result], None]]  # the work, and what shows its result
 
 _PAUSE = 0.2  # seconds of quiet before work starts: a dragged slider asks many times
 
@@ -26,14 +28,19 @@ class Latest:
     def cancel(self) -> None:
         self._newest += 1
 
-    def request(self, work: Callable[[], Result], show: Callable[[Result], None]) -> None:
+    def request(
+        self, work: Callable[[], Result], show: Callable[[Result], None], *later: Step[Result]
+    ) -> None:
+        """Each of the `later` steps starts once the one before has succeeded."""
         self.cancel()
         ticket = self._newest
 
-        def attempt() -> Callable[[], None] | None:
+        def attempt(
+            work: Callable[[], Result], show: Callable[[Result], None]
+        ) -> tuple[Callable[[], None], bool]:
             with self._busy:
                 if ticket != self._newest:
-                    return None
+                    return lambda: None, False
                 try:
                     result = work()
                 except Exception as error:  # or the page would say that it is still working, for ever
@@ -41,12 +48,19 @@ class Latest:
                     if not isinstance(error, SweepError):
                         logging.getLogger("sweep").exception("The explorer met an unexpected error.")
                         message = f"This could not be computed: {error!r}"
-                    return lambda: self._report(message)
-                return lambda: show(result)
+                    return lambda: self._report(message), False
+                return lambda: show(result), True
+
+        def if_newest(finish: Callable[[], None]) -> None:
+            if ticket == self._newest:
+                finish()
 
         async def run() -> None:
             await asyncio.sleep(_PAUSE)
-            if finish := await asyncio.to_thread(attempt):
-                pn.state.execute(lambda: finish() if ticket == self._newest else None, schedule=True)
+            for step in ((work, show), *later):
+                finish, succeeded = await asyncio.to_thread(attempt, *step)
+                pn.state.execute(partial(if_newest, finish), schedule=True)
+                if not succeeded:
+                    break
 
         pn.state.execute(run)

@@ -1,150 +1,185 @@
-"""`explore`: the controls, and how the explorer's parts follow them."""
+"""`explore`: the explorer's parts, and how they follow the view."""
 
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 
-from sweep.errors import InputError
-from sweep.variables import look_of
-from sweep.views.drawing.composition import prepare_notebook
+from sweep.engine.cases import TableSource
+from sweep.errors import SweepError
+from sweep.views.bifurcation_diagram import diagram_charts
+from sweep.views.drawing.composition import compose, prepare_notebook
+from sweep.views.drawing.figure import FigureSpec
+from sweep.views.drawing.saving import save_figure
 from sweep.views.explorer import markup
+from sweep.views.explorer.address import from_query, to_query
+from sweep.views.explorer.controls import Controls, Edit, FixedValues
+from sweep.views.explorer.downloads import Download
 from sweep.views.explorer.inspector import Inspector
 from sweep.views.explorer.live_map import LiveMap
+from sweep.views.explorer.planes import variables_behind
+from sweep.views.explorer.point_charts import diagram_field
 from sweep.views.explorer.thresholds import Thresholds
-from sweep.views.selection import open_slice
+from sweep.views.explorer.view import View, open_view
+from sweep.views.maps import map_charts
+from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
 
-_CONTROL_WIDTH = 190
+# Replacing the address, where Panel's own location would add to the history at each step of a slider.
+_SET_ADDRESS = 'history.replaceState(null, "", "?" + cb_obj.value)'
 
 
-def explore(source: Any, *, at: Mapping[str, Any] | None = None) -> pn.Column:
+def explore(
+    source: Any,
+    *,
+    at: Mapping[str, Any] | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    field: str | None = None,
+    cases: "TableSource | None" = None,
+    until: float | str | None = None,
+    cycles: bool = False,
+    output: str | Path | None = None,
+    size: float | str | None = None,
+) -> Any:
     """The interactive explorer of a store or dataset, as a Panel app: display it in Jupyter, or serve it.
 
-    Given a scenario, it computes each view. `at` sets parameters as `--set` does.
+    Given a scenario, it computes each view. `at` sets parameters as `--set` does, and the keywords up to `cycles`
+    choose the first view. With `output` it writes instead one offline page, of at most `size` megabytes, and
+    returns its path.
     """
+    whole, view = open_view(source, at, x=x, y=y, field=field, cases=cases, until=until, cycles=cycles)
+    if output is not None or size is not None:
+        from sweep.views.explorer.page import write_page
+
+        return write_page(whole, view, output, size)
     prepare_notebook()
-    return Explorer(open_explorable(source, at)).layout
-
-
-def open_explorable(source: Any, at: Mapping[str, Any] | None) -> Slice:
-    whole = open_slice(source, at)
-    if not whole.axes:
-        raise InputError(
-            f"{whole.scenario.origin}: there is no axis to explore. Sweep a parameter, or use 'sweep point'."
-        )
-    whole.cut(_first_axes(whole))  # refuses a slice outside the stored range
-    return whole.cut(whole.axes)
-
-
-def _first_axes(whole: Slice) -> list[str]:
-    return sorted(whole.axes, key=lambda name: name in whole.asked)[:2]
+    return Explorer(whole, view).layout
 
 
 class Explorer:
-    """With one axis there is no map, and its slider chooses the point."""
-
-    def __init__(self, whole: Slice) -> None:
-        self._whole = whole
+    def __init__(self, whole: Slice, first: View) -> None:
+        self._whole, self._view = whole, first
         self._map: LiveMap | None = None
-        self._inspector, self._thresholds = Inspector(), Thresholds()
-        self._map_holder = pn.Column()
-        self._sliders = {name: self._slider(name) for name in whole.axes}
-        self._captions = {
-            name: markup.pane("slider-caption", margin=(8, 10, 0, 10), width=_CONTROL_WIDTH)
-            for name in whole.axes
-        }
-        first = _first_axes(whole)
-        select = partial(pn.widgets.Select, width=_CONTROL_WIDTH, visible=len(first) == 2)
-        self._across = select(label="Across", options=whole.axes, value=first[0])
-        self._up = select(label="Up", options=whole.axes, value=first[-1])
-        self._field = select(label="Colour", options={look_of(name).short: name for name in whole.fields})
-        self._across.param.watch(partial(self._axis_chosen, self._up), "value")
-        self._up.param.watch(partial(self._axis_chosen, self._across), "value")
-        self._field.param.watch(lambda _: self._new_map(), "value")
-        self.layout = self._arrange()
-        self._new_map()
-
-    def _slider(self, name: str) -> pn.widgets.IntSlider:
-        """It counts places on the axis, so that it stops only on stored values, however they are spaced."""
-        slider = pn.widgets.IntSlider(
-            end=len(self._whole.values(name)) - 1,
-            value=self._whole.nearest(name, self._whole.wanted(name)),
-            show_value=False,
-            tooltips=False,
-            width=_CONTROL_WIDTH,
-            margin=(0, 10, 5, 10),
-            css_classes=[f"slider-{self._whole.axes.index(name)}"],
+        self._inspector = Inspector()
+        self._forms = (
+            Controls(whole, self._apply),
+            FixedValues(whole, self._apply),
+            Thresholds(whole, self._apply),
         )
-        slider.param.watch(lambda _: self._slid(), "value")
-        return slider
+        self._notices = markup.pane("notices", max_width=1220, margin=(0, 10))
+        self._map_holder = pn.Column(sizing_mode="stretch_width")
+        self._save = Download("Save the figure", "figure", (".pdf", ".png", ".svg"), self._write_figure)
+        self._address = pn.widgets.TextInput(visible=False)
+        complaints: list[str] = []
+        if pn.state.curdoc and pn.state.curdoc.session_context:  # a notebook's address is not ours to change
+            self._address.jscallback(value=_SET_ADDRESS)
+            pairs = [
+                (key, texts[-1].decode(errors="replace")) for key, texts in pn.state.session_args.items()
+            ]
+            self._view, complaints = from_query(pairs, whole, first)
+        self.layout = self._arrange()
+        self._show(None, complaints)
 
     def _arrange(self) -> pn.Column:
-        scenario = self._whole.scenario
-        heading = markup.tag("h1", scenario.title or scenario.name) + markup.notes([scenario.description])
-        sliders = [part for name in self._sliders for part in (self._captions[name], self._sliders[name])]
-        controls = pn.Column(self._across, self._up, self._field, *sliders)
+        controls, fixed, thresholds = (form.layout for form in self._forms)
+        controls.append(self._save.layout)
+        self._save.layout.visible = bool(self._view.free)
+        mapped = pn.Column(
+            self._map_holder, styles=markup.flexible(480, 720), visible=len(self._view.free) == 2
+        )
         return pn.Column(
-            markup.pane("title", heading, sizing_mode="stretch_width", max_width=1200),
-            pn.FlexBox(controls, self._map_holder, self._inspector.summary, sizing_mode="stretch_width"),
+            markup.pane("title", markup.heading(self._whole.scenario), max_width=1220),
+            controls,
+            fixed,
+            self._notices,
+            pn.FlexBox(mapped, self._inspector.summary),
             self._inspector.charts,
-            self._thresholds.layout,
+            thresholds,
+            self._address,
             sizing_mode="stretch_width",
-            margin=10,
+            margin=5,
         )
 
-    @property
-    def _free(self) -> list[str]:
-        return list(dict.fromkeys([self._across.value, self._up.value]))
-
-    def _values(self) -> dict[str, float]:
-        return {name: float(self._whole.values(name)[slider.value]) for name, slider in self._sliders.items()}
-
-    def _part(self) -> Slice:
-        return self._whole.cut(self._free, self._values())
-
-    def _axis_chosen(self, other: pn.widgets.Select, event: Any) -> None:
-        if other.value == event.new:
-            other.value = event.old  # a swap; the other's own watcher redraws
-        else:
-            self._new_map()
-
-    def _new_map(self) -> None:
-        if len(self._free) == 2:
-            previous = self._map
-            x, y = self._free
-            self._map = LiveMap(self._part(), x, y, self._field.value, self._tabulate, self._inspect)
-            if previous:
-                previous.close()
-                if previous.chosen.keys() == {x, y}:
-                    self._map.chosen = {name: previous.chosen[name] for name in (x, y)}
-            self._map_holder.objects = [self._map.layout]
-        self._follow()
-
-    def _slid(self) -> None:
+    def _apply(self, edit: Edit) -> None:
+        """An entry that cannot be used is taken back, with the reason."""
+        before, complaints = self._view, []
+        try:
+            view = edit(before)
+            view.block(self._whole)
+            self._view = view
+        except SweepError as error:
+            complaints = [str(error)]
         with pn.io.hold():
-            if self._map:
-                self._map.show(self._part())
-            self._follow()
+            self._show(before, complaints)
 
-    def _follow(self) -> None:
-        for name, value in self._values().items():
-            shown = self._map is None or name not in self._free
-            self._sliders[name].visible = shown
-            text = markup.notes([self._whole.scenario.label(name)]) + markup.tag("b", f"{value:.6g}")
-            self._captions[name].param.update(object=text, visible=shown)
-        self._inspect()
-        self._tabulate()
+    def _moved(self, **changes: Any) -> None:
+        self._apply(lambda view: replace(view, **changes))
+
+    def _show(self, before: View | None, complaints: list[str]) -> None:
+        view, whole = self._view, self._whole
+
+        def differs(*parts: str) -> bool:
+            return before is None or any(getattr(before, part) != getattr(view, part) for part in parts)
+
+        sliced = differs("values", "changed", "case", "until")
+        if len(view.free) == 2:
+            self._show_map(anew=differs("free", "field", "cycles"), sliced=sliced)
+            if self._map and before and before.point != view.point:
+                self._map.mark(view.point)
+        if sliced or differs("free", "field", "cycles", "point"):
+            self._inspect()
+        for form in self._forms:
+            form.show(view)
+        self._notices.object = markup.notices([*complaints, view.change_note(whole)])
+        self._address.value = to_query(view, whole)
+
+    def _show_map(self, *, anew: bool, sliced: bool) -> None:
+        """Where the map cannot be drawn the reason takes its place, since the last one would now be wrong."""
+        if not (anew or sliced):
+            return
+        previous = self._map
+        try:
+            part = self._view.part(self._whole)
+            if previous and not anew:
+                previous.show(part)
+                return
+            self._map = LiveMap(part, self._view, self._moved)
+            self._map_holder.objects = [self._map.layout]
+        except SweepError as error:
+            self._map = None
+            remedy = " Here, --until is the box 'Outbreak until'." * ("--until" in str(error))
+            self._map_holder.objects = [markup.pane("map-notes", markup.notices([f"{error}{remedy}"]))]
+        if previous:
+            previous.close()
+        self._save.button.disabled = self._map is None
 
     def _inspect(self) -> None:
-        chosen = self._map.chosen if self._map else self._values()
-        if not chosen:
+        view = self._view
+        chosen = view.point if len(view.free) == 2 else {name: view.values[name] for name in view.free}
+        if view.free and not chosen:
             self._inspector.clear()
             return
-        others = {name: value for name, value in chosen.items() if name != self._across.value}
-        self._inspector.show(Slice(self._part().scenario.replace(**others)), chosen)
+        line = replace(view.block(self._whole), stored=None).cut(view.free[:1], {**view.values, **chosen})
+        self._inspector.show(line, {name: chosen[name] for name in view.free}, view)
 
-    def _tabulate(self) -> None:
-        part = self._part()
-        self._thresholds.show(part, self._map.window if self._map else (part.axis_spec(self._across.value),))
+    def _write_figure(self, path: Path) -> None:
+        """The map as `plot` prints it, or with one axis the diagram."""
+        view = self._view
+        part = self._map.to_print() if self._map else view.part(self._whole)
+        scenario = part.scenario
+        field = view.field if self._map else diagram_field(scenario, view.field)
+        options = FigureOptions(field, cycles=view.cycles, until=view.until)
+        if self._map:
+            charts, scale = map_charts([part], view.free[0], view.free[1], options)
+        else:
+            charts, scale = diagram_charts([part], part.axis_spec(view.free[0]), options), None
+        title = ", ".join(filter(None, [scenario.title or scenario.name, part.title]))
+        notes = [*part.caveats(variables_behind(scenario, field, cycles=view.cycles)), part.statement()]
+        if others := [
+            f"{name} = {value:g}" for name, value in view.changed.items() if name in scenario.equations
+        ]:
+            notes.append(f"Starting values: {', '.join(others)}.")
+        save_figure(compose(FigureSpec(title, charts, notes, scale)), path)

@@ -1,131 +1,161 @@
-"""What the explorer shows of one point: equilibria, eigenvalues, bifurcation diagram and time courses."""
+"""What the explorer shows of one point: its equilibria, outbreak and cycles, in tables and charts."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import holoviews as hv
 import numpy as np
 import panel as pn
 
+from sweep.algebra.system import System
+from sweep.analysis.cycles.cycles import cycles
+from sweep.analysis.cycles.table import own_name
 from sweep.analysis.simulate.basins import PhaseSpace
-from sweep.errors import SweepError
-from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_axis
-from sweep.views.drawing import marks
+from sweep.engine.computation import Computation
+from sweep.errors import InputError, SweepError
+from sweep.scenario.scenario import Scenario
+from sweep.variables import OUTBREAK
 from sweep.views.drawing.composition import screen_options
-from sweep.views.drawing.figure import AxisSpec, Chart, FigureSpec
-from sweep.views.drawing.labels import field_label
-from sweep.views.drawing.palette import (
-    FAINT_INK,
-    LINE_COLOURS,
-    Marker,
-    Stroke,
-    Symbol,
-    regime_patch,
-    series_stroke,
-)
-from sweep.views.explorer import markup
+from sweep.views.drawing.figure import Chart, Drawing, FigureSpec
+from sweep.views.drawing.labels import field_name, is_of_outbreak, symbol
+from sweep.views.drawing.palette import regime_patch
+from sweep.views.explorer import markup, point_charts
 from sweep.views.explorer.background import Latest
+from sweep.views.explorer.view import View
 from sweep.views.slices import Slice
-from sweep.views.thinning import envelope
-from sweep.views.time_series import time_axis
 
-_WIDTH, _HEIGHT = 325, 230
-_GUIDE = Stroke("chosen point", FAINT_INK, width=0.8)
-_MARKERS: tuple[Marker, ...] = ("circle", "square", "diamond", "triangle")
+_WIDTH, _HEIGHT = 290, 220
+_MOST_EIGENVALUES = 8
 
 
 @dataclass(frozen=True)
-class _PointView:
+class _Findings:
     summary: str
     charts: dict[str, Chart | str]  # a sentence where there is nothing to draw
 
 
 class Inspector:
+    """The search for cycles is the slowest part, so it is added to what is already shown."""
+
     def __init__(self) -> None:
-        self.summary = markup.pane("point", width=430)
+        self._equilibria, self._cycles = markup.pane("point"), markup.pane("point-cycles")
+        self.summary = pn.Column(self._equilibria, self._cycles, styles=markup.flexible(340, 520))
         self.charts = pn.FlexBox(css_classes=["point-charts"], sizing_mode="stretch_width")
         self._background = Latest(self._say)
         self.clear()
 
     def clear(self) -> None:
         self._background.cancel()
-        self._say("Click the map to see the equilibria at a point, and how they are reached.")
+        self._say("Click the map to see the equilibria and cycles at a point, and how they are reached.")
 
-    def show(self, line: Slice, chosen: dict[str, float]) -> None:
-        """`line` has one axis left, and `chosen` holds the point's place on it."""
+    def show(self, line: Slice, chosen: Mapping[str, float], view: View) -> None:
+        """`line` has at most one axis left, and `chosen` holds the point's place on the map."""
         self._say("Solving…")
-        self._background.request(lambda: _examine(line, chosen), self._present)
+        scenario = line.scenario.replace(**chosen)
+        search = [] if System.of(scenario).burns_out else [(lambda: _cycles_at(scenario), self._add_cycles)]
+
+        def present(found: _Findings) -> None:
+            self.charts.objects = [_card(title, chart) for title, chart in found.charts.items()]
+            self.charts.visible, self._equilibria.object = True, found.summary
+            self._cycles.object = _cycle_note("Searching…") if search else ""
+
+        self._background.request(lambda: _examine(line, scenario, chosen, view), present, *search)
 
     def _say(self, sentence: str) -> None:
-        self.summary.object = markup.tag("h2", "Point") + markup.notes([sentence])
+        self._equilibria.object, self._cycles.object = (
+            markup.tag("h2", "Point") + markup.notes([sentence]),
+            "",
+        )
         self.charts.visible = False
 
-    def _present(self, view: _PointView) -> None:
-        self.charts.objects = [_card(title, chart) for title, chart in view.charts.items()]
-        self.charts.visible = True
-        self.summary.object = view.summary
+    def _add_cycles(self, found: _Findings) -> None:
+        self._cycles.object = found.summary
+        self.charts.extend(_card(title, chart) for title, chart in found.charts.items())
+
+
+def bare_figure(chart: Chart, height: int) -> Drawing:
+    """Without legend or tools, as wide as its place."""
+    options = screen_options(FigureSpec("", [replace(chart, keys=(), remarks=())]), 0)
+    options |= {"frame_width": _WIDTH, "frame_height": height, "shared_axes": False, "toolbar": None}
+    options |= {"active_tools": [], "hooks": [*options["hooks"], markup.fill_width]}
+    return hv.Overlay(list(chart.layers)).opts(backend="bokeh", **options)
 
 
 def _card(title: str, chart: Chart | str) -> pn.Column:
-    heading = markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0, 10))
+    parts = [markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0, 10))]
     if isinstance(chart, str):
-        return pn.Column(heading, markup.pane("legend", markup.notes([chart]), width=_WIDTH))
-    options = screen_options(FigureSpec("", [replace(chart, keys=(), remarks=())]), 0)
-    options |= {"frame_width": _WIDTH, "frame_height": _HEIGHT, "shared_axes": False, "toolbar": None}
-    figure = hv.Overlay(list(chart.layers)).opts(backend="bokeh", **options | {"active_tools": []})
-    below = markup.legend(chart.keys) + markup.notes(chart.remarks)
-    return pn.Column(
-        heading,
-        pn.pane.HoloViews(figure, backend="bokeh", linked_axes=False),
-        markup.pane("legend", below, width=_WIDTH + 10, margin=(0, 0, 0, 55)),
-    )
+        parts.append(markup.pane("legend", markup.notes([chart])))
+    else:
+        figure = bare_figure(chart, _HEIGHT)
+        parts += [
+            pn.pane.HoloViews(figure, backend="bokeh", linked_axes=False, sizing_mode="stretch_width"),
+            markup.pane("legend", markup.legend(chart.keys) + markup.notes(chart.remarks), margin=(0, 10)),
+        ]
+    return pn.Column(*parts, styles=markup.flexible(310, 420))
 
 
-def _examine(line: Slice, chosen: dict[str, float]) -> _PointView:
-    (along,) = line.axes
-    point = PhaseSpace.solve(line.scenario.replace(**chosen))
-    return _PointView(
-        _summary(point, list(chosen)),
-        {
-            f"Bifurcation diagram along {along}": _diagram(line, along, chosen[along]),
-            "Eigenvalues": _spectrum(point),
-            "Time courses": _courses(point),
-        },
-    )
+def _examine(line: Slice, scenario: Scenario, chosen: Mapping[str, float], view: View) -> _Findings:
+    point = PhaseSpace.solve(scenario)
+    charts: dict[str, Chart | str] = {}
+    for along in line.axes:
+        title = f"Bifurcation diagram along {symbol(scenario, along)}"
+        try:
+            chart = point_charts.diagram(line, view.field, (_WIDTH / 12, _HEIGHT / 12), cycles=view.cycles)
+            charts[title] = point_charts.with_guide(chart, chosen[along])
+        except InputError as error:
+            charts[title] = str(error)
+    charts |= {"Eigenvalues": point_charts.spectrum(point), "Time courses": point_charts.courses(point)}
+    place = [line.title, *(f"{symbol(scenario, name)} = {value:.6g}" for name, value in chosen.items())]
+    parts = [markup.tag("h2", f"Point: {', '.join(filter(None, place))}"), _verdict(point)]
+    if point.system.burns_out or view.until is not None:
+        parts.append(_outbreak(scenario, view.until))
+    return _Findings("".join([*parts, _equilibria(point)]), charts)
 
 
-def _summary(point: PhaseSpace, axes: list[str]) -> str:
-    scenario, equilibria = point.scenario, point.equilibria
-    place = ", ".join(f"{name} = {scenario.values[name]:.6g}" for name in axes)
-    regime = markup.legend([regime_patch(point.regime, scenario)])
+def _verdict(point: PhaseSpace) -> str:
     r0 = f"R₀ = {point.r0:.6g}"
     if not point.system.transmits:
         r0 = ""
     elif np.isnan(point.r0):
-        has_state = any(equilibrium.kind == "disease-free" for equilibrium in equilibria)
+        has_state = any(equilibrium.kind == "disease-free" for equilibrium in point.equilibria)
         r0 = f"R₀ is undefined: there is no {'next-generation matrix' if has_state else 'disease-free state'}"
-    text = markup.tag("h2", f"Point: {place}") + f"<p>{regime}</p>" + markup.tag("p", r0)
+    return f"<p>{markup.legend([regime_patch(point.regime, point.scenario)])}</p>" + markup.tag("p", r0)
+
+
+def _outbreak(scenario: Scenario, until: float | None) -> str:
+    names = [variable.name for variable in OUTBREAK if is_of_outbreak(scenario, variable.name)]
+    try:
+        found = Computation(scenario, names, until=until).at({})
+    except InputError as error:
+        return markup.notes([str(error)])
+    figures = [
+        f"{field_name(name, scenario)} {found[name][0]:,.6g}".replace("nan", "unknown") for name in names
+    ]
+    return markup.tag("p", f"Outbreak{'' if until is None else f' until {until:g}'}: {'; '.join(figures)}")
+
+
+def _equilibria(point: PhaseSpace) -> str:
+    scenario, equilibria = point.scenario, point.equilibria
     if not equilibria:
-        return text
+        return ""
+    states = dict(zip(scenario.compartments, np.transpose([point.shown(e) for e in equilibria]), strict=True))
+    with np.errstate(all="ignore"):
+        amounts = scenario.output_values(states) | states
+    modes = range(min(len(equilibria[0].eigenvalues), _MOST_EIGENVALUES))
     rows = [
         ["", *("stable" if e.stable else "unstable" for e in equilibria)],
         *(
-            [name, *(f"{e.state[place]:.6g}" for e in equilibria)]
-            for place, name in enumerate(scenario.compartments)
-            if place not in point.system.counters
+            [
+                symbol(scenario, name),
+                *(f"{value + 0.0:.6g}" for value in np.broadcast_to(values, len(equilibria))),
+            ]
+            for name, values in amounts.items()
+            if not np.isnan(values).all()
         ),
-        *(
-            [f"eigenvalue {mode + 1}", *(_complex(e.eigenvalues[mode]) for e in equilibria)]
-            for mode in range(len(equilibria[0].eigenvalues))
-        ),
+        *([f"eigenvalue {mode + 1}", *(_complex(e.eigenvalues[mode]) for e in equilibria)] for mode in modes),
     ]
-    headings = ["", *(_named(point, index) for index in range(len(equilibria)))]
-    return (
-        text + markup.table(headings, rows) + markup.notes(["Solved at this point, not read from the store."])
-    )
-
-
-def _named(point: PhaseSpace, index: int) -> str:
-    return f"{index + 1}: {point.equilibria[index].kind}" if point.system.transmits else str(index + 1)
+    headings = ["", *(point_charts.equilibrium_name(point, index) for index in range(len(equilibria)))]
+    return markup.table(headings, rows) + markup.notes(["Solved at this point, not read from the store."])
 
 
 def _complex(value: complex) -> str:
@@ -136,50 +166,26 @@ def _complex(value: complex) -> str:
     return f"{value.real:.4g} {'+' if value.imag > 0 else '-'} {abs(value.imag):.4g}i"
 
 
-def _diagram(line: Slice, along: str, value: float) -> Chart:
-    diagram = Diagram.compute(line.scenario, line.axis_spec(along), usual_field(line.scenario))
-    chart = diagram.chart(vertical_axis([diagram]), (_WIDTH / 12, _HEIGHT / 12))
-    guide = marks.line([[value, chart.y.low], [value, chart.y.high]], _GUIDE, chart.x, chart.y)
-    return replace(chart, layers=[*chart.layers, guide], keys=[*chart.keys, _GUIDE])
+def _cycle_note(*sentences: str) -> str:
+    return markup.tag("h2", "Cycles") + markup.notes(sentences)
 
 
-def _spectrum(point: PhaseSpace) -> Chart | str:
-    if not point.equilibria:
-        return "There is no equilibrium here."
-    values = np.concatenate([equilibrium.eigenvalues for equilibrium in point.equilibria])
-    values = values[~np.isnan(values)]
-    x = AxisSpec.around("real", "real part", values.real)
-    reach = 1.2 * np.abs(values.imag).max() or (x.high - x.low) / 3
-    y = AxisSpec("imaginary", "imaginary part", -reach, reach)
-    layers = [marks.line([[0, y.low], [0, y.high]], _GUIDE, x, y)]
-    keys = []
-    for index, equilibrium in enumerate(point.equilibria):
-        words = f"{_named(point, index)}, {'stable' if equilibrium.stable else 'unstable'}"
-        size = max(12 - 4 * index, 5)  # equilibria often share an eigenvalue, and each should show
-        keys.append(
-            Symbol(words, _MARKERS[index % len(_MARKERS)], LINE_COLOURS[index % len(LINE_COLOURS)], size)
-        )
-        places = np.column_stack([equilibrium.eigenvalues.real, equilibrium.eigenvalues.imag])
-        layers.append(marks.symbols(places, keys[-1], x, y))
-    return Chart(x, y, layers, keys)
-
-
-def _courses(point: PhaseSpace) -> Chart | str:
+def _cycles_at(scenario: Scenario) -> _Findings:
     try:
-        courses = point.courses()
+        table = cycles(scenario)
     except SweepError as error:
-        return str(error)
-    if not courses:
-        return "No start was found that settles within the time followed."
-    scenario = point.scenario
-    shown = list(scenario.infected) or [usual_field(scenario)]
-    lines = {
-        series_stroke(words, index): envelope(np.column_stack([frame["time"], frame[shown].sum(axis=1)]))
-        for index, (words, frame) in enumerate(courses)
-    }
-    everything = np.concatenate(list(lines.values()))
-    x = time_axis(scenario, everything[:, 0])
-    y = AxisSpec.around(
-        "prevalence", field_label("prevalence" if scenario.infected else shown[0], scenario), everything[:, 1]
+        return _Findings(_cycle_note(str(error)), {})
+    caveats = table.attrs["caveats"]
+    if not len(table):
+        return _Findings(_cycle_note("None was found here.", *caveats), {})
+    stable, *measures = (
+        table[own_name(name, scenario, [])]
+        for name in ("stable", "period", "min", "max", "mean", "multiplier")
     )
-    return Chart(x, y, [marks.line(points, stroke, x, y) for stroke, points in lines.items()], list(lines))
+    rows = [
+        ["", *("stable" if each else "unstable" for each in stable)],
+        *([str(column.name), *(f"{value:.6g}" for value in column)] for column in measures),
+    ]
+    text = markup.table(["", *(f"cycle {number + 1}" for number in range(len(table)))], rows)
+    summary = _cycle_note() + text + markup.notes([table.attrs["notes"][0], *caveats])
+    return _Findings(summary, {"One period of each cycle": point_charts.cycle_courses(scenario, table)})

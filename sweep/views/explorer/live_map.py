@@ -1,6 +1,6 @@
 """The explorer's map: redrawn at once from the store, then refined and outlined in the background."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,51 +8,53 @@ import holoviews as hv
 import numpy as np
 import panel as pn
 
-from sweep.kernels.solver import Solver
 from sweep.variables import FIELDS, Regime
 from sweep.views.boundary_curves import OUTLINE_KEYS, Outline, trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.bokeh_backend import finalize_hook
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
-from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, FigureSpec
+from sweep.views.drawing.labels import is_of_outbreak
 from sweep.views.drawing.palette import INK, Stroke, Symbol, regime_words
 from sweep.views.explorer import markup
-from sweep.views.explorer.background import Latest
+from sweep.views.explorer.background import Latest, Step
+from sweep.views.explorer.planes import STATUS, quick_points, read_plane, side_for, variables_behind
+from sweep.views.explorer.view import Span, View
 from sweep.views.maps import Plane
 from sweep.views.slices import Slice
 
-WIDTH, HEIGHT = 560, 420
-_COLOUR_BAR_WIDTH = 80
-_MOST_CELLS = 512
-_REFINED_CELLS, _FEWEST_REFINED_CELLS = 256, 96
+HEIGHT = 420
+CHOSEN = Symbol("chosen point", "circle", INK, 7)
+_MOST_CELLS, _REFINED_CELLS = 512, 256
+_PATIENCE = 24  # how much longer than the first picture the refined one may take
+_TRACING = "Tracing the boundaries…"
 _HOVERED = ("regime", *(name for name, variable in FIELDS.items() if variable.is_real))
-_CHOSEN = Symbol("chosen point", "circle", INK, 7)
+
+
+def map_spec(plane: Plane, axes: tuple[AxisSpec, AxisSpec], scale: ColourScale) -> FigureSpec:
+    chart = Chart(*axes, [], centres=plane.centres, regimes=regime_words(plane.source.scenario))
+    return FigureSpec("", [chart], colour_scale=None if plane.field == "regime" else scale)
 
 
 class LiveMap:
-    """One pair of axes and one field. `on_zoom` and `on_click` tell the owner what the user did."""
+    """One pair of axes and one field. `report` tells the owner of the user's `zoom` and `point`."""
 
-    def __init__(
-        self,
-        part: Slice,
-        x: str,
-        y: str,
-        field: str,
-        on_zoom: Callable[[], None],
-        on_click: Callable[[], None],
-    ) -> None:
-        self._field, self._on_zoom, self._on_click = field, on_zoom, on_click
-        self._whole = self.window = (part.axis_spec(x), part.axis_spec(y))
-        self.chosen: dict[str, float] = {}
-        self._below = markup.pane("map-notes", width=WIDTH + 40, margin=(0, 0, 0, 55))
+    def __init__(self, part: Slice, view: View, report: Callable[..., None]) -> None:
+        self._view, self._report = view, report
+        x, y = view.free
+        self._whole = part.axis_spec(x), part.axis_spec(y)
+        self.window = _clipped(self._whole[0], view.zoom.get(x)), _clipped(self._whole[1], view.zoom.get(y))
+        self._chosen = view.point
+        self._below = markup.pane("map-notes", margin=(0, 10, 0, 10))
         self._background = Latest(self._describe)
-        self._blanks = {key: marks.mark([], key, *self._whole) for key in (*OUTLINE_KEYS, _CHOSEN)}
+        self._blanks = {key: marks.mark([], key, *self._whole) for key in (*OUTLINE_KEYS, CHOSEN)}
         self._redraw = hv.streams.Counter()
         self.show(part)
-        self.layout = pn.Column(
-            pn.pane.HoloViews(self._figure(), backend="bokeh", css_classes=["map"]), self._below
+        picture = pn.pane.HoloViews(
+            self._figure(), backend="bokeh", css_classes=["map"], sizing_mode="stretch_width", margin=0
         )
+        self.layout = pn.Column(picture, self._below, sizing_mode="stretch_width")
 
     def _figure(self) -> Drawing:
         """Always the same layers, some of them empty, so that the browser only replaces their data."""
@@ -61,28 +63,24 @@ class LiveMap:
         self._streams[0].add_subscriber(self.zoom)
         self._streams[1].add_subscriber(self.click)
         figure = cells * hv.DynamicMap(lambda counter: self._marks(), streams=[self._redraw])
-        if self._field != "regime":
+        if self._view.field != "regime":
             figure = hv.DynamicMap(lambda counter: self._plane.gaps(), streams=[self._redraw]) * figure
-        options = screen_options(self._spec(), 0) | {
-            "frame_width": WIDTH if self._field == "regime" else WIDTH - _COLOUR_BAR_WIDTH,
+        options = screen_options(map_spec(self._plane, self.window, self._scale), 0) | {
             "frame_height": HEIGHT,
             "active_tools": ["pan", "wheel_zoom"],
-            "hooks": [lambda plot, element: finalize_hook(self._spec(), 0, plot, element)],
+            "hooks": [self._finish, markup.fill_width],
         }
         return figure.opts(backend="bokeh", **options)
 
-    def _spec(self) -> FigureSpec:
-        return FigureSpec(
-            "",
-            [Chart(*self._whole, [], centres=self._plane.centres, regimes=regime_words(self._part.scenario))],
-            colour_scale=None if self._field == "regime" else self._scale,
-        )
+    def _finish(self, plot: Any, element: Any) -> None:
+        finalize_hook(map_spec(self._plane, self._whole, self._scale), 0, plot, element)
+        for limits, axis in zip((plot.state.x_range, plot.state.y_range), self._whole, strict=True):
+            limits.update(reset_start=axis.low, reset_end=axis.high)
 
     def _marks(self) -> Drawing:
-        pieces: dict[Stroke | Symbol, Any] = {
-            **self._outline.pieces,
-            **({_CHOSEN: list(self.chosen.values())} if self.chosen else {}),
-        }
+        pieces: dict[Stroke | Symbol, Any] = dict(self._outline.pieces)
+        if self._chosen:
+            pieces[CHOSEN] = [self._chosen[name] for name in self._view.free]
         return hv.Overlay(
             [
                 marks.mark(pieces[key], key, *self._whole) if key in pieces else blank
@@ -98,43 +96,79 @@ class LiveMap:
     def close(self) -> None:
         self._background.cancel()
 
+    def to_print(self) -> Slice:
+        """What is in view, as finely as can be had without a long wait."""
+        visible = self._visible()
+        side = side_for(_PATIENCE * self._quick(visible, cycles=self._view.cycles), _MOST_CELLS)
+        if self._zoomed_past(visible):
+            return visible.resampled(self.window, min(side, _REFINED_CELLS))
+        return visible if side == _MOST_CELLS else visible.thinned(side)
+
+    def _visible(self) -> Slice:
+        return self._part.within(self.window[0]).within(self.window[1])
+
+    def _quick(self, source: Slice, *, cycles: bool) -> float:
+        return quick_points(source, variables_behind(source.scenario, self._view.field, cycles=cycles))
+
+    def _zoomed_past(self, visible: Slice) -> bool:
+        """Whether the grid has too few points in view. The gaps of an unfinished store are never filled in."""
+        few = min(len(visible.values(name)) for name in self._view.free) < _REFINED_CELLS
+        return self.window != self._whole and few and Regime.NOT_COMPUTED not in self._plane.regimes
+
     def _read(self) -> None:
-        x, y = self.window
-        visible = self._part.within(x).within(y)
-        self._plane = Plane.read(visible.quick_to_show(_MOST_CELLS), x, y, [self._field])
-        self._refresh("Tracing the boundaries…")
-        plane = self._plane
-        self._background.request(lambda: self._detail(plane), self._show_detail)
+        visible, view, window = self._visible(), self._view, self.window
+        cycles = view.cycles and visible.holds(STATUS)  # a search for them waits for the background
+        source = visible.quick_to_show(_MOST_CELLS)
+        side = side_for(self._quick(source, cycles=cycles), _MOST_CELLS)
+        if (
+            side < _MOST_CELLS and self._quick(visible, cycles=cycles) == np.inf
+        ):  # the store is quicker after all
+            source, side = visible, _MOST_CELLS
+        self._plane = read_plane(source.thinned(side), window, view.field, cycles=cycles)
+        self._refresh("Searching for cycles…" if view.cycles and not cycles else _TRACING)
+        part, source, afresh = self._part, source.thinned(_MOST_CELLS), self._zoomed_past(visible)
+        traced = (part if window == self._whole else part.resampled(window, _REFINED_CELLS)).scenario
+        steps: list[Step[Any]] = [
+            (lambda: self._detail(source, window, afresh), self._show_detail),
+            (lambda: trace(traced, *view.free, cycles=view.cycles), self._show_outline),
+        ]
+        self._background.request(*steps[0], *steps[1:])
 
-    def _detail(self, plane: Plane) -> tuple[Plane, Outline]:
-        """Add the fields for hovering and the curves. Past the store's own resolution, compute the window."""
-        source, axis_specs = plane.source, (plane.x, plane.y)
-        if axis_specs != self._whole and Regime.NOT_COMPUTED not in plane.arrays["regime"]:
-            cells = Solver(source.scenario).affordable(_REFINED_CELLS, least=_FEWEST_REFINED_CELLS)
-            if min(plane.shown.shape) < cells:
-                source = source.resampled(axis_specs, cells)
-        traced = source if axis_specs != self._whole else self._part
-        outline = trace(traced.scenario, plane.x.name, plane.y.name)
-        return Plane.read(
-            source,
-            *axis_specs,
-            [self._field, *(name for name in _HOVERED if source.stored is None or name in source.stored)],
-        ), outline
+    def _detail(self, source: Slice, window: tuple[AxisSpec, AxisSpec], afresh: bool) -> Plane:
+        """With cycles and the fields for hovering. Past the grid's own resolution, the window is computed."""
+        view = self._view
+        if afresh:
+            affordable = _PATIENCE * self._quick(replace(source, stored=None), cycles=view.cycles)
+            cells = side_for(affordable, _REFINED_CELLS)
+            if min(len(source.values(name)) for name in view.free) < cells:
+                source = source.resampled(window, cells)
+        source = source.thinned(side_for(_PATIENCE * self._quick(source, cycles=view.cycles), _MOST_CELLS))
+        # r0 and outbreaks need no equilibria, and hovering should not make them wait for those.
+        light = view.field == "r0" or is_of_outbreak(source.scenario, view.field)
+        slow = light and quick_points(source, ["regime"]) < _REFINED_CELLS**2 / 4
+        hovered = [name for name in _HOVERED if source.holds(name) or (source.stored is None and not slow)]
+        return read_plane(source, window, view.field, cycles=view.cycles, beside=hovered)
 
-    def _show_detail(self, detail: tuple[Plane, Outline]) -> None:
-        self._plane, self._outline = detail
+    def _show_detail(self, plane: Plane) -> None:
+        self._plane = plane
+        self._refresh(_TRACING)
+
+    def _show_outline(self, outline: Outline) -> None:
+        self._outline = outline
         self._refresh()
 
     def _refresh(self, status: str = "") -> None:
-        self._scale = colour_scale(self._field, self._part.scenario, self._plane.shown)
+        self._scale = colour_scale(self._view.field, self._part.scenario, self._plane.shown)
         self._redraw.event()
         self._describe(status)
 
     def _describe(self, status: str) -> None:
-        plane, outline = self._plane, self._outline
+        plane, outline, part = self._plane, self._outline, self._part
         rows, columns = plane.shown.shape
-        origin = "computed for this view" if plane.source.stored is None else "read from the store"
-        sentences = [*plane.remarks(), *outline.remarks, *self._part.caveats(), self._part.statement()]
+        names = variables_behind(part.scenario, self._view.field, cycles=self._view.cycles)
+        origin = "read from the store" if all(map(plane.source.holds, names)) else "computed for this view"
+        caveats = part.caveats([name for name in names if status in ("", _TRACING) or name != STATUS])
+        sentences = [*plane.remarks(), *outline.remarks, *caveats, part.statement()]
         sentences.append(f"{columns} × {rows} points, {origin}. {status}")
         self._below.object = markup.legend([*plane.keys(), *outline.pieces]) + markup.notes(sentences)
 
@@ -143,21 +177,30 @@ class LiveMap:
         if window != self.window:
             self.window = window
             self._read()
-            self._on_zoom()
+            self._report(
+                zoom={axis.name: (axis.low, axis.high) for axis in window if axis not in self._whole}
+            )
 
     def click(self, x: float | None, y: float | None) -> None:
         if x is None or y is None:
             return
-        source = self._plane.source
-        self.chosen = {
-            axis_spec.name: float(source.values(axis_spec.name)[source.nearest(axis_spec.name, value)])
-            for axis_spec, value in zip(self._whole, (x, y), strict=True)
-        }
+        # The nearest point of the grid, unless the view has a finer one of its own.
+        source = self._plane.source if self.window != self._whole else self._part
+        self._report(
+            point={
+                axis.name: float(
+                    np.clip(source.values(axis.name)[source.nearest(axis.name, value)], axis.low, axis.high)
+                )
+                for axis, value in zip(self._whole, (x, y), strict=True)
+            }
+        )
+
+    def mark(self, point: Mapping[str, float]) -> None:
+        self._chosen = point
         self._redraw.event()
-        self._on_click()
 
 
-def _clipped(whole: AxisSpec, limits: tuple[float, float] | None) -> AxisSpec:
+def _clipped(whole: AxisSpec, limits: Span | None) -> AxisSpec:
     """The part of the axis in view; all of it if none is, or if the view is too narrow to hold distinct values."""
     if limits is None:
         return whole

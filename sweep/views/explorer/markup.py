@@ -4,20 +4,25 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import panel as pn
+from bokeh.models import SaveTool
 
+from sweep.scenario.scenario import Scenario
 from sweep.views.drawing.bokeh_backend import escaped, stroke_style
 from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke
 
-_STYLE = f"""
+STYLE = f"""
 :host {{ color: {INK}; font-size: 13px; }}
 h1 {{ font-size: 20px; font-weight: 600; margin: 0 0 2px; }}
 h2 {{ font-size: 14px; font-weight: 600; margin: 0 0 4px; }}
 p {{ margin: 2px 0; }}
 .note {{ color: {FAINT_INK}; font-size: 12px; }}
+.notice {{ background: #fff4d6; border-left: 3px solid #d99a00; padding: 4px 8px; }}
+sub, sup {{ line-height: 0; }}
 .key {{ display: inline-flex; align-items: center; gap: 5px; margin-right: 14px; }}
 .scroll {{ overflow: auto; max-height: 330px; }}
 table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 4px 0; }}
-th, td {{ padding: 2px 9px; text-align: right; border-bottom: 1px solid #e6e6e6; }}
+th, td {{ padding: 2px 7px; text-align: right; border-bottom: 1px solid #e6e6e6; }}
+td {{ white-space: nowrap; }}
 th {{ font-weight: 600; border-color: {FAINT_INK}; vertical-align: bottom; }}
 """
 _SHAPES = {
@@ -31,7 +36,20 @@ _SHAPES = {
 
 
 def pane(name: str, text: str = "", **options: Any) -> pn.pane.HTML:
-    return pn.pane.HTML(text, css_classes=[name], stylesheets=[_STYLE], disable_math=True, **options)
+    options = {"sizing_mode": "stretch_width"} | options
+    return pn.pane.HTML(text, css_classes=[name], stylesheets=[STYLE], disable_math=True, **options)
+
+
+def flexible(least: int, most: int) -> dict[str, str]:
+    """Styles for a part that shares a row while it can have the least width, and shrinks in a narrower window."""
+    return {"flex": f"1 1 {least}px", "min-width": "0", "max-width": f"min({most}px, 100%)"}
+
+
+def fill_width(plot: Any, element: Any) -> None:
+    """A HoloViews hook that lets a chart follow the width of its place."""
+    plot.state.update(frame_width=None, width=None, min_width=0, sizing_mode="stretch_width")
+    # Its picture would lack the legend and the fixed values.
+    plot.state.tools = [tool for tool in plot.state.tools if not isinstance(tool, SaveTool)]
 
 
 def tag(name: str, text: str) -> str:
@@ -42,6 +60,14 @@ def notes(sentences: Iterable[str]) -> str:
     return "".join(f'<p class="note">{escaped(sentence)}</p>' for sentence in sentences if sentence)
 
 
+def notices(sentences: Iterable[str]) -> str:
+    return "".join(f'<p class="notice">{escaped(sentence)}</p>' for sentence in sentences if sentence)
+
+
+def heading(scenario: Scenario) -> str:
+    return tag("h1", scenario.title or scenario.name) + notes([scenario.description])
+
+
 def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     head = "".join(tag("th", heading) for heading in headings)
     body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
@@ -50,7 +76,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def legend(keys: Iterable[LegendEntry]) -> str:
     return " ".join(
-        f'<span class="key"><svg width="26" height="14">{_sample(key)}</svg>{escaped(key.words)}</span>'
+        f'<span class="key"><svg width="26" height="14">{_sample(key)}</svg>'
+        f"<span>{escaped(key.words)}</span></span>"
         for key in dict.fromkeys(keys)
     )
 

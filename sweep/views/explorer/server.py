@@ -9,6 +9,7 @@ from tornado.web import Application, ErrorHandler
 
 from sweep.errors import InputError
 from sweep.views.explorer.explore import Explorer
+from sweep.views.explorer.view import View
 from sweep.views.slices import Slice
 
 _LOOPBACK = "127.0.0.1"
@@ -16,11 +17,11 @@ _LOOPBACK = "127.0.0.1"
 _LOCAL_HOSTS = r"(localhost|127\.0\.0\.1)$"
 
 
-def serve(whole: Slice, port: int, announce: Callable[[str], None]) -> None:
+def serve(whole: Slice, first: View, port: int, announce: Callable[[str], None]) -> None:
     """Give each browser tab an explorer of its own, until Ctrl-C. Port 0 takes any that is free."""
     port = _free(port)
     server = get_server(
-        lambda: Explorer(whole).layout,
+        lambda: Explorer(whole, first).layout,
         port=port,
         address=_LOOPBACK,
         websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],

@@ -1,99 +1,183 @@
-"""The explorer's threshold table, and its download."""
+"""The explorer's threshold table: any parameter as the control, and a goal."""
 
-import io
-import tempfile
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import panel as pn
 
-from sweep.analysis.threshold.threshold import threshold
+from sweep.algebra.graph import ordered, symbol
+from sweep.algebra.system import System
+from sweep.analysis.threshold.threshold import ThresholdResult, compute_threshold
+from sweep.errors import InputError
+from sweep.messages import located
+from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
-from sweep.views.drawing.figure import AxisSpec
+from sweep.views.drawing.labels import is_of_cycles, is_of_outbreak
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
+from sweep.views.explorer.controls import Edit, Form, as_typed
+from sweep.views.explorer.downloads import Download
+from sweep.views.explorer.planes import choices, map_fields
+from sweep.views.explorer.view import Span, View
 from sweep.views.slices import Slice
 from sweep.views.tables.files import TABLE_SUFFIXES, write_table
-from sweep.views.tables.text import assumptions, cells, headings
+from sweep.views.tables.text import cells, headings, notes
 from sweep.views.thinning import spread
 
-_ROWS_SHOWN = 11
+_ROWS_SHOWN, _CASES_SHOWN = 11, 200
+_VALUES_SEARCHED = 101
 
 
-class Thresholds:
-    def __init__(self) -> None:
-        self._view: tuple[Slice, tuple[AxisSpec, ...]] | None = None
-        self._result: tuple[Any, Scenario] | None = None
-        self._control = pn.widgets.Select(label="Control", width=150)
-        self._target = pn.widgets.FloatInput(
-            label="Highest prevalence allowed", value=None, start=0, placeholder="none: eliminate", width=190
+def rows_offered(whole: Slice) -> list[str]:
+    cases = whole.scenario.cases
+    return [*whole.axes, *([cases.heading] if cases else [])]
+
+
+def limits_offered(whole: Slice) -> list[str]:
+    scenario, numbers = whole.scenario, set(whole.numbers) - {"max_real_eigenvalue"}
+    found = [name for name in map_fields(whole) if name in numbers and not is_of_cycles(scenario, name)]
+    return sorted(found, key=lambda name: name != "prevalence")
+
+
+def usual_span(scenario: Scenario, name: str) -> Span:
+    """An axis's own range; 0 to 1 for a share or a parameter at 0; otherwise a range around the value."""
+    values, value = scenario.grid[name].values if name in scenario.grid else (), scenario.values[name]
+    if len(values) > 1:
+        return min(values), max(values)
+    if value == 0 or (0 < value <= 1 and 1 - symbol(name) in ordered(System.of(scenario.spanned()).rates)):
+        return 0.0, 1.0
+    return min(value / 10, 5 * value), max(value / 10, 5 * value)
+
+
+def _rows(view: View, whole: Slice) -> str:
+    """Those that were asked for, unless they are the control's own."""
+    wanted = [view.question.rows, *view.free, *rows_offered(whole)[len(whole.axes) :]]
+    return next((name for name in wanted if name and name != view.question.control), "")
+
+
+def table_scenario(view: View, whole: Slice) -> Scenario:
+    """The control and the rows vary. An axis of the map that is neither is held at the chosen point."""
+    question, rows = view.question, _rows(view, whole)
+    block = replace(view.block(whole), stored=None)
+    if rows in view.zoom:  # the control keeps its whole range, or "unreachable" would mislead
+        low, high = view.zoom[rows]
+        block = block.within(replace(block.axis_spec(rows), low=low, high=high))
+    scenario = block.scenario if rows in ("", *whole.axes) else whole.scenario.replace(**view.changed)
+    held = {
+        name: value
+        for name, value in {**view.values, **view.point}.items()
+        if name not in (rows, question.control)
+    }
+    if question.span or question.control not in whole.axes:
+        span = question.span or usual_span(view.unchanged(whole).scenario, question.control)
+        return scenario.replace(**held, **{question.control: np.linspace(*span, _VALUES_SEARCHED)})
+    return scenario.replace(**held)
+
+
+class Thresholds(Form):
+    def __init__(self, whole: Slice, apply: Callable[[Edit], None]) -> None:
+        super().__init__(apply)
+        self._whole, scenario = whole, whole.scenario
+        self._asked: object = None
+        self._result: ThresholdResult | None = None
+        select, box = partial(pn.widgets.Select, width=140), partial(pn.widgets.TextInput, width=80)
+        self._control = self.watched(
+            select(label="Control", options=list(dict.fromkeys([*whole.axes, *scenario.parameters]))),
+            lambda name, view: _asking(view, control=name, span=None),
         )
-        self._format = pn.widgets.Select(label="Format", options=list(TABLE_SUFFIXES), width=90)
-        self._download = pn.widgets.FileDownload(
-            callback=self._file, filename="thresholds.csv", label="Download the table", align="end", width=170
+        self._ends = [
+            self.watched(box(label=label), partial(self._with_end, place))
+            for place, label in enumerate(("Lowest", "Highest"))
+        ]
+        self._rows = self.watched(select(label="Rows"), lambda name, view: _asking(view, rows=name))
+        self._limited = self.watched(
+            select(label="Keep", options=choices(scenario, limits_offered(whole))),
+            lambda name, view: _asking(view, limited=name),
         )
-        self._table = markup.pane("thresholds", sizing_mode="stretch_width", max_width=1200)
+        self._limit = self.watched(
+            box(label="At or below", placeholder="none: eliminate", width=140), _with_limit
+        )
+        self._download = Download("Download the table", "thresholds", TABLE_SUFFIXES, self._write)
+        self._table = markup.pane("thresholds")
         self._background = Latest(self._say)
-        for widget in (self._control, self._target):
-            widget.param.watch(self._update, "value")
-        self._format.param.watch(lambda _: self._rename(), "value")
         self.layout = pn.Column(
             markup.pane("heading", markup.tag("h2", "Thresholds for this view"), margin=(15, 10, 0, 10)),
-            pn.Row(self._control, self._target, self._format, self._download),
+            pn.FlexBox(
+                self._control, *self._ends, self._rows, self._limited, self._limit, self._download.layout
+            ),
             self._table,
             sizing_mode="stretch_width",
+            max_width=1240,
         )
 
-    def show(self, part: Slice, window: tuple[AxisSpec, ...]) -> None:
-        self._view = None
-        names = [axis_spec.name for axis_spec in window]
-        if names != self._control.options:
-            self._control.param.update(options=names, value=names[-1])
-        self._view = part, window
-        self._update()
+    def _span(self, view: View) -> Span:
+        return view.question.span or usual_span(view.unchanged(self._whole).scenario, view.question.control)
 
-    def _update(self, *_events: Any) -> None:
-        if self._view is None:
-            return
-        (part, window), control, target = self._view, self._control.value, self._target.value
-        # The rows follow the zoom. The control keeps its whole range, or "unreachable" would mislead.
-        for axis_spec in window:
-            part = part if axis_spec.name == control else part.within(axis_spec)
-        scenario = part.scenario
-        self._download.disabled = True
-        self._table.styles = {"opacity": "0.3"}
-        self._background.request(
-            lambda: (threshold(scenario, control, max_prevalence=target), scenario), self._present
+    def _with_end(self, place: int, text: str, view: View) -> View:
+        if not text.strip():
+            return _asking(view, span=None)
+        span = list(self._span(view))
+        with located("The control's range"):
+            span[place] = to_number(text)
+            if span[0] >= span[1]:
+                raise InputError("the lowest value must be below the highest. Change the other one first.")
+        return _asking(view, span=tuple(span))
+
+    def _update(self, view: View) -> None:
+        question, whole, rows = view.question, self._whole, _rows(view, self._whole)
+        self._control.value, self._limit.value = question.control, as_typed(question.limit)
+        if question.limited in self._limited.values:
+            self._limited.value = question.limited
+        for box, end in zip(self._ends, self._span(view), strict=True):
+            box.value = as_typed(end)
+        options = [name for name in rows_offered(whole) if name != question.control]
+        self._rows.param.update(
+            options=list(dict.fromkeys([*options, rows])), value=rows, visible=len(options) > 1
+        )
+        held = {name: value for name, value in view.point.items() if name not in (rows, question.control)}
+        asked = replace(view, free=(rows,), field="", point=held, zoom={rows: view.zoom.get(rows, (0, 0))})
+        if asked != self._asked:
+            self._asked = asked
+            self._download.button.disabled = True
+            self._table.styles = {"opacity": "0.3"}
+            self._background.request(partial(self._solve, view, self._limited.value), self._present)
+
+    def _solve(self, view: View, limited: str) -> ThresholdResult:
+        scenario, limit = table_scenario(view, self._whole), view.question.limit
+        timed = limit is not None and is_of_outbreak(scenario, limited)
+        return compute_threshold(
+            scenario,
+            view.question.control,
+            max=None if limit is None else {limited: limit},
+            until=view.until if timed else None,
+            cycles=view.cycles and not timed,
         )
 
     def _say(self, sentence: str) -> None:
-        self._table.param.update(object=markup.notes([sentence]), styles={"opacity": "1"})
+        self._table.param.update(object=markup.notices([sentence]), styles={"opacity": "1"})
 
-    def _present(self, result: tuple[Any, Scenario]) -> None:
-        self._result = frame, scenario = result
-        shown = frame.iloc[spread(len(frame), _ROWS_SHOWN)]
+    def _present(self, result: ThresholdResult) -> None:
+        self._result, frame, scenario = result, result.table, result.scenario
+        shown = frame.iloc[spread(len(frame), _CASES_SHOWN if scenario.cases else _ROWS_SHOWN)]
         table = markup.table(headings(frame, scenario), cells(shown, scenario))
-        count = (
-            f"{len(shown)} of {len(frame):,} rows; the download has them all."
-            if len(shown) < len(frame)
-            else ""
-        )
-        sentences = [
-            count,
-            "Solved from the scenario, not read from the store.",
-            *frame.attrs.get("notes", ()),
-            *assumptions(scenario),
-        ]
+        count = f"{len(shown)} of {len(frame):,} rows; the download has them all." * (len(shown) < len(frame))
+        sentences = [count, "Solved from the scenario, not read from the store.", *notes(frame, scenario)]
         self._table.param.update(object=table + markup.notes(sentences), styles={"opacity": "1"})
-        self._download.disabled = False
+        self._download.button.disabled = False
 
-    def _rename(self) -> None:
-        self._download.filename = f"thresholds{self._format.value}"
-
-    def _file(self) -> io.BytesIO:
+    def _write(self, path: Path) -> None:
         assert self._result is not None  # the button is disabled until then
-        frame, scenario = self._result
-        with tempfile.TemporaryDirectory() as folder:
-            path = Path(folder, f"table{self._format.value}")
-            write_table(frame, path, scenario)
-            return io.BytesIO(path.read_bytes())
+        write_table(self._result.table, path, self._result.scenario)
+
+
+def _asking(view: View, **changes: Any) -> View:
+    return replace(view, question=replace(view.question, **changes))
+
+
+def _with_limit(text: str, view: View) -> View:
+    with located("The limit"):
+        return _asking(view, limit=to_number(text) if text.strip() else None)

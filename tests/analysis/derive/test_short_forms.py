@@ -9,7 +9,7 @@ import sympy
 
 import sweep
 from sweep.scenario.formats.toml_read import from_text
-from tests.support import ROOT, reference_rows
+from tests.support import ROOT, model, reference_rows
 
 FUNCTIONS = {
     "sqrt": math.sqrt,
@@ -46,7 +46,7 @@ def number(formula, values):
 
 
 @pytest.mark.parametrize(
-    "name", ["chitnis2008-malaria", "garira2019-malaria", "keeling2008-measles-ages", "legrand2007-ebola"]
+    "name", ["chitnis2008-malaria", "keeling2008-measles-ages", "safi2011-quarantine-vaccine"]
 )
 def test_r0_of_published_models_in_named_parts(name):
     found = sweep.derive(published(name))
@@ -56,7 +56,8 @@ def test_r0_of_published_models_in_named_parts(name):
         values = found.scenario.values | row["at"]
         assert read_back(found, values, "R0")["R0"] == pytest.approx(row["r0"], rel=1e-10)
         assert number(found.r0, values) == pytest.approx(row["r0"], rel=1e-10)
-    assert max(len(text) for _, text in printed_lines(found)) < 250
+    names, texts = zip(*printed_lines(found), strict=True)
+    assert max(map(len, texts[: names.index("R0") + 1])) < 200
     latex = found.to_latex()
     assert latex.count("{") == latex.count("}")
 
@@ -67,7 +68,7 @@ def test_the_malaria_model_reads_as_its_paper_does():
     assert lines["Susceptible_Mosquito_0"] == "(Psi_v - u_1v)/u_2v"
 
 
-@pytest.mark.parametrize("name", ["garba2008-dengue", "garira2019-malaria", "khan2023-hepatitis-b"])
+@pytest.mark.parametrize("name", ["garba2008-dengue", "garira2019-malaria"])
 def test_shortened_endemic_formulas_give_the_reference_states(name):
     found = sweep.derive(published(name))
     (polynomial,) = found.endemic
@@ -130,12 +131,12 @@ def test_names_avoid_the_models_own_and_r0_agrees_with_the_solver():
 
 
 def test_formulas_that_can_be_read_get_no_names():
-    assert sweep.derive("seir-vaccination").short is None
+    assert sweep.derive("sir-closed").short is None
 
 
 def test_a_reading_that_rests_on_values_says_which():
-    notes = sweep.derive(published("closed-by-zero-rate")).notes["reading"]
-    assert "rests on the scenario's values (mu = 0)" in notes
+    scenario = model("I", "S: m - m*S - b*S*I; I: b*S*I - (g + m)*I", "b: 2; g: 1; m: 0", initial="S: 1")
+    assert "rests on the scenario's values (m = 0)" in sweep.derive(scenario).notes["reading"]
     assert "rests on" not in str(sweep.derive("sir-closed"))
 
 

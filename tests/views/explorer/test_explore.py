@@ -1,3 +1,4 @@
+import re
 import socket
 
 import numpy as np
@@ -11,13 +12,23 @@ from sweep.variables import Regime
 from sweep.views.drawing.palette import REGIMES
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.server import serve
-from sweep.views.selection import open_slice
+from sweep.views.explorer.view import open_view
+from tests.support import model, reference_rows
 from tests.views.drawn import browser_tab, explorer_at
 
 
 def text_of(app, name):
     (pane,) = (pane for pane in app.select(pn.pane.HTML) if name in pane.css_classes)
-    return pane.object
+    return re.sub("</?(i|sub|span)>", "", pane.object).replace("\xa0", " ")
+
+
+def shows(locator, words):
+    expect(locator.get_by_text(words).first).to_be_visible(timeout=120_000)
+
+
+def widget(app, label):
+    (found,) = (each for each in app.select(pn.widgets.Widget) if each.label == label)
+    return found
 
 
 def test_a_user_explores_a_store_in_chromium(saturated_store):
@@ -26,9 +37,6 @@ def test_a_user_explores_a_store_in_chromium(saturated_store):
         page = tab.page
         tab.open(address)
         notes = page.locator(".map-notes")
-
-        def shows(locator, words):
-            expect(locator.get_by_text(words).first).to_be_visible(timeout=120_000)
 
         shows(notes, "fold (saddle-node)")
         assert tab.colour_at(0.12, 0.8) == REGIMES[Regime.BISTABLE].colour
@@ -45,10 +53,10 @@ def test_a_user_explores_a_store_in_chromium(saturated_store):
         page.mouse.move(*tab.place(0.07, 0.0))
         shows(page.locator(".bk-Tooltip"), "0.87209")
         page.mouse.click(*tab.place(0.07, 0.0))
-        for words in ("Point: beta = 0.07, migration = 0", "bistable", "R₀ = 0.8720", "1.06968", "0.0461518"):
+        for words in ("Point: β = 0.07, migration = 0", "bistable", "R₀ = 0.8720", "1.06968", "0.0461518"):
             shows(page.locator(".point"), words)
         for words in (
-            "Bifurcation diagram along beta",
+            "Bifurcation diagram along β",
             "3: endemic, unstable",
             "ends disease-free",
             "ends endemic",
@@ -67,8 +75,51 @@ def test_a_user_explores_a_store_in_chromium(saturated_store):
         page.mouse.wheel(0, -400)
         shows(notes, "256 × 256 points, computed for this view")
         page.get_by_label("Colour").select_option(label="R₀")
-        shows(notes, "read from the store")
-        shows(notes, "fold (saddle-node)")
+        expect(notes.get_by_text("bistable")).to_have_count(0, timeout=120_000)
+        shows(notes, "256 × 256 points, computed for this view")
+        assert "zoom.beta=" in page.url
+        assert (tab.errors, tab.outside) == ([], [])
+
+
+def test_a_changed_view_is_restored_from_its_link_and_saved(saturated_store, tmp_path):
+    # By hand, r0 = beta Lambda delta / (mu (mu + delta) (mu + gamma + theta + phi)) at p = migration = 0.
+    r0 = 0.1 * 50 * 0.6 / (0.8 * 1.4 * 4.3)
+    with browser_tab() as tab, explorer_at(saturated_store) as address:
+        page = tab.page
+        tab.open(address)
+        shows(page.locator(".map-notes"), "read from the store")
+        assert tab.colour_at(0.12, 0.1) == REGIMES[Regime.ENDEMIC].colour
+
+        page.get_by_label("Λ").fill("50")
+        page.get_by_label("Λ").press("Enter")
+        shows(
+            page.locator(".notices"),
+            "Computed afresh, with other values than the store's: Λ = 50 in place of 100",
+        )
+        page.locator(".title").scroll_into_view_if_needed()
+        page.mouse.click(*tab.place(0.1, 0.01))
+        shows(page.locator(".point"), "Point: β = 0.1, p = 0")
+        page.get_by_label("Control").select_option("phi")
+        page.wait_for_url("**control=phi**")
+        link = page.url
+
+        page.goto("about:blank")
+        page.set_viewport_size({"width": 380, "height": 900})
+        tab.open(link)
+        shows(page.locator(".notices"), "Λ = 50 in place of 100")
+        shows(page.locator(".map-notes"), "computed for this view")
+        shows(page.locator(".point"), f"R₀ = {r0:.6g}")
+        shows(page.locator(".thresholds"), "required min phi")
+        expect(page.get_by_label("Λ")).to_have_value("50", timeout=120_000)
+        assert tab.colour_at(0.06, 1) == tab.colour_at(0.12, 0.1) == REGIMES[Regime.DISEASE_FREE].colour
+        assert page.evaluate("document.documentElement.scrollWidth") <= 380
+
+        page.get_by_label("Format").first.select_option(".svg")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Save the figure").click()
+        assert download.value.suggested_filename == "figure.svg"
+        words = " ".join(re.findall("<!-- (.*?) -->", download.value.path().read_text())).replace("\xa0", " ")
+        assert all(part in words for part in ("disease-free", "Fixed:", "= 50"))
         assert (tab.errors, tab.outside) == ([], [])
 
 
@@ -88,7 +139,7 @@ def test_one_axis_is_explored_with_a_slider(saturated_store):
     app = sweep.explore(sweep.open(saturated_store).sel(p=0, migration=0))
     assert "1.06968" in text_of(app, "point")
     app.select(pn.widgets.IntSlider)[0].value = 20
-    assert "beta = 0.12" in text_of(app, "point") and "R₀ = 1.495" in text_of(app, "point")
+    assert "β = 0.12" in text_of(app, "point") and "R₀ = 1.495" in text_of(app, "point")
 
 
 def test_an_infinite_r0_is_not_called_undefined():
@@ -97,15 +148,66 @@ def test_an_infinite_r0_is_not_called_undefined():
 
 
 def test_choosing_the_other_axis_swaps_them(saturated_store):
-    across, up, *_ = sweep.explore(saturated_store).select(pn.widgets.Select)
-    across.value = "p"
-    assert up.value == "beta"
+    app = sweep.explore(saturated_store)
+    widget(app, "Across").value = "p"
+    assert widget(app, "Up").value == "beta"
+
+
+def test_the_control_stays_when_the_axes_change(saturated_store):
+    app = sweep.explore(saturated_store)
+    widget(app, "Up").value = "migration"
+    assert widget(app, "Control").value == "p"
+    assert "required min p" in text_of(app, "thresholds")
+
+
+def test_a_value_that_cannot_be_used_is_taken_back(saturated_store):
+    app = sweep.explore(saturated_store, at={"mu": 0.5})
+    assert "μ = 0.5 in place of 0.8" in text_of(app, "notices")
+    widget(app, "μ").value = "often"
+    assert widget(app, "μ").value == "0.5" and "often" in text_of(app, "notices")
+    widget(app, "μ").value = "4/5"
+    assert not text_of(app, "notices") and "read from the store" in text_of(app, "map-notes")
+
+
+def test_outbreaks_cases_and_outputs_of_a_store_that_keeps_only_r0(tmp_path):
+    scenario = model(
+        "I",
+        "S: -b*S*I; I: b*S*I - g*I; R: g*I",
+        "b: 2; g: 1; v: 0; seed: 0.01",
+        grid={"b": [1.5, 2, 3], "v": [0, 0.1]},
+        initial="S: 1 - v - seed; I: seed",
+    )
+    cases = pd.DataFrame({"town": ["Alby", "Bree"], "g": [1, 0.5]})
+    sweep.run(scenario, tmp_path / "towns.zarr", cases=cases, keep=["r0"])
+    app = sweep.explore(tmp_path / "towns.zarr", field="r0")
+    assert "read from the store" in text_of(app, "map-notes")
+    widget(app, "Case").value, widget(app, "Colour").value = 1, "peak"
+    assert "computed for this view" in text_of(app, "map-notes") and "g = 0.5" in text_of(app, "map-notes")
+    widget(app, "Rows").value, widget(app, "Keep").value, widget(app, "At or below").value = (
+        "town",
+        "peak",
+        "0.2",
+    )
+    assert all(word in text_of(app, "thresholds") for word in ("Alby", "Bree", "peak at most 0.2"))
+
+    line = sweep.explore(scenario.replace(v=0))
+    peak = 1 - (1 + np.log(2 * 0.99)) / 2  # of the SIR model, from its first integral
+    assert f"peak {peak:.6g}" in text_of(line, "point")
+
+
+def test_a_point_shows_its_cycles():
+    rows = [row for row in reference_rows("cycles") if row["kind"] == "cycle" and row["at"] == {"b": 0.0015}]
+    app = sweep.explore(sweep.load("hospital-capacity").along().replace(b=0.0015).replace(b=[0.0015, 0.002]))
+    shown = [float(number) for number in re.findall(r"<td>([\d.]+)</td>", text_of(app, "point-cycles"))]
+    assert shown[:2] == pytest.approx([row["period"] for row in rows], rel=1e-5)
+    assert any("cycle 1, unstable" in pane.object for pane in app.select(pn.pane.HTML))
 
 
 def test_zooming_never_fills_in_an_unfinished_store(saturated_store):
     dataset = sweep.open(saturated_store).load()
     dataset["regime"] = dataset["regime"].where(dataset["p"] < 1, Regime.NOT_COMPUTED)
-    live = LiveMap(open_slice(dataset, None).cut(["beta", "p"]), "beta", "p", "regime", list, list)
+    whole, view = open_view(dataset)
+    live = LiveMap(view.part(whole), view, dict)
     live.zoom((0.1, 0.15), (0.5, 1.5))
     assert "not computed" in text_of(live.layout, "map-notes")
     assert "read from the store" in text_of(live.layout, "map-notes")
@@ -119,4 +221,4 @@ def test_what_cannot_be_explored_is_refused(saturated_store):
     with pytest.raises(sweep.InputError, match="no axis to explore"):
         sweep.explore("sir-closed", at={"beta": 1, "gamma": np.float64(0.5)})
     with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(sweep.InputError, match="in use"):
-        serve(open_slice(saturated_store, None), taken.getsockname()[1], print)
+        serve(*open_view(saturated_store), taken.getsockname()[1], print)
