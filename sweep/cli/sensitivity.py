@@ -18,6 +18,7 @@ from sweep.cli.options import (
     Workers,
     report_written,
 )
+from sweep.cli.plot import Bare
 from sweep.errors import InputError
 
 
@@ -51,6 +52,12 @@ def sensitivity(
     draws: Draws = None,
     samples: Samples = None,
     seed: Seed = None,
+    spread: Annotated[
+        str | None,
+        typer.Option(
+            metavar="SHARE", help="Vary each parameter without a distribution by this much, such as 20%."
+        ),
+    ] = None,
     settings: Settings = None,
     output: Annotated[
         Path | None,
@@ -61,6 +68,7 @@ def sensitivity(
             help="A table (.csv .xlsx .md .tex .json) or a bar chart (.png .svg .pdf .html).",
         ),
     ] = None,
+    bare: Bare = False,
     workers: Workers = None,
 ) -> None:
     """Rank the parameters by how much they matter to a result."""
@@ -90,10 +98,11 @@ def sensitivity(
         until=until,
         tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
         where={"workers": workers},
+        spread=spread,
         spare=names_set(settings),
     )
     if output is not None and is_figure:
-        save_figure(sensitivity_figure(found.table, found.scenario), output)
+        save_figure(sensitivity_figure(found.table, found.scenario, bare=bare), output)
     elif output is not None:
         write_table(found.table, output, found.scenario)
     print_sensitivity(found.table, found.scenario)

@@ -116,6 +116,7 @@ class LaterFunctions:
         draws=None,
         samples=None,
         seed=None,
+        spread=None,
         workers=None,
         client=None,
     ): ...
@@ -202,8 +203,11 @@ LATER_COMMANDS = {
     "boundaries": (1, "--cycles"),
     "cycles": (1, "--set=... -o= --output= --x= --of="),
     "threshold": (1, f"{TABLES} {GOAL} --probability= --cycles"),
-    "sensitivity": (1, f"--set=... -o= --output= --of= --method= --control= {TABLES} {GOAL} --workers="),
-    "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability="),
+    "sensitivity": (
+        1,
+        f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} --workers=",
+    ),
+    "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability= --cycles"),
 }
 # Every other flag is unset by default.
 FLAG_DEFAULTS = {"--port": 0, "--boundaries": True, "--browser": True}

@@ -22,8 +22,10 @@ from sweep.errors import InputError, SweepWarning
 from sweep.kernels.solver import Solver
 from sweep.messages import did_you_mean, excerpt, located
 from sweep.scenario.dimension import SAMPLE, Column, Dimension
+from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.grid import Axis
 from sweep.scenario.load import Source, load
+from sweep.scenario.samples.distributions import Distribution
 from sweep.scenario.samples.draw import checked_count, checked_seed, statement, transformed, unit_points
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
@@ -60,6 +62,7 @@ def sensitivity(
     draws: "TableSource | None" = None,
     samples: int | None = None,
     seed: int | None = None,
+    spread: float | None = None,
     workers: int | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
@@ -67,6 +70,7 @@ def sensitivity(
 
     With `control`, it is to the value of that parameter which meets the goal, as in `threshold`. "prcc" uses the
     `draws`, or `samples` from [uncertainty], and "sobol" the latter. Each of the `cases` has rows of its own.
+    `spread=0.2` makes each parameter that has no distribution uniform within 20% of its value.
     """
     return compute_sensitivity(
         load(scenario),
@@ -76,6 +80,7 @@ def sensitivity(
         limits={"max_prevalence": max_prevalence, "max": max},
         until=until,
         tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
+        spread=spread,
         where={"workers": workers, "client": client},
     ).table
 
@@ -90,6 +95,7 @@ def compute_sensitivity(
     until: float | str | None,
     tables: Mapping[str, Any],
     where: Mapping[str, Any],
+    spread: float | str | None = None,
     spare: Collection[str] = (),
 ) -> SensitivityResult:
     """`limits` are arguments of `Goal.of`, `tables` of `with_cases`, and `where` of `map_tasks`."""
@@ -112,11 +118,25 @@ def compute_sensitivity(
             "Sobol indices need independent distributions, which a table of draws does not give. Use "
             "--method prcc, or describe the parameters in [uncertainty]."
         )
+    if spread is not None:
+        if tables["draws"] is not None:
+            raise InputError("--draws gives the samples, so --spread has nothing to vary. Keep one.")
+        scenario = _spread(
+            with_cases(replace(scenario, samples=None), cases=tables["cases"], spare=held), spread
+        )
+        tables, held = {**tables, "cases": None}, [control] if control else []
+    elif (
+        method != "elasticity" and not (scenario.uncertainty or scenario.samples) and tables["draws"] is None
+    ):
+        raise InputError(
+            f"{scenario.origin or scenario.name}: --method {method} needs ranges for the parameters. List them in "
+            "[uncertainty], or vary each around its value with --spread 20%."
+        )
     if method == "sobol":
         scenario = with_cases(replace(scenario, samples=None), cases=tables["cases"], spare=held)
         scenario, second = _sobol_samples(scenario, held, tables, control, response_for)
     else:
-        scenario = with_cases(scenario, **tables, sampled=method == "prcc", spare=held)
+        scenario = with_cases(scenario, **tables, sampled=method == "prcc" or spread is not None, spare=held)
     scenario = replace(scenario, grid={control: scenario.grid[control]} if control else {})
     warn_of_assumed_values(scenario, unless=scenario.varied)
     if scenario.parameters.keys() <= scenario.grid.keys():
@@ -174,6 +194,22 @@ def _subject(scenario: Scenario, of: str | None, control: str | None) -> tuple[s
             f"{' or '.join(REQUIRED)}; to set its goal, use --max."
         )
     return str(of) if of in REQUIRED else "", control
+
+
+def _spread(scenario: Scenario, given: float | str) -> Scenario:
+    """With a uniform distribution around each value that has none, and is neither 0 nor set by the cases."""
+    with located("--spread"):
+        if not 0 < (part := to_number(given)) <= 1:
+            raise InputError(
+                f"{part:g} is no share of a value. Give one above 0 and up to 1, as in 0.2 or 20%."
+            )
+    known = scenario.cases.columns if scenario.cases else ()
+    around = {
+        name: Distribution("uniform", {"low": value - part * abs(value), "high": value + part * abs(value)})
+        for name, value in scenario.values.items()
+        if value and name not in known
+    }
+    return replace(scenario, uncertainty=around | dict(scenario.uncertainty))
 
 
 def _sobol_samples(

@@ -130,3 +130,15 @@ def test_the_command_writes_a_table(tmp_path):
     lines = (tmp_path / "out.csv").read_text().splitlines()
     assert (lines[0], len(lines)) == ("parameter,prcc,prcc_low,prcc_high", 3)
     assert "Fixed: v = 0.3, mu = 0.001." in printed
+
+
+def test_a_spread_stands_in_for_distributions():
+    """For a small spread, the shares of the variance are those of the squared elasticities."""
+    plain = from_text(SIR.to_toml().partition("[uncertainty]")[0])
+    with pytest.raises(InputError, match="--spread"):
+        sweep.sensitivity(plain, method="prcc")
+    squares = {"beta": 1, "v": (3 / 7) ** 2, "gamma": (200 / 201) ** 2, "mu": 201**-2}
+    found = column(sweep.sensitivity(plain, method="sobol", spread="1%", samples=4096), "total")
+    assert found == pytest.approx(
+        {name: each / sum(squares.values()) for name, each in squares.items()}, abs=1e-3
+    )
