@@ -59,6 +59,19 @@ class LaterFunctions:
 
     def boundaries(scenario, x, y=None, *, cycles=False): ...
     def cycles(scenario, x=None, *, of=None): ...
+    def explore(
+        source,
+        *,
+        at=None,
+        x=None,
+        y=None,
+        field=None,
+        cases=None,
+        until=None,
+        cycles=False,
+        output=None,
+        size=None,
+    ): ...
     def plot(
         source,
         x=None,
@@ -168,6 +181,7 @@ ATTRIBUTES = {
 LATER_ATTRIBUTES = {
     "scenario": "outputs uncertainty",
     "parameter": "symbol",
+    "derivation": "short",
     "point": "outputs notes warnings",
     "equilibrium": "outputs counter_rates growth_rates",
 }
@@ -208,6 +222,7 @@ LATER_COMMANDS = {
         f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} --workers=",
     ),
     "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability= --cycles"),
+    "explore": (1, "-o= --output= --size= --x= --y= --field= --cases= --until= --cycles"),
 }
 # Every other flag is unset by default.
 FLAG_DEFAULTS = {"--port": 0, "--boundaries": True, "--browser": True}
