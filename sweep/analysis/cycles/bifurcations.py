@@ -34,6 +34,7 @@ _LINES = (0.513, 0.262, 0.757, 0.011, 0.992)
 _BESIDE_SPECIAL = 0.04
 _SAMPLES = 12
 _SAME_CURVE = 2e-3
+_MUST = "a curve must begin here"  # a column that no model can name
 _AS_GOOD = 2e-6
 _JOINED = 0.05  # the most that a curve is extended by, to reach the special point that it ends at
 
@@ -73,9 +74,9 @@ def with_cycles(
 
 
 def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows at which a curve of cycles may begin, with the kind of that curve."""
+    """The rows at which a curve of cycles may begin, with the kind of that curve, and whether one must."""
     table = table[table["status"] == "ok"]
-    origins = table[table["kind"].isin(list(_BORN_AT))].replace({"kind": _BORN_AT})
+    origins = table[table["kind"].isin(list(_BORN_AT))].replace({"kind": _BORN_AT}).assign(**{_MUST: True})
     if not problem.n_kinks:
         return origins
     # Where a Hopf curve ends on a kink, its cycles can fold as soon as they touch that.
@@ -83,7 +84,7 @@ def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
     inside = np.all(
         [np.abs(axis.to_unit(hopf[axis.name].to_numpy()) - 0.5) < 0.499 for axis in problem.ranges], axis=0
     )
-    return pd.concat([origins, hopf[inside].assign(kind=FOLD_OF_CYCLES)])
+    return pd.concat([origins, hopf[inside].assign(kind=FOLD_OF_CYCLES, **{_MUST: False})])
 
 
 def _bifurcations(found: Survey) -> Iterator[tuple[CycleBranch, CyclePoint]]:
@@ -125,7 +126,10 @@ def _extended(
     for side in (0, -1) if len(special) else ():
         cycle = piece.stages[side].cycle
         distances = np.linalg.norm(places - cycle.mesh.place, axis=1)
-        if distances.min() < _JOINED and cycle.amplitude < min(0.5, largest):
+        # Folds that graze a kink stall before their end. Those that shrink onto a switch have reached theirs.
+        distances[~special[_MUST].to_numpy(bool) & piece.stages[side].converged] = np.inf
+        inside = (np.abs(cycle.mesh.place - 0.5) < 0.5).all()
+        if inside and distances.min() < _JOINED and cycle.amplitude < min(0.5, largest):
             end = special.iloc[[distances.argmin()]]
             observed = list(problem.scenario.infected) or [
                 problem.scenario.compartments[problem.system.independent[0]]

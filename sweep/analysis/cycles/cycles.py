@@ -59,7 +59,7 @@ def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | 
     measured = search.observed if of is None else of if isinstance(of, str) else " + ".join(of)
     notes = [f"Searched {axis.name} from {axis.low:g} to {axis.high:g}." for axis in ranges]
     notes += [
-        f"The min, max and mean are of {measured}; the compartments are at the peak of {search.observed}."
+        f"The min, max and mean are of {measured}. A cycle's state is given at the peak of {search.observed}."
     ] * bool(len(table))
     notes += [*search.notes, *[BRANCHES_SOUGHT if ranges else _AT_A_POINT] * search.possible]
     notes += [
