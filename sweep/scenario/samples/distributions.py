@@ -16,7 +16,7 @@ BOUNDS = ("low", "high")
 _OTHER_WORDS = {"min": "low", "max": "high", "lower": "low", "upper": "high", "std": "sd", "stdev": "sd"}
 
 
-class _Form(NamedTuple):
+class _Arguments(NamedTuple):
     """One way to give a distribution: its arguments, those that must be above 0, and SciPy's from them."""
 
     arguments: tuple[str, ...]
@@ -44,38 +44,40 @@ def _triangular(low: float, mode: float, high: float) -> tuple[float, ...]:
 
 _MOMENTS = ("mean", "sd")
 # Each kind's name in scipy.stats, and its forms.
-_KINDS: dict[str, tuple[str, tuple[_Form, ...]]] = {
-    "uniform": ("uniform", (_Form(BOUNDS, (), lambda low, high: (low, high - low)),)),
-    "loguniform": ("loguniform", (_Form(BOUNDS, BOUNDS, lambda low, high: (low, high)),)),
+_KINDS: dict[str, tuple[str, tuple[_Arguments, ...]]] = {
+    "uniform": ("uniform", (_Arguments(BOUNDS, (), lambda low, high: (low, high - low)),)),
+    "loguniform": ("loguniform", (_Arguments(BOUNDS, BOUNDS, lambda low, high: (low, high)),)),
     "normal": (
         "norm",
-        tuple(_Form(names, names[1:], lambda mean, sd: (mean, sd)) for names in (_MOMENTS, ("mu", "sigma"))),
+        tuple(
+            _Arguments(names, names[1:], lambda mean, sd: (mean, sd)) for names in (_MOMENTS, ("mu", "sigma"))
+        ),
     ),
     "lognormal": (
         "lognorm",
         (
-            _Form(_MOMENTS, _MOMENTS, _lognormal_from_moments),
-            _Form(("median", "sigma"), ("median", "sigma"), lambda median, sigma: (sigma, 0, median)),
+            _Arguments(_MOMENTS, _MOMENTS, _lognormal_from_moments),
+            _Arguments(("median", "sigma"), ("median", "sigma"), lambda median, sigma: (sigma, 0, median)),
             *(
-                _Form(names, names[1:], lambda mu, sigma: (sigma, 0, math.exp(mu)))
+                _Arguments(names, names[1:], lambda mu, sigma: (sigma, 0, math.exp(mu)))
                 for names in (("meanlog", "sdlog"), ("mu", "sigma"))
             ),
         ),
     ),
-    "triangular": ("triang", (_Form(("low", "mode", "high"), (), _triangular),)),
+    "triangular": ("triang", (_Arguments(("low", "mode", "high"), (), _triangular),)),
     "beta": (
         "beta",
         (
-            *(_Form(names, names, lambda a, b: (a, b)) for names in (("a", "b"), ("alpha", "beta"))),
-            _Form(_MOMENTS, _MOMENTS, _beta_from_moments),
+            *(_Arguments(names, names, lambda a, b: (a, b)) for names in (("a", "b"), ("alpha", "beta"))),
+            _Arguments(_MOMENTS, _MOMENTS, _beta_from_moments),
         ),
     ),
     "gamma": (
         "gamma",
         (
-            _Form(("shape", "scale"), ("shape", "scale"), lambda shape, scale: (shape, 0, scale)),
-            _Form(("shape", "rate"), ("shape", "rate"), lambda shape, rate: (shape, 0, 1 / rate)),
-            _Form(_MOMENTS, _MOMENTS, lambda mean, sd: ((mean / sd) ** 2, 0, sd**2 / mean)),
+            _Arguments(("shape", "scale"), ("shape", "scale"), lambda shape, scale: (shape, 0, scale)),
+            _Arguments(("shape", "rate"), ("shape", "rate"), lambda shape, rate: (shape, 0, 1 / rate)),
+            _Arguments(_MOMENTS, _MOMENTS, lambda mean, sd: ((mean / sd) ** 2, 0, sd**2 / mean)),
         ),
     ),
 }
