@@ -11,7 +11,7 @@ from sweep.messages import excerpt, listing, located, printable
 from sweep.scenario.expressions.evaluate import evaluate
 from sweep.scenario.expressions.tree import ONE, Expression, Name, Operation, names_behind, names_in
 from sweep.scenario.formats.sbml.arithmetic import number, per_size, product, quotient, total
-from sweep.scenario.formats.sbml.mathml import MathReader, Scope, nodes_in
+from sweep.scenario.formats.sbml.mathml import MathReader, MathScope, nodes_in
 from sweep.scenario.formats.sbml.symbols import SbmlSymbol, references, symbols_of
 from sweep.scenario.model import Model, Parameter
 
@@ -26,10 +26,10 @@ class SbmlEquations:
         self._defined: dict[str, Expression] = {}
         self._varying: dict[str, bool] = {}
         self._switches: set[str] = set()  # what piecewise conditions rest on
-        self._running = Scope(self._meaning, self._fix)
+        self._running = MathScope(self._meaning, self._fix)
         # [initial] may name compartments. In a constant's initial assignment their starts are written out.
-        self._starting = Scope(partial(self._meaning_at_start, named=True), self._fix_at_start, True)
-        self._frozen = Scope(partial(self._meaning_at_start, named=False), self._fix_at_start, True)
+        self._starting = MathScope(partial(self._meaning_at_start, named=True), self._fix_at_start, True)
+        self._frozen = MathScope(partial(self._meaning_at_start, named=False), self._fix_at_start, True)
 
     def to_model(self) -> Model:
         states = [symbol for symbol in self.symbols.values() if symbol.is_state]
@@ -96,7 +96,7 @@ class SbmlEquations:
             raise InputError(f"the stoichiometry of '{reference.getSpecies()}' is missing. Give it one.")
         return number(reference.getStoichiometry())
 
-    def _law(self, reaction: Any, scope: Scope) -> Expression:
+    def _law(self, reaction: Any, scope: MathScope) -> Expression:
         if not reaction.isSetKineticLaw():
             raise InputError("it has no kinetic law. Give it a rate.")
 
@@ -105,7 +105,7 @@ class SbmlEquations:
             return scope.symbol(local if local in self.symbols else name)
 
         return self._math.formula(
-            reaction.getKineticLaw().getMath(), Scope(local_first, scope.fix, scope.at_start)
+            reaction.getKineticLaw().getMath(), MathScope(local_first, scope.fix, scope.at_start)
         )
 
     def _rate(self, symbol: SbmlSymbol, gains: list[tuple[Expression, Expression]]) -> Expression:
@@ -137,7 +137,7 @@ class SbmlEquations:
             )
         return self._meaning(place)
 
-    def _start(self, symbol: SbmlSymbol, scope: Scope) -> Expression:
+    def _start(self, symbol: SbmlSymbol, scope: MathScope) -> Expression:
         element = symbol.element
         if symbol.initial is not None:
             with located(f"the initial assignment of '{symbol.id}'"):

@@ -79,14 +79,14 @@ _LOGIC: dict[int, Callable[[list[bool]], bool]] = {
 
 
 @dataclass(frozen=True)
-class Scope:
+class MathScope:
     """What the symbols of a formula stand for."""
 
     symbol: Callable[[str], Expression]
     # The value of a formula, which is fixed from then on; None if it changes as the model runs.
     fix: Callable[[Expression], float | None]
     at_start: bool = False
-    arguments: Mapping[str, tuple[Any, "Scope"]] = field(default_factory=dict)
+    arguments: Mapping[str, tuple[Any, "MathScope"]] = field(default_factory=dict)
 
 
 def children(node: Any) -> list[Any]:
@@ -105,7 +105,7 @@ class MathReader:
         self._functions = {function.getId(): function for function in model.getListOfFunctionDefinitions()}
         self._nodes = 0
 
-    def formula(self, node: Any, scope: Scope) -> Expression:
+    def formula(self, node: Any, scope: MathScope) -> Expression:
         if node is None:
             raise InputError("its formula is missing. Give it one.")
         self._nodes += 1
@@ -131,7 +131,7 @@ class MathReader:
             return ONE if self._holds(node, scope) else ZERO
         return self._operation(node, scope)
 
-    def _operation(self, node: Any, scope: Scope) -> Expression:
+    def _operation(self, node: Any, scope: MathScope) -> Expression:
         kind, parts = node.getType(), children(node)
         if kind == libsbml.AST_NAME_TIME:
             raise InputError(
@@ -158,7 +158,7 @@ class MathReader:
             )
         return build(*operands)
 
-    def _called(self, node: Any, scope: Scope) -> Expression:
+    def _called(self, node: Any, scope: MathScope) -> Expression:
         function = self._functions.get(node.getName())
         if function is None or function.getNumArguments() != node.getNumChildren():
             raise InputError(f"{_quoted(node)} matches no function definition. Check its name and arguments.")
@@ -168,7 +168,7 @@ class MathReader:
         }
         return self.formula(function.getBody(), replace(scope, arguments=arguments))
 
-    def _piecewise(self, node: Any, scope: Scope) -> Expression:
+    def _piecewise(self, node: Any, scope: MathScope) -> Expression:
         parts = children(node)
         if extreme := self._as_extreme(parts, scope):
             return extreme
@@ -179,7 +179,7 @@ class MathReader:
             raise InputError(f"no condition of {_quoted(node)} holds. Give it an 'otherwise'.")
         return self.formula(parts[-1], scope)
 
-    def _as_extreme(self, parts: list[Any], scope: Scope) -> Expression | None:
+    def _as_extreme(self, parts: list[Any], scope: MathScope) -> Expression | None:
         """Before Level 3 Version 2, min(a, b) had to be written as: a if a < b, otherwise b."""
         if len(parts) != 3 or parts[1].getType() not in _LESS | _GREATER or parts[1].getNumChildren() != 2:
             return None
@@ -189,7 +189,7 @@ class MathReader:
             return None
         return _call("min" if (values == compared) == (parts[1].getType() in _LESS) else "max", *values)
 
-    def _holds(self, condition: Any, scope: Scope) -> bool:
+    def _holds(self, condition: Any, scope: MathScope) -> bool:
         kind = condition.getType()
         if kind in _LOGIC:
             return _LOGIC[kind]([self._holds(part, scope) for part in children(condition)])
