@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import sweep
-from sweep.variables import FIELDS
+from sweep.variables import look_of
 from tests.views.drawn import browser_tab, explorer_at
 
 _WATCH = """() => {
@@ -58,7 +58,7 @@ def main(side=500, depth=400, moves=7):
         with browser_tab() as tab, explorer_at(store) as address:
             tab.open(address)
             for field in ("regime", "r0"):
-                tab.page.get_by_label("Colour").select_option(label=FIELDS[field])
+                tab.page.get_by_label("Colour").select_option(label=look_of(field).short)
                 if field != "regime":  # the new map has no regimes in its legend
                     tab.page.locator(".map-notes").get_by_text("bistable").wait_for(state="detached")
                 settle(tab.page)

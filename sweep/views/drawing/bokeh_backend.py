@@ -6,6 +6,7 @@ from typing import Any
 from bokeh import models
 from bokeh.models.annotations import ColorBar, Legend, LegendItem, Title
 from bokeh.models.text import PlainText
+from bokeh.models.tickers import CustomJSTicker
 
 from sweep.variables import FIELDS, look_of
 from sweep.views.drawing.cells import Cells, image_columns
@@ -24,6 +25,27 @@ _TICK = """
 const size = Math.max(...ticks.map(Math.abs)), rounded = Number(tick.toPrecision(14))
 if (Math.abs(tick) <= 1e-12 * size) return "0"
 const plain = size >= 2e-3 && size < 1e7
+const text = plain ? rounded.toLocaleString("en", {maximumFractionDigits: 16}) : rounded.toExponential()
+return text.replace("e+", "e").replaceAll("-", "−")
+"""
+
+# Over two decades or less, Bokeh's own ticks are evenly spaced in value, and pile up at the top.
+_LOG_TICKS = """
+const {start, end} = cb_data, first = Math.floor(Math.log10(start)), decades = Math.log10(end / start)
+if (!(decades > 0 && decades < 700)) return []
+if (decades < 0.7) {
+  const step = 10 ** Math.floor(Math.log10((end - start) / 2)), stride = Math.ceil((end - start) / step / 6)
+  const even = Array.from({length: 7}, (_, count) => (Math.ceil(start / step) + count * stride) * step)
+  return even.filter((tick) => tick <= end)
+}
+const ticks = [], multiples = decades < 1.3 ? [1, 2, 5] : decades < 2.5 ? [1, 3] : [1]
+for (let power = first; power <= first + decades + 1; power += Math.ceil(decades / 6))
+  ticks.push(...multiples.map((multiple) => multiple * 10 ** power))
+return ticks.filter((tick) => start <= tick && tick <= end)
+"""
+_LOG_TICK = """
+const rounded = Number(tick.toPrecision(12))
+const plain = rounded >= 1e-4 && rounded < 1e7
 const text = plain ? rounded.toLocaleString("en", {maximumFractionDigits: 16}) : rounded.toExponential()
 return text.replace("e+", "e").replaceAll("-", "−")
 """
@@ -95,7 +117,10 @@ def _finish_frame(figure: Any) -> None:
     figure.title.text = _plain(figure.title.text)
     for axis in (*figure.xaxis, *figure.yaxis):
         axis.update(axis_label_text_font_style="normal", axis_label=_plain(axis.axis_label))
-        if not isinstance(axis, models.LogAxis):
+        if isinstance(axis, models.LogAxis):
+            ticker = CustomJSTicker(major_code=_LOG_TICKS, minor_code="return []")
+            axis.update(ticker=ticker, formatter=models.CustomJSTickFormatter(code=_LOG_TICK))
+        else:
             axis.formatter = models.CustomJSTickFormatter(code=_TICK)
             axis.ticker = models.BasicTicker(
                 desired_num_ticks=5 if (figure.frame_width or 600) > 400 else 4, num_minor_ticks=0

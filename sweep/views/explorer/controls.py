@@ -7,6 +7,7 @@ from typing import Any
 
 import panel as pn
 
+from sweep.algebra.system import System
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.settings import parse_settings
@@ -77,6 +78,7 @@ class Controls(Form):
             pn.widgets.Checkbox(label="Include cycles", margin=(10, 10, 12, 10)),
             lambda on, view: replace(view, cycles=on),
         )
+        self._cycles.visible = not System.of(scenario.spanned()).burns_out
         self._sliders = {name: self._slider(name) for name in whole.axes}
         self.layout = pn.FlexBox(
             *self._axes,
@@ -136,7 +138,7 @@ class FixedValues(Form):
             name: self.watched(
                 pn.widgets.TextInput(
                     label=as_unicode(symbol(scenario, name)),
-                    width=max(80, 7 * len(name)),
+                    width=max(80, 7 * len(name), 30 + 9 * len(as_typed(scenario.values[name]))),
                     margin=(2, 5),
                     css_classes=[f"fixed-{place}"],
                 ),

@@ -20,12 +20,13 @@ from sweep.views.drawing.figure import Chart, Drawing, FigureSpec
 from sweep.views.drawing.labels import field_name, is_of_outbreak, symbol
 from sweep.views.drawing.palette import regime_patch
 from sweep.views.explorer import markup, point_charts
-from sweep.views.explorer.background import Latest
+from sweep.views.explorer.background import Latest, Step
 from sweep.views.explorer.view import View
 from sweep.views.slices import Slice
 
 _WIDTH, _HEIGHT = 290, 220
 _MOST_EIGENVALUES = 8
+_MOST_SEARCHED_UNASKED = 12  # compartments; a longer search for cycles would hold up the next click
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ class Inspector:
         self._equilibria, self._cycles = markup.pane("point"), markup.pane("point-cycles")
         self.summary = pn.Column(self._equilibria, self._cycles, styles=markup.flexible(340, 520))
         self.charts = pn.FlexBox(css_classes=["point-charts"], sizing_mode="stretch_width")
+        self._cards: dict[str, pn.Column] = {}
         self._background = Latest(self._say)
         self.clear()
 
@@ -52,14 +54,25 @@ class Inspector:
         """`line` has at most one axis left, and `chosen` holds the point's place on the map."""
         self._say("Solving…")
         scenario = line.scenario.replace(**chosen)
-        search = [] if System.of(scenario).burns_out else [(lambda: _cycles_at(scenario), self._add_cycles)]
+        later: list[Step[_Findings]] = []
+        possible = not System.of(scenario).burns_out
+        if possible and (view.cycles or len(scenario.equations) <= _MOST_SEARCHED_UNASKED):
+            later.append((lambda: _cycles_at(scenario), self._add_cycles))
+            if view.cycles:
+                later.append(
+                    (lambda: _Findings("", _diagram(line, chosen, view, cycles=True)), self._add_charts)
+                )
 
         def present(found: _Findings) -> None:
-            self.charts.objects = [_card(title, chart) for title, chart in found.charts.items()]
+            self._cards.clear()
+            self._add_charts(found)
             self.charts.visible, self._equilibria.object = True, found.summary
-            self._cycles.object = _cycle_note("Searching…") if search else ""
+            status = (
+                "Searching…" if later else 'In a model this large, tick "Include cycles" to search for them.'
+            )
+            self._cycles.object = _cycle_note(status) if possible else ""
 
-        self._background.request(lambda: _examine(line, scenario, chosen, view), present, *search)
+        self._background.request(lambda: _examine(line, scenario, chosen, view), present, *later)
 
     def _say(self, sentence: str) -> None:
         self._equilibria.object, self._cycles.object = (
@@ -70,7 +83,12 @@ class Inspector:
 
     def _add_cycles(self, found: _Findings) -> None:
         self._cycles.object = found.summary
-        self.charts.extend(_card(title, chart) for title, chart in found.charts.items())
+        self._add_charts(found)
+
+    def _add_charts(self, found: _Findings) -> None:
+        """A chart takes the place of an earlier one with its title."""
+        self._cards |= {title: _card(title, chart) for title, chart in found.charts.items()}
+        self.charts.objects = list(self._cards.values())
 
 
 def bare_figure(chart: Chart, height: int) -> Drawing:
@@ -94,16 +112,20 @@ def _card(title: str, chart: Chart | str) -> pn.Column:
     return pn.Column(*parts, styles=markup.flexible(310, 420))
 
 
+def _diagram(line: Slice, chosen: Mapping[str, float], view: View, *, cycles: bool) -> dict[str, Chart | str]:
+    if not line.axes:
+        return {}
+    (along,) = line.axes
+    title = f"Bifurcation diagram along {symbol(line.scenario, along)}"
+    try:
+        chart = point_charts.diagram(line, view.field, (_WIDTH / 12, _HEIGHT / 12), cycles=cycles)
+    except InputError as error:
+        return {title: str(error)}
+    return {title: point_charts.with_guide(chart, chosen[along])}
+
+
 def _examine(line: Slice, scenario: Scenario, chosen: Mapping[str, float], view: View) -> _Findings:
-    point = PhaseSpace.solve(scenario)
-    charts: dict[str, Chart | str] = {}
-    for along in line.axes:
-        title = f"Bifurcation diagram along {symbol(scenario, along)}"
-        try:
-            chart = point_charts.diagram(line, view.field, (_WIDTH / 12, _HEIGHT / 12), cycles=view.cycles)
-            charts[title] = point_charts.with_guide(chart, chosen[along])
-        except InputError as error:
-            charts[title] = str(error)
+    point, charts = PhaseSpace.solve(scenario), _diagram(line, chosen, view, cycles=False)
     charts |= {"Eigenvalues": point_charts.spectrum(point), "Time courses": point_charts.courses(point)}
     place = [line.title, *(f"{symbol(scenario, name)} = {value:.6g}" for name, value in chosen.items())]
     parts = [markup.tag("h2", f"Point: {', '.join(filter(None, place))}"), _verdict(point)]

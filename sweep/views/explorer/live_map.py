@@ -26,7 +26,7 @@ from sweep.views.slices import Slice
 
 HEIGHT = 420
 CHOSEN = Symbol("chosen point", "circle", INK, 7)
-_MOST_CELLS, _REFINED_CELLS = 512, 256
+_MOST_CELLS, _REFINED_CELLS, _COARSE_CELLS = 512, 256, 32
 _PATIENCE = 24  # how much longer than the first picture the refined one may take
 _TRACING = "Tracing the boundaries…"
 _HOVERED = ("regime", *(name for name, variable in FIELDS.items() if variable.is_real))
@@ -132,6 +132,10 @@ class LiveMap:
             (lambda: self._detail(source, window, afresh), self._show_detail),
             (lambda: trace(traced, *view.free, cycles=view.cycles), self._show_outline),
         ]
+        if view.cycles and not cycles and view.field == "regime":  # a first, coarse search
+            steps.insert(
+                0, (lambda: self._detail(source.thinned(_COARSE_CELLS), window, False), self._show_detail)
+            )
         self._background.request(*steps[0], *steps[1:])
 
     def _detail(self, source: Slice, window: tuple[AxisSpec, AxisSpec], afresh: bool) -> Plane:

@@ -186,12 +186,14 @@ class _Page:
 
     def html(self) -> bytes:
         whole, view, scenario = self._whole, self._view, self._whole.scenario
-        fields = [(str(place), words) for place, words in enumerate(choices(scenario, self._names))]
-        colour = Select(title="Colour", options=[*fields], value="0", visible=len(view.free) == 2)
+        fields: list[Any] = [
+            (str(place), words) for place, words in enumerate(choices(scenario, self._names))
+        ]
+        colour = Select(title="Colour", options=fields, value="0", visible=len(view.free) == 2)
         selects, stops = [colour], []
         if cases := scenario.cases:
-            labels = [(str(row), str(label)) for row, label in enumerate(cases.labels)]
-            selects.append(Select(title="Case", options=[*labels], value=str(view.case)))
+            labels: list[Any] = [(str(row), str(label)) for row, label in enumerate(cases.labels)]
+            selects.append(Select(title="Case", options=labels, value=str(view.case)))
             stops.append([selects[-1], len(cases)])
         others = [name for name in whole.axes if name not in view.free]
         captions = {name: self._slider(name) for name in (*others, *view.free)}
