@@ -34,7 +34,7 @@ from sweep.kernels.jit.memory import (
 )
 from sweep.kernels.linalg.lu import exchange
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, SINGULAR, VERDICT, report_spectrum
-from sweep.kernels.solutions import OUTPUTS, R0, SPECTRA, STABILITY, SUMMARY
+from sweep.kernels.solutions import GROWTH, OUTPUTS, R0, SPECTRA, STABILITY, SUMMARY
 from sweep.kernels.workspace import (
     BRANCH,
     CONTINUUM,
@@ -122,7 +122,7 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
         defined, growth = _choose_disease_free(work, n_occupied)
         if batch.needs & R0:
             store(batch.out.r0, start, count, _r0(work, defined))
-        if batch.needs & SPECTRA:
+        if batch.needs & GROWTH:
             store(batch.out.disease_free_growth, start, count, growth)
         status_flags = _summarise(batch, work, n_occupied, start, count)
         if batch.n_branches:
@@ -149,10 +149,9 @@ def _judge_slots(work: Workspace, needs: int) -> int:
             population += states[index]
         slot[INFECTION], slot[POPULATION], slot[BRANCH] = infection_of(model, states), population, NAN
         matrix = model.disease_free if number < work.n_disease_free else model.endemic
+        exact = needs & (GROWTH if number < work.n_disease_free else SPECTRA)
         if needs & STABILITY:
-            report_spectrum(
-                matrix, work.inputs, exists, slot + REPORT, work.scratch, int(not needs & SPECTRA)
-            )
+            report_spectrum(matrix, work.inputs, exists, slot + REPORT, work.scratch, int(not exact))
         else:
             slot[REPORT + LEADING], slot[REPORT + VERDICT], slot[REPORT + SINGULAR] = -1, -1, 0
     return n_occupied

@@ -24,13 +24,13 @@ R0 = 1
 STABILITY = 2  # every equilibrium, and whether it is stable
 SPECTRA = 4  # the eigenvalues themselves, where signs would tell stability
 SUMMARY = 8  # more than the regime of each point
-EVERYTHING = R0 | STABILITY | SPECTRA | SUMMARY
+GROWTH = 16  # the eigenvalues of the disease-free states
+EVERYTHING = R0 | STABILITY | SPECTRA | SUMMARY | GROWTH
 _NEEDS = {
     "r0": R0,
     "regime": STABILITY,
-    **dict.fromkeys(
-        ("eigenvalues", "max_real_eigenvalue", "disease_free_growth"), STABILITY | SUMMARY | SPECTRA
-    ),
+    "disease_free_growth": STABILITY | GROWTH,
+    **dict.fromkeys(("eigenvalues", "max_real_eigenvalue"), STABILITY | SUMMARY | SPECTRA | GROWTH),
 }
 
 

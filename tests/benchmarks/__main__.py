@@ -20,6 +20,9 @@ NAMES = [
     "scaling",
     "curves",
     "thresholds",
+    "uncertainty",
+    "outbreaks",
+    "cycles",
     "explorer",
 ]
 

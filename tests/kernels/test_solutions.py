@@ -17,7 +17,13 @@ def test_a_result_kept_alone_equals_the_same_result_among_all(name):
     scenario = load(name)
     solver, values = Solver(scenario), scattered(scenario, 150)
     everything = solver.solve(values)
-    for keep in (["r0"], ["regime"], ["prevalence", "n_equilibria"], ["max_real_eigenvalue"]):
+    for keep in (
+        ["r0"],
+        ["regime"],
+        ["prevalence", "n_equilibria"],
+        ["max_real_eigenvalue"],
+        ["disease_free_growth"],
+    ):
         part = solver.solve(values, keep=keep)
         for variable in keep:
             np.testing.assert_allclose(getattr(part, variable), getattr(everything, variable), rtol=1e-9)
