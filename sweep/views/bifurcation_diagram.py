@@ -28,7 +28,7 @@ from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
 from sweep.views.drawing.fields import check_field
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined, pieces_of
-from sweep.views.drawing.labels import field_label, field_name, is_of_cycles, is_of_model, name_label
+from sweep.views.drawing.labels import field_label, field_name, is_of_cycles, is_of_model, symbol
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
     CURVES,
@@ -175,9 +175,10 @@ class Diagram:
         bands = [
             (band[0], start, stop) for band, (start, stop) in zip(self.bands, ends.tolist(), strict=True)
         ]
+        bands.sort(key=lambda band: band[1])
         points = None if self.points is None else self.points.assign(at=r0_at(self.points["at"]))
         span = f"from {number(self.x.low)} to {number(self.x.high)}"
-        remark = f"{R0} is varied through {name_label(self.scenario, name)}, {span}."
+        remark = f"{R0} is varied by changing {symbol(self.scenario, name)} {span}."
         return replace(
             self, x=across, lines=lines, bands=bands, points=points, remarks=(*self.remarks, remark)
         )

@@ -42,7 +42,7 @@ from sweep.views.threshold_plot import MISSED, SIDES, limit, met_patch, required
 from sweep.views.uncertainty_plot import QUANTILES, probability_label, quantiles, sampled_field
 
 _MOST_ROWS = 150
-_BAR = Patch("", "#92c5e8")
+_BAR = Patch("", "#b9c6d2")
 _SPREAD = Stroke("middle 95% of the samples", width=1)
 _SAMPLING_ERROR = Stroke("95% confidence interval", width=1)
 _AT_ONE = Symbol(R0_IS_ONE.words, "diamond", size=5)
@@ -97,7 +97,8 @@ def field_by_case(parts: Sequence[Slice], options: FigureOptions) -> list[Chart]
         np.ravel([heights for heights, *_ in found]), list(guides.values()), [1] * (field == PROBABILITY)
     ]
     width = caption_room(bar_axis(field, label, ends), y, len(parts))[0]
-    x = bar_axis(field, label, ends, figures_room(width) if len(parts) == 1 else 0.04)
+    intervals = scenario.samples is not None and field != PROBABILITY
+    x = bar_axis(field, label, ends, figures_room(width) * (3.4 if intervals else 1) if len(parts) == 1 else 0.04)
     places, charts = -np.arange(len(y.names)), []
     for part, ((low, values, high), patches, remarks) in zip(parts, found, strict=True):
         areas = {
@@ -111,7 +112,7 @@ def field_by_case(parts: Sequence[Slice], options: FigureOptions) -> list[Chart]
         words = [
             written_beside(
                 place,
-                "no value" if np.isnan(value) else number(value, 3, padded=True),
+                _value_words(value, *span),
                 (value, *span),
                 x,
                 y,
@@ -123,6 +124,13 @@ def field_by_case(parts: Sequence[Slice], options: FigureOptions) -> list[Chart]
         ]
         charts.append(_chart(part, x, areas, drawn, words, remarks))
     return charts
+
+
+def _value_words(value: float, low: float, high: float) -> str:
+    if np.isnan(value):
+        return "no value"
+    middle, least, most = (number(each, 3, padded=True) for each in (value, low, high))
+    return f"{middle} ({least} to {most})" if low < high else middle
 
 
 def _heights(part: Slice, field: str, options: FigureOptions) -> tuple[Floats, list[Patch], list[str]]:

@@ -145,7 +145,7 @@ def test_a_diagram_against_r0():
     drawn = Printed(sweep.plot("seirs-saturated", "beta", field="I", against="r0"))
     assert drawn.axes.get_xlim() == pytest.approx((0.02 / THRESHOLD, 0.2 / THRESHOLD))  # r0 is linear in beta
     assert heights_at(drawn, 0.07 / THRESHOLD, dashed=False) == pytest.approx([0, 1.0696], abs=2e-4)
-    assert "fold, R_0 = 0.7429" in drawn.words and "varied through transmission rate β" in drawn.words
+    assert "fold, R_0 = 0.7429" in drawn.words and "by changing β from 0.02 to 0.2" in drawn.words
 
 
 def test_r0_may_fall_along_the_parameter():

@@ -210,6 +210,7 @@ def _finish_page(figure: Figure, spec: FigureSpec, page: Page) -> None:
             borderpad=0,
             borderaxespad=0,
             columnspacing=1.5,
+            handlelength=2.5,
             handletextpad=0.6,
         )
     if spec.colour_scale:
