@@ -98,7 +98,9 @@ def field_by_case(parts: Sequence[Slice], options: FigureOptions) -> list[Chart]
     ]
     width = caption_room(bar_axis(field, label, ends), y, len(parts))[0]
     intervals = scenario.samples is not None and field != PROBABILITY
-    x = bar_axis(field, label, ends, figures_room(width) * (3.4 if intervals else 1) if len(parts) == 1 else 0.04)
+    x = bar_axis(
+        field, label, ends, figures_room(width) * (3.4 if intervals else 1) if len(parts) == 1 else 0.04
+    )
     places, charts = -np.arange(len(y.names)), []
     for part, ((low, values, high), patches, remarks) in zip(parts, found, strict=True):
         areas = {

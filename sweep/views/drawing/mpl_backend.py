@@ -209,7 +209,7 @@ def _finish_page(figure: Figure, spec: FigureSpec, page: Page) -> None:
             frameon=False,
             borderpad=0,
             borderaxespad=0,
-            columnspacing=1.5,
+            columnspacing=1.1,
             handlelength=2.5,
             handletextpad=0.6,
         )

@@ -90,7 +90,7 @@ def _room_beside(axis_spec: AxisSpec, most: int, label: str) -> float:
 
 def _legend_columns(keys: list[LegendEntry], inches: float) -> int:
     """The fewest columns that give the fewest rows."""
-    widths = [0.56 + _width(key.words, SMALL_SIZE) for key in keys]
+    widths = [0.5 + _width(key.words, SMALL_SIZE) for key in keys]
     for rows in range(1, len(keys)):
         columns = math.ceil(len(keys) / rows)
         if sum(max(widths[column::columns]) for column in range(columns)) <= inches + 0.15:
