@@ -104,7 +104,7 @@ def test_a_changed_view_is_restored_from_its_link_and_saved(saturated_store, tmp
         link = page.url
 
         page.goto("about:blank")
-        page.set_viewport_size({"width": 380, "height": 900})
+        page.set_viewport_size({"width": 380, "height": 1600})
         tab.open(link)
         shows(page.locator(".notices"), "Λ = 50 in place of 100")
         shows(page.locator(".map-notes"), "computed for this view")
