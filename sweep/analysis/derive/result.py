@@ -58,7 +58,7 @@ _LARGEST_TYPESET_MATRIX = 8
 _LETTERS_ON_A_LINE = 60
 
 
-class _Line(NamedTuple):
+class _PrintedLine(NamedTuple):
     text: str
     latex: str
     breakable: str = ""  # the LaTeX for a page, if it needs more than one line
@@ -67,7 +67,7 @@ class _Line(NamedTuple):
 class _Section(NamedTuple):
     heading: str
     note: str
-    lines: list[_Line]
+    lines: list[_PrintedLine]
 
 
 def derivation_text(derivation: Derivation) -> str:
@@ -86,7 +86,7 @@ def derivation_latex(derivation: Derivation) -> str:
     return "\n\n".join(blocks)
 
 
-def _displayed(line: _Line) -> str:
+def _displayed(line: _PrintedLine) -> str:
     if line.breakable:
         return rf"\begin{{flushleft}}\hangindent=2em ${line.breakable}$\end{{flushleft}}"
     return rf"\[ {line.latex} \]"
@@ -135,7 +135,7 @@ def _sections(derivation: Derivation) -> Iterator[_Section]:
         yield _endemic(polynomial, derivation, pending)
 
 
-def _introduced(pending: dict[str, Expr], formulas: Iterable[Expr | None]) -> list[_Line]:
+def _introduced(pending: dict[str, Expr], formulas: Iterable[Expr | None]) -> list[_PrintedLine]:
     """The lines of the names that these formulas are the first to need. They are taken out of `pending`."""
     needed = {each.name for formula in formulas if formula is not None for each in formula.free_symbols}
     for name in reversed(pending):
@@ -148,7 +148,7 @@ def _indexed_sections(derivation: Derivation, formulas: IndexedFormulas) -> Iter
     scenario = derivation.scenario
     descriptions = scenario.indexed.descriptions(scenario.values) if scenario.indexed else ()
     lines = [
-        _Line(
+        _PrintedLine(
             f"{name}: {text}",
             f"{latex_name(name)}: {latex_text(text)}",
             f"{latex_name(name)}: {_spaced(text)}",
@@ -183,39 +183,39 @@ def _spaced(text: str) -> str:
     return r"\ \allowbreak ".join(map(latex_text, text.split()))
 
 
-def _entries(letter: str, entries: Entries | None) -> list[_Line]:
+def _entries(letter: str, entries: Entries | None) -> list[_PrintedLine]:
     return [
         _line(f"{letter}[{row}, {column}]", f"{letter}_{{{latex_name(row)}, {latex_name(column)}}}", value)
         for (row, column), value in (entries or {}).items()
     ]
 
 
-def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _Line:
+def _formula(value: Expr, text: str, latex: str, *, after: tuple[str, str] = ("", "")) -> _PrintedLine:
     """The value, with what comes before and after it as text and as LaTeX."""
     fits = typeset_width(value) <= _LETTERS_ON_A_LINE
-    return _Line(
+    return _PrintedLine(
         text + as_text(value) + after[0],
         latex + as_latex(value) + after[1],
         "" if fits else latex + as_breakable_latex(value) + after[1],
     )
 
 
-def _line(text: str, latex: str, value: Expr) -> _Line:
+def _line(text: str, latex: str, value: Expr) -> _PrintedLine:
     return _formula(value, f"{text} = ", f"{latex} = ")
 
 
-def _equations(values: Mapping[str, Expr] | None) -> list[_Line]:
+def _equations(values: Mapping[str, Expr] | None) -> list[_PrintedLine]:
     return [_line(name, latex_name(name), value) for name, value in (values or {}).items()]
 
 
-def _inflows(values: Mapping[str, Expr]) -> list[_Line]:
+def _inflows(values: Mapping[str, Expr]) -> list[_PrintedLine]:
     return [
         _formula(value, f"into {name}: ", rf"\mathcal{{F}}_{{{latex_name(name)}}} = ")
         for name, value in values.items()
     ]
 
 
-def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Line]:
+def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_PrintedLine]:
     """Its entries other than 0, by row and column. A small matrix is typeset whole."""
     if matrix is None:
         return []
@@ -225,7 +225,7 @@ def _matrix(letter: str, matrix: Expr | None, names: Sequence[str]) -> list[_Lin
         return entries
     text = "\n".join(entry.text for entry in entries) or f"{letter} = 0"
     order = ", ".join(map(latex_name, names))
-    return [_Line(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
+    return [_PrintedLine(text, rf"{letter} = {as_latex(matrix)} \quad \text{{in the order }} {order}")]
 
 
 def _matrix_width(matrix: Expr) -> int:
@@ -257,7 +257,9 @@ def _endemic(polynomial: EndemicPolynomial, derivation: Derivation, pending: dic
     state = [(name, value) for name, value in (polynomial.state or {}).items() if name != unknown.name]
     formulas = [*zip(names, polynomial.coefficients, strict=True), *state]
     lines = [
-        _Line(" + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"),
+        _PrintedLine(
+            " + ".join([*text, names[-1]]) + " = 0", " + ".join([*latex, latex_name(names[-1])]) + " = 0"
+        ),
         *_introduced(pending, (value for _, value in formulas)),
         *(_line(name, latex_name(name), naming_r0(value, r0)) for name, value in formulas),
         *(_formula(c, "where ", "", after=(" >= 0", r" \geq 0")) for c in polynomial.conditions),

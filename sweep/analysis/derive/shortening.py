@@ -22,7 +22,7 @@ def shortened(node: Node, names: Mapping[Node, Node], values: Mapping[str, float
     (as_it_is,) = substitute([node], same)
     found = []
     with suppress(NoReduction, TooLong):
-        found.append(_Brackets(node, names, values).formula())
+        found.append(_Nesting(node, names, values).formula())
     with suppress(TooLong):
         found.append(written(as_it_is, values))
     if not found:
@@ -30,7 +30,7 @@ def shortened(node: Node, names: Mapping[Node, Node], values: Mapping[str, float
     return min(found, key=length)
 
 
-class _Brackets:
+class _Nesting:
     """Splits each factor as part*quotient + rest, choosing the part that leaves the simplest two."""
 
     def __init__(self, node: Node, names: Mapping[Node, Node], values: Mapping[str, float]) -> None:

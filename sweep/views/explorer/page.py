@@ -63,7 +63,7 @@ def write_page(whole: Slice, view: View, output: str | Path | None, size: float 
         )
     room = (most - _SCRIPTS) / _AS_TEXT
     while (
-        len(content := _Page(whole, view, room).html()) > most
+        len(content := _OfflinePage(whole, view, room).html()) > most
     ):  # the curves and words took more than was left
         if len(view.free) == 1:
             raise InputError(f"The page needs {len(content) / 1e6:.1f} megabytes. Allow them with --size.")
@@ -78,7 +78,7 @@ def _text(name: str, text: str = "", **options: Any) -> Div:
     return Div(text=text, css_classes=[name], stylesheets=[markup.STYLE], disable_math=True, **options)
 
 
-class _Page:
+class _OfflinePage:
     """Bokeh's own figures and widgets, and the arrays that `page.js` swaps into them."""
 
     def __init__(self, source: Slice, view: View, room: float) -> None:
