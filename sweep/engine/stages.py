@@ -25,6 +25,7 @@ CYCLE_STATES = 2**13
 DOUBTS = {
     "unfinished": "The outbreak could not be followed to its end at {points}, where its figures are NaN. "
     "It may never end there; `sweep simulate` shows any one of them.",
+    "rising": "At {points} infection is at its greatest when --until ends the outbreak, so the peak may lie later.",
     "unsettled": "At {points} the motion settled on no cycle or equilibrium, or could not be followed. "
     "`cycle_status` tells which.",
 }
@@ -75,6 +76,11 @@ class SettledStage(Stage):
                 f"A counter has no value at an equilibrium, so these are NaN: {listing(counted)}. For a yearly "
                 "figure, make an output of the counter's rate.",
             )
+        if self.needs and solver.system.burns_out:
+            self.warnings += (
+                "The population is closed, so compartments and outputs are those of its disease-free state, before "
+                "any outbreak. For the outbreak, ask for peak or final_size.",
+            )
 
     @staticmethod
     def variables(scenario: Scenario) -> list[Variable]:
@@ -118,6 +124,8 @@ class OutbreakStage(Stage):
         fields = self._outbreaks.solve(columns)
         arrays = {name: getattr(fields, name) for name in self.names}
         doubts["unfinished"] += int(np.count_nonzero(np.isnan(list(arrays.values())).any(axis=0)))
+        if (until := self._outbreaks.until) is not None:
+            doubts["rising"] += int(np.count_nonzero(fields.peak_time >= until))
         return arrays
 
 

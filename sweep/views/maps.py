@@ -43,7 +43,7 @@ from sweep.views.slices import Slice
 
 _MOST_CELLS = 800  # along one side of a map, shared among the columns of small multiples
 _MOST_CELLS_SEARCHED = 260  # for cycles, whose classes start from a quarter of these
-_FEWEST_CELLS_SHARPENED, _SHARP = 30, 400
+_FEWEST_CELLS_SHARPENED = 30
 _CASE = Symbol("case", "circle", size=5)
 _FEWEST_CELLS_TOO_THIN = 100
 _SPECKS = 1e-3  # of the map's area
@@ -204,11 +204,9 @@ def map_charts(
             terms = Plane.read(*sides, [name for share in shares for name in share.compartments]).arrays
             sums = [np.sum([terms[name] for name in share.compartments], axis=0) for share in shares]
             planes += [Plane(*sides, {field: values, "regime": terms["regime"]}) for values in sums]
-        elif field == "regime" and (slow or part.stored is None):
-            coarse = part.coarser(max(most // 4, _FEWEST_CELLS_SHARPENED)) if slow else sides[0]
-            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(
-                searched, min(_SHARP // across, most)
-            )
+        elif field == "regime" and slow:
+            coarse = part.coarser(max(most // 4, _FEWEST_CELLS_SHARPENED))
+            plane = Plane.read(coarse, *sides[1:], [field, *searched]).sharpened(searched, most)
             planes.append(
                 replace(
                     plane,

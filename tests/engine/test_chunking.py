@@ -4,13 +4,12 @@ import numpy as np
 import pytest
 
 from sweep.engine.chunking import Layout
-from sweep.kernels.algebraic.method import Algebraic
-from sweep.kernels.search.method import Numerical
+from sweep.kernels.search.method import points_in_a_chunk
 
 
 def layout_of(*shape, branches=3, states=4, numerical=False):
     grid = {f"x{number}": length for number, length in enumerate(shape)}
-    most = (Numerical if numerical else Algebraic).most_points(states)
+    most = points_in_a_chunk(states, by_forces=False) if numerical else math.inf
     return Layout.choose(grid, branches=branches, states=states, modes=states, most_points=most)
 
 

@@ -235,11 +235,12 @@ def test_a_bare_figure_gives_its_words_to_the_caption(saturated_store, caplog):
     assert "SEIRS with saturated incidence and treatment. Fixed: migration = 0, Λ = 100" in caplog.text
 
 
-def test_the_edges_of_a_coarse_computed_map_are_sharpened():
+@pytest.mark.parametrize("cycles", [False, True])
+def test_a_map_has_the_cells_of_its_grid_unless_cycles_are_searched(cycles):
     scenario = jakarta(np.linspace(0, 1e-4, 31)).replace(beta=np.linspace(0.001, 0.012, 40))
-    cells = sweep.plot(scenario, "beta", "p", boundaries=False).get(0).data
+    cells = sweep.plot(scenario, "beta", "p", boundaries=False, cycles=cycles).get(0).data
     beta, p = np.meshgrid(*((cells[name][1:] + cells[name][:-1]) / 2 for name in ("beta", "p")))
-    assert min(beta.shape) > 300
+    assert min(beta.shape) > 200 if cycles else beta.shape == (31, 40)
     np.testing.assert_array_equal(
         cells["regime"], np.where(jakarta_r0(beta, p) > 1, Regime.ENDEMIC, Regime.DISEASE_FREE)
     )

@@ -210,7 +210,11 @@ def _table(scenario: Scenario) -> str:
 
 
 def _listed(scenario: Scenario, indices: Sequence[int]) -> str:
-    *first, last = [scenario.compartments[index] for index in indices] or [""]
+    names = [scenario.compartments[index] for index in indices]
+    for stem, members in scenario.indexed.compartments.items() if scenario.indexed else ():
+        if len(members) > 1 and set(members) <= set(names):
+            names = [*(name for name in names if name not in members), f"every {stem}"]
+    *first, last = names or [""]
     return f"{', '.join(first)} and {last}" if first else last
 
 

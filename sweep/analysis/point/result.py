@@ -230,12 +230,13 @@ def _by_group(label: str, values: Mapping[str, float], scenario: Scenario) -> Ro
 def _details(equilibrium: Equilibrium, scenario: Scenario) -> Rows:
     state = {name: value for name, value in equilibrium.state.items() if not math.isnan(value)}
     counting, growth, modes = equilibrium.counter_rates, equilibrium.growth_rates, equilibrium.eigenvalues
+    shows_counters = any(counting.values()) if scenario.indexed else bool(counting)
     hidden = max(len(modes) - _MOST_MODES_SHOWN, 0) if scenario.indexed else 0
     more = f", and {hidden} more (--json has them)" if hidden else ""
     rows: Rows = [
         *_by_group("state", state, scenario),
         *([("outputs", _with_units(equilibrium.outputs, scenario))] if equilibrium.outputs else ()),
-        *(_by_group("rates of the counters", counting, scenario) if counting else ()),
+        *(_by_group("rates of the counters", counting, scenario) if shows_counters else ()),
         *([("growth per head", _assignments(growth))] if growth else ()),
         ("eigenvalues", _eigenvalues(modes[: len(modes) - hidden]) + more),
     ]

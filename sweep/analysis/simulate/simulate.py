@@ -137,6 +137,10 @@ def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
         state = scenario.start()
         if unlisted := [name for name in state if name not in scenario.initial]:
             notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")
+            if set(scenario.initial) <= set(scenario.infected):
+                notes.append(
+                    "Maps and tables of outbreaks start the uninfected at the disease-free state instead."
+                )
     with located(scenario.origin or scenario.name):
         course = integrate(scenario, np.array(list(state.values())), times)
     frame = pd.DataFrame(np.column_stack([times, course]), columns=["time", *scenario.compartments])

@@ -10,13 +10,16 @@ import numpy as np
 from sweep.algebra.system import System
 from sweep.analysis.settings_table import point_name
 from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.analysis.threshold.goal import Goal
 from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
+from sweep.engine.computation import Computation, declared_variables
 from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.variables import OUTBREAK
 
 _MOST_ROW_NOTES = 1000
 
@@ -82,12 +85,36 @@ class TableNotes:
                 f"range of {control}{self._among(oscillating)}. A stable cycle may break the goal even where an "
                 "equilibrium meets it. Add --cycles to have the goal hold on cycles too."
             )
+        if (rising := self._still_rising()).any():
+            sentences.append(
+                f"At the required value of {control}, infection is at its greatest when --until ends the outbreak"
+                f"{self._among(rising)}. It may be only delayed, and break the goal later. Try a later --until."
+            )
         if partial_store:
             sentences.append(
                 "The store is partial. Rows that the sweep has not finished have status 'incomplete'; their "
                 "figures come from the model, like the rest. Run the sweep again to finish it."
             )
-        return sentences + (target_caveats(solver.system) if goal.is_long_run and not goal.eliminates else [])
+        return sentences + (
+            target_caveats(solver.system, goal) if goal.is_long_run and not goal.eliminates else []
+        )
+
+    def _still_rising(self) -> Flags:
+        """The rows with a limit at which the outbreak is cut off before its peak. Samples are left aside."""
+        until, lines = self.judge.goal.until, self.columns["line"]
+        rising = np.zeros(len(lines), bool)
+        if until is None or not any(
+            each is OUTBREAK[1] for each in declared_variables(self.scenario).values()
+        ):
+            return rising
+        timing = Computation(self.scenario, ["peak_time"], until=until)
+        for end in ("min", "max"):
+            if len(rows := np.flatnonzero(self.columns[f"{end}_limited_by"].astype(bool))):
+                columns = self.space.columns_at(lines[rows]) | {
+                    self.control: self.columns[f"required_{end}"][rows]
+                }
+                rising[rows] |= timing.in_chunks(columns)["peak_time"] >= until
+        return rising
 
     def _among(self, rows: Flags) -> str:
         number, total = len(np.unique(self.columns["line"][rows])), self.space.size
@@ -139,10 +166,11 @@ class TableNotes:
         )
 
 
-def target_caveats(system: System) -> list[str]:
-    peak = "It does not limit the peak of an outbreak; --max peak=X does."
+def target_caveats(system: System, goal: Goal) -> list[str]:
+    target = "target" if goal.on_states else "prevalence target"
+    peak = "It does not limit the peak of an outbreak; --max peak=X does, and --max final_size=X limits its size."
     if system.burns_out:
         return [
-            f"A closed population has no endemic equilibrium, so the prevalence target asks only for r0 < 1. {peak}"
+            f"A closed population has no endemic equilibrium, so the {target} asks only for r0 < 1. {peak}"
         ]
-    return [f"The prevalence target speaks of equilibria only. {peak}"] if system.closed else []
+    return [f"The {target} speaks of equilibria only. {peak}"] if system.closed else []

@@ -167,6 +167,8 @@ def checked_control(scenario: Scenario, control: str | None) -> str:
         cause = f"the control '{name}' has no range. Give it one, as in --set {name}=START:STOP:NUM."
     elif control is None:
         cause = "no control is named. Add --control NAME."
+    elif scenario.indexed and (hint := scenario.indexed.hint(str(control))):
+        cause = f"the control is a single number, but {hint}"
     else:
         match = nearest(str(control), scenario.parameters)
         cause = f"the control {excerpt(control)} is not a parameter."

@@ -73,8 +73,9 @@ class Outbreaks:
                 f"value there, or with --set '{scenario.infected[0]}=NUMBER'."
             )
         self._kept, self._motion = _motion(equations)
-        ending = "it is over" if until is None else f"time {until:g}"
-        self.notes = (f"The outbreak is followed from {self._origin()} until {ending}.",)
+        ending = "it is over" if until is None else f"{scenario.time_unit or 'time'} {until:g}"
+        cut = "" if until is None else " Where it is still growing then, its peak is its last value."
+        self.notes = (f"The outbreak is followed from {self._origin()} until {ending}.{cut}",)
 
     def _origin(self) -> str:
         if self._seeded:

@@ -112,9 +112,15 @@ def _check(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> No
     for size, share in _FLOW_STARTS:
         if not any_lane(lacking):
             return
-        population = extent(anchor, n)[1]
+        population, largest = extent(anchor, n)[1], lanes(0)
+        # A course that runs away may do so only beyond the equilibria.
+        for index in range(face.n_slots if size > 1 else 0):
+            slot = slot_at(work, face.first_slot + index)
+            largest = where(slot[EXISTS] > 0, maximum(largest, extent(states_of(work, slot), n)[1]), largest)
         for i in range(n):
-            natural = size * where(anchor[i] > 0, anchor[i], share * population)
+            natural = (
+                size * maximum(1, largest / population) * where(anchor[i] > 0, anchor[i], share * population)
+            )
             work.states[i] = 0 if face.roles[i] == ABSENT else natural
         gone, negative = follow_flow(work, face, lacking, scratch)
         # A start of another size may lie outside the states that the model is meant for.

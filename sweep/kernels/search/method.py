@@ -81,8 +81,7 @@ class Numerical(Method):
         return cls(problem)
 
     def most_points(self) -> float:
-        work = _WORK_IN_A_CHUNK * (_FORCES_ARE_FASTER if self._constants else 1)
-        return max(work // len(self._system.states) ** 2, 16)
+        return points_in_a_chunk(len(self._system.states), by_forces=bool(self._constants))
 
     def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
         flags, left = np.full(len(out.r0), NEEDS_FORMULAS, np.uint8), np.arange(len(out.r0))
@@ -99,6 +98,10 @@ class Numerical(Method):
             if locator is None:
                 out.regime[indices] = Regime.FAILED
         return flags
+
+
+def points_in_a_chunk(n_states: int, *, by_forces: bool) -> int:
+    return max(_WORK_IN_A_CHUNK * (_FORCES_ARE_FASTER if by_forces else 1) // n_states**2, 16)
 
 
 def _plan_search(problem: Problem) -> ModelPlan:

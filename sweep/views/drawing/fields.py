@@ -44,7 +44,7 @@ def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
         ticks = tuple(range(0, most + 1, 1 + most // 12))
         return ColourScale(label, _colours("YlGnBu", 0.03, 0.7, most + 1), -0.5, most + 0.5, ticks=ticks)
     # Where there is no outbreak, its figures are those of the first few cases, and span decades that say nothing.
-    return _from_zero(label, finite, linear=is_of_outbreak(scenario, field))
+    return _from_zero(label, finite, linear=is_of_outbreak(scenario, field), tail=field == "peak_time")
 
 
 @cache
@@ -69,7 +69,7 @@ def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScal
     return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), 1 / reach, reach, True, ticks, exceeded)
 
 
-def _from_zero(label: str, values: Floats, *, linear: bool) -> ColourScale:
+def _from_zero(label: str, values: Floats, *, linear: bool, tail: bool) -> ColourScale:
     """Logarithmic only where infection is everywhere and spans decades, as near unbounded growth."""
     colours, positive = _colours("YlOrBr", 0, 0.8), values[values > 0]
     if not positive.size:
@@ -77,10 +77,10 @@ def _from_zero(label: str, values: Floats, *, linear: bool) -> ColourScale:
     low, high = map(float, np.quantile(positive, [0.01, 0.99]))
     if not linear and positive.size > 0.95 * values.size and high > 100 * low:
         return ColourScale(label, colours, low, high, log=True, exceeded="both")
-    if linear and high > 2 * (
-        most := float(np.quantile(positive, 0.9))
-    ):  # the time of the peak beside r0 = 1
-        high = most
+    if linear:
+        # The time of the peak grows without bound beside r0 = 1.
+        most = float(np.quantile(positive, 0.9))
+        high = float(positive.max()) if not tail else most if high > 2 * most else high
     if positive.max() < 1.5 * high:
         return ColourScale(label, colours, 0, float(positive.max()))
     return ColourScale(label, colours, 0, high, exceeded="max")

@@ -18,7 +18,10 @@ from tests.release.invoking import invoke
 from tests.support import ROOT, model, reference_rows
 from tests.views.drawn import Printed
 
-pytestmark = pytest.mark.filterwarnings("error::sweep.SweepWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::sweep.SweepWarning",
+    "ignore:Cycles were not considered",  # the model with saturated treatment has a Hopf point
+)
 
 BIRTHS = "S: b*N - beta*S*I - d*S; I: beta*S*I - (g + d)*I; R: g*I - d*R"
 START = "S: 1000 - I; I: 1"

@@ -8,7 +8,7 @@ import sweep
 from sweep import InputError, SweepWarning
 from sweep.scenario.formats.toml_read import from_text
 from tests.engine.stores import reference_model
-from tests.support import ROOT, reference_rows
+from tests.support import ROOT, model, reference_rows
 
 ROWS = {row["kind"]: row for row in reference_rows("policy")}
 SIR = reference_model("uncertain-sir")
@@ -88,3 +88,23 @@ def test_a_hopf_point_warns_and_a_homoclinic_end_is_named():
     table = sweep.threshold(scenario, "beta", max_prevalence=0.2, cycles=True)
     assert table.required_max[0] == pytest.approx(2.185540286851637, rel=1e-7)
     assert (table.max_limited_by[0], table.min_limited_by[1]) == ("homoclinic", "target")
+
+
+@pytest.mark.parametrize(("until", "warned"), [(30, True), (2000, False)])
+def test_a_peak_that_is_only_put_off_beyond_the_horizon_is_warned_of(until, warned):
+    scenario = model(
+        "I",
+        "S: -b*(1 - u)*S*I; I: b*(1 - u)*S*I - 0.1*I",
+        "b: 0.5; u: 0",
+        initial="S: 1; I: 1e-4",
+        grid={"u": [0, 0.5, 1]},
+    )
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sweep.threshold(scenario, "u", max={"peak": 0.05}, until=until)
+    assert any("only delayed" in str(each.message) for each in caught) == warned
+
+
+def test_an_array_as_the_control_gets_a_hint():
+    with pytest.raises(sweep.InputError, match=r"Name one member, from 'C\[infant,infant\]'"):
+        sweep.threshold("age-contacts", "C")
