@@ -73,7 +73,7 @@ class CompiledModel:
             n_states=len(system.states),
             n_modes=len(system.independent),
             equation_rows=plan.equilibrium_equations.n_rows,
-            spectrum_rows=max(map(_rows, spectra)),
+            spectrum_rows=max(_rows(part, len(system.states)) for part in spectra),
         )
 
     def hot_tape(self, program: Program) -> Tape:
@@ -150,7 +150,7 @@ class CompiledModel:
         return made[key]
 
 
-def _rows(plan: SpectrumPlan) -> int:
+def _rows(plan: SpectrumPlan, n_states: int) -> int:
     if plan.places:
         return radius_rows(plan.program, *plan.block_sizes)
-    return spectrum_rows(plan.program, plan.block_sizes)
+    return spectrum_rows(plan.program, plan.block_sizes, n_states)

@@ -92,6 +92,8 @@ class PointBatch:
 
     def by_zeros(self, formula: ArrayFunction, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
         """The points, grouped by which of the formula's outputs are zero."""
+        if not len(indices):
+            return
         zero = formula(self.inputs(indices)) == 0
         while len(indices):
             alike = (zero == zero[:, :1]).all(axis=0)

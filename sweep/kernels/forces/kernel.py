@@ -52,10 +52,11 @@ def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None
     for index in range(m + search.n_faces * CAPACITY * (m + 1)):
         top[index] = 0
     found[m] = 1
-    for i in range(m):
-        forces[i] = _HUGE
-    doubt = ~_flows_out(search, work, forces, scratch)
+    doubt = false_mask()
     if work.n_slots > 1:
+        for i in range(m):
+            forces[i] = _HUGE
+        doubt = ~_flows_out(search, work, forces, scratch)
         for number in range(1, search.n_faces):
             doubt |= _search_face(search, number, forces, top, found, ~doubt, scratch)
         if search.apart:

@@ -7,7 +7,6 @@ from sweep.kernels.jit.interpreter import Tape, evaluate
 from sweep.kernels.jit.lanes import (
     INFINITY,
     NAN,
-    Lanes,
     Mask,
     any_lane,
     as_float,
@@ -29,6 +28,7 @@ from sweep.kernels.linalg.signs import signs_rows, stability
 _NOISE = 1e-13
 # Newton's method cannot count equilibria with an eigenvalue within this share.
 _SINGULAR = 1e-11
+_SIGNS_ONLY, _SLOW_ONLY = 1, 2
 
 # The rows of a report, followed by the real and then the imaginary parts.
 WANTED = 0  # on entry: 1 in the lanes to compute
@@ -67,41 +67,19 @@ def report_spectrum(
     _call_spectrum(matrix.function, matrix, inputs, report, scratch, signs_only)
 
 
-def spectrum_rows(program: Program, block_sizes: Sequence[int]) -> int:
-    """Spare eigenvalues and the blocks, and then the most that their program or any routine needs."""
+def spectrum_rows(program: Program, block_sizes: Sequence[int], size: int) -> int:
+    """A second report of `size` eigenvalues and the blocks, then the most that any routine needs."""
     largest = max(block_sizes, default=0)
     routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(largest), signs_rows(largest))
-    return 2 * sum(block_sizes) + program.n_outputs + max(program.n_registers, *routines)
+    return EIGENVALUES + 2 * size + program.n_outputs + max(program.n_registers, *routines)
 
 
-def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_only: int) -> None:
-    """What is too close to call is judged again without any fast stages. The eigenvalues stay the first ones."""
-    active, size = report[WANTED] > 0, 0
-    for number in range(matrix.n_blocks):
-        size += matrix.block_sizes[number]
+def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, mode: int) -> None:
+    """`mode` is 0 or holds `_SIGNS_ONLY`. What is too close to call is judged again without any fast stages."""
+    block, spare, active = scratch, scratch + matrix.n_outputs, report[WANTED] > 0
+    evaluate(matrix.tape, inputs, block, spare)
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size
-    for index in range(size, matrix.size):
-        real[index], imaginary[index] = NAN, NAN
-    for again in range(2):
-        blocks = scratch + 2 * size
-        evaluate(matrix.tape, inputs, blocks, blocks + matrix.n_outputs)
-        leading, verdict, singular = _judge(matrix, blocks, real, imaginary, active, signs_only, again)
-        written = active if again else ~false_mask()
-        report[LEADING] = where(written, leading, report[LEADING])
-        report[VERDICT] = where(written, verdict, report[VERDICT])
-        report[SINGULAR] = where(written, as_float(singular), report[SINGULAR])
-        active &= (verdict == 0) | singular
-        if not any_lane(active):
-            break
-        real, imaginary = scratch, scratch + size
-
-
-@jit_inline
-def _judge(
-    matrix: Spectrum, block: Rows, real: Rows, imaginary: Rows, active: Mask, signs_only: int, slow_only: int
-) -> tuple[Lanes, Lanes, Mask]:
-    """Fills in the eigenvalues, and returns LEADING, VERDICT and SINGULAR."""
-    spare = block + matrix.n_outputs
+    signs_only, slow_only, missing = mode & _SIGNS_ONLY, mode & _SLOW_ONLY, matrix.size
     leading, singular = lanes(-INFINITY), false_mask()
     growing, undecided, broken, steep = false_mask(), false_mask(), false_mask(), false_mask()
     for number in range(matrix.n_blocks):
@@ -145,5 +123,17 @@ def _judge(
         leading = maximum(leading, rightmost)
         singular |= (least <= _SINGULAR * rates) & (rates < INFINITY) & ~decided
         block, real, imaginary = block + size * size + 1, real + size, imaginary + size
-    leading = where(steep, INFINITY, where(broken, NAN, leading))
-    return leading, where(growing | steep, 1, as_float(undecided) - 1), singular
+        missing -= size
+    for index in range(0 if signs_only else missing):
+        real[index], imaginary[index] = NAN, NAN
+    report[LEADING] = where(steep, INFINITY, where(broken, NAN, leading))
+    report[VERDICT] = where(growing | steep, 1, as_float(undecided) - 1)
+    report[SINGULAR] = as_float(singular)
+    again = active & ((undecided & ~growing & ~steep) | singular)
+    if any_lane(again) and not slow_only:
+        # The eigenvalues stay the first ones.
+        report_spectrum(
+            matrix, inputs, again, scratch, scratch + EIGENVALUES + 2 * matrix.size, mode | _SLOW_ONLY
+        )
+        for row in range(LEADING, EIGENVALUES):
+            report[row] = where(again, scratch[row], report[row])

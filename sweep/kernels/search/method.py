@@ -1,6 +1,6 @@
 """The numerical method: which faces it searches, and from which starts."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Self
@@ -21,12 +21,12 @@ from sweep.kernels.jit.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.jit.memory import Floats, Integers
-from sweep.kernels.method import Method, PointBatch, Problem, StatusFlags, built_once
+from sweep.kernels.method import Indices, Method, PointBatch, Problem, StatusFlags, built_once
 from sweep.kernels.plans import ModelPlan, nonzero_entries, program_for
 from sweep.kernels.search.found import FaceRecord
 from sweep.kernels.search.kernel import Search, locate, locate_rows
 from sweep.kernels.search.newton import ABSENT, DOWNSTREAM, UNINFECTED
-from sweep.kernels.solutions import Solutions
+from sweep.kernels.solutions import STABILITY, Solutions
 from sweep.kernels.workspace import Sizes
 from sweep.variables import Regime
 
@@ -86,7 +86,12 @@ class Numerical(Method):
     def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
         flags, left = np.full(len(out.r0), NEEDS_FORMULAS, np.uint8), np.arange(len(out.r0))
         points = PointBatch(self._compiled, columns, out, flags)
-        for zeros, indices in points.by_zeros(self._constants, left) if self._constants else ():
+        groups: Iterable[tuple[tuple[int, ...], Indices]] = ()
+        if self._constants:
+            # Zeros change only the faces with infection, which r0 does not need.
+            general = not out.needs & STABILITY and self._by_forces(())
+            groups = [((), left)] if general else points.by_zeros(self._constants, left)
+        for zeros, indices in groups:
             if locator := self._by_forces(zeros):
                 points.solve(locator, indices)
         left = np.flatnonzero(flags & NEEDS_FORMULAS)

@@ -20,7 +20,7 @@ def spectra(matrices):
     entries = [symbol(f"entry {index}") for index in range(size * size)]
     program = assemble([*entries, ZERO], entries)
     record = Spectrum(
-        function=0,
+        function=compile_entry(spectrum).address,
         tape=tape_of(program),
         size=size,
         n_blocks=1,
@@ -32,7 +32,7 @@ def spectra(matrices):
     inputs.array[:] = matrices.reshape(WIDTH, -1).T.ravel()
     rows = report.array.reshape(-1, WIDTH)
     rows[WANTED] = 1
-    compile_entry(spectrum)(record, inputs, report, Rows.zeros(spectrum_rows(program, [size])), 0)
+    compile_entry(spectrum)(record, inputs, report, Rows.zeros(spectrum_rows(program, [size], size)), 0)
     return (rows[EIGENVALUES:][:size] + 1j * rows[EIGENVALUES:][size:]).T, rows[VERDICT]
 
 
