@@ -35,7 +35,10 @@ def scipy_peak(outside, values, state, stable, stretch):
     for _ in range(500):
         if any(np.allclose(state, rest, rtol=3e-3, atol=1e-9) for rest in stable):
             break
-        course = solve_ivp(rates, (0, stretch), state, "LSODA", rtol=1e-7, atol=1e-14, events=peak)
+        try:
+            course = solve_ivp(rates, (0, stretch), state, "LSODA", rtol=1e-7, atol=1e-14, events=peak)
+        except ValueError:  # at rest, SciPy cannot bracket a change of sign that is only noise
+            break
         state = course.y[:, -1]
         peaks += [event @ outside.observed for event in course.y_events[0]]
         if len(peaks) > 2 and not np.isclose(peaks[-1], stable @ outside.observed, rtol=3e-3).any():
