@@ -37,10 +37,10 @@ class Cost(NamedTuple):
     files: int
 
 
-def whole_run(shape, *flags):
+def whole_run(shape, *flags, keep="summary"):
     with tempfile.TemporaryDirectory() as folder:
         store = Path(folder) / "out.zarr"
-        command = [sys.executable, *run_arguments(shape, "summary"), "-o", store, *flags]
+        command = [sys.executable, *run_arguments(shape, keep), "-o", store, *flags]
         began = time.perf_counter()
         log = Path(folder) / "log"
         with log.open("w") as output:
@@ -80,6 +80,11 @@ def by_size(shapes):
             f"{cost.size / cost.seconds / 1e6:>6.0f}{cost.files:>7,}"
         )
         previous = cost
+    cost = whole_run(shapes[-1], keep="regime")
+    print(
+        f"{cost.points:,} points with --keep regime: {cost.seconds:.1f} s, {cost.peak_memory / 1e6:.0f} MB of memory, "
+        f"{cost.size / 1e9:.3f} GB in {cost.files:,} files"
+    )
 
 
 def by_workers(shape, repeats):
