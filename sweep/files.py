@@ -48,3 +48,13 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
         shutil.rmtree(draft, ignore_errors=True)
         with suppress(OSError):
             draft.unlink()
+
+
+def unwritable(store: Path, error: OSError) -> InputError:
+    return InputError(f"{store} cannot be written: {error.strerror}. Choose another path.")
+
+
+def nearest_folder(store: Path) -> Path:
+    """The store, or the closest folder above it that exists already."""
+    resolved = store.resolve()
+    return next(folder for folder in (resolved, *resolved.parents) if folder.is_dir())

@@ -44,6 +44,8 @@ class Variable:
     attributes: Mapping[str, Any] = field(default_factory=dict)
     leading: tuple[str, ...] = ()  # dimensions before the grid's, in the kernel's own order
     look: Look | None = field(default=None, compare=False)
+    # Which stage computes it. Stores do not keep this, or the look.
+    stage: Literal["kernel", "settled", "course", "cycles"] = field(default="kernel", compare=False)
 
     @property
     def is_real(self) -> bool:
@@ -61,7 +63,7 @@ class Variable:
         )
 
     def to_json(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "look"}
+        return {key: value for key, value in vars(self).items() if key not in ("look", "stage")}
 
     @staticmethod
     def from_json(fields: dict[str, Any]) -> "Variable":
@@ -136,9 +138,9 @@ class CycleStatus(IntEnum):
 
 
 def _real(name: str, meaning: str, label: str, missing: str) -> Variable:
-    return Variable(
-        name, "float64", {"long_name": meaning}, look=Look(name.replace("_", " "), label, missing=missing)
-    )
+    look = Look(name.replace("_", " "), label, missing=missing)
+    stage: Literal["course", "cycles"] = "cycles" if name.startswith("cycle_") else "course"
+    return Variable(name, "float64", {"long_name": meaning}, look=look, stage=stage)
 
 
 # These are computed only when asked for, and yield to a scenario that uses their names.
@@ -157,12 +159,14 @@ CYCLES = (
             "flag_meanings": " ".join(status.name.lower() for status in CycleStatus),
         },
         look=Look("cycles", "stable cycles", "counts"),
+        stage="cycles",
     ),
     Variable(
         "n_cycles",
         "uint8",
         {"long_name": "number of stable cycles found"},
         look=Look("stable cycles", "number of stable cycles", "counts"),
+        stage="cycles",
     ),
     _real("cycle_period", "period of the stable cycle", "period of the stable cycle", "no stable cycle"),
     _real(

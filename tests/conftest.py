@@ -6,6 +6,26 @@ import pytest
 import sweep
 from tests.engine.stores import long, small
 
+# Browsers, notebooks, clusters, the manual and long comparisons, which `make test-quick` leaves out.
+SLOW = (
+    "tests/algebra/reading/test_read.py",
+    "tests/analysis/derive/test_short_forms.py",
+    "tests/analysis/test_bifurcation_kinds.py",
+    "tests/engine/executors/",
+    "tests/engine/test_resume.py",
+    "tests/kernels/test_published_models.py",
+    "tests/release/test_documented_commands.py",
+    "tests/release/test_guide.py",
+    "tests/release/test_notebooks.py",
+    "tests/views/explorer/",
+)
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW):
+            item.add_marker(pytest.mark.slow)
+
 
 @pytest.fixture(scope="session")
 def small_store(tmp_path_factory):

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
+from sweep.arrays import FloatArray
 from sweep.kernels.solutions import Solutions
 from sweep.variables import Regime
 
@@ -41,7 +41,7 @@ def join(found: Solutions) -> list[Branch]:
     return branches
 
 
-def _predecessors(states: NDArray[np.float64], sample: int, old: list[int], new: list[int]) -> dict[int, int]:
+def _predecessors(states: FloatArray, sample: int, old: list[int], new: list[int]) -> dict[int, int]:
     if not old or not new:
         return {}
     before, now = states[old, :, sample - 1], states[new, :, sample]

@@ -1,25 +1,24 @@
-"""What several verbs do at a scenario's own values: evaluate formulas, list equilibria, and warn."""
+"""What several verbs do at a scenario's own values: evaluate formulas, and warn."""
 
 import warnings
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node, symbol
+from sweep.arrays import FloatArray
 from sweep.errors import SweepWarning
 from sweep.kernels.jit.interpreter import ArrayFunction
-from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
 
 
-def numbers(formulas: Sequence[Node], values: Mapping[str, float]) -> NDArray[np.float64]:
+def numbers(formulas: Sequence[Node], values: Mapping[str, float]) -> FloatArray:
     inputs = np.array(list(values.values()), dtype=np.float64)
     return ArrayFunction(formulas, [symbol(name) for name in values])(inputs)
 
 
-def matrix(rows: Sequence[Sequence[Node]], values: Mapping[str, float]) -> NDArray[np.float64]:
+def matrix(rows: Sequence[Sequence[Node]], values: Mapping[str, float]) -> FloatArray:
     entries = numbers([entry for row in rows for entry in row], values)
     return entries.reshape(len(rows), len(rows[0]) if rows else 0)
 
@@ -38,10 +37,3 @@ def warn_of_assumed_values(scenario: Scenario, unless: Collection[str] = ()) -> 
                 SweepWarning,
                 stacklevel=3,
             )
-
-
-def all_equilibria(solver: Solver, values: Mapping[str, ArrayLike]) -> Solutions:
-    found = solver.solve(values)
-    if found.n_overflowing:  # one more, since branch 0 is kept for a disease-free state
-        return solver.solve(values, branches=int(found.n_equilibria.max()) + 1)
-    return found

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.arrays import IndexArray
 from sweep.messages import printable
 from sweep.scenario.space import ParameterSpace
 
 
-def settings_at(
-    space: ParameterSpace, points: NDArray[np.intp], taken: Collection[str]
-) -> dict[str, NDArray[Any]]:
+def settings_at(space: ParameterSpace, points: IndexArray, taken: Collection[str]) -> dict[str, NDArray[Any]]:
     """The user's labels under their own headers, and the parameters. Each yields to a name that is `taken`."""
     columns: dict[str, NDArray[Any]] = {}
     for dimension, place in zip(space.dimensions, space.places(points), strict=True):

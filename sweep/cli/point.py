@@ -22,13 +22,14 @@ def point(
     output: TableFile = None,
 ) -> None:
     """Show r0, every equilibrium and its stability at one point."""
-    from sweep.scenario.settings import load_at_one_point, names_set
+    from sweep.scenario.settings import load_at_one_point
 
     scenario = load_at_one_point(source, settings)
     if cases is not None or scenario.cases:
         from sweep.engine.cases import with_cases
+        from sweep.engine.options import Sampling
 
-        scenario = with_cases(replace(scenario, samples=None), cases=cases, spare=names_set(settings))
+        scenario = with_cases(replace(scenario, samples=None), Sampling(cases))
         return _show_cases(replace(scenario, grid={}), output, as_json=as_json)
     if output is not None:
         raise InputError("-o writes the table of --cases. To keep one point, redirect the output of --json.")

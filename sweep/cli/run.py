@@ -70,14 +70,13 @@ def run(
         from sweep.engine.estimate import Estimate
         from sweep.engine.executors.executor import Executor
         from sweep.engine.info import info as describe_store
+        from sweep.engine.options import Sampling
         from sweep.engine.plan import Request
         from sweep.engine.run import run_into_store
-        from sweep.scenario.settings import load_with, names_set
+        from sweep.scenario.settings import load_with
 
         scenario = load_with(source, settings)
-        scenario = with_cases(
-            scenario, cases=cases, draws=draws, samples=samples, seed=seed, spare=names_set(settings)
-        )
+        scenario = with_cases(scenario, Sampling(cases, draws, samples, seed))
         store, resumed = _destination(source, scenario, output)
         kept: str | list[str] = "all" if keep is None else keep
         end: str | float | None = until

@@ -73,7 +73,10 @@ def sensitivity(
 ) -> None:
     """Rank the parameters by how much they matter to a result."""
     from sweep.analysis.sensitivity.sensitivity import compute_sensitivity
-    from sweep.scenario.settings import load_at_one_point, names_set
+    from sweep.analysis.threshold.goal import GoalOptions
+    from sweep.engine.executors.executor import Executor
+    from sweep.engine.options import Sampling
+    from sweep.scenario.settings import load_at_one_point
     from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
     from sweep.views.tables.results import print_sensitivity
 
@@ -94,12 +97,10 @@ def sensitivity(
         of,
         method=method or "elasticity",
         control=control,
-        limits={"max_prevalence": max_prevalence, "max": limits},
-        until=until,
-        tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
-        where={"workers": workers},
+        asked=GoalOptions(max_prevalence, limits, until),
+        sampling=Sampling(cases, draws, samples, seed),
+        executor=Executor(workers),
         spread=spread,
-        spare=names_set(settings),
     )
     if output is not None and is_figure:
         save_figure(sensitivity_figure(found.table, found.scenario, bare=bare), output)

@@ -44,28 +44,24 @@ def threshold(
     workers: Workers = None,
 ) -> None:
     """Find the range of a control that eliminates the disease."""
+    from sweep.analysis.threshold.goal import GoalOptions
     from sweep.analysis.threshold.threshold import compute_threshold
-    from sweep.scenario.settings import load_with, names_set
+    from sweep.engine.executors.executor import Executor
+    from sweep.engine.options import Sampling
+    from sweep.scenario.settings import load_with
     from sweep.views.tables.files import check_table_path, write_table
     from sweep.views.tables.threshold import print_threshold
 
     if output is not None:
         check_table_path(output)
     found = compute_threshold(
-        source,
+        load_with(source, settings),
         control,
-        changed=load_with(source, settings),
-        spare=names_set(settings),
-        max_prevalence=max_prevalence,
-        max=limits,
-        until=until,
-        cycles=cycles,
-        cases=cases,
+        GoalOptions(max_prevalence, limits, until, cycles),
+        Sampling(cases, draws, samples, seed),
+        Executor(workers),
         probability=probability,
-        draws=draws,
-        samples=samples,
-        seed=seed,
-        workers=workers,
+        source=source,
     )
     if output is not None:
         write_table(found.table, output, found.scenario)

@@ -1,12 +1,11 @@
 """Giving a scenario its cases and samples, as `--cases`, `--draws`, `--samples` and `--seed` ask."""
 
-import os
 import warnings
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeAlias
 
+from sweep.engine.options import Sampling, TableSource
 from sweep.engine.sense import check_distributions, doubts_about
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import listing, located
@@ -18,30 +17,20 @@ from sweep.scenario.samples.read import origin_of, read_settings
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-TableSource: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Mapping[str, Sequence[Any]]"
-
 
 def with_cases(
-    scenario: Scenario,
-    *,
-    cases: "TableSource | None" = None,
-    draws: "TableSource | None" = None,
-    samples: int | str | None = None,
-    seed: int | str | None = None,
-    sampled: bool = False,
-    spare: Collection[str] = (),
+    scenario: Scenario, sampling: Sampling, *, sampled: bool = False, spare: Collection[str] = ()
 ) -> Scenario:
-    """The parameters that they set lose their axes, except those in `spare`, which no table or sample sets.
+    """Add the cases and samples. The parameters that they set lose their axes.
 
-    With `sampled`, a scenario that would have no samples gets the usual number.
+    They set neither the scenario's pinned parameters nor those in `spare`, such as a control. With `sampled`, a
+    scenario that would have no samples gets the usual number.
     """
+    cases, draws, samples, seed = sampling.cases, sampling.draws, sampling.samples, sampling.seed
     drawn = samples is not None or seed is not None
     if draws is not None and drawn:
         raise InputError("--draws gives the samples, so --samples and --seed have nothing to draw. Keep one.")
-    spare = {scenario.declared(name) for name in spare}
+    spare = {scenario.declared(name) for name in (*spare, *scenario.pinned)}
     if draws is not None or drawn:
         scenario = replace(scenario, samples=None)
     if cases is not None:

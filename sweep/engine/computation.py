@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from sweep.engine.executors.tasks import map_tasks
+from sweep.arrays import FloatArray
+from sweep.engine.executors.executor import THREADS, Executor
+from sweep.engine.options import TimeOptions
 from sweep.engine.stages import STAGES, Stage
 from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
-from sweep.messages import did_you_mean, excerpt, located, names_from
-from sweep.scenario.dimension import Column
-from sweep.scenario.expressions.numbers import to_number
+from sweep.messages import did_you_mean, excerpt, names_from
 from sweep.scenario.names import folded, spellings
 from sweep.scenario.scenario import Scenario
-from sweep.variables import CYCLES, FIRST_RELEASED, OUTBREAK, Regime, Variable
+from sweep.variables import CYCLES, FIRST_RELEASED, Regime, Variable
 
 # r0 alone needs no endemic state and no spectrum, so a chunk of it can be this much larger.
 _R0_SAVING = 16
@@ -69,17 +69,6 @@ def number_named(scenario: Scenario, text: str, also: Collection[str] = ()) -> s
     raise InputError(f"there is no variable {excerpt(text)}. {did_you_mean(text, choices)}")
 
 
-def checked_until(until: object, variables: Iterable[Variable]) -> float | None:
-    if until is None:
-        return None
-    with located("--until"):
-        if not any(variable is outbreak for variable in variables for outbreak in OUTBREAK):
-            raise InputError("it ends an outbreak, but none of peak, peak_time and final_size is asked for.")
-        if (end := to_number(until)) <= 0:
-            raise InputError(f"{end:g} is no time to follow an outbreak until. Give one above 0.")
-    return end
-
-
 def cycle_names(scenario: Scenario) -> list[str]:
     """What `--cycles` adds."""
     declared = declared_variables(scenario)
@@ -93,7 +82,8 @@ class Results(dict[str, NDArray[Any]]):
 
     points: int
     regime: NDArray[np.uint8] | None  # None where no equilibrium had to be found
-    equilibrium: NDArray[np.float64] | None
+    equilibrium: FloatArray | None
+    found: Solutions | None  # all that the main kernel returned
     doubts: Counter[str]  # points, by the keys of `DOUBTS` and "overflowing"
 
 
@@ -104,18 +94,17 @@ class Computation:
         self,
         scenario: Scenario,
         names: Iterable[str],
-        *,
-        until: float | None = None,
+        time: TimeOptions = TimeOptions(),
         method: str | None = None,
     ) -> None:
         self.scenario, self.variables = scenario, variables_named(scenario, list(names))
-        self._until, self.solver = until, Solver(scenario.spanned(), method=method)
+        self.time, self.solver = time, Solver(scenario.spanned(), method=method)
         self._stages: list[Stage] = []
         left = {variable.name: variable for variable in self.variables}
         self._own = [each.name for each in FIRST_RELEASED if left.pop(each.name, None)]
         for stage in STAGES:
             if wanted := [each.name for each in stage.variables(scenario) if left.pop(each.name, None)]:
-                self._stages.append(stage(self.solver, wanted, until))
+                self._stages.append(stage(self.solver, wanted, time))
         self.needs = {*self._own, *(name for stage in self._stages for name in stage.needs)}
         if self.needs - {"r0"}:  # it comes with any equilibrium, and tells the points that have failed
             self.needs.add("regime")
@@ -124,7 +113,7 @@ class Computation:
 
     def __reduce__(self) -> tuple[Any, ...]:
         names = [variable.name for variable in self.variables]
-        return _rebuilt, (self.solver.scenario, names, self._until, self.solver.method)
+        return Computation, (self.solver.scenario, names, self.time, self.solver.method)
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -140,23 +129,34 @@ class Computation:
         own = self.solver.most_points * (1 if "regime" in self.needs else _R0_SAVING)
         return min([own, *(stage.most_points for stage in self._stages)])
 
-    def at(self, columns: Mapping[str, Column], out: Solutions | None = None) -> Results:
-        """`out` is room for the kernel's results. Without `regime` to flag it, a failed point is NaN."""
+    def at(
+        self,
+        columns: Mapping[str, FloatArray],
+        out: Solutions | None = None,
+        *,
+        also: Collection[str] = (),
+        exact_fallback: bool = True,
+    ) -> Results:
+        """Compute the variables at a batch of points. Without `regime` to flag it, a failed point is NaN.
+
+        `out` is room for the kernel's results. `also` names further arrays of the kernel, for `Results.found`.
+        """
         results = Results()
         results.points = max((np.size(column) for column in columns.values()), default=1)
         results.regime, results.equilibrium, results.doubts = None, None, Counter()
-        found = self.solver.solve(columns, out=out, keep=self.needs) if self.needs else None
+        found, results.found = self._solve(columns, out, {*self.needs, *also}, exact_fallback)
         if found is not None:
             results.update({name: getattr(found, name) for name in self._own})
             results.regime = found.regime if "regime" in self.needs else None
             if "equilibrium" in self.needs:
-                self.solver.hide_counters(found.equilibrium)
                 results.equilibrium, results.doubts["overflowing"] = found.equilibrium, found.n_overflowing
         unflagged = [name for name in results if name != "r0"]
         for stage in self._stages:
-            arrays = stage.solve(columns, found, results.doubts)
+            arrays = stage.solve(columns, results.found, results.doubts)
             results.update({name: _filled(array, results.points) for name, array in arrays.items()})
             unflagged += list(arrays) if stage.needs else []
+        if results.equilibrium is not None:
+            self.solver.hide_counters(results.equilibrium)
         if results.regime is not None and "regime" not in results:
             failed = np.flatnonzero(results.regime == Regime.FAILED)
             for name in unflagged if len(failed) else ():
@@ -164,23 +164,37 @@ class Computation:
                     results[name][..., failed] = np.nan
         return results
 
-    def in_chunks(self, columns: Mapping[str, Column], **where: Any) -> dict[str, NDArray[Any]]:
-        """The same for many points, on `workers` or a `client`."""
+    def _solve(
+        self, columns: Mapping[str, FloatArray], out: Solutions | None, keep: set[str], exact_fallback: bool
+    ) -> tuple[Solutions | None, Solutions | None]:
+        """Return the kernel's results for the variables and for the stages. They differ only if `out` is too small."""
+        if reads := any(stage.reads_equilibria for stage in self._stages):
+            keep |= {"r0", "regime", "equilibrium", "stable", "eigenvalues"}
+        if not keep:
+            return None, None
+        found = None
+        if out is not None and (len(out.stable) or not reads):
+            found = self.solver.solve(columns, out=out, keep=keep, exact_fallback=exact_fallback)
+            if not (reads and found.n_overflowing):
+                return found, found
+        whole = self.solver.all_equilibria(columns, keep=keep, exact_fallback=exact_fallback)
+        return found or whole, whole
+
+    def in_chunks(
+        self, columns: Mapping[str, FloatArray], executor: Executor = THREADS
+    ) -> dict[str, NDArray[Any]]:
+        """Compute the variables at many points, as tasks."""
         length = len(next(iter(columns.values())))
         size = max(1, int(min(self.most_points, 2**16)))
         chunks = (
             {name: column[start : start + size] for name, column in columns.items()}
             for start in range(0, length, size)
         )
-        parts = list(map_tasks(self._plain, chunks, **where))
+        parts = list(executor.map(self._plain, chunks))
         return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
-    def _plain(self, columns: Mapping[str, Column]) -> dict[str, NDArray[Any]]:
+    def _plain(self, columns: Mapping[str, FloatArray]) -> dict[str, NDArray[Any]]:
         return dict(self.at(columns))
-
-
-def _rebuilt(scenario: Scenario, names: list[str], until: float | None, method: str) -> Computation:
-    return Computation(scenario, names, until=until, method=method)
 
 
 def _filled(array: Any, points: int) -> NDArray[Any]:

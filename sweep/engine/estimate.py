@@ -12,10 +12,10 @@ import psutil
 from sweep.engine.chunking import Layout
 from sweep.engine.executors.tasks import map_tasks
 from sweep.engine.job import Job
-from sweep.engine.store.lock import nearest_folder
 from sweep.engine.store.shards import COMPRESSOR
 from sweep.engine.write_shard import stored_chunks
 from sweep.errors import InputError
+from sweep.files import nearest_folder
 from sweep.messages import box, count, duration, labelled, size
 
 SAMPLES = 16

@@ -12,9 +12,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.engine.chunking import Block, Layout, shape_of
 from sweep.engine.computation import Computation, Results
 from sweep.engine.coordinates import coordinates, table_attributes
+from sweep.engine.options import TimeOptions
 from sweep.engine.plan import Plan, Request, format_version
 from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepError, SweepWarning
@@ -36,10 +38,10 @@ class PreparedModel:
 
     @classmethod
     def of(
-        cls, scenario: Scenario, variables: Iterable[Variable], until: float | None, method: str | None
+        cls, scenario: Scenario, variables: Iterable[Variable], time: TimeOptions, method: str | None
     ) -> Self:
         names = [variable.name for variable in variables]
-        return cls(Computation(scenario, names, until=until, method=method), ParameterSpace.of(scenario))
+        return cls(Computation(scenario, names, time, method), ParameterSpace.of(scenario))
 
 
 @dataclass(frozen=True)
@@ -87,7 +89,7 @@ class Job:
         else:
             tables: dict[str, Any] = {ATTRIBUTES[table.name]: table for table in self.tables}
             scenario = replace(scenario, **tables)
-        return PreparedModel.of(scenario, plan.layout.variables, plan.until, plan.method)
+        return PreparedModel.of(scenario, plan.layout.variables, plan.time, plan.method)
 
 
 _BUILDING = threading.Lock()
@@ -101,7 +103,7 @@ class _Buffers:
         self._inputs = np.empty((n_parameters, points))
         self._results = Solutions.empty(points, layout.branches, layout.states, layout.modes, settled)
 
-    def fitted(self, points: int) -> tuple[NDArray[np.float64], Solutions]:
+    def fitted(self, points: int) -> tuple[FloatArray, Solutions]:
         """Contiguous views for a chunk, which at the grid's edge may be short."""
         arrays = {name: _front(array, points) for name, array in self._results.arrays().items()}
         return _front(self._inputs, points), Solutions(arrays)
@@ -126,7 +128,7 @@ def _buffers(layout: Layout, n_parameters: int, settled: bool) -> _Buffers:
 def prepare(request: Request, stored: Plan | None = None) -> Job:
     """Also compiles the kernel, so that a model at fault is refused before anything is written."""
     model = PreparedModel.of(
-        request.scenario, request.variables, request.end, stored.method if stored else None
+        request.scenario, request.variables, request.time, stored.method if stored else None
     )
     if stored and stored.package_version != __version__:
         warnings.warn(
@@ -167,6 +169,6 @@ def _plan(request: Request, model: PreparedModel) -> Plan:
         notes=computation.notes,
         warnings=(*computation.warnings, *check.warnings),
         format_version=format_version(scenario, layout),
-        until=request.end,
+        until=request.time.until,
         tables=table_attributes(scenario, layout),
     )

@@ -6,7 +6,8 @@ from functools import cached_property
 from typing import Any
 
 from sweep.engine.chunking import Layout
-from sweep.engine.computation import checked_until, cycle_names, variables_named
+from sweep.engine.computation import cycle_names, variables_named
+from sweep.engine.options import TimeOptions
 from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.scenario import Scenario
@@ -31,8 +32,8 @@ class Request:
         return variables_named(self.scenario, names + cycle_names(self.scenario) if self.cycles else names)
 
     @property
-    def end(self) -> float | None:
-        return checked_until(self.until, self.variables)
+    def time(self) -> TimeOptions:
+        return TimeOptions.checked(self.until, self.variables)
 
     def __post_init__(self) -> None:
         dimensions = ParameterSpace.of(self.scenario).lengths
@@ -41,7 +42,7 @@ class Request:
                 f"'{both[0]}' would be both a dimension and a variable of the result. Rename the scenario's "
                 f"own '{both[0]}', or keep other variables with --keep."
             )
-        checked_until(self.until, self.variables)
+        TimeOptions.checked(self.until, self.variables)
         if self.max_branches is not None and self.max_branches not in range(1, MOST_BRANCHES + 1):
             raise InputError(
                 f"--max-branches must be a whole number from 1 to {MOST_BRANCHES}, not {self.max_branches!r}."
@@ -64,6 +65,10 @@ class Plan:
     format_version: int = 1
     until: float | None = None
     tables: dict[str, str] = field(default_factory=dict)  # the attributes that describe cases and samples
+
+    @property
+    def time(self) -> TimeOptions:
+        return TimeOptions(self.until)
 
     @property
     def attributes(self) -> dict[str, Any]:

@@ -34,8 +34,8 @@ def refuse_different(store: Path, plan: Plan, request: Request) -> None:
         found.append(_change("--keep", plan.layout.keep, keep))
     elif plan.layout.branches and max_branches not in (None, plan.layout.branches):
         found.append(_change("--max-branches", plan.layout.branches, max_branches))
-    elif request.end != plan.until:
-        found.append(_change("--until", plan.until, request.end))
+    elif request.time != plan.time:
+        found.append(_change("--until", plan.until, request.time.until))
     given = {ATTRIBUTES[table.name]: table.digest for table in request.scenario.tables}
     stored = {key: digest_in(text) for key, text in plan.tables.items()}
     found[:0] = [

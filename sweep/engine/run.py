@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sweep.engine.cases import TableSource, with_cases
+from sweep.engine.cases import with_cases
 from sweep.engine.estimate import Estimate, check_memory, estimate
 from sweep.engine.executors.executor import Executor
 from sweep.engine.fill_store import RunStats, estimate_run, fill_store
 from sweep.engine.info import result_warnings
 from sweep.engine.job import prepare
+from sweep.engine.options import Sampling, TableSource
 from sweep.engine.plan import Request
 from sweep.engine.store.manifest import scan_store
 from sweep.engine.store.open import open as open_store
@@ -55,7 +56,7 @@ def run(
     `cluster` that a file describes, or a `client` of yours. `overwrite` replaces an existing store.
     `dry_run` writes nothing and returns an estimate of memory, size and time.
     """
-    swept = with_cases(load(scenario), cases=cases, draws=draws, samples=samples, seed=seed)
+    swept = with_cases(load(scenario), Sampling(cases, draws, samples, seed))
     request = Request(swept, keep, max_branches, until, cycles)
     executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster, client=client)
     if store is not None:

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from sweep.algebra.infections.split import new_infections
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import count, excerpt, printable, share
-from sweep.scenario.dimension import Column, Dimension
+from sweep.scenario.dimension import Dimension
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import Expression, operands_of
 from sweep.scenario.scenario import Scenario
@@ -18,7 +19,7 @@ _STATES = 48
 _ROUNDING = 1e-9
 
 
-def check_distributions(scenario: Scenario, columns: Mapping[str, Column]) -> None:
+def check_distributions(scenario: Scenario, columns: Mapping[str, FloatArray]) -> None:
     """Refuses samples that make no sense. A low bound below 0 shows that a negative value is meant."""
     origin = scenario.origin or scenario.name
     for name in _turned_negative(scenario, columns):
@@ -57,11 +58,11 @@ def _known_range(scenario: Scenario, name: str) -> tuple[float, float]:
     return min(values), max(values)
 
 
-def _turned_negative(scenario: Scenario, columns: Mapping[str, Column]) -> list[str]:
+def _turned_negative(scenario: Scenario, columns: Mapping[str, FloatArray]) -> list[str]:
     return [name for name, column in columns.items() if column.min() < 0 <= _known_range(scenario, name)[0]]
 
 
-def _first_fault(scenario: Scenario, columns: Mapping[str, Column]) -> tuple[int, str] | None:
+def _first_fault(scenario: Scenario, columns: Mapping[str, FloatArray]) -> tuple[int, str] | None:
     """A row that breaks what holds at the scenario's own values, among the extreme rows and a spread of others."""
     columns = {name: column for name, column in columns.items() if name in scenario.parameters}
     if not columns:
@@ -89,7 +90,7 @@ def _first_fault(scenario: Scenario, columns: Mapping[str, Column]) -> tuple[int
     return None
 
 
-def _faults(scenario: Scenario, columns: Mapping[str, Column]) -> Iterator[tuple[str, Any]]:
+def _faults(scenario: Scenario, columns: Mapping[str, FloatArray]) -> Iterator[tuple[str, Any]]:
     """Each thing that can go wrong, and the rows in which it does at some state."""
     length = len(next(iter(columns.values())))
     random = np.random.default_rng(0)

@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.arrays import FloatArray
+from sweep.engine.options import TimeOptions
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.messages import listing
-from sweep.scenario.dimension import Column
 from sweep.scenario.expressions.tree import Name, names_behind
 from sweep.scenario.scenario import Scenario
 from sweep.variables import CYCLES, OUTBREAK, CycleStatus, Look, Variable
@@ -33,11 +34,12 @@ DOUBTS = {
 
 class Stage(ABC):
     needs: tuple[str, ...] = ()  # arrays of the main kernel
+    reads_equilibria = False  # whether it is to be given every equilibrium, with its eigenvalues
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     most_points: float = math.inf  # what it can do in a fraction of a second
 
-    def __init__(self, solver: Solver, names: Sequence[str], until: float | None) -> None:
+    def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
         self.solver, self.names = solver, names
 
     @staticmethod
@@ -46,7 +48,7 @@ class Stage(ABC):
 
     @abstractmethod
     def solve(
-        self, columns: Mapping[str, Column], found: Solutions | None, doubts: Counter[str]
+        self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
         """An array or a number for each name. It adds the points that it is unsure of to `doubts`."""
 
@@ -65,8 +67,8 @@ def counter_behind(solver: Solver, name: str) -> str | None:
 class SettledStage(Stage):
     """Outputs and compartments, at the equilibrium that gives the prevalence."""
 
-    def __init__(self, solver: Solver, names: Sequence[str], until: float | None) -> None:
-        super().__init__(solver, names, until)
+    def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
+        super().__init__(solver, names, time)
         scenario = solver.scenario
         if any(compartments_behind(scenario, name) for name in names):
             self.needs = ("settled",)
@@ -92,12 +94,18 @@ class SettledStage(Stage):
             )
             label = scenario.label(name).replace("{", "{{").replace("}", "}}")
             found.append(
-                Variable(name, "float64", attributes, look=Look(name, label, missing="no stable equilibrium"))
+                Variable(
+                    name,
+                    "float64",
+                    attributes,
+                    look=Look(name, label, missing="no stable equilibrium"),
+                    stage="settled",
+                )
             )
         return found
 
     def solve(
-        self, columns: Mapping[str, Column], found: Solutions | None, doubts: Counter[str]
+        self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
         scenario, state = self.solver.scenario, {}
         if found is not None and self.needs:
@@ -107,11 +115,12 @@ class SettledStage(Stage):
 
 
 class OutbreakStage(Stage):
-    def __init__(self, solver: Solver, names: Sequence[str], until: float | None) -> None:
+    def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
         from sweep.kernels.dynamics.outbreaks import Outbreaks  # other sweeps should not wait for it
 
-        super().__init__(solver, names, until)
-        self._outbreaks = Outbreaks(solver.scenario, until)
+        super().__init__(solver, names, time)
+        self._outbreaks = Outbreaks(solver.scenario, time.until)
+        self.reads_equilibria = self._outbreaks.start.needs_equilibria
         self.notes, self.most_points = self._outbreaks.notes, _OUTBREAK_STATES // len(solver.system.states)
 
     @staticmethod
@@ -119,9 +128,9 @@ class OutbreakStage(Stage):
         return OUTBREAK
 
     def solve(
-        self, columns: Mapping[str, Column], found: Solutions | None, doubts: Counter[str]
+        self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
-        fields = self._outbreaks.solve(columns)
+        fields = self._outbreaks.solve(columns, found)
         arrays = {name: getattr(fields, name) for name in self.names}
         doubts["unfinished"] += int(np.count_nonzero(np.isnan(list(arrays.values())).any(axis=0)))
         if (until := self._outbreaks.until) is not None:
@@ -130,11 +139,12 @@ class OutbreakStage(Stage):
 
 
 class CycleStage(Stage):
-    def __init__(self, solver: Solver, names: Sequence[str], until: float | None) -> None:
+    def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
         from sweep.kernels.dynamics.stable_cycles import StableCycles
 
-        super().__init__(solver, names, until)
+        super().__init__(solver, names, time)
         self._search = StableCycles(solver.scenario)
+        self.reads_equilibria = self._search.possible
         self.notes, self.most_points = self._search.notes, CYCLE_STATES // len(solver.system.states)
 
     @staticmethod
@@ -142,9 +152,9 @@ class CycleStage(Stage):
         return CYCLES
 
     def solve(
-        self, columns: Mapping[str, Column], found: Solutions | None, doubts: Counter[str]
+        self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
-        fields = self._search.solve(columns)
+        fields = self._search.solve(columns, found if self.reads_equilibria else None)
         doubts["unsettled"] += int(np.count_nonzero(fields.cycle_status >= CycleStatus.IRREGULAR))
         return {name: getattr(fields, name) for name in self.names}
 

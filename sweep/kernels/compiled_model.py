@@ -3,17 +3,16 @@
 import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.errors import SweepError
+from sweep.arrays import FloatOrArray
 from sweep.kernels.batch import Batch, Outputs, sweep_points, sweep_rows
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape, tape_of
-from sweep.kernels.jit.memory import Floats, Integers, Record, Rows
+from sweep.kernels.jit.memory import GuardedMemory, Integers, Record, column_pointers
 from sweep.kernels.jit.program import Program
 from sweep.kernels.linalg.perron import radius, radius_rows
 from sweep.kernels.linalg.spectrum import Spectrum, spectrum, spectrum_rows
@@ -21,14 +20,10 @@ from sweep.kernels.plans import ModelPlan, SpectrumPlan
 from sweep.kernels.solutions import STABILITY, Solutions
 from sweep.kernels.workspace import N_FLAGS, ModelRecord, Sizes, Workspace, input_rows, slot_rows
 
-Column: TypeAlias = float | NDArray[np.float64]
-
 # Programs are generated as Numba source up to this many instructions in all, which bounds a model's compile
 # time. The rest run through the interpreter, as do those too short to gain anything.
 _GENERATED_INSTRUCTIONS = 2500
 _SHORTEST_GENERATED = 12
-# Kernels write through bare addresses, so rows of this value follow each buffer and are checked after each call.
-_GUARD, _GUARD_ROWS = -123.456, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,15 +88,14 @@ class CompiledModel:
             places=Integers.of(plan.places),
         )
 
-    def run(self, locator: Locator, columns: Sequence[Column], out: Solutions) -> NDArray[np.uint8]:
+    def run(self, locator: Locator, columns: Sequence[FloatOrArray], out: Solutions) -> NDArray[np.uint8]:
         """Fills `out` and returns each point's status flags."""
         status_flags = np.empty(len(out.r0), np.uint8)
+        constants, addresses = column_pointers(columns)
         batch = Batch(
             n_points=len(status_flags),
-            constants=Floats.of([0 if isinstance(column, np.ndarray) else column for column in columns]),
-            columns=Integers.of(
-                [column.ctypes.data if isinstance(column, np.ndarray) else 0 for column in columns]
-            ),
+            constants=constants,
+            columns=addresses,
             locate=locator.function,
             locator=locator.record.address,
             counted=locator.counted,
@@ -112,41 +106,37 @@ class CompiledModel:
             status_flags=status_flags.ctypes.data,
             out=Outputs(**{name: array.ctypes.data for name, array in out.arrays().items()}),
         )
-        work, guards = self._workspace(
+        work, memory = self._workspace(
             locator, locator.n_slots if out.needs & STABILITY else locator.n_disease_free
         )
         self._sweep_points(batch, work)
-        if any((guard != _GUARD).any() for guard in guards):
-            raise SweepError("A kernel wrote past its memory. This is a fault in episweep; please report it.")
+        memory.check()
         return status_flags
 
-    def _workspace(self, locator: Locator, n_slots: int) -> tuple[Workspace, list[NDArray[np.float64]]]:
-        """This thread's memory, and the guard rows that follow each part. A locator fills only these slots."""
+    def _workspace(self, locator: Locator, n_slots: int) -> tuple[Workspace, GuardedMemory]:
+        """Return this thread's memory. A locator fills only these slots."""
         key = f"{n_slots} {locator.n_disease_free} {locator.n_scratch}"
-        made: dict[str, tuple[Workspace, list[NDArray[np.float64]]]] = vars(self._workspaces)
+        made: dict[str, tuple[Workspace, GuardedMemory]] = vars(self._workspaces)
         if key not in made:
-            model, guards, slot_size = self.model, [], slot_rows(self.sizes)
-
-            def guarded(count: int) -> Rows:
-                rows = Rows.zeros(count + _GUARD_ROWS)
-                guards.append(rows.after(count).array)
-                guards[-1][:] = _GUARD
-                return rows
-
-            inputs = guarded(model.n_inputs + input_rows(self.sizes))
+            model, slot_size = self.model, slot_rows(self.sizes)
+            memory = GuardedMemory(
+                {
+                    "inputs": model.n_inputs + input_rows(self.sizes),
+                    "flags": N_FLAGS,
+                    "slots": n_slots * slot_size,
+                    "scratch": max(sweep_rows(self.sizes), locator.n_scratch),
+                }
+            )
             work = Workspace(
                 model=model,
-                inputs=inputs,
-                states=inputs.after(model.n_inputs),
-                flags=guarded(N_FLAGS),
-                slots=guarded(n_slots * slot_size),
+                states=memory.parts["inputs"].after(model.n_inputs),
                 slot_size=slot_size,
                 n_slots=n_slots,
                 n_disease_free=locator.n_disease_free,
                 occupied=Integers.of([0] * n_slots),
-                scratch=guarded(max(sweep_rows(self.sizes), locator.n_scratch)),
+                **memory.parts,
             )
-            made[key] = work, guards
+            made[key] = work, memory
         return made[key]
 
 

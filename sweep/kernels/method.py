@@ -13,14 +13,14 @@ from numpy.typing import NDArray
 
 from sweep.algebra.proof.prove import States
 from sweep.algebra.system import System
-from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.arrays import FloatArray, FloatOrArray, IndexArray
+from sweep.kernels.compiled_model import CompiledModel, Locator
 from sweep.kernels.given import given_locator
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.plans import ModelPlan
 from sweep.kernels.solutions import Solutions
 from sweep.scenario.model import Model
 
-Indices: TypeAlias = NDArray[np.intp]
 StatusFlags: TypeAlias = NDArray[np.uint8]
 Key = TypeVar("Key", bound=Hashable)
 Built = TypeVar("Built")
@@ -56,10 +56,10 @@ class Method(ABC):
         """None if the method does not apply."""
 
     @abstractmethod
-    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+    def solve(self, columns: Sequence[FloatOrArray], out: Solutions, exact_fallback: bool) -> StatusFlags:
         """Fill `out` from a number or an array for each of the system's inputs."""
 
-    def judge(self, columns: Sequence[Column], equilibria: Sequence[States], out: Solutions) -> None:
+    def judge(self, columns: Sequence[FloatOrArray], equilibria: Sequence[States], out: Solutions) -> None:
         """Fill `out` from each point's equilibria, found elsewhere."""
         self._compiled.run(given_locator(self._system, equilibria), columns, out)
 
@@ -72,17 +72,21 @@ class PointBatch:
     """A batch and its results, parts of which can be solved again."""
 
     def __init__(
-        self, compiled: CompiledModel, columns: Sequence[Column], out: Solutions, status_flags: StatusFlags
+        self,
+        compiled: CompiledModel,
+        columns: Sequence[FloatOrArray],
+        out: Solutions,
+        status_flags: StatusFlags,
     ) -> None:
         self._compiled, self._columns, self.out, self.status_flags = compiled, columns, out, status_flags
 
-    def inputs(self, indices: Indices) -> NDArray[np.float64]:
+    def inputs(self, indices: IndexArray) -> FloatArray:
         table = np.empty((len(self._columns), len(indices)))
         for row, column in zip(table, self._columns, strict=True):
             row[:] = column[indices] if isinstance(column, np.ndarray) else column
         return table
 
-    def solve(self, locator: Locator, indices: Indices) -> None:
+    def solve(self, locator: Locator, indices: IndexArray) -> None:
         if len(indices) == len(self.status_flags):
             self.status_flags[:] = self._compiled.run(locator, self._columns, self.out)
             return
@@ -90,7 +94,9 @@ class PointBatch:
         self.status_flags[indices] = self._compiled.run(locator, list(self.inputs(indices)), part)
         self.out.put(indices, part)
 
-    def by_zeros(self, formula: ArrayFunction, indices: Indices) -> Iterator[tuple[tuple[int, ...], Indices]]:
+    def by_zeros(
+        self, formula: ArrayFunction, indices: IndexArray
+    ) -> Iterator[tuple[tuple[int, ...], IndexArray]]:
         """The points, grouped by which of the formula's outputs are zero."""
         if not len(indices):
             return

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.arrays import IndexArray
 from sweep.kernels.jit.alignment import aligned_empty
 from sweep.variables import FIRST_RELEASED, Variable
 
@@ -74,7 +75,13 @@ class Solutions:
     def arrays(self) -> dict[str, NDArray[Any]]:
         return {output.name: getattr(self, output.name) for output in OUTPUTS}
 
-    def put(self, indices: NDArray[np.intp], part: "Solutions") -> None:
+    def take(self, points: IndexArray | slice) -> "Solutions":
+        """Return a copy of the results at these points."""
+        return Solutions(
+            {name: np.ascontiguousarray(each[..., points]) for name, each in self.arrays().items()}
+        )
+
+    def put(self, indices: IndexArray, part: "Solutions") -> None:
         """Replace the results at these points. `part` may have fewer modes, and the others become NaN."""
         for target, source in zip(self.arrays().values(), part.arrays().values(), strict=True):
             # Row by row is several times faster than one assignment along the last axis.

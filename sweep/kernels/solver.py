@@ -7,7 +7,7 @@ from functools import cached_property, reduce
 from threading import Lock
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
@@ -18,10 +18,10 @@ from sweep.algebra.proof.prove import proved_equilibria
 from sweep.algebra.reading.assumptions import Assumptions
 from sweep.algebra.reading.special_values import other_readings, zero_matters
 from sweep.algebra.system import System
+from sweep.arrays import BoolArray, FloatArray, FloatOrArray
 from sweep.errors import InputError
 from sweep.kernels.algebraic.method import Algebraic
 from sweep.kernels.batch import OVERFLOWS
-from sweep.kernels.compiled_model import Column
 from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.method import Method, Problem
 from sweep.kernels.plans import ModelPlan, plan_model, program_for
@@ -126,7 +126,7 @@ class Solver:
     def notes(self) -> tuple[str, ...]:
         """What was assumed in reading the model, for every result to state."""
 
-        def equilibria() -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+        def equilibria() -> tuple[FloatArray, BoolArray]:
             found = Solutions.empty(1, self.n_branches, len(self.system.states), self.n_modes)
             self._solve(self._columns({}), found, False)
             return found.equilibrium[:, :, 0], found.stable[:, 0]
@@ -179,7 +179,21 @@ class Solver:
         self._solve_special_points(given, exact_fallback, out)
         return out
 
-    def _columns(self, given: Mapping[str, Column]) -> list[Column]:
+    def all_equilibria(
+        self,
+        values: Mapping[str, ArrayLike],
+        *,
+        exact_fallback: bool = True,
+        keep: Collection[str] | None = None,
+    ) -> Solutions:
+        """Solve with as many branches as the points turn out to need."""
+        found = self.solve(values, exact_fallback=exact_fallback, keep=keep)
+        if found.n_overflowing and len(found.stable):
+            branches = int(found.n_equilibria.max()) + 1  # branch 0 is kept for a disease-free state
+            return self.solve(values, branches=branches, exact_fallback=exact_fallback, keep=keep)
+        return found
+
+    def _columns(self, given: Mapping[str, FloatOrArray]) -> list[FloatOrArray]:
         """A number or an array for each of the system's inputs."""
         known = self.scenario.values | dict(given)
         columns = [known[node.name] for node in self.system.parameters]
@@ -188,7 +202,7 @@ class Solver:
         )
         return columns
 
-    def _solve(self, columns: list[Column], out: Solutions, exact_fallback: bool) -> Solutions:
+    def _solve(self, columns: list[FloatOrArray], out: Solutions, exact_fallback: bool) -> Solutions:
         out.n_overflowing = int(
             np.count_nonzero(self._method.solve(columns, out, exact_fallback) & OVERFLOWS)
         )
@@ -207,7 +221,7 @@ class Solver:
         return out
 
     def _solve_special_points(
-        self, given: Mapping[str, Column], exact_fallback: bool, out: Solutions
+        self, given: Mapping[str, FloatOrArray], exact_fallback: bool, out: Solutions
     ) -> None:
         """Where the equilibria are not isolated, as with no births or deaths, read the model again."""
         names = {*given, *self.scenario.grid}
@@ -227,14 +241,14 @@ class Solver:
                 out.put(doubtful[group], found)
                 out.n_overflowing += found.n_overflowing
 
-    def _has_special_zero(self, name: str, column: Column) -> bool:
+    def _has_special_zero(self, name: str, column: FloatOrArray) -> bool:
         if not self._zero_matters.get(name, True) or np.all(column):
             return False
         if name not in self._zero_matters:
             self._zero_matters[name] = zero_matters(self.scenario, name)
         return self._zero_matters[name]
 
-    def hide_counters(self, states: NDArray[np.float64]) -> None:
+    def hide_counters(self, states: FloatArray) -> None:
         """Make each counter NaN in an array (branch, state, ...), since it has no value at an equilibrium."""
         states[:, list(self.system.counters)] = np.nan
 
@@ -250,14 +264,14 @@ def _key(system: System) -> str:
     )
 
 
-def _column(value: ArrayLike) -> Column:
+def _column(value: ArrayLike) -> FloatOrArray:
     if isinstance(value, float):
         return value
     array = np.asarray(value, np.float64)
     return np.ascontiguousarray(array) if array.ndim else float(array)
 
 
-def _n_points(columns: list[Column]) -> int:
+def _n_points(columns: list[FloatOrArray]) -> int:
     shapes = {column.shape for column in columns if isinstance(column, np.ndarray)} or {(1,)}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise ValueError("parameter arrays must be one-dimensional and of one length")

@@ -9,7 +9,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-Column = NDArray[np.float64]
+from sweep.arrays import FloatArray
 
 CASE, SAMPLE = "case", "sample"
 
@@ -20,7 +20,7 @@ class Dimension:
 
     name: str
     labels: NDArray[Any]  # one for each setting: the coordinate in a store
-    columns: Mapping[str, Column]  # by parameter
+    columns: Mapping[str, FloatArray]  # by parameter
     attributes: Mapping[str, str] = field(default_factory=dict)
     texts: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # a table's other columns, by header
     notes: tuple[str, ...] = ()  # where the settings come from, for results to state

@@ -6,8 +6,8 @@ from itertools import islice
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario import limits
@@ -57,7 +57,7 @@ def axis_length(num: object) -> int:
     return int(count)
 
 
-def spaced_values(start: float, stop: float, num: int, scale: Scale) -> NDArray[np.float64]:
+def spaced_values(start: float, stop: float, num: int, scale: Scale) -> FloatArray:
     with np.errstate(all="ignore"):
         if scale == "log":
             return np.geomspace(start, stop, num)
@@ -85,7 +85,7 @@ def listed_axis(values: Iterable[object], scale: Scale | None = None) -> Axis:
     return _checked(numbers, scale or natural_scale(numbers))
 
 
-def natural_scale(values: NDArray[np.float64]) -> Scale:
+def natural_scale(values: FloatArray) -> Scale:
     """Log for positive values in a constant ratio, such as those of numpy.geomspace."""
     if len(values) < 3 or not np.all((values > 0) & np.isfinite(values)):
         return "linear"
@@ -99,7 +99,7 @@ def _check_length(count: float) -> None:
         raise InputError(f"the axis passes the limit of {limits.AXIS_VALUES:,} values. Use fewer.")
 
 
-def _check_scale(values: NDArray[np.float64], scale: Scale) -> None:
+def _check_scale(values: FloatArray, scale: Scale) -> None:
     if scale == "log" and values.min() <= 0:
         raise InputError(
             f"a log axis cannot reach or cross 0, and this one runs from {values[0]:g} to {values[-1]:g}. "
@@ -107,7 +107,7 @@ def _check_scale(values: NDArray[np.float64], scale: Scale) -> None:
         )
 
 
-def _checked(values: NDArray[np.float64], scale: Scale) -> Axis:
+def _checked(values: FloatArray, scale: Scale) -> Axis:
     if not len(values):
         raise InputError("the axis is empty. Give at least one value.")
     if not np.isfinite(values).all():

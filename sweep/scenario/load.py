@@ -13,7 +13,7 @@ from sweep.scenario.formats.store_header import (
     from_attributes,
     read_store,
 )
-from sweep.scenario.formats.toml_read import read_toml
+from sweep.scenario.formats.toml_read import from_dict, read_toml
 from sweep.scenario.samples.stored import with_dataset_tables
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import as_selected
@@ -25,7 +25,7 @@ class HasAttributes(Protocol):
     def attrs(self) -> Mapping[Any, Any]: ...
 
 
-Source = Scenario | str | os.PathLike[str] | HasAttributes
+Source = Scenario | str | os.PathLike[str] | Mapping[str, Any] | HasAttributes
 
 
 def _read_sbml(path: Path, origin: str) -> Scenario:
@@ -42,28 +42,46 @@ FILE_READERS: dict[str, Callable[[Path, str], Scenario]] = {
 
 
 def load(source: Source) -> Scenario:
-    """The scenario of a bundled name, a scenario or SBML file, a store, or a dataset from `run` or `open`.
+    """Read a scenario.
 
-    That of a dataset follows any selection made from it.
+    Args:
+        source: A bundled name, a scenario or SBML file, a store, a dict with the keys of a scenario file, or a
+            dataset from `run` or `open`. The scenario of a dataset follows any selection made from it.
+
+    Returns:
+        The scenario. Its `replace` makes a copy with other values or axes.
+
+    Example:
+        >>> sis = sweep.load({
+        ...     "infected": ["I"],
+        ...     "equations": {"S": "gamma*I - beta*S*I", "I": "beta*S*I - gamma*I"},
+        ...     "parameters": {"beta": 0.3, "gamma": 0.1},
+        ...     "initial": {"S": 0.99, "I": 0.01},
+        ... })
+        >>> sis.compartments
+        ('S', 'I')
     """
     if isinstance(source, Scenario):
         return source
+    if isinstance(source, Mapping) and not hasattr(source, "attrs"):
+        return _warned_of_unused(from_dict(source))
     if not isinstance(source, str | os.PathLike):
         return _from_dataset(source)
     origin = os.fspath(source)
     path = find_source(origin, Path(), [*FILE_READERS, ".zarr"])
     if path.is_dir():
         return read_store(path)
-    scenario = FILE_READERS.get(path.suffix.lower(), read_toml)(path, origin)
+    return _warned_of_unused(FILE_READERS.get(path.suffix.lower(), read_toml)(path, origin))
+
+
+def _warned_of_unused(scenario: Scenario) -> Scenario:
     for name in unused_parameters(scenario):
-        message = (
-            f"{origin}: [parameters] {name}: this parameter is unused. Remove it, or check the equations."
-        )
-        warnings.warn(message, SweepWarning, stacklevel=2)
+        message = f"[parameters] {name}: this parameter is unused. Remove it, or check the equations."
+        warnings.warn(f"{scenario.origin}: {message}", SweepWarning, stacklevel=3)
     return scenario
 
 
-def _from_dataset(dataset: HasAttributes) -> Scenario:
+def _from_dataset(dataset: Any) -> Scenario:
     if not isinstance(getattr(dataset, "attrs", None), Mapping):
         raise InputError(f"{excerpt(dataset)} is not a scenario. Give a bundled name, a path or a dataset.")
     whole = from_attributes(dataset.attrs, name="scenario", origin="the dataset")

@@ -24,6 +24,8 @@ class Scenario(Model):
     # Further dimensions of a sweep, whose parameters have no axes. `to_toml` leaves them out.
     cases: Dimension | None = field(default=None, kw_only=True)
     samples: Dimension | None = field(default=None, kw_only=True)
+    # The names that --set gave, which no case or sample overrides.
+    pinned: tuple[str, ...] = field(default=(), kw_only=True, compare=False)
 
     @property
     def tables(self) -> tuple[Dimension, ...]:
@@ -43,7 +45,7 @@ class Scenario(Model):
             changed, grid = with_changes(self, self.grid, changes)
         names = set(map(changed.declared, changes)) if self.tables else set()
         cases, samples = (_without(table, names) for table in (self.cases, self.samples))
-        return dataclasses.replace(changed, grid=grid, cases=cases, samples=samples)
+        return dataclasses.replace(changed, grid=grid, cases=cases, samples=samples, pinned=self.pinned)
 
     def along(self, *axes: str) -> "Scenario":
         """A copy in which only these axes are swept, and the other parameters keep their values."""

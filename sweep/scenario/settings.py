@@ -3,6 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection
+from dataclasses import replace
 
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, located
@@ -39,7 +40,7 @@ def _name_and_value(setting: str) -> tuple[str, str, str]:
 def load_with(source: Source, settings: list[str] | None) -> Scenario:
     changes = parse_settings(settings)
     scenario = load(source)
-    return scenario.replace(**changes) if changes else scenario
+    return replace(scenario.replace(**changes), pinned=tuple(changes)) if changes else scenario
 
 
 def load_at_one_point(source: Source, settings: list[str] | None, swept: Collection[str] = ()) -> Scenario:
@@ -48,7 +49,7 @@ def load_at_one_point(source: Source, settings: list[str] | None, swept: Collect
         name: change.values[0] if isinstance(change, Axis) and len(change.values) == 1 else change
         for name, change in parse_settings(settings).items()
     }
-    scenario = load(source).replace(**changes)
+    scenario = replace(load(source).replace(**changes), pinned=tuple(changes))
     for name, change in changes.items():
         if isinstance(change, Axis) and scenario.declared(name) not in map(scenario.declared, swept):
             value = scenario.values[scenario.parameter_named(name)]
@@ -91,7 +92,3 @@ def _range(text: str, other_lengths: list[int]) -> Axis:
         raise InputError(f"this is not a range. {_FORMS}")
     check_grid_size([*other_lengths, axis_length(parts[2])])
     return spaced_axis(parts[0], parts[1], parts[2], "log" if parts[3:] == ["log"] else "linear")
-
-
-def names_set(settings: list[str] | None) -> list[str]:
-    return [_name_and_value(setting)[0].strip() for setting in settings or ()]

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sweep.scenario.dimension import Column as Column
+from sweep.arrays import FloatArray, IndexArray
 from sweep.scenario.dimension import Dimension as Dimension
 from sweep.scenario.scenario import Scenario
 
@@ -50,7 +49,9 @@ class ParameterSpace:
     def without(self, name: str) -> Self:
         return type(self)(tuple(dimension for dimension in self.dimensions if dimension.name != name))
 
-    def columns(self, block: tuple[slice, ...] | None = None, out: Column | None = None) -> dict[str, Column]:
+    def columns(
+        self, block: tuple[slice, ...] | None = None, out: FloatArray | None = None
+    ) -> dict[str, FloatArray]:
         """Each parameter's value at every point of a block, or of the whole space. `out` has a row for each."""
         block = (slice(None),) * len(self.dimensions) if block is None else block
         shape = [len(range(length)[part]) for length, part in zip(self.shape, block, strict=True)]
@@ -62,7 +63,7 @@ class ParameterSpace:
                 columns[name].reshape(around)[...] = values[part, None]
         return columns
 
-    def columns_at(self, numbers: NDArray[np.intp]) -> dict[str, Column]:
+    def columns_at(self, numbers: IndexArray) -> dict[str, FloatArray]:
         """Each parameter's value at the points with these numbers."""
         return {
             name: values[place]
@@ -70,7 +71,7 @@ class ParameterSpace:
             for name, values in dimension.columns.items()
         }
 
-    def places(self, numbers: NDArray[np.intp]) -> list[NDArray[np.intp]]:
+    def places(self, numbers: IndexArray) -> list[IndexArray]:
         """Where the points with these numbers lie along each dimension. NumPy's own takes only 64 of those."""
         places = []
         for length in reversed(self.shape):

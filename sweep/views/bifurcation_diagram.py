@@ -16,7 +16,7 @@ from sweep.analysis.bifurcation_kinds import (
     UNBOUNDED,
 )
 from sweep.analysis.branches import join
-from sweep.analysis.evaluate import all_equilibria
+from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation, declared_variables
 from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
@@ -27,7 +27,7 @@ from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
 from sweep.views.drawing.fields import check_field
-from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats, joined, pieces_of
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, joined, pieces_of
 from sweep.views.drawing.labels import field_label, field_name, is_of_cycles, is_of_model, symbol
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
@@ -84,7 +84,7 @@ class Diagram:
     scenario: Scenario
     x: AxisSpec
     field: str
-    lines: dict[Stroke, Floats]
+    lines: dict[Stroke, FloatArray]
     bands: list[tuple[int, float, float]]  # regime, from, to
     points: Any  # the bifurcations' kind, status, place `at`, height, and whether `captioned`; or None
     remarks: tuple[str, ...]
@@ -110,10 +110,10 @@ class Diagram:
             branches = [CycleBranches.of(scenario, x.name, summed) for summed in sums]
             breaks += branches[0].bifurcations["at"].tolist()
             remarks += branches[0].remarks
-        pieces: list[dict[Stroke, list[Floats]]] = [{} for _ in sums]
+        pieces: list[dict[Stroke, list[FloatArray]]] = [{} for _ in sums]
         samples, regimes = [], []
         for values in _sample_between(x, breaks):
-            found = all_equilibria(Solver(scenario), {x.name: values})
+            found = Solver(scenario).all_equilibria({x.name: values})
             for summed, own in zip(sums, pieces, strict=True):
                 for stroke, piece in () if of_cycles else _pieces(part, field, summed, x.name, values, found):
                     own.setdefault(stroke, []).append(piece)
@@ -159,7 +159,7 @@ class Diagram:
         """The same branches over r0, which must rise or fall all along the parameter."""
         name, solver = self.x.name, Solver(self.scenario)
 
-        def r0_at(values: Any) -> Floats:
+        def r0_at(values: Any) -> FloatArray:
             values = np.asarray(values, dtype=float)
             known = np.isfinite(values)
             r0 = np.full(values.shape, np.nan)
@@ -183,7 +183,7 @@ class Diagram:
             self, x=across, lines=lines, bands=bands, points=points, remarks=(*self.remarks, remark)
         )
 
-    def heights(self) -> Floats:
+    def heights(self) -> FloatArray:
         """The values that the vertical axis should span: not those on their way to infinity."""
         drawn = joined(self.lines.values())
         if self.points is not None:
@@ -206,7 +206,7 @@ class Diagram:
         self,
         y: AxisSpec,
         room: tuple[float, float] | None = None,
-        guides: Mapping[Stroke | Symbol, Floats] | None = None,
+        guides: Mapping[Stroke | Symbol, FloatArray] | None = None,
     ) -> Chart:
         """With `room`, the chart's size in multiples of the type size, the bifurcations get captions."""
         layers: list[Drawing] = []
@@ -216,7 +216,7 @@ class Diagram:
             corners = np.array([[start, y.low], [stop, y.low], [stop, y.high], [start, y.high]])
             layers.append(marks.areas([corners], patch, self.x, y))
             keys.append(patch)
-        drawn: dict[Stroke | Symbol, Floats] = {
+        drawn: dict[Stroke | Symbol, FloatArray] = {
             stroke: np.column_stack([line[:, 0], y.drawn(line[:, 1])]) for stroke, line in self.lines.items()
         }
         if self.field == "r0":
@@ -233,7 +233,7 @@ class Diagram:
             layers += [layer for place, text in named for layer in captions.beside(place, text)]
         return Chart(self.x, y, layers, [*keys, *drawn], remarks=self.remarks)
 
-    def _marked(self, y: AxisSpec) -> Iterator[tuple[Stroke | Symbol, Floats, Floats, str]]:
+    def _marked(self, y: AxisSpec) -> Iterator[tuple[Stroke | Symbol, FloatArray, FloatArray, str]]:
         """Each bifurcation in view: its style, what to draw, and where its caption belongs and what it says."""
         for _, row in () if self.points is None else self.points.sort_values("at").iterrows():
             kind, value, converged = row["kind"], row["at"], row["status"] == "ok"
@@ -283,7 +283,7 @@ def _with_heights(points: Any, scenario: Scenario, field: str, summed: Sequence[
     return points[["kind", "status"]].assign(at=points[x], height=heights, captioned=True)
 
 
-def _r0_axis(scenario: Scenario, x: AxisSpec, r0_at: Callable[[Floats], Floats]) -> AxisSpec:
+def _r0_axis(scenario: Scenario, x: AxisSpec, r0_at: Callable[[FloatArray], FloatArray]) -> AxisSpec:
     values = x.value(np.linspace(0, 1, _SAMPLES + 1))
     r0 = r0_at(values)
     where = f"{scenario.origin}: --against r0"
@@ -330,8 +330,8 @@ def vertical_axis(diagrams: Sequence[Diagram], *, log: bool = False) -> AxisSpec
 
 
 def _pieces(
-    part: Slice, field: str, names: Sequence[str], x: str, values: Floats, found: Solutions
-) -> list[tuple[Stroke, Floats]]:
+    part: Slice, field: str, names: Sequence[str], x: str, values: FloatArray, found: Solutions
+) -> list[tuple[Stroke, FloatArray]]:
     """A curve for each branch of equilibria, or one curve for a variable that has a single value at each point."""
     scenario = part.scenario
     if names:
@@ -340,7 +340,7 @@ def _pieces(
     elif field == "max_real_eigenvalue":
         heights = found.eigenvalues[:, 0].real
     else:
-        heights = Computation(scenario, [field], until=part.until).at({x: values})[field]
+        heights = Computation(scenario, [field], part.time).at({x: values})[field]
         return [(Stroke(field_name(field, scenario), width=2), np.column_stack([values, heights]))]
     return [
         (
@@ -363,7 +363,7 @@ def _bands(x: AxisSpec, samples: list[float], regimes: list[int]) -> list[tuple[
     return bands
 
 
-def _sample_between(axis_spec: AxisSpec, breaks: Sequence[float]) -> list[Floats]:
+def _sample_between(axis_spec: AxisSpec, breaks: Sequence[float]) -> list[FloatArray]:
     """Values in each stretch between breaks, crowded at its ends, where a branch may turn as a square root."""
     stretches = []
     for start, stop in pairwise(np.unique(np.clip([0, *axis_spec.position(breaks), 1], 0, 1))):

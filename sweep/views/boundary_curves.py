@@ -13,9 +13,10 @@ from sweep.analysis.bifurcation_kinds import (
     TRANSCRITICAL,
 )
 from sweep.analysis.boundaries.boundaries import boundaries
+from sweep.arrays import FloatArray
 from sweep.errors import SweepWarning
 from sweep.scenario.scenario import Scenario
-from sweep.views.drawing.figure import Floats, joined
+from sweep.views.drawing.figure import joined
 from sweep.views.drawing.palette import (
     CURVES,
     POINTS,
@@ -37,7 +38,7 @@ OUTLINE_KEYS: tuple[Stroke | Symbol, ...] = (
 class Outline:
     """Boundary curves and special points as (x, y) rows, by the style they are drawn in."""
 
-    pieces: Mapping[Stroke | Symbol, Floats] = field(default_factory=dict)
+    pieces: Mapping[Stroke | Symbol, FloatArray] = field(default_factory=dict)
     remarks: tuple[str, ...] = ()
 
 
@@ -56,12 +57,12 @@ def trace(scenario: Scenario, x: str, y: str, *, cycles: bool = False) -> Outlin
     table, remarks = locate(scenario, x, y, cycles=cycles)
     if table is None:
         return Outline(remarks=remarks)
-    curves: dict[Stroke, list[Floats]] = {}
+    curves: dict[Stroke, list[FloatArray]] = {}
     on_curve, converged = table["kind"].isin(CURVES), table["status"] == "ok"
     for (kind, _), rows in table[on_curve & converged].groupby(["kind", "curve"], sort=False):
         for stroke, points in _stretches(kind, rows[[x, y]].to_numpy(), rows["r0"].to_numpy(float)):
             curves.setdefault(stroke, []).append(points)
-    pieces: dict[Stroke | Symbol, Floats] = {stroke: joined(parts) for stroke, parts in curves.items()}
+    pieces: dict[Stroke | Symbol, FloatArray] = {stroke: joined(parts) for stroke, parts in curves.items()}
     for kind, rows in table[~on_curve & converged].groupby("kind"):
         pieces[POINTS[kind]] = rows[[x, y]].to_numpy()
     if not converged.all():
@@ -69,7 +70,7 @@ def trace(scenario: Scenario, x: str, y: str, *, cycles: bool = False) -> Outlin
     return Outline(pieces, remarks)
 
 
-def _stretches(kind: str, points: Floats, r0: Floats) -> Iterator[tuple[Stroke, Floats]]:
+def _stretches(kind: str, points: FloatArray, r0: FloatArray) -> Iterator[tuple[Stroke, FloatArray]]:
     """A strain's transcritical curve is r0 = 1 only for as long as that strain leads."""
     at_one = (kind == TRANSCRITICAL) & np.isclose(r0, 1, rtol=1e-6)
     first = 0

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.algebra.system import System
 from sweep.analysis.threshold.probability import probability_of
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.views.bifurcation_diagram import usual_field
 from sweep.views.drawing import marks
@@ -21,7 +22,7 @@ from sweep.views.drawing.bars import (
     written_beside,
 )
 from sweep.views.drawing.fields import check_field
-from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, Floats
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing
 from sweep.views.drawing.labels import field_label
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
@@ -63,8 +64,8 @@ def _rows(part: Slice) -> AxisSpec:
 def _chart(
     part: Slice,
     x: AxisSpec,
-    areas: Mapping[Patch, Sequence[Floats]],
-    drawn: Mapping[Stroke | Symbol, Floats],
+    areas: Mapping[Patch, Sequence[FloatArray]],
+    drawn: Mapping[Stroke | Symbol, FloatArray],
     words: Sequence[Drawing],
     remarks: Sequence[str] = (),
 ) -> Chart:
@@ -108,7 +109,7 @@ def field_by_case(parts: Sequence[Slice], options: FigureOptions) -> list[Chart]
             for patch in dict.fromkeys(patches)
             if (chosen := np.array([each == patch for each in patches])).any()
         }
-        drawn: dict[Stroke | Symbol, Floats] = {key: upright(value, y) for key, value in guides.items()}
+        drawn: dict[Stroke | Symbol, FloatArray] = {key: upright(value, y) for key, value in guides.items()}
         if (low < high).any():
             drawn[_SPREAD] = whiskers(places, low, high)
         words = [
@@ -135,7 +136,7 @@ def _value_words(value: float, low: float, high: float) -> str:
     return f"{middle} ({least} to {most})" if low < high else middle
 
 
-def _heights(part: Slice, field: str, options: FigureOptions) -> tuple[Floats, list[Patch], list[str]]:
+def _heights(part: Slice, field: str, options: FigureOptions) -> tuple[FloatArray, list[Patch], list[str]]:
     """Rows of the low end, the value and the high end; each case's colour; and remarks."""
     scenario, count = part.scenario, len(_rows(part).names)
     if field == PROBABILITY:
@@ -176,7 +177,7 @@ def _ranges(part: Slice, x: AxisSpec, control: AxisSpec, options: FigureOptions,
         met_patch(scenario, options): bar_outlines(places, table["required_min"], table["required_max"]),
     }
     edges = np.concatenate([limit(table, side) for side in SIDES])
-    drawn: dict[Stroke | Symbol, Floats] = {
+    drawn: dict[Stroke | Symbol, FloatArray] = {
         Stroke("required", width=2): whiskers(np.tile(places, 2), edges, edges, THICKNESS / 2),
         UNCONVERGED: np.column_stack([control.value(np.full(failed.sum(), 0.02)), places[failed]]),
     }

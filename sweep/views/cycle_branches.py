@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 from sweep.analysis.bifurcation_kinds import FOLD_OF_CYCLES, HOMOCLINIC, PERIOD_DOUBLING
 from sweep.analysis.cycles.cycles import cycles
 from sweep.analysis.cycles.table import MEASURES, own_name
+from sweep.arrays import FloatArray
 from sweep.scenario.scenario import Scenario
 from sweep.variables import CycleStatus, Regime
-from sweep.views.drawing.figure import Floats, joined
+from sweep.views.drawing.figure import joined
 from sweep.views.drawing.palette import STABLE_CYCLE, UNSTABLE_CYCLE, Stroke
 
 _OWN_KINDS = (FOLD_OF_CYCLES, PERIOD_DOUBLING, HOMOCLINIC)  # the others are marked on the equilibria
@@ -54,7 +55,7 @@ class CycleBranches:
                 first = last
         return runs
 
-    def lines(self, columns: Sequence[str]) -> dict[Stroke, Floats]:
+    def lines(self, columns: Sequence[str]) -> dict[Stroke, FloatArray]:
         runs = self._runs()
         return {
             stroke: joined(pieces)
@@ -69,7 +70,7 @@ class CycleBranches:
             )
         }
 
-    def statuses(self, values: Floats, regimes: NDArray[Any]) -> NDArray[Any]:
+    def statuses(self, values: FloatArray, regimes: NDArray[Any]) -> NDArray[Any]:
         """The `CycleStatus` at each value, as far as the branches tell it."""
         covered = np.zeros(len(values), bool)
         for stable, rows in self._runs():

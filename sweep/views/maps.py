@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from sweep.algebra.system import System
 from sweep.analysis.bifurcation_kinds import FOLD
+from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.computation import Computation, declared_variables
 from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime, look_of
@@ -19,7 +20,7 @@ from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
 from sweep.views.drawing.contours import apart_from, contour, labelled
 from sweep.views.drawing.fields import REGIME_SCALE, check_field, colour_scale
-from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Drawing, joined
 from sweep.views.drawing.labels import equality, field_name, is_of_cycles, is_of_model, is_of_outbreak
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
@@ -103,11 +104,11 @@ class Plane:
         return next(iter(self.arrays))
 
     @property
-    def centres(self) -> tuple[Floats, Floats]:
+    def centres(self) -> tuple[FloatArray, FloatArray]:
         return self.source.values(self.x.name), self.source.values(self.y.name)
 
     @property
-    def answered(self) -> NDArray[np.bool_]:
+    def answered(self) -> BoolArray:
         return ~np.isin(self.regimes, WITHOUT_ANSWER)
 
     @property
@@ -163,7 +164,7 @@ class Plane:
         places = {words: self._place_if_thin(region) for words, region in regions.items() if region.any()}
         return [f"Too thin to see: {words}, at {place}." for words, place in places.items() if place]
 
-    def _place_if_thin(self, region: NDArray[np.bool_]) -> str:
+    def _place_if_thin(self, region: BoolArray) -> str:
         up, across = np.nonzero(region)
         lines = [
             equality(self.source.scenario, axis_spec.name, centres[cells[0]])
@@ -256,7 +257,7 @@ def map_chart(
     }
     inside = {label: (x, y) for label, (x, y) in places.items() if plane.x.holds(x) and plane.y.holds(y)}
     key = replace(_CASE, words=plane.source.places_are)
-    cases: dict[Stroke | Symbol, Floats] = {key: np.array(list(inside.values()))} if inside else {}
+    cases: dict[Stroke | Symbol, FloatArray] = {key: np.array(list(inside.values()))} if inside else {}
     outline = replace(outline, pieces={**outline.pieces, **cases})
     if contours:
         pieces, labels, remarks = _with_contours(plane, outline, contours, captions)
@@ -288,7 +289,7 @@ def map_chart(
 
 def _with_contours(
     plane: Plane, outline: Outline, contours: Contours, captions: Captions
-) -> tuple[Mapping[Stroke | Symbol, Floats], list[Drawing], list[str]]:
+) -> tuple[Mapping[Stroke | Symbol, FloatArray], list[Drawing], list[str]]:
     """The contours and the outline, the labels, and remarks. The curve r0 = 1 serves as its own contour."""
     values = np.where(plane.answered, plane.arrays[contours.field], np.nan)
     lines = {level: contour(plane.centres, values, level, plane.x, plane.y) for level in contours.levels}

@@ -8,9 +8,9 @@ import numpy as np
 
 from sweep.algebra.system import System
 from sweep.analysis.simulate.simulate import member_labels
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
-from sweep.views.drawing.figure import Floats
 
 MOST_CHARTS = 60
 
@@ -46,7 +46,7 @@ def summed_in(scenario: Scenario, field: str) -> tuple[str, ...]:
     return stems(scenario).get(field) or (scenario.infected if field == "prevalence" else ())
 
 
-def total_of(scenario: Scenario, names: Sequence[str], values: Mapping[str, Any]) -> Floats:
+def total_of(scenario: Scenario, names: Sequence[str], values: Mapping[str, Any]) -> FloatArray:
     """`values` has the compartments, and the parameters that vary, as arrays that broadcast."""
     state = values[scenario.compartments[0]]
     with np.errstate(all="ignore"):

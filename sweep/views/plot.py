@@ -7,8 +7,9 @@ from typing import Any
 
 from sweep.analysis.threshold.goal import LimitsGiven
 from sweep.analysis.threshold.probability import checked_probability
-from sweep.engine.cases import TableSource, with_cases
-from sweep.engine.computation import checked_until, declared_variables
+from sweep.engine.cases import with_cases
+from sweep.engine.computation import declared_variables
+from sweep.engine.options import Sampling, TableSource, TimeOptions
 from sweep.errors import InputError
 from sweep.scenario.dimension import CASE
 from sweep.scenario.scenario import Scenario
@@ -88,9 +89,7 @@ def plot(
         named["by"] = None
     if drawn or (field == PROBABILITY and field not in declared_variables(scenario)):
         spare = [*filter(None, named.values()), *(at or {})]
-        sampled = with_cases(
-            whole.scenario, draws=draws, samples=samples, seed=seed, sampled=True, spare=spare
-        )
+        sampled = with_cases(whole.scenario, Sampling(None, draws, samples, seed), sampled=True, spare=spare)
         whole = replace(whole, scenario=sampled, stored=None)
     in_rows = (
         table is not None
@@ -107,8 +106,8 @@ def plot(
     aimed = "control" in axes or (block.scenario.samples is not None and field in (None, PROBABILITY))
     if until is not None and not aimed:
         shown = declared_variables(scenario).get(field or "")
-        end = checked_until(until, [shown] if shown else [])
-        block = replace(block, until=end, stored=block.stored if block.until == end else None)
+        time = TimeOptions.checked(until, [shown] if shown else [])
+        block = replace(block, time=time, stored=block.stored if block.time == time else None)
     charts, scale = _charts(_parts(block, axes, in_rows=in_rows), axes, options)
     return compose(
         FigureSpec(scenario.title or scenario.name, charts, _notes(block, axes, options, aimed=aimed), scale),
@@ -127,7 +126,7 @@ def _with_cases(
         for name in (named["by"], named["control"], *given)
         if name and scenario.declared(name) not in along
     ]
-    changed = with_cases(scenario, cases=cases, spare=spare)
+    changed = with_cases(scenario, Sampling(cases), spare=spare)
     grid = {name: axis for name, axis in scenario.grid.items() if name in changed.grid or name in along}
     return replace(whole, scenario=replace(changed, grid=grid))
 
@@ -251,7 +250,7 @@ def _notes(block: Slice, axes: Mapping[str, str], options: FigureOptions, *, aim
     if aimed:
         goal = options.goal(scenario)
         block, fields = (
-            replace(block, until=goal.until),
+            replace(block, time=goal.time),
             [*fields, *goal.limits, *["regime"] * goal.is_long_run],
         )
     error = [sampling_error(scenario)] if aimed and "control" not in axes else []

@@ -9,7 +9,8 @@ from typing import Any
 
 import xarray as xr
 
-from sweep.analysis.threshold.goal import Goal, LimitsGiven
+from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
+from sweep.engine.options import TimeOptions
 from sweep.engine.resume import changed_reading
 from sweep.engine.store.metadata import read_plan
 from sweep.engine.store.open import is_finished, store_folder
@@ -42,13 +43,11 @@ class FigureOptions:
     probability: float | None = None
 
     def goal(self, scenario: Scenario) -> Goal:
-        return Goal.of(
-            scenario,
-            max_prevalence=self.max_prevalence,
-            max=self.limits,
-            until=self.until,
-            cycles=self.cycles,
-        )
+        return Goal.of(scenario, self.asked)
+
+    @property
+    def asked(self) -> GoalOptions:
+        return GoalOptions(self.max_prevalence, self.limits, self.until, self.cycles)
 
 
 def open_slice(source: Any, at: Mapping[str, Any] | None, *, afresh: bool = False) -> Slice:
@@ -91,7 +90,9 @@ def _of_dataset(scenario: Scenario, dataset: xr.Dataset) -> Slice:
     # Without regimes, a point that is not computed yet would pass for one that has no value.
     usable = "regime" in summary or (summary and (not folder or is_finished(Path(folder))))
     fixed = tuple(name for name in scenario.grid if name not in free.grid)
-    return Slice(free, dataset[summary] if usable else None, fixed=fixed, until=dataset.attrs.get("until"))
+    return Slice(
+        free, dataset[summary] if usable else None, fixed=fixed, time=TimeOptions(dataset.attrs.get("until"))
+    )
 
 
 def _rising(whole: Slice) -> Slice:

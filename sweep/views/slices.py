@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation, declared_variables
+from sweep.engine.options import TimeOptions
 from sweep.engine.store.open import is_finished
 from sweep.errors import InputError
 from sweep.kernels.solver import METHODS, Solver
@@ -19,7 +21,7 @@ from sweep.scenario.grid import Axis
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 from sweep.variables import FIELDS
-from sweep.views.drawing.figure import AxisSpec, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, joined
 from sweep.views.drawing.labels import equality, is_of_outbreak, name_label, with_symbols
 from sweep.views.drawing.palette import FAINT_INK, Stroke, Symbol
 from sweep.views.totals import fixed_totals
@@ -36,7 +38,7 @@ class Slice:
     stored: xr.Dataset | None = None
     asked: Mapping[str, float] = field(default_factory=dict)  # values set by the user, on stored axes
     fixed: tuple[str, ...] = ()  # axes that have been cut through
-    until: float | None = None  # how long an outbreak is followed
+    time: TimeOptions = TimeOptions()
     title: str = ""  # what tells it from the other slices of a figure
     places: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # of cases on the axes, by label
     places_are: str = CASE  # what the table calls its rows
@@ -82,7 +84,7 @@ class Slice:
             self, scenario=scenario, stored=stored, title=label, places={label: place} if place else {}
         )
 
-    def values(self, name: str) -> Floats:
+    def values(self, name: str) -> FloatArray:
         return np.array(self.scenario.grid[name].values)
 
     def axis_spec(self, name: str) -> AxisSpec:
@@ -219,7 +221,7 @@ class Slice:
             arrays = {name: block[name].transpose(*axes[::-1]).to_numpy() for name in held}
         if missing := [name for name in fields if name not in arrays]:
             space = ParameterSpace.of(self.scenario)
-            found = Computation(self.scenario, missing, until=self.until).in_chunks(space.columns())
+            found = Computation(self.scenario, missing, self.time).in_chunks(space.columns())
             order = [list(space.lengths).index(name) for name in axes[::-1]]
             arrays |= {name: found[name].reshape(space.shape).transpose(order) for name in missing}
         return {name: arrays[name] for name in fields}
@@ -249,14 +251,14 @@ class Slice:
         declared = declared_variables(self.scenario)
         missing = [name for name in fields if name in declared and not self.holds(name)]
         if missing or self.stored is None:
-            computation = Computation(self.scenario, missing or ["r0"], until=self.until)
+            computation = Computation(self.scenario, missing or ["r0"], self.time)
             notes += [*computation.notes, *computation.warnings]
         # How the equilibria were read has no bearing on an outbreak.
         if fields and all(is_of_outbreak(self.scenario, name) for name in fields):
             notes = [note for note in notes if note not in Solver(self.scenario.spanned()).notes]
         return [with_symbols(self.scenario, note) for note in dict.fromkeys(notes)]
 
-    def guides(self, y: AxisSpec) -> dict[Stroke | Symbol, Floats]:
+    def guides(self, y: AxisSpec) -> dict[Stroke | Symbol, FloatArray]:
         """An upright line at the case's own value, in a chart along a parameter that it sets."""
         values = [value for place in self.places.values() for name, value in place.items() if name != y.name]
         stroke = Stroke(f"the {self.places_are}'s own value", FAINT_INK, "dotted", 1.2)

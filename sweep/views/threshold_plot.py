@@ -11,12 +11,13 @@ import numpy as np
 from sweep.algebra.system import System
 from sweep.analysis.threshold.goal import Goal
 from sweep.analysis.threshold.threshold import compute_threshold
+from sweep.arrays import FloatArray
 from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime
 from sweep.views.boundary_curves import trace
 from sweep.views.drawing import marks
 from sweep.views.drawing.cells import edges
-from sweep.views.drawing.figure import AxisSpec, Chart, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, joined
 from sweep.views.drawing.labels import field_name, shared_unit, symbol, with_symbols
 from sweep.views.drawing.palette import R0_IS_ONE, REGIMES, UNCONVERGED, Patch, Stroke, Symbol
 from sweep.views.drawing.typeset import number
@@ -33,15 +34,7 @@ _R0_IS_ONE = replace(R0_IS_ONE, colour="#e8700a")
 
 def required(scenario: Scenario, control: str, options: FigureOptions) -> Any:
     """The threshold table, indexed by its lines, with the limits' sampling errors and its caveats."""
-    result = compute_threshold(
-        scenario,
-        control,
-        max_prevalence=options.max_prevalence,
-        max=options.limits,
-        until=options.until,
-        cycles=options.cycles,
-        probability=options.probability,
-    )
+    result = compute_threshold(scenario, control, options.asked, probability=options.probability)
     table = result.table.set_axis(result.line)
     if result.outer is not None and result.inner is not None:
         for place, side in enumerate(SIDES):
@@ -56,7 +49,7 @@ def required(scenario: Scenario, control: str, options: FigureOptions) -> Any:
     return table
 
 
-def limit(table: Any, side: str) -> Floats:
+def limit(table: Any, side: str) -> FloatArray:
     """One end of each range, where a boundary sets it rather than the end of the axis."""
     return np.asarray(
         table[f"required_{side}"].where(table[f"{side}_limited_by"].fillna("").astype(bool)), float
@@ -103,7 +96,7 @@ def control_chart(part: Slice, x: AxisSpec, control: AxisSpec, options: FigureOp
     }
     crosses = np.column_stack([doubtful, control.value(np.full(doubtful.size, 0.02))])
     name = symbol(scenario, control.name)
-    points: dict[Stroke | Symbol, Floats] = {
+    points: dict[Stroke | Symbol, FloatArray] = {
         Stroke(f"least {name} required", width=2.4): joined(_edge(b, x.name, "min") for b in bands),
         Stroke(f"most {name} allowed", width=1.5): joined(_edge(b, x.name, "max") for b in bands),
         _R0_IS_ONE: joined([]) if scenario.samples else _r0_is_one(scenario, table, x, control),
@@ -129,11 +122,11 @@ def control_chart(part: Slice, x: AxisSpec, control: AxisSpec, options: FigureOp
     return Chart(x, control, layers, [*reversed(areas), *points], part.title, remarks)
 
 
-def _frame(x: AxisSpec, y: AxisSpec) -> Floats:
+def _frame(x: AxisSpec, y: AxisSpec) -> FloatArray:
     return np.array([[x.low, y.low], [x.high, y.low], [x.high, y.high], [x.low, y.high]])
 
 
-def _known(samples: Floats, x: AxisSpec, doubtful: Floats) -> list[AxisSpec]:
+def _known(samples: FloatArray, x: AxisSpec, doubtful: FloatArray) -> list[AxisSpec]:
     """The stretches of the axis with an answer. The rest stays white."""
     runs = [(unknown, list(run)) for unknown, run in groupby(samples, doubtful.__contains__)]
     return [replace(x, low=run[0], high=run[-1]) for unknown, run in runs if not unknown]
@@ -150,7 +143,7 @@ def _bands(table: Any, x: str) -> list[Any]:
     return bands
 
 
-def _outline(band: Any, x: AxisSpec, samples: Floats) -> Floats:
+def _outline(band: Any, x: AxisSpec, samples: FloatArray) -> FloatArray:
     """A band's polygon. It reaches halfway to the next samples, so that neighbouring bands leave no stripe."""
     rows = band[[x.name, "required_min", "required_max"]].to_numpy(float)
     rows = np.vstack([rows[0], rows, rows[-1]])
@@ -158,7 +151,7 @@ def _outline(band: Any, x: AxisSpec, samples: Floats) -> Floats:
     return np.concatenate([rows[:, [0, 1]], rows[::-1, [0, 2]]])
 
 
-def _r0_is_one(scenario: Scenario, table: Any, x: AxisSpec, control: AxisSpec) -> Floats:
+def _r0_is_one(scenario: Scenario, table: Any, x: AxisSpec, control: AxisSpec) -> FloatArray:
     """From the table, which has one crossing a row. The curve is traced if it may be upright or turn back."""
     crossings = table.drop_duplicates(x.name)[[x.name, "r0_threshold"]]
     upright = crossings["r0_threshold"].isna().all() and (table["status"] != "failed").all()
@@ -168,5 +161,5 @@ def _r0_is_one(scenario: Scenario, table: Any, x: AxisSpec, control: AxisSpec) -
     return np.asarray(crossings, dtype=float)
 
 
-def _edge(band: Any, x: str, side: str) -> Floats:
+def _edge(band: Any, x: str, side: str) -> FloatArray:
     return np.column_stack([band[x], limit(band, side)])

@@ -8,13 +8,14 @@ import numpy as np
 
 from sweep.analysis.simulate.basins import PhaseSpace, with_totals_of
 from sweep.analysis.simulate.simulate import summarised
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.scenario import Scenario
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import compose
 from sweep.views.drawing.fields import check_field
-from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, joined
 from sweep.views.drawing.labels import equality, infected_sum, is_of_model, is_output, name_label, shared_unit
 from sweep.views.drawing.palette import (
     INK,
@@ -32,7 +33,7 @@ from sweep.views.members import stems, summed_in
 from sweep.views.slices import Slice
 from sweep.views.thinning import envelope, evenly_along
 
-_Lines = tuple[str, dict[Stroke, Floats]]  # of one chart, after the label of its vertical axis
+_Lines = tuple[str, dict[Stroke, FloatArray]]  # of one chart, after the label of its vertical axis
 
 _ALONE = Stroke("", INK, width=1.7)
 _START = Symbol("start", "square", size=4)
@@ -55,7 +56,7 @@ _SMALLEST_ON_A_LOG_AXIS = 1e-9  # of the largest value
 _SETTLED = 0.02  # of the most that a compartment held on the way
 
 
-def time_axis(scenario: Scenario, times: Floats) -> AxisSpec:
+def time_axis(scenario: Scenario, times: FloatArray) -> AxisSpec:
     label = f"time ({scenario.time_unit})" if scenario.time_unit else "time"
     return AxisSpec("time", label, float(times[0]), float(times[-1]))
 
@@ -93,7 +94,7 @@ def _columns(frame: Any, scenario: Scenario, field: str) -> list[str]:
     return [name for name in columns if name in frame]
 
 
-def _line(frame: Any, columns: Sequence[str]) -> Floats:
+def _line(frame: Any, columns: Sequence[str]) -> FloatArray:
     return np.column_stack([frame["time"], frame[list(columns)].to_numpy().sum(axis=1)])
 
 
@@ -189,7 +190,7 @@ def _by_role(frame: Any, scenario: Scenario) -> list[_Lines]:
     return [*sets, *((_words(scenario, name), {_ALONE: _line(frame, [name])}) for name in outputs)]
 
 
-def _chart(time: AxisSpec, label: str, lines: Mapping[Stroke, Floats], *, log: bool) -> Chart:
+def _chart(time: AxisSpec, label: str, lines: Mapping[Stroke, FloatArray], *, log: bool) -> Chart:
     points = np.concatenate(list(lines.values()))
     points = points[np.isfinite(points[:, 1])]
     name = f"height of {as_unicode(label)}"  # charts whose axes have one name zoom together
@@ -243,7 +244,7 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float, *, bare: bo
     plane = [names.index(x), names.index(y)]
     own = point.follow(None, until)[names].to_numpy()
     others = [point.follow(start, until)[names].to_numpy() for start in _starts(point, own, plane)]
-    courses: dict[Stroke, list[Floats]] = {}
+    courses: dict[Stroke, list[FloatArray]] = {}
     for course in others:
         courses.setdefault(_ending(point, course), []).append(evenly_along(course[:, plane]))
     courses[_INTRODUCTION if point.system.transmits and not scenario.initial else _OWN_COURSE] = [
@@ -265,8 +266,8 @@ def _phase_chart(
     scenario: Scenario,
     x: str,
     y: str,
-    courses: dict[Stroke, list[Floats]],
-    marked: dict[Symbol, list[Floats]],
+    courses: dict[Stroke, list[FloatArray]],
+    marked: dict[Symbol, list[FloatArray]],
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
@@ -278,7 +279,7 @@ def _phase_chart(
     return Chart(across, up, layers, keys)
 
 
-def _starts(point: PhaseSpace, own: Floats, plane: list[int]) -> list[Floats]:
+def _starts(point: PhaseSpace, own: FloatArray, plane: list[int]) -> list[FloatArray]:
     """A ring around the course and the equilibria, with no more people than they hold."""
     scenario = point.scenario
     known = np.vstack([own, *(equilibrium.state for equilibrium in point.equilibria)])
@@ -297,7 +298,7 @@ def _starts(point: PhaseSpace, own: Floats, plane: list[int]) -> list[Floats]:
     return starts
 
 
-def _ending(point: PhaseSpace, course: Floats) -> Stroke:
+def _ending(point: PhaseSpace, course: FloatArray) -> Stroke:
     scenario = point.scenario
     if point.system.closed:
         infection = course[:, np.isin(scenario.compartments, scenario.infected)].sum(axis=1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.algebra.system import System
 from sweep.analysis.threshold.probability import probability_of
+from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
@@ -16,7 +17,7 @@ from sweep.views.drawing import marks
 from sweep.views.drawing.captions import Captions
 from sweep.views.drawing.contours import Levels
 from sweep.views.drawing.fields import PROBABILITY_SCALE, check_field, colour_scale
-from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, Floats, pieces_of
+from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, pieces_of
 from sweep.views.drawing.labels import field_label, field_name
 from sweep.views.drawing.page_layout import caption_room
 from sweep.views.drawing.palette import (
@@ -62,10 +63,10 @@ def sampling_error(scenario: Scenario) -> str:
     return f"A probability has a standard error of at most {most:.2g}. A sample that failed counts as missing the goal."
 
 
-def quantiles(part: Slice, field: str) -> tuple[Floats, list[str]]:
+def quantiles(part: Slice, field: str) -> tuple[FloatArray, list[str]]:
     """`QUANTILES` of the field over the samples, each shaped as the cases and axes, and remarks."""
     scenario = part.scenario
-    space, computation = ParameterSpace.of(scenario), Computation(scenario, [field], until=part.until)
+    space, computation = ParameterSpace.of(scenario), Computation(scenario, [field], part.time)
     count, missing = space.shape[-1], 0
     step = count * max(1, _VALUES_AT_ONCE // count // len(space.parameters))
     found = []
@@ -93,12 +94,12 @@ def _affordable(parts: Sequence[Slice], options: FigureOptions, axes: int, limit
     """How many points to take along each axis."""
     scenario, field = parts[0].scenario, sampled_field(parts[0], options)
     assert scenario.samples is not None
-    names, until = [field], parts[0].until
+    names, time = [field], parts[0].time
     if field == PROBABILITY:
         goal = options.goal(scenario)
         names = [*goal.limits, *["regime"] * goal.is_long_run, *["cycle_status"] * goal.cycles]
-        until = goal.until
-    points = min(_BATCHES * Computation(scenario, names, until=until).most_points, _MOST_POINTS)
+        time = goal.time
+    points = min(_BATCHES * Computation(scenario, names, time).most_points, _MOST_POINTS)
     return int(np.clip((points / len(parts) / len(scenario.samples)) ** (1 / axes), *limits))
 
 
@@ -153,7 +154,7 @@ def _probabilities(
     parts: Sequence[Slice], x: AxisSpec, y: AxisSpec, options: FigureOptions, charts: int
 ) -> Chart:
     strokes = series_strokes([part.title if len(parts) > 1 else "" for part in parts])
-    drawn: dict[Stroke | Symbol, Floats] = {}
+    drawn: dict[Stroke | Symbol, FloatArray] = {}
     ends = []
     if share := options.probability:
         drawn[Stroke(f"probability {number(share)}", FAINT_INK, "dotted", 1)] = np.array(

@@ -7,6 +7,7 @@ import pytest
 
 from sweep import SweepError
 from sweep.kernels import compiled_model
+from sweep.kernels.jit import memory
 from sweep.kernels.solver import Solver
 from tests.kernels.models import OPEN_MODELS, SEARCHED, load, random_values
 
@@ -22,7 +23,7 @@ def solve_in_new_memory(name, method):
 
 @pytest.fixture(autouse=True)
 def wide_guards(monkeypatch):
-    monkeypatch.setattr(compiled_model, "_GUARD_ROWS", 20_000)
+    monkeypatch.setattr(memory, "_GUARD_ROWS", 20_000)
 
 
 @pytest.mark.parametrize("method", [None, "numerical"])

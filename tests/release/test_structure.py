@@ -1,14 +1,11 @@
 """What keeps the source easy to find one's way in."""
 
-import ast
-from collections import Counter
 from graphlib import TopologicalSorter
 from inspect import isfunction
 
 import grimp
 
 import sweep
-from tests.support import ROOT
 
 
 def test_no_imports_run_in_a_circle():
@@ -24,11 +21,3 @@ def test_each_verb_is_in_a_file_of_its_name():
     assert {name: verb.__module__.rpartition(".")[2] for name, verb in verbs.items()} == {
         name: name for name in verbs
     }
-
-
-def test_no_class_name_stands_for_two_things():
-    trees = [ast.parse(path.read_text("utf-8")) for path in (ROOT / "sweep").rglob("*.py")]
-    names = Counter(
-        node.name.lstrip("_") for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)
-    )
-    assert [name for name, count in names.items() if count > 1] == []

@@ -15,9 +15,10 @@ from flint import fmpq, fmpq_mpoly_ctx
 from sweep.algebra.force_map import ForceMap
 from sweep.algebra.graph import Node, constant, dependents, ordered, substitute, symbol
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.proof.intervals import Array, Interval, enclose
+from sweep.algebra.proof.intervals import Interval, enclose
 from sweep.algebra.reduction.horner import to_node
 from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, Ratio, checked, lowest_terms, times
+from sweep.arrays import FloatArray
 
 _MOST_FORCES = 6
 
@@ -27,7 +28,7 @@ class ExactMap:
     forces: tuple[Node, ...]
     exerted: tuple[Node, ...]
     states: tuple[Node, ...]
-    top: Array  # no force is ever exerted above this, or below 0
+    top: FloatArray  # no force is ever exerted above this, or below 0
 
 
 def exact_map(found: ForceMap, states: Sequence[Node], values: Mapping[str, float]) -> ExactMap:

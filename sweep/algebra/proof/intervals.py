@@ -4,12 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.graph import Node, ordered, to_float
+from sweep.arrays import FloatArray
 
-Array: TypeAlias = NDArray[np.float64]
-Interval: TypeAlias = tuple[Array, Array]
+Interval: TypeAlias = tuple[FloatArray, FloatArray]
 
 _ROUNDING = 2.0**-50
 _INCREASING = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}

@@ -6,13 +6,13 @@ A box is dropped when bounds show that it holds no fixed point (Krawczyk 1969), 
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.graph import Node, jacobian, ordered
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.proof.exact_map import ExactMap
-from sweep.algebra.proof.intervals import Array, Interval, enclose
+from sweep.algebra.proof.intervals import Interval, enclose
 from sweep.algebra.reduction.polynomials import NoReduction
+from sweep.arrays import BoolArray, FloatArray
 
 # The budget counts steps of the formulas times boxes, so that every machine proves the same points.
 _MOST_WORK = 4e7
@@ -30,16 +30,16 @@ class _Map:
         self._slopes = [entry for row in jacobian(exact.exerted, exact.forces) for entry in row]
         self._length, self.work = len(ordered([*self._exerted, *self._slopes])), 0
 
-    def _bounds(self, formulas: Sequence[Node], low: Array, high: Array) -> list[Array]:
+    def _bounds(self, formulas: Sequence[Node], low: FloatArray, high: FloatArray) -> list[FloatArray]:
         boxes = zip((low * self.units).T, (high * self.units).T, strict=True)
         found = enclose(formulas, dict(zip(self._forces, boxes, strict=True)))
         return [np.array([np.broadcast_to(pair[side], len(low)) for pair in found]).T for side in (0, 1)]
 
-    def exerted(self, low: Array, high: Array) -> Interval:
+    def exerted(self, low: FloatArray, high: FloatArray) -> Interval:
         below, above = self._bounds(self._exerted, low, high)
         return below / self.units, above / self.units
 
-    def slopes(self, low: Array, high: Array) -> Interval:
+    def slopes(self, low: FloatArray, high: FloatArray) -> Interval:
         """The middle and the radius of the Jacobian of force less exerted force."""
         self.work += self._length * (len(low) + _BOXES_IN_A_CALL)
         scale = self.units / self.units[:, None]
@@ -47,7 +47,7 @@ class _Map:
         below, above = (side.reshape(shape) * scale for side in self._bounds(self._slopes, low, high))
         return np.eye(self.size) - 0.5 * (below + above), 0.5 * (above - below) + 1e-15
 
-    def at(self, points: Array) -> tuple[Array, Array]:
+    def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Force less exerted force, and its Jacobian."""
         values = dict(zip((force.name for force in self._forces), (points * self.units).T, strict=True))
         found = np.array(
@@ -57,7 +57,7 @@ class _Map:
         return points - found[:, : self.size] / self.units, np.eye(self.size) - slopes
 
 
-def fixed_points(exact: ExactMap) -> list[Array]:
+def fixed_points(exact: ExactMap) -> list[FloatArray]:
     """Raises NoReduction where that takes too long, as it does at a bifurcation."""
     found, size = _Map(exact), len(exact.forces)
     low, high, roots = np.zeros((1, size)), np.ones((1, size)) * (exact.top > 0), np.zeros((1, size))
@@ -79,26 +79,26 @@ def fixed_points(exact: ExactMap) -> list[Array]:
     raise NoReduction
 
 
-def _inverse(matrices: Array) -> Array:
+def _inverse(matrices: FloatArray) -> FloatArray:
     """Any matrix will do for a singular one: the bounds then say nothing."""
     usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     usable[usable] = np.linalg.det(matrices[usable]) != 0
     return np.linalg.inv(np.where(usable[:, None, None], matrices, np.eye(matrices.shape[-1])))
 
 
-def _spread(middle: Array, radius: Array, inverse: Array) -> Array:
+def _spread(middle: FloatArray, radius: FloatArray, inverse: FloatArray) -> FloatArray:
     """Bounds 1 - inverse * Jacobian. If its spectral radius is below 1, the box holds at most one fixed point."""
-    spread: Array = np.abs(np.eye(middle.shape[-1]) - inverse @ middle) + np.abs(inverse) @ radius
+    spread: FloatArray = np.abs(np.eye(middle.shape[-1]) - inverse @ middle) + np.abs(inverse) @ radius
     return spread
 
 
-def _contracts(spread: Array) -> NDArray[np.bool_]:
+def _contracts(spread: FloatArray) -> BoolArray:
     finite = np.asarray(np.isfinite(spread).all(axis=(1, 2)))
     finite[finite] = np.abs(np.linalg.eigvals(spread[finite])).max(axis=1, initial=0) < 0.99
     return finite
 
 
-def _narrowed(found: _Map, low: Array, high: Array) -> tuple[Array, Array, NDArray[np.bool_]]:
+def _narrowed(found: _Map, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
     """The parts of the boxes that may hold a fixed point, and which of them hold at most one."""
     for _ in range(2):
         below, above = found.exerted(low, high)
@@ -116,12 +116,12 @@ def _narrowed(found: _Map, low: Array, high: Array) -> tuple[Array, Array, NDArr
     return low[left], high[left], _contracts(spread[left])
 
 
-def _kept(low: Array, high: Array) -> Interval:
+def _kept(low: FloatArray, high: FloatArray) -> Interval:
     left = (low <= high).all(axis=1)
     return low[left], high[left]
 
 
-def _split(low: Array, high: Array) -> Interval:
+def _split(low: FloatArray, high: FloatArray) -> Interval:
     """Across the side that is widest for its size. Forces span many decades, so the cut is nearer the low end."""
     floor = 1e-2 * high.max(axis=1, keepdims=True)
     side, boxes = ((high - low) / (high + floor + 1e-300)).argmax(axis=1), np.arange(len(low))
@@ -131,7 +131,7 @@ def _split(low: Array, high: Array) -> Interval:
     return np.concatenate([low, upper_low]), np.concatenate([lower_high, high])
 
 
-def _with_new_roots(found: _Map, roots: Array, points: Array) -> Array:
+def _with_new_roots(found: _Map, roots: FloatArray, points: FloatArray) -> FloatArray:
     """Newton's method from some of the points. A force that tends to 0 is set to it."""
     points = points[:: 1 + len(points) // 64]
     for _ in range(10):
@@ -145,7 +145,7 @@ def _with_new_roots(found: _Map, roots: Array, points: Array) -> Array:
     return roots
 
 
-def _holds_only_a_known_root(found: _Map, roots: Array, low: Array, high: Array) -> NDArray[np.bool_]:
+def _holds_only_a_known_root(found: _Map, roots: FloatArray, low: FloatArray, high: FloatArray) -> BoolArray:
     """Whether a box, widened to take in the nearest known fixed point, still holds at most one."""
     distances = np.abs(roots - high[:, None]) / (
         roots + high[:, None] + 1e-2 * high.max(axis=1)[:, None, None] + 1e-300

@@ -5,13 +5,13 @@ from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.graph import ZERO, substitute
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.reading.special_values import other_readings, symbols_in, telling_points, zero_matters
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System, reading_at_values
+from sweep.arrays import BoolArray, FloatArray
 from sweep.scenario.scenario import Scenario
 
 _AT_REST = 1e-9
@@ -24,7 +24,7 @@ NOBODY = (
 
 
 # Solves at the scenario's values: the states by branch, and which are stable.
-Equilibria = Callable[[], tuple[NDArray[np.float64], NDArray[np.bool_]]]
+Equilibria = Callable[[], tuple[FloatArray, BoolArray]]
 
 
 class Assumptions:

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property, lru_cache
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.blocks import reachable
 from sweep.algebra.graph import (
@@ -24,6 +23,7 @@ from sweep.algebra.infections.split import new_infections
 from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.reading.singularities import with_limits
 from sweep.algebra.translation import to_nodes
+from sweep.arrays import FloatArray
 from sweep.scenario.expressions.tree import Expression, Name, operands_of
 from sweep.scenario.model import Model
 
@@ -213,7 +213,7 @@ def _only_shrinks(equations: Equations, rates: tuple[Node, ...]) -> bool:
 
 
 @lru_cache(maxsize=4)
-def _values_of_every_size(equations: Equations) -> dict[str, NDArray[np.float64]]:
+def _values_of_every_size(equations: Equations) -> dict[str, FloatArray]:
     draw = np.random.default_rng(0)
     sizes = 10 ** draw.uniform(-9, 6, _SAMPLES)
     values = {parameter.name: 10 ** draw.uniform(-4, -0.5, _SAMPLES) for parameter in equations.parameters}

@@ -6,18 +6,16 @@ from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.faces import coefficients_of
 from sweep.algebra.graph import Node, ordered, total
 from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.scenario.model import Parameter
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import Dimension, ParameterSpace
-
-Indices = NDArray[np.intp]
 
 _ROUNDING = 1e-14
 _MOST_VALUES = 12
@@ -26,8 +24,8 @@ _MOST_ENTRIES = 2**22
 
 
 def other_readings(
-    scenario: Scenario, system: System, columns: Mapping[str, NDArray[np.float64]]
-) -> Iterator[tuple[Scenario, Indices]]:
+    scenario: Scenario, system: System, columns: Mapping[str, FloatArray]
+) -> Iterator[tuple[Scenario, IndexArray]]:
     """Groups of the points that `system` does not describe, each with the scenario at one of its points."""
     if system.burns_out or not system.transmits or not columns:
         return
@@ -59,7 +57,7 @@ def zero_matters(scenario: Scenario, name: str) -> bool:
     return System.of(there) is not System.of(scenario)
 
 
-def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, NDArray[np.float64]]:
+def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, FloatArray]:
     """A few points of the grid over these axes: its ends and middle, 0, and where two parameters are equal."""
     axes = {name: np.array(axis.values) for name, axis in scenario.grid.items() if name in names}
     fixed = [0.0, *(value for name, value in scenario.values.items() if name not in scenario.grid)]
@@ -85,11 +83,11 @@ def _coefficients(system: System) -> list[Node]:
     return coefficients_of(system)
 
 
-def _table(rows: list[Any], count: int) -> NDArray[np.float64]:
+def _table(rows: list[Any], count: int) -> FloatArray:
     return np.array([np.broadcast_to(row, count) for row in rows]).reshape(len(rows), count)
 
 
-def _deficiency(system: System, values: Mapping[str, Any], count: int) -> NDArray[np.intp]:
+def _deficiency(system: System, values: Mapping[str, Any], count: int) -> IndexArray:
     """How many directions the equations of a disease-free equilibrium leave open, to within rounding."""
     rows = [row[:-1] for row in system.reading.disease_free_system]
     entries = [entry for row in rows for entry in row]
@@ -107,7 +105,7 @@ def _deficiency(system: System, values: Mapping[str, Any], count: int) -> NDArra
     return deficiency
 
 
-def _laws_hold(system: System, values: Mapping[str, Any], count: int) -> NDArray[np.bool_]:
+def _laws_hold(system: System, values: Mapping[str, Any], count: int) -> BoolArray:
     rates = system.reading.equations.rates if system.reading.shares else system.rates
     changes = [law.weighted_sum(rates) for law in system.laws if law.default is None]
     sums, bounds = (_table(evaluate(part, values), count) for part in (changes, rounding_errors(changes)))

@@ -6,8 +6,8 @@ from enum import Enum, auto
 import numpy as np
 
 from sweep.analysis.boundaries.defining_systems import DefiningSystem
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.newton import between, correct, equations, tangents
+from sweep.arrays import FloatArray
 
 # Lengths are in units of the plot's sides.
 _LONGEST_STEP = 0.04
@@ -30,12 +30,12 @@ class End(Enum):
 @dataclass
 class Curve:
     condition: DefiningSystem
-    points: Array
-    errors: Array
+    points: FloatArray
+    errors: FloatArray
     ends: tuple[End, End]
 
 
-def trace(condition: DefiningSystem, seed: Array) -> Curve:
+def trace(condition: DefiningSystem, seed: FloatArray) -> Curve:
     """The whole curve through `seed`, in drawing order."""
     start = seed[None]
     matrix, _ = equations(condition, start, condition.units(start), None)
@@ -54,7 +54,7 @@ def trace(condition: DefiningSystem, seed: Array) -> Curve:
 class _Continuation:
     """One direction of a curve. Points and tangents are batches of one."""
 
-    def __init__(self, condition: DefiningSystem, start: Array, tangent: Array) -> None:
+    def __init__(self, condition: DefiningSystem, start: FloatArray, tangent: FloatArray) -> None:
         self.condition, self.points, self.errors = condition, [start], [0.0]
         self.tangent = self.first_tangent = tangent
         self.step = _LONGEST_STEP / 4

@@ -7,12 +7,12 @@ import pandas as pd
 
 from sweep.analysis.boundaries.curves import connect
 from sweep.analysis.boundaries.detect import line_samples, scan
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import Located, in_order, locate
 from sweep.analysis.boundaries.notes import boundary_warnings, explanations, omissions
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.ranges import range_of
 from sweep.analysis.boundaries.table import Boundary, distinct, tabulate
+from sweep.arrays import FloatArray
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import Source, load
 
@@ -56,7 +56,7 @@ def boundaries(scenario: Source, x: str, y: str | None = None, *, cycles: bool =
     return table
 
 
-def _lines(problem: BifurcationProblem, along: int) -> Array:
+def _lines(problem: BifurcationProblem, along: int) -> FloatArray:
     """Lines across the plane, the outermost so near its edges that a curve cannot enter unseen."""
     n_lines, n_samples = problem.solver.affordable(64, least=16), problem.solver.affordable(256, least=64)
     places = problem.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))

@@ -14,12 +14,13 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.analysis.boundaries.arclength import Curve, End
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Hopf, Transcritical
-from sweep.analysis.boundaries.linalg import Array, Mask, finite
 from sweep.analysis.boundaries.newton import between, equations, tangents
 from sweep.analysis.boundaries.normal_forms import branching_coefficient, lyapunov_coefficient
 from sweep.analysis.boundaries.table import Boundary
+from sweep.arrays import BoolArray, FloatArray
+from sweep.kernels.linalg.stacks import finite
 
-Monitor = Callable[[Array], Array]
+Monitor = Callable[[FloatArray], FloatArray]
 _AT_REST = 1e-5  # relative, in the parameters
 
 
@@ -37,7 +38,7 @@ def special_points(curve: Curve) -> list[Boundary]:
     return [boundary for boundary in found if boundary is not None]
 
 
-def _second_zero_eigenvalue(condition: DefiningSystem, points: Array) -> Array:
+def _second_zero_eigenvalue(condition: DefiningSystem, points: FloatArray) -> FloatArray:
     """The trace of the adjugate, normalised: the product of the other eigenvalues."""
     problem = condition.problem
     matrices, _ = problem.relative_jacobian(points, problem.linearised(points)[1], condition.support)
@@ -45,7 +46,7 @@ def _second_zero_eigenvalue(condition: DefiningSystem, points: Array) -> Array:
     return np.asarray(np.linalg.det(left @ right) * np.vecdot(left[:, :, -1], right[:, -1]))
 
 
-def _plot_velocity(condition: DefiningSystem, chords: Array, points: Array) -> Array:
+def _plot_velocity(condition: DefiningSystem, chords: FloatArray, points: FloatArray) -> FloatArray:
     return tangents(equations(condition, points, condition.units(points), chords)[0])[:, -2:]
 
 
@@ -55,7 +56,7 @@ def _cusps(curve: Curve) -> list[Boundary | None]:
     chords = condition.chord(starts, ends)
     before, after = (_plot_velocity(condition, chords, points) for points in (starts, ends))
 
-    def forwards(segment: int, points: Array) -> Array:
+    def forwards(segment: int, points: FloatArray) -> FloatArray:
         return np.asarray(_plot_velocity(condition, chords[[segment]], points) @ before[segment])
 
     found = []
@@ -69,7 +70,7 @@ def _cusps(curve: Curve) -> list[Boundary | None]:
     return found
 
 
-def _at_rest(curve: Curve) -> Mask:
+def _at_rest(curve: Curve) -> BoolArray:
     """The points near an end where the parameters stop moving, so that rounding decides their direction."""
     problem = curve.condition.problem
     values = curve.points[:, problem.parameters]
@@ -101,7 +102,7 @@ class _OffCurveError(Exception):
 
 
 def _zero(
-    condition: DefiningSystem, kind: str, start: Array, end: Array, monitor: Monitor
+    condition: DefiningSystem, kind: str, start: FloatArray, end: FloatArray, monitor: Monitor
 ) -> Boundary | None:
     """None where the monitor changes sign by a jump or a pole."""
     problem, visited = condition.problem, {0.0: (start, 0.0), 1.0: (end, 0.0)}

@@ -9,12 +9,13 @@ from sweep.analysis.boundaries.arclength import Curve, End, trace
 from sweep.analysis.boundaries.codim2 import special_points
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Fold, Unbounded
 from sweep.analysis.boundaries.infinity import limit
-from sweep.analysis.boundaries.linalg import Array, Mask, groups
 from sweep.analysis.boundaries.newton import TOLERANCE
 from sweep.analysis.boundaries.table import Boundary
+from sweep.arrays import BoolArray, FloatArray
+from sweep.kernels.linalg.stacks import groups
 
 
-def connect(seeds: list[tuple[DefiningSystem, Array]]) -> list[Boundary]:
+def connect(seeds: list[tuple[DefiningSystem, FloatArray]]) -> list[Boundary]:
     curves: list[Curve] = []
     for condition, points in seeds:
         for curve in curves:
@@ -31,7 +32,7 @@ def connect(seeds: list[tuple[DefiningSystem, Array]]) -> list[Boundary]:
     return [*(_boundary(_extended(curve, onsets)) for curve in curves), *special]
 
 
-def _lie_on(curve: Curve, condition: DefiningSystem, points: Array) -> Mask:
+def _lie_on(curve: Curve, condition: DefiningSystem, points: FloatArray) -> BoolArray:
     same = type(condition) is type(curve.condition) and np.array_equal(
         condition.support, curve.condition.support
     )
@@ -83,7 +84,7 @@ def _boundary(curve: Curve) -> Boundary:
     return boundary
 
 
-def _at_infinity(condition: Unbounded, points: Array) -> Boundary:
+def _at_infinity(condition: Unbounded, points: FloatArray) -> Boundary:
     """Move each point to its limit: across the curve, or along the plot's edge."""
     problem = condition.problem
     positions = problem.plotted(points)

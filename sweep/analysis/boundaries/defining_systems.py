@@ -12,8 +12,9 @@ from sweep.analysis.bifurcation_kinds import (
     TRANSCRITICAL,
     UNBOUNDED,
 )
-from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, finite, inverse
 from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.arrays import BoolArray, FloatArray, IndexArray
+from sweep.kernels.linalg.stacks import Numbers, block, finite, inverse
 
 _E_FOLD = 0.08  # the length of a change of all compartments by a factor e, where the plot's side is 1
 
@@ -28,34 +29,34 @@ class DefiningSystem(ABC):
     oscillates: ClassVar[bool] = False
     state_tolerance: ClassVar[float] = 1e-7
 
-    def __init__(self, problem: BifurcationProblem, support: Indices) -> None:
+    def __init__(self, problem: BifurcationProblem, support: IndexArray) -> None:
         self.problem, self.support = problem, support
         self.positive = np.append(support, problem.frequency) if self.oscillates else support
         self.unknowns = np.append(self.positive, problem.frequency + 1 + np.arange(len(problem.ranges)))
         self.e_fold = _E_FOLD / np.sqrt(max(1, len(self.positive)))
 
     @abstractmethod
-    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+    def linear_system(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The equations' gradients by the unknowns in those units, and their values."""
 
-    def holds(self, points: Array) -> Mask:
+    def holds(self, points: FloatArray) -> BoolArray:
         """Whether solutions of the equations are what they are meant to be."""
         rates, _ = self.problem.linearised(points)
         return np.asarray((np.delete(rates, self.support, axis=1) == 0).all(axis=1))
 
-    def units(self, points: Array) -> Array:
+    def units(self, points: FloatArray) -> FloatArray:
         """The change in each unknown that counts as length 1."""
         sizes, values = points[:, self.positive], points[:, self.problem.parameters]
         lengths = [axis.unit_length(values[:, i]) for i, axis in enumerate(self.problem.ranges)]
         return np.column_stack([np.where(sizes > 0, sizes, 1) / self.e_fold, *lengths])
 
-    def chord(self, start: Array, end: Array) -> Array:
+    def chord(self, start: FloatArray, end: FloatArray) -> FloatArray:
         """The step between points, in those units."""
         a, b = start[..., self.positive], end[..., self.positive]
         relative = 2 * self.e_fold * (b - a) / np.where(a + b > 0, a + b, 1)
         return np.concatenate([relative, self.problem.plotted(end) - self.problem.plotted(start)], axis=-1)
 
-    def moved(self, points: Array, steps: Array) -> Array:
+    def moved(self, points: FloatArray, steps: FloatArray) -> FloatArray:
         """The points after steps in those units. Compartments change by factors, so they stay positive."""
         result, count = points.copy(), len(self.positive)
         result[:, self.positive] *= np.exp(steps[:, :count] / self.e_fold)
@@ -69,16 +70,18 @@ class _Tested(DefiningSystem):
     """The rates vanish, and so does a test."""
 
     @abstractmethod
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The values (point, test) and gradients (point, test, entry), up to a common factor."""
 
-    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+    def linear_system(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray]:
         rates, slopes = self.problem.linearised(points)
         values, gradients = self.test(points, slopes)
         rows = np.concatenate([slopes[:, self.support], gradients], axis=1)
         return rows[:, :, self.unknowns] * units[:, None], np.concatenate([rates[:, self.support], values], 1)
 
-    def _determinant_test(self, points: Array, slopes: Array, shift: Numbers) -> tuple[Numbers, Numbers]:
+    def _determinant_test(
+        self, points: FloatArray, slopes: FloatArray, shift: Numbers
+    ) -> tuple[Numbers, Numbers]:
         """det(J - shift) and its gradient by Jacobi's formula, with the slope by `shift` in the frequency's place.
 
         Unlike the smallest eigenvalue, a determinant is not masked by the slow modes of births and deaths.
@@ -102,7 +105,7 @@ class Fold(_Tested):
 
     kind = FOLD
 
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, gradients = self._determinant_test(points, slopes, np.zeros(len(points)))
         return values.real[:, None], gradients.real[:, None]
 
@@ -113,7 +116,7 @@ class Hopf(_Tested):
     kind = HOPF
     oscillates = True
 
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         values, gradients = self._determinant_test(points, slopes, 1j * points[:, self.problem.frequency])
         gradients[:, self.problem.frequency] = 1j * gradients[:, self.problem.frequency]
         return np.stack([values.real, values.imag], 1), np.stack([gradients.real, gradients.imag], 1)
@@ -124,11 +127,11 @@ class Transcritical(_Tested):
 
     kind = TRANSCRITICAL
 
-    def __init__(self, problem: BifurcationProblem, support: Indices, invaders: Indices) -> None:
+    def __init__(self, problem: BifurcationProblem, support: IndexArray, invaders: IndexArray) -> None:
         super().__init__(problem, support)
         self.invaders = invaders
 
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         matrices = finite(block(slopes, self.invaders))
         eigenvalues, vectors = np.linalg.eig(np.stack([matrices, matrices.mT]))
         leading = eigenvalues.real.argmax(axis=-1)[:, :, None, None]
@@ -143,15 +146,15 @@ class Switch(_Tested):
 
     kind = SWITCH
 
-    def __init__(self, problem: BifurcationProblem, support: Indices, kink: int) -> None:
+    def __init__(self, problem: BifurcationProblem, support: IndexArray, kink: int) -> None:
         super().__init__(problem, support)
         self.kink = kink
 
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         gaps, gradients = self.problem.gaps(points)
         return gaps[:, [self.kink]], gradients[:, [self.kink]]
 
-    def holds(self, points: Array) -> Mask:
+    def holds(self, points: FloatArray) -> BoolArray:
         return super().holds(points) & np.isfinite(self.problem.active_gaps(points)[:, self.kink])
 
 
@@ -161,11 +164,11 @@ class Unbounded(_Tested):
     kind = UNBOUNDED
     state_tolerance = 1e-4  # this far out, rounding blurs the compartments but not the parameters
 
-    def __init__(self, problem: BifurcationProblem, support: Indices, diverging: int) -> None:
+    def __init__(self, problem: BifurcationProblem, support: IndexArray, diverging: int) -> None:
         super().__init__(problem, support)
         self.diverging = diverging
 
-    def test(self, points: Array, slopes: Array) -> tuple[Array, Array]:
+    def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
         gradients = np.zeros((len(points), 1, points.shape[1]))
         gradients[:, 0, self.diverging] = 1
         return np.zeros((len(points), 1)), gradients
@@ -179,7 +182,7 @@ class Crossing(DefiningSystem):
 
     kind = TRANSCRITICAL
 
-    def linear_system(self, points: Array, units: Array) -> tuple[Array, Array]:
+    def linear_system(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray]:
         rates, matrices, weights = self._balanced(points, units)
         left, _, right = np.linalg.svd(matrices)
         rows, values = left.mT @ matrices, (left.mT @ rates[:, :, None])[:, :, 0]
@@ -195,12 +198,12 @@ class Crossing(DefiningSystem):
         slopes = (across @ free @ rows[:, -1, :, None])[:, :, 0]
         return np.concatenate([rows[:, :-1], across @ curvatures], 1), np.hstack([values[:, :-1], slopes])
 
-    def holds(self, points: Array) -> Mask:
+    def holds(self, points: FloatArray) -> BoolArray:
         rates, matrices, _ = self._balanced(points, self.units(points))
         singular = np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-7
         return np.asarray(super().holds(points) & singular & (np.abs(rates).max(axis=1) < 1e-13))
 
-    def _balanced(self, points: Array, units: Array) -> tuple[Array, Array, Array]:
+    def _balanced(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The rates, their gradients and the weights on both, taken nearby since a whole row may vanish."""
         nearby = points.copy()
         nearby[:, self.unknowns] += 0.01 * units * np.cos(np.arange(len(self.unknowns)))

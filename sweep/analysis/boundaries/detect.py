@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import connected_components
 
-from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.arrays import BoolArray, FloatArray, IndexArray
+from sweep.kernels.linalg.stacks import block, finite, groups
 from sweep.variables import Regime
 
 RESOLUTION = 1e-7  # relative, of a finished bracket
@@ -24,18 +25,18 @@ _MOST_STRETCHES = 20_000
 class Brackets:
     """Pairs of parameter values between which something happens."""
 
-    ends: Array  # bracket, end, parameter
-    optional: Mask  # nothing need happen: a dip, or the sliver at the end of a range
-    blind_spots: Array  # sample, parameter: where no bracket could be looked for
+    ends: FloatArray  # bracket, end, parameter
+    optional: BoolArray  # nothing need happen: a dip, or the sliver at the end of a range
+    blind_spots: FloatArray  # sample, parameter: where no bracket could be looked for
 
 
 @dataclass
 class _Round:
     """The brackets after one subdivision: those that are narrow enough, and those to divide again."""
 
-    finished: Array
-    touching: Array
-    pending: Array
+    finished: FloatArray
+    touching: FloatArray
+    pending: FloatArray
     signatures: NDArray[np.uint64]  # at the ends of the pending ones
 
 
@@ -43,14 +44,14 @@ class _Round:
 class _Samples:
     """The equilibria at the samples (stretch, sample) of stretches of lines."""
 
-    usable: Mask
-    blind: Mask  # not usable, even with exact arithmetic
+    usable: BoolArray
+    blind: BoolArray  # not usable, even with exact arithmetic
     signatures: NDArray[np.uint64]  # equal where the equilibria are of the same kinds
-    tests: Array  # ..., test: the sizes of the quantities that vanish at a boundary
-    states: Array  # ..., every compartment of every branch
+    tests: FloatArray  # ..., test: the sizes of the quantities that vanish at a boundary
+    states: FloatArray  # ..., every compartment of every branch
 
 
-def scan(problem: BifurcationProblem, lines: list[Array]) -> Brackets:
+def scan(problem: BifurcationProblem, lines: list[FloatArray]) -> Brackets:
     """Each item of `lines` holds parameter values as (line, sample, parameter)."""
     sampled = [_solve_samples(problem, stretches, _staggered(problem, stretches)) for stretches in lines]
     range_ends = _range_ends(problem, lines[0][0], sampled[0].usable[0])
@@ -70,7 +71,7 @@ def scan(problem: BifurcationProblem, lines: list[Array]) -> Brackets:
     return Brackets(ends, np.arange(len(ends)) >= len(required), _blind_spots(lines, sampled))
 
 
-def relative_widths(problem: BifurcationProblem, ends: Array) -> Array:
+def relative_widths(problem: BifurcationProblem, ends: FloatArray) -> FloatArray:
     return np.asarray((np.abs(ends[:, 1] - ends[:, 0]) / problem.magnitudes(ends[:, 0])).max(axis=1))
 
 
@@ -81,16 +82,16 @@ def fingerprints(features: NDArray[np.generic]) -> NDArray[np.uint64]:
     return np.asarray((sums ^ (sums >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9))
 
 
-def kink_sides(gaps: Array) -> NDArray[np.int64]:
+def kink_sides(gaps: FloatArray) -> NDArray[np.int64]:
     return np.asarray((gaps > 0) + 2 * (gaps <= 0))
 
 
-def _staggered(problem: BifurcationProblem, lines: Array) -> Mask:
+def _staggered(problem: BifurcationProblem, lines: FloatArray) -> BoolArray:
     line, sample = np.indices(lines.shape[:2])
     return np.asarray((sample + 7 * line) % (_EXACT_STRIDE if len(problem.ranges) > 1 else 1) == 0)
 
 
-def _solve_samples(problem: BifurcationProblem, stretches: Array, favoured: Mask) -> _Samples:
+def _solve_samples(problem: BifurcationProblem, stretches: FloatArray, favoured: BoolArray) -> _Samples:
     """Only the `favoured` samples get exact arithmetic, where they need it."""
     values = stretches.reshape(-1, stretches.shape[-1])
     # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
@@ -121,7 +122,7 @@ def _solve_samples(problem: BifurcationProblem, stretches: Array, favoured: Mask
     )
 
 
-def _narrow(problem: BifurcationProblem, stretches: Array, samples: _Samples) -> _Round:
+def _narrow(problem: BifurcationProblem, stretches: FloatArray, samples: _Samples) -> _Round:
     line, sample = np.nonzero(samples.usable)
     signatures = samples.signatures[line, sample]
     changed = np.flatnonzero((line[1:] == line[:-1]) & (signatures[1:] != signatures[:-1]))
@@ -141,11 +142,11 @@ def _narrow(problem: BifurcationProblem, stretches: Array, samples: _Samples) ->
     )
 
 
-def _ends(stretches: Array, line: Indices, first: Indices, last: Indices) -> Array:
+def _ends(stretches: FloatArray, line: IndexArray, first: IndexArray, last: IndexArray) -> FloatArray:
     return np.stack([stretches[line, first], stretches[line, last]], axis=1)
 
 
-def _suspicious(stretches: Array, samples: _Samples) -> Mask:
+def _suspicious(stretches: FloatArray, samples: _Samples) -> BoolArray:
     """Triples of like samples that may hide a pair of boundaries: a test dips, or a compartment jumps."""
     before, middle, after = samples.tests[:, :-2], samples.tests[:, 1:-1], samples.tests[:, 2:]
     dips = (middle < before) & (middle <= after) & (np.maximum(before, after) > _DIP * middle)
@@ -160,7 +161,7 @@ def _suspicious(stretches: Array, samples: _Samples) -> Mask:
     return np.asarray(hidden & alike[:, 1:] & alike[:, :-1])
 
 
-def _range_ends(problem: BifurcationProblem, line: Array, usable: Mask) -> Array:
+def _range_ends(problem: BifurcationProblem, line: FloatArray, usable: BoolArray) -> FloatArray:
     """From the outermost samples to the ends of a single range. At 0 a model is too often degenerate."""
     if len(problem.ranges) > 1 or not usable.any():
         return np.empty((0, 2, len(problem.ranges)))
@@ -169,11 +170,11 @@ def _range_ends(problem: BifurcationProblem, line: Array, usable: Mask) -> Array
     return np.asarray(ends[ends[:, 1, 0] != 0])
 
 
-def _clear_of_zero(problem: BifurcationProblem, values: Array) -> Mask:
+def _clear_of_zero(problem: BifurcationProblem, values: FloatArray) -> BoolArray:
     return np.asarray((problem.magnitudes(values) < 1.1 * np.abs(values)).all(axis=-1))
 
 
-def _blind_spots(lines: list[Array], sampled: list[_Samples]) -> Array:
+def _blind_spots(lines: list[FloatArray], sampled: list[_Samples]) -> FloatArray:
     """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
     return np.concatenate(
         [
@@ -191,21 +192,21 @@ _UNMOVED = 1e-5
 
 @dataclass
 class ChangedEquilibria:
-    points: Array
-    towards: Array  # the change in the parameters to the bracket's other end
-    widths: Array
-    persists: Mask  # the equilibrium is still there at the other end, with another stability
-    optional: Mask
+    points: FloatArray
+    towards: FloatArray  # the change in the parameters to the bracket's other end
+    widths: FloatArray
+    persists: BoolArray  # the equilibrium is still there at the other end, with another stability
+    optional: BoolArray
 
-    def __getitem__(self, chosen: Indices) -> "ChangedEquilibria":
+    def __getitem__(self, chosen: IndexArray) -> "ChangedEquilibria":
         return ChangedEquilibria(*(part[chosen] for part in vars(self).values()))
 
     @property
-    def reach(self) -> Array:
+    def reach(self) -> FloatArray:
         return 2 * self.widths + _REACH
 
     @property
-    def moving(self) -> Array:
+    def moving(self) -> FloatArray:
         return np.asarray(np.abs(self.towards).argmax(axis=1))
 
 
@@ -233,7 +234,7 @@ def changed_equilibria(problem: BifurcationProblem, brackets: Brackets) -> Chang
     )
 
 
-def _codes(problem: BifurcationProblem, points: Array) -> NDArray[np.uint64]:
+def _codes(problem: BifurcationProblem, points: FloatArray) -> NDArray[np.uint64]:
     """A hash of each equilibrium's support and stability, ignoring modes that make a compartment negative."""
     codes = np.zeros(len(points), np.uint64)
     present = points[:, : problem.n_states] > 0
@@ -250,14 +251,14 @@ def _codes(problem: BifurcationProblem, points: Array) -> NDArray[np.uint64]:
     return codes
 
 
-def invading_sets(slopes: Array, support: Indices) -> list[Indices]:
+def invading_sets(slopes: FloatArray, support: IndexArray) -> list[IndexArray]:
     """The sets of absent compartments that feed one another: the strongly connected components."""
     absent = np.setdiff1d(np.arange(slopes.shape[1]), support)
     count, labels = connected_components((block(slopes, absent) != 0).any(axis=0), connection="strong")
     return [absent[labels == label] for label in range(count)]
 
 
-def line_samples(problem: BifurcationProblem) -> Array:
+def line_samples(problem: BifurcationProblem) -> FloatArray:
     (axis,) = problem.ranges
     samples = axis.samples(
         problem.solver.affordable(2048, least=512), 1.1, problem.scenario.grid[axis.name].values

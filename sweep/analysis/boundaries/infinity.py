@@ -3,15 +3,15 @@
 import numpy as np
 
 from sweep.analysis.boundaries.defining_systems import Unbounded
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.newton import TOLERANCE, correct, holding
+from sweep.arrays import FloatArray
 
 _GROWTH = 4.0
 _STAGES = 10
 _LEAST_POWER = 0.05  # of the diverging compartment, for another to count as diverging or vanishing with it
 
 
-def limit(condition: Unbounded, points: Array, moving: Array) -> tuple[Array, Array]:
+def limit(condition: Unbounded, points: FloatArray, moving: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Follow equilibria outwards by the parameters numbered `moving`, and extrapolate those.
 
     Returns the limits, in which diverging compartments are infinite, and their relative errors.
@@ -43,7 +43,7 @@ def limit(condition: Unbounded, points: Array, moving: Array) -> tuple[Array, Ar
     return limits, errors
 
 
-def _extrapolated(values: list[Array], magnitudes: Array) -> Array:
+def _extrapolated(values: list[FloatArray], magnitudes: FloatArray) -> FloatArray:
     """Aitken's limit of the last three values; NaN unless they are closing in."""
     step = values[-1] - values[-2]
     ratio = step / (values[-2] - values[-3]) if len(values) > 2 else np.full_like(step, np.nan)

@@ -29,10 +29,11 @@ from sweep.analysis.boundaries.detect import (
     scan,
 )
 from sweep.analysis.boundaries.infinity import limit
-from sweep.analysis.boundaries.linalg import Array, Indices, Mask, block, finite, groups
 from sweep.analysis.boundaries.newton import TOLERANCE, correct, holding
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.table import Boundary, distinct
+from sweep.arrays import BoolArray, FloatArray, IndexArray
+from sweep.kernels.linalg.stacks import block, finite, groups
 
 # Relative changes in a compartment across the stretch in which a point is sought.
 _GROWING = 0.05
@@ -45,7 +46,7 @@ _FADING = 1e-20  # of the largest compartment: one that passes through 0 is neve
 class Exit:
     """Where an equilibrium leaves the non-negative states."""
 
-    place: Array
+    place: FloatArray
     reach: float  # relative: how well the place is known
     vanishing: tuple[str, ...]  # the compartments that reach 0
     everyone: bool  # they are all that the equilibrium has
@@ -55,10 +56,10 @@ class Exit:
 @dataclass
 class Located:
     # For `Unbounded`, the seeds are huge equilibria rather than their limits.
-    seeds: list[tuple[DefiningSystem, Array]] = field(default_factory=list)
+    seeds: list[tuple[DefiningSystem, FloatArray]] = field(default_factory=list)
     boundaries: list[Boundary] = field(default_factory=list)  # one for each converged point, with repeats
     unconverged: list[Boundary] = field(default_factory=list)
-    unexplained: list[Array] = field(default_factory=list)  # places of a change with no bifurcation near
+    unexplained: list[FloatArray] = field(default_factory=list)  # places of a change with no bifurcation near
     exits: list[Exit] = field(default_factory=list)
 
 
@@ -89,15 +90,15 @@ def _apart_from(problem: BifurcationProblem, boundaries: list[Boundary], exits: 
         [boundary.points[0, problem.parameters] for boundary in boundaries], (-1, len(problem.ranges))
     )
 
-    def distance(place: Array) -> float:
+    def distance(place: FloatArray) -> float:
         return float((np.abs(known - place) / problem.magnitudes(place)).max(axis=1).min(initial=np.inf))
 
     return [leaving for leaving in exits if distance(leaving.place) > _SAME_PLACE * leaving.reach]
 
 
 def _attempts(
-    problem: BifurcationProblem, support: Indices, points: Array
-) -> Iterator[tuple[DefiningSystem, Array]]:
+    problem: BifurcationProblem, support: IndexArray, points: FloatArray
+) -> Iterator[tuple[DefiningSystem, FloatArray]]:
     """Each condition that these equilibria might be about to meet, with guesses (NaN where there is none)."""
     _, slopes = problem.linearised(points)
     for invaders in invading_sets(slopes, support):
@@ -134,8 +135,8 @@ def _explain_changes(problem: BifurcationProblem, changed: ChangedEquilibria, lo
 
 
 def _solve_conditions(
-    problem: BifurcationProblem, support: Indices, changed: ChangedEquilibria, located: Located
-) -> tuple[Mask, NDArray[np.object_]]:
+    problem: BifurcationProblem, support: IndexArray, changed: ChangedEquilibria, located: Located
+) -> tuple[BoolArray, NDArray[np.object_]]:
     """Which equilibria led to a point, and for each the kind that seemed nearest, if any was within reach."""
     explained = np.zeros(len(changed.points), bool)
     nearest, likeliest = changed.reach, np.full(len(explained), "", object)
@@ -159,11 +160,11 @@ def _solve_conditions(
 
 def _follow_departures(
     problem: BifurcationProblem,
-    support: Indices,
+    support: IndexArray,
     changed: ChangedEquilibria,
-    explained: Mask,
+    explained: BoolArray,
     located: Located,
-) -> tuple[Mask, Mask]:
+) -> tuple[BoolArray, BoolArray]:
     """`explained` with those that leave through infinity or 0, and which seem to head for infinity."""
     ahead = changed.towards * (changed.reach / changed.widths)[:, None]
     changes = problem.relative_change(changed.points, support, ahead)
@@ -186,7 +187,7 @@ def _follow_departures(
     return explained | diverged | through_zero, exploding
 
 
-def _diverge(condition: Unbounded, changed: ChangedEquilibria, located: Located) -> Mask:
+def _diverge(condition: Unbounded, changed: ChangedEquilibria, located: Located) -> BoolArray:
     problem = condition.problem
     limits, errors = limit(condition, changed.points, changed.moving)
     ends = np.stack([changed.points, limits], axis=1)[:, :, problem.parameters]
@@ -196,7 +197,11 @@ def _diverge(condition: Unbounded, changed: ChangedEquilibria, located: Located)
 
 
 def _keep(
-    located: Located, condition: DefiningSystem, points: Array, errors: Array, seeds: Array | None = None
+    located: Located,
+    condition: DefiningSystem,
+    points: FloatArray,
+    errors: FloatArray,
+    seeds: FloatArray | None = None,
 ) -> None:
     problem = condition.problem
     points[:, problem.parameters] = problem.within_ranges(points[:, problem.parameters])

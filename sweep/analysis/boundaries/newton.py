@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.boundaries.defining_systems import DefiningSystem
-from sweep.analysis.boundaries.linalg import Array, Mask, solve
+from sweep.arrays import BoolArray, FloatArray
+from sweep.kernels.linalg.stacks import solve
 
 TOLERANCE = 1e-9  # of the last step in a parameter; the error left after it is about the square
 _ITERATIONS = 10
@@ -14,16 +15,16 @@ _DRIFT = 30.0  # a compartment that changes by this factor is heading for anothe
 
 @dataclass
 class Corrected:
-    points: Array
-    converged: Mask
-    first_step: Array  # relative, in the parameters: how far off the solution seemed at the start
-    last_step: Array
-    matrices: Array  # of the last step, in the condition's units
+    points: FloatArray
+    converged: BoolArray
+    first_step: FloatArray  # relative, in the parameters: how far off the solution seemed at the start
+    last_step: FloatArray
+    matrices: FloatArray  # of the last step, in the condition's units
 
 
 def equations(
-    condition: DefiningSystem, points: Array, units: Array, normals: Array | None
-) -> tuple[Array, Array]:
+    condition: DefiningSystem, points: FloatArray, units: FloatArray, normals: FloatArray | None
+) -> tuple[FloatArray, FloatArray]:
     """The matrices and right-hand sides of a Newton step at right angles to `normals`."""
     matrices, values = condition.linear_system(points, units)
     if normals is not None:
@@ -32,13 +33,13 @@ def equations(
     return matrices, -values
 
 
-def tangents(matrices: Array) -> Array:
+def tangents(matrices: FloatArray) -> FloatArray:
     """Unit vectors along the curve, on the side of the normals that the matrices were built with."""
     directions = solve(matrices, np.eye(matrices.shape[-1])[:, -1:])[:, :, 0].real
     return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
 
-def holding(condition: DefiningSystem, held: Array) -> Array | None:
+def holding(condition: DefiningSystem, held: FloatArray) -> FloatArray | None:
     """The normals that keep the parameters with these numbers fixed. With one parameter there are none."""
     if len(condition.problem.ranges) == 1:
         return None
@@ -47,10 +48,10 @@ def holding(condition: DefiningSystem, held: Array) -> Array | None:
 
 def correct(
     condition: DefiningSystem,
-    guesses: Array,
-    normals: Array | None,
+    guesses: FloatArray,
+    normals: FloatArray | None,
     *,
-    reach: Array | float = np.inf,
+    reach: FloatArray | float = np.inf,
     to_zero: bool = False,
 ) -> Corrected:
     """Give up on a point whose parameters move by more than `reach`, relative to their size.
@@ -99,7 +100,7 @@ def correct(
     return found
 
 
-def between(condition: DefiningSystem, starts: Array, ends: Array, share: float) -> Corrected:
+def between(condition: DefiningSystem, starts: FloatArray, ends: FloatArray, share: float) -> Corrected:
     """The points of a curve that lie a share of the way between neighbouring ones."""
     chords = condition.chord(starts, ends)
     guesses = condition.moved(starts, share * chords)

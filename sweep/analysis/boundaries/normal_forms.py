@@ -3,10 +3,11 @@
 import numpy as np
 
 from sweep.analysis.boundaries.defining_systems import Hopf, Transcritical
-from sweep.analysis.boundaries.linalg import Array, Numbers, finite, inverse, solve
+from sweep.arrays import FloatArray
+from sweep.kernels.linalg.stacks import Numbers, finite, inverse, solve
 
 
-def branching_coefficient(condition: Transcritical, points: Array) -> Array:
+def branching_coefficient(condition: Transcritical, points: FloatArray) -> FloatArray:
     """Negative for a forward bifurcation, positive for a backward one, 0 within rounding of neither.
 
     It is left . f''(right, right) for the null vectors that are positive on the invaders, the `a` of
@@ -30,7 +31,7 @@ def branching_coefficient(condition: Transcritical, points: Array) -> Array:
     return np.where(np.abs(coefficients) <= 1e-14 * np.vecdot(np.abs(gradients), blur), 0, coefficients)
 
 
-def lyapunov_coefficient(condition: Hopf, points: Array) -> Array:
+def lyapunov_coefficient(condition: Hopf, points: FloatArray) -> FloatArray:
     """Negative for a supercritical Hopf point, positive for a subcritical one, 0 within rounding of neither.
 
     The first Lyapunov coefficient by Kuznetsov's projection formula, for an eigenvector of length 1.
@@ -59,6 +60,6 @@ def lyapunov_coefficient(condition: Hopf, points: Array) -> Array:
     return np.where(np.abs(coefficients) <= 1e-11 * np.abs(terms).sum(axis=0), 0, coefficients)
 
 
-def _eigenvector(matrices: Array, targets: Numbers) -> Numbers:
+def _eigenvector(matrices: FloatArray, targets: Numbers) -> Numbers:
     eigenvalues, vectors = np.linalg.eig(finite(matrices))
     return vectors[np.arange(len(matrices)), :, np.abs(eigenvalues - targets[:, None]).argmin(axis=1)]

@@ -1,8 +1,8 @@
 """The sentences that go with a table of boundaries."""
 
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import Exit
 from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.arrays import FloatArray
 
 
 def explanations(problem: BifurcationProblem) -> list[str]:
@@ -50,12 +50,12 @@ def _ending(vanishing: tuple[str, ...], everyone: bool, fading: bool) -> str:
     return f"an equilibrium ends because {' and '.join(vanishing)} would turn negative."
 
 
-def _place(problem: BifurcationProblem, values: Array) -> str:
+def _place(problem: BifurcationProblem, values: FloatArray) -> str:
     return ", ".join(f"{axis.name} = {value:.6g}" for axis, value in zip(problem.ranges, values, strict=True))
 
 
 def boundary_warnings(
-    problem: BifurcationProblem, blind_spots: Array, unexplained: list[Array], unconverged: int
+    problem: BifurcationProblem, blind_spots: FloatArray, unexplained: list[FloatArray], unconverged: int
 ) -> list[str]:
     names, sentences = [axis.name for axis in problem.ranges], []
     if len(blind_spots):

@@ -20,9 +20,10 @@ from sweep.algebra.graph import (
     unless_zero,
 )
 from sweep.algebra.system import System
-from sweep.analysis.boundaries.linalg import Array, Indices, Mask, Numbers, block, solve
 from sweep.analysis.boundaries.ranges import Range
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.kernels.jit.interpreter import ArrayFunction
+from sweep.kernels.linalg.stacks import Numbers, block, solve
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
@@ -122,7 +123,7 @@ class BifurcationProblem:
         self._branches = self.solver.n_branches
         self.typical_rate, self.largest = self._scales()
 
-    def _held_sums(self) -> tuple[Array, list[str]]:
+    def _held_sums(self) -> tuple[FloatArray, list[str]]:
         """The conserved totals and then, in a closed population, each uninfected compartment."""
         system = self.system
         held = [index for index in range(self.n_states) if system.closed and index not in system.infected]
@@ -132,7 +133,7 @@ class BifurcationProblem:
             *(system.given[i].name for i in held),
         ]
 
-    def _scales(self) -> tuple[float, Array]:
+    def _scales(self) -> tuple[float, FloatArray]:
         """A typical rate, and the largest ordinary size of each compartment."""
         diagonal = np.column_stack([axis.from_unit(np.linspace(0.03, 0.97, 8)) for axis in self.ranges])
         found = self.solve(diagonal)
@@ -142,10 +143,10 @@ class BifurcationProblem:
         # These few samples may all be free of infection, which does not make a trace of it huge.
         return typical_rate, np.where(largest > 0, largest, largest.max())
 
-    def _named(self, values: Array) -> dict[str, float | Array]:
+    def _named(self, values: FloatArray) -> dict[str, float | FloatArray]:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
 
-    def solve(self, values: Array, exact_fallback: Mask | bool = True) -> Solutions:
+    def solve(self, values: FloatArray, exact_fallback: BoolArray | bool = True) -> Solutions:
         """Every equilibrium, for rows of parameter values. Only those marked `exact_fallback` may take long."""
         found = self.solver.solve(self._named(values), branches=self._branches, exact_fallback=False)
         overflowing = found.n_overflowing
@@ -158,31 +159,31 @@ class BifurcationProblem:
             return self.solve(values, exact_fallback)
         return found
 
-    def r0(self, values: Array) -> Array:
+    def r0(self, values: FloatArray) -> FloatArray:
         return self.solver.solve(self._named(values), branches=0, exact_fallback=False).r0
 
-    def points(self, states: Array, values: Array) -> Array:
+    def points(self, states: FloatArray, values: FloatArray) -> FloatArray:
         return np.concatenate([states, np.ones((*states.shape[:-1], 1)), values], axis=-1)
 
-    def plotted(self, points: Array) -> Array:
+    def plotted(self, points: FloatArray) -> FloatArray:
         """Where the points lie in the unit square."""
         values = points[..., self.parameters]
         return np.stack([axis.to_unit(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
 
-    def magnitudes(self, values: Array) -> Array:
+    def magnitudes(self, values: FloatArray) -> FloatArray:
         return np.stack([axis.magnitude(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
 
-    def within_ranges(self, values: Array) -> Array:
+    def within_ranges(self, values: FloatArray) -> FloatArray:
         return np.stack([axis.holds(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
 
-    def clipped(self, values: Array) -> Array:
+    def clipped(self, values: FloatArray) -> FloatArray:
         return np.clip(values, [axis.low for axis in self.ranges], [axis.high for axis in self.ranges])
 
-    def at_origin(self, values: Array) -> bool:
+    def at_origin(self, values: FloatArray) -> bool:
         pairs = zip(self.ranges, values, strict=True)
         return all(not axis.log and abs(value) < 1e-9 * axis.span for axis, value in pairs)
 
-    def _evaluate(self, formula: ArrayFunction, points: Array, *vectors: Array) -> Array:
+    def _evaluate(self, formula: ArrayFunction, points: FloatArray, *vectors: FloatArray) -> FloatArray:
         """The quantity is the last dimension, going in and coming out; the others are broadcast."""
         parts = (points, self._fixed, *vectors)
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
@@ -193,7 +194,7 @@ class BifurcationProblem:
             start += part.shape[-1]
         return formula(inputs.T).T
 
-    def linearised(self, points: Array) -> tuple[Array, Array]:
+    def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The rates, and their gradients by every entry of the point. The Jacobian comes first in those."""
         table = self._evaluate(self._formulas.rates, points).reshape(len(points), self.n_states, -1)
         if self._totals:
@@ -208,7 +209,7 @@ class BifurcationProblem:
             table -= self.typical_rate * shares.mT @ self._excess(points)
         return table[:, :, 0], table[:, :, 1:]
 
-    def _excess(self, points: Array) -> Array:
+    def _excess(self, points: FloatArray) -> FloatArray:
         """How far each held sum is above its value, followed by the gradient of that."""
         values = points[:, self.parameters]
         # A difference quotient serves here: it steers Newton's method, but does not decide where it ends.
@@ -223,25 +224,25 @@ class BifurcationProblem:
         excess[:, :, -len(self.ranges) :] = (totals[:, :, :1] - totals[:, :, 1:]) / steps[:, None]
         return excess
 
-    def gaps(self, points: Array) -> tuple[Array, Array]:
+    def gaps(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For each min or max, the formula that is 0 at its kink, and its gradient."""
         table = self._evaluate(self._formulas.gaps, points).reshape(len(points), self.n_kinks, -1)
         return table[:, :, 0], table[:, :, 1:]
 
-    def active_gaps(self, points: Array) -> Array:
+    def active_gaps(self, points: FloatArray) -> FloatArray:
         """The gaps alone, NaN for a min or max that has no effect on the rates at that point."""
         if not self.n_kinks:
             return points[..., :0]
         gaps, effects = np.split(self._evaluate(self._formulas.kinks, points), 2, axis=-1)
         return np.where(effects > 0, gaps, np.nan)
 
-    def jacobian_gradient(self, points: Array, right: Array, left: Array) -> Array:
+    def jacobian_gradient(self, points: FloatArray, right: FloatArray, left: FloatArray) -> FloatArray:
         """The gradient of left . J . right with both vectors held fixed. `right` may go on to the parameters."""
         whole = np.zeros((*right.shape[:-1], points.shape[-1]))
         whole[..., : right.shape[-1]] = right
         return self._evaluate(self._formulas.jacobian_gradient, points, whole, left)
 
-    def multilinear(self, points: Array, *vectors: Numbers) -> Numbers:
+    def multilinear(self, points: FloatArray, *vectors: Numbers) -> Numbers:
         """The second or third derivative of the rates, applied to as many complex vectors."""
         formula = self._formulas.second if len(vectors) == 2 else self._formulas.third
         result = np.zeros(vectors[0].shape, complex)
@@ -250,12 +251,14 @@ class BifurcationProblem:
             result += 1j ** sum(imaginary) * self._evaluate(formula, points, *parts)
         return result
 
-    def relative_jacobian(self, points: Array, slopes: Array, members: Indices) -> tuple[Array, Array]:
+    def relative_jacobian(
+        self, points: FloatArray, slopes: FloatArray, members: IndexArray
+    ) -> tuple[FloatArray, FloatArray]:
         """A block of the Jacobian with each compartment in units of its own size, and those sizes."""
         sizes = np.where(points[:, members] == 0, 1, np.abs(points[:, members]))
         return block(slopes, members) * sizes[:, None] / sizes[:, :, None], sizes
 
-    def relative_change(self, points: Array, support: Indices, change: Array) -> Array:
+    def relative_change(self, points: FloatArray, support: IndexArray, change: FloatArray) -> FloatArray:
         """To first order, the relative change in an equilibrium's compartments as the parameters change."""
         _, slopes = self.linearised(points)
         matrices, sizes = self.relative_jacobian(points, slopes, support)

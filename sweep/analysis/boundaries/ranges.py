@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.boundaries.linalg import Array
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
 
@@ -24,27 +24,27 @@ class Range:
     def span(self) -> float:
         return float(np.log(self.high / self.low)) if self.log else self.high - self.low
 
-    def to_unit(self, values: Array) -> Array:
+    def to_unit(self, values: FloatArray) -> FloatArray:
         """The position on a plot's axis, from 0 to 1."""
         return (np.log(values / self.low) if self.log else values - self.low) / self.span
 
-    def from_unit(self, positions: Array) -> Array:
+    def from_unit(self, positions: FloatArray) -> FloatArray:
         return self.low * np.exp(positions * self.span) if self.log else self.low + positions * self.span
 
-    def unit_length(self, values: Array) -> Array:
+    def unit_length(self, values: FloatArray) -> FloatArray:
         """The derivative of `from_unit`, at these values."""
         return self.span * (values if self.log else np.ones_like(values))
 
-    def magnitude(self, values: Array) -> Array:
+    def magnitude(self, values: FloatArray) -> FloatArray:
         """What an error in these values is measured against."""
         return np.abs(values) + (0 if self.log else 1e-6 * self.span)
 
-    def holds(self, values: Array) -> Array:
+    def holds(self, values: FloatArray) -> FloatArray:
         """The values, with those outside by rounding moved onto the end and those further out NaN."""
         inside = np.clip(values, self.low, self.high)
         return np.where(np.abs(values - inside) <= 1e-12 * self.magnitude(inside), inside, np.nan)
 
-    def samples(self, count: int, ratio: float, also: tuple[float, ...] = ()) -> Array:
+    def samples(self, count: int, ratio: float, also: tuple[float, ...] = ()) -> FloatArray:
         """Evenly spaced values, closing in on 0 by `ratio`, and `also` wherever that is denser."""
         nearest = _NEAREST_TO_ZERO * self.span
         first = self.low + min(_INSET * abs(self.low) or nearest, (self.high - self.low) / (8 * count))

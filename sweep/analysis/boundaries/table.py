@@ -11,9 +11,9 @@ from sweep.analysis.bifurcation_kinds import (
 )
 from sweep.analysis.boundaries.defining_systems import DefiningSystem, Hopf, Transcritical
 from sweep.analysis.boundaries.detect import RESOLUTION
-from sweep.analysis.boundaries.linalg import Array, Mask
 from sweep.analysis.boundaries.normal_forms import branching_coefficient, lyapunov_coefficient
 from sweep.analysis.boundaries.problem import BifurcationProblem
+from sweep.arrays import BoolArray, FloatArray
 
 
 @dataclass
@@ -21,13 +21,13 @@ class Boundary:
     """A single point, or a curve's points in drawing order."""
 
     kind: str
-    points: Array
-    errors: Array  # relative, in the parameters
-    converged: Mask
+    points: FloatArray
+    errors: FloatArray  # relative, in the parameters
+    converged: BoolArray
     condition: DefiningSystem | None = None  # what the points satisfy, where they have properties to report
 
     @classmethod
-    def converged_on(cls, condition: DefiningSystem, points: Array, errors: Array) -> "Boundary":
+    def converged_on(cls, condition: DefiningSystem, points: FloatArray, errors: FloatArray) -> "Boundary":
         return cls(condition.kind, points, errors, np.ones(len(points), bool), condition)
 
 
@@ -79,7 +79,7 @@ def tabulate(problem: BifurcationProblem, boundaries: list[Boundary]) -> pd.Data
     )
 
 
-def _properties(boundary: Boundary) -> Array:
+def _properties(boundary: Boundary) -> FloatArray:
     """The branching coefficient, frequency and Lyapunov coefficient, where they apply."""
     properties = np.full((3, len(boundary.points)), np.nan)
     if isinstance(boundary.condition, Transcritical):
@@ -91,7 +91,7 @@ def _properties(boundary: Boundary) -> Array:
     return properties
 
 
-def _r0(problem: BifurcationProblem, values: Array, unbounded: Mask) -> Array:
+def _r0(problem: BifurcationProblem, values: FloatArray, unbounded: BoolArray) -> FloatArray:
     """NaN where the disease-free state is itself leaving, and rounding would decide on which side."""
     r0 = problem.r0(values)
     if unbounded.any():

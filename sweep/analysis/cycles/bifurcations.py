@@ -16,7 +16,6 @@ from sweep.analysis.bifurcation_kinds import (
     PERIOD_DOUBLING,
     SWITCH,
 )
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.locate import points_along
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.table import Boundary
@@ -24,6 +23,7 @@ from sweep.analysis.cycles.branch import CyclePoint
 from sweep.analysis.cycles.branches import BRANCHES_SOUGHT, CycleBranch, Survey, survey
 from sweep.analysis.cycles.plane import trace
 from sweep.analysis.cycles.table import describe, own_name, peak_states
+from sweep.arrays import FloatArray
 from sweep.kernels.dynamics.stable_cycles import StableCycles
 
 _KINDS = (FOLD_OF_CYCLES, PERIOD_DOUBLING, HOMOCLINIC)
@@ -47,7 +47,7 @@ def with_cycles(
     notes = [*search.notes, *[BRANCHES_SOUGHT] * search.possible]
     if len(names) == 1:
         found = survey(problem, boundaries)
-        pieces = [replace(branch, stages=[stage]) for branch, stage in _bifurcations(found)]
+        pieces = [replace(branch, points=[point]) for branch, point in _bifurcations(found)]
     else:
         found = _curves(problem, boundaries) if search.possible else Survey()
         pieces = found.branches
@@ -88,25 +88,25 @@ def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _bifurcations(found: Survey) -> Iterator[tuple[CycleBranch, CyclePoint]]:
-    return ((branch, stage) for branch in found.branches for stage in branch.stages if stage.kind in _KINDS)
+    return ((branch, point) for branch in found.branches for point in branch.points if point.kind in _KINDS)
 
 
 def _rows(problem: BifurcationProblem, piece: CycleBranch, own: dict[str, str]) -> pd.DataFrame:
-    stages, shooting = piece.stages, piece.shooting
-    values = shooting.values(np.array([stage.cycle.mesh.place for stage in stages]))
-    measures, states = describe(shooting, stages), peak_states(shooting, stages)
-    if stages[0].kind == HOMOCLINIC and len(values) > 1:  # there only the place is converged, not the orbit
+    points, shooting = piece.points, piece.shooting
+    values = shooting.values(np.array([point.cycle.mesh.place for point in points]))
+    measures, states = describe(shooting, points), peak_states(shooting, points)
+    if points[0].kind == HOMOCLINIC and len(values) > 1:  # there only the place is converged, not the orbit
         measures["min"][:] = measures["max"][:] = states[:] = np.nan
     return pd.DataFrame(
         {
-            "kind": stages[0].kind,
+            "kind": points[0].kind,
             **values,
             "r0": problem.r0(np.column_stack(list(values.values()))),
             **dict(zip(problem.scenario.compartments, states.T, strict=True)),
-            "status": ["ok" if stage.converged else "not_converged" for stage in stages],
+            "status": ["ok" if point.converged else "not_converged" for point in points],
             "direction": "",
             "criticality": "",
-            "residual": [stage.error for stage in stages],
+            "residual": [point.error for point in points],
             **{column: measures[name] for name, column in own.items()},
         }
     )
@@ -120,14 +120,14 @@ def _extended(
     own: dict[str, str],
 ) -> pd.DataFrame:
     """A curve stops short of the special point at which its cycles have no size. Close that gap."""
-    kind, largest = piece.stages[0].kind, max(stage.cycle.amplitude for stage in piece.stages)
+    kind, largest = piece.points[0].kind, max(point.cycle.amplitude for point in piece.points)
     special = special[special["kind"] == kind]
     places = np.column_stack([axis.to_unit(special[axis.name].to_numpy()) for axis in problem.ranges])
     for side in (0, -1) if len(special) else ():
-        cycle = piece.stages[side].cycle
+        cycle = piece.points[side].cycle
         distances = np.linalg.norm(places - cycle.mesh.place, axis=1)
         # Folds that graze a kink stall before their end. Those that shrink onto a switch have reached theirs.
-        distances[~special[_MUST].to_numpy(bool) & piece.stages[side].converged] = np.inf
+        distances[~special[_MUST].to_numpy(bool) & piece.points[side].converged] = np.inf
         inside = (np.abs(cycle.mesh.place - 0.5) < 0.5).all()
         if inside and distances.min() < _JOINED and cycle.amplitude < min(0.5, largest):
             end = special.iloc[[distances.argmin()]]
@@ -156,14 +156,14 @@ def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Surv
         found.remarks += [f"With {fixed.name} = {value:.6g}: {text}" for text in on_line.remarks][
             : not found.remarks
         ]
-        for branch, stage in _bifurcations(on_line):
-            stage = _shortest_like(branch, stage) if stage.kind == HOMOCLINIC else stage
-            mesh = replace(stage.cycle.mesh, place=np.insert(stage.cycle.mesh.place, held, place))
-            if any(_lies_on(curve, stage, mesh.place) for curve in found.branches):
+        for branch, point in _bifurcations(on_line):
+            point = _shortest_like(branch, point) if point.kind == HOMOCLINIC else point
+            mesh = replace(point.cycle.mesh, place=np.insert(point.cycle.mesh.place, held, place))
+            if any(_lies_on(curve, point, mesh.place) for curve in found.branches):
                 continue
             shooting = branch.shooting.with_ranges(problem.scenario, problem.ranges)
             if cycle := shooting.evaluate(mesh):
-                found.branches.append(CycleBranch(shooting, trace(shooting, cycle, stage.kind, held)))
+                found.branches.append(CycleBranch(shooting, trace(shooting, cycle, point.kind, held)))
     if troubled:
         elsewhere = f" The lines across the plane gave {len(troubled)} such warnings." * (len(troubled) > 1)
         found.warnings.append(f"{troubled[0]}{elsewhere} Curves of cycles may be missing.")
@@ -187,10 +187,10 @@ def _lines(
         if boundary.kind in _BORN_AT:
             for held, side in (1, 1), (1, -1), (0, 1), (0, -1):
                 ends = [
-                    curve.stages[end].cycle.mesh.place
+                    curve.points[end].cycle.mesh.place
                     for curve in found.branches
                     for end in (0, -1)
-                    if curve.stages[0].kind == _BORN_AT[boundary.kind]
+                    if curve.points[0].kind == _BORN_AT[boundary.kind]
                 ]
                 place = float(places[0, held] + side * _BESIDE_SPECIAL)
                 if 0 < place < 1 and all(np.linalg.norm(end - places[0]) > _JOINED for end in ends):
@@ -199,15 +199,15 @@ def _lines(
 
 def _shortest_like(branch: CycleBranch, end: CyclePoint) -> CyclePoint:
     """The shortest cycle that is as good as the homoclinic orbit. One that is nearer its saddle is hard to move."""
-    stages = branch.stages if end is branch.stages[0] else branch.stages[::-1]
-    near = takewhile(lambda stage: abs(stage.cycle.mesh.place - end.cycle.mesh.place)[0] < _AS_GOOD, stages)
+    points = branch.points if end is branch.points[0] else branch.points[::-1]
+    near = takewhile(lambda point: abs(point.cycle.mesh.place - end.cycle.mesh.place)[0] < _AS_GOOD, points)
     return replace([*near][-1], kind=HOMOCLINIC)
 
 
-def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
-    if curve.stages[0].kind != stage.kind:
+def _lies_on(curve: CycleBranch, point: CyclePoint, place: FloatArray) -> bool:
+    if curve.points[0].kind != point.kind:
         return False
-    cycles = [each.cycle for each in curve.stages]
+    cycles = [each.cycle for each in curve.points]
     offsets = np.array([cycle.mesh.place for cycle in cycles] * (2 if len(cycles) == 1 else 1)) - place
     sides = np.diff(offsets, axis=0)
     shares = np.clip(np.nan_to_num(-np.vecdot(offsets[:-1], sides) / np.vecdot(sides, sides)), 0, 1)
@@ -215,12 +215,12 @@ def _lies_on(curve: CycleBranch, stage: CyclePoint, place: Array) -> bool:
     # Two curves can be close in the plane, and yet be of different cycles.
     measures = np.log(
         [
-            [cycle.greatest, 1 if stage.kind == HOMOCLINIC else cycle.period]
-            for cycle in (*cycles, stage.cycle)
+            [cycle.greatest, 1 if point.kind == HOMOCLINIC else cycle.period]
+            for cycle in (*cycles, point.cycle)
         ]
     )
     apart = np.resize(measures[:-1], offsets.shape) - measures[-1]
     alike = np.abs(apart[:-1] + shares[:, None] * np.diff(apart, axis=0)) < (
-        0.3 if stage.kind == HOMOCLINIC else 0.03
+        0.3 if point.kind == HOMOCLINIC else 0.03
     ) + np.abs(np.diff(apart, axis=0))
     return bool((near & alike.all(axis=1)).any())

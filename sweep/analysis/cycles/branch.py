@@ -8,9 +8,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sweep.analysis.bifurcation_kinds import FOLD_OF_CYCLES, PERIOD_DOUBLING
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.cycles.meshes import refit
 from sweep.analysis.cycles.shooting import ABSENT, Cycle, Shooting, Shot
+from sweep.arrays import FloatArray
 
 FIRST_STEP, LONGEST_STEP, SHORTEST_STEP = 0.01, 0.04, 1e-7
 SMALLEST = 4e-3  # a shrinking cycle of this amplitude has reached its equilibrium
@@ -45,14 +45,14 @@ class CyclePoint:
 
 @dataclass
 class Arm:
-    stages: list[CyclePoint]
+    points: list[CyclePoint]
     stop: Stop = Stop.STALLED
     # Cycles whose stability changes by neither a fold nor a doubling.
     other_changes: list[Cycle] = field(default_factory=list)
 
 
 def follow(shooting: Shooting, start: Shot, sign: float, wanted: Sequence[float], doubled: bool) -> Arm:
-    """From the start, along its direction or against it. It has a stage at each `wanted` place that it passes."""
+    """From the start, along its direction or against it. It has a point at each `wanted` place that it passes."""
     arm, step = Arm([CyclePoint(start.cycle)]), FIRST_STEP
     solved = Shot(start.cycle, sign * start.directions, 0)
     path, apart = [start.cycle], [shooting.laps_apart(start.cycle)] if doubled else []
@@ -82,11 +82,11 @@ def follow(shooting: Shooting, start: Shot, sign: float, wanted: Sequence[float]
             arm.stop = Stop.JOINED
             return arm
         upright = max(abs(tangent[-1]), abs(ahead.directions[0, -1])) < SETTLED
-        _add_stages(shooting, arm, cycle, ahead.cycle, turned or upright, wanted)
+        _add_points(shooting, arm, cycle, ahead.cycle, turned or upright, wanted)
         path.append(ahead.cycle)
         if stop := _stop(shooting, path):
             arm.stop = stop
-            arm.stages[-1].error = drift(shooting, path)[0] if stop is Stop.HOMOCLINIC else 0
+            arm.points[-1].error = drift(shooting, path)[0] if stop is Stop.HOMOCLINIC else 0
             return arm
         if doubled:
             apart.append(shooting.laps_apart(ahead.cycle))
@@ -97,7 +97,7 @@ def follow(shooting: Shooting, start: Shot, sign: float, wanted: Sequence[float]
     return _stalled(shooting, arm, path)
 
 
-def longest_step(cycle: Cycle, tangent: Array) -> float:
+def longest_step(cycle: Cycle, tangent: FloatArray) -> float:
     """No segment may change much in length, and a small cycle must not shrink through its equilibrium."""
     change = cycle.mesh.like(tangent)
     widest = cycle.ranges.argmax()
@@ -107,7 +107,7 @@ def longest_step(cycle: Cycle, tangent: Array) -> float:
     return float(min(LONGEST_STEP, by_size, 0.7 / (np.abs(change.durations).max() + 1e-300)))
 
 
-def _stepped(shooting: Shooting, cycle: Cycle, tangent: Array, step: float, room: float) -> Shot | None:
+def _stepped(shooting: Shooting, cycle: Cycle, tangent: FloatArray, step: float, room: float) -> Shot | None:
     """None unless the next cycle is close to where it was expected."""
     guess, row = cycle.mesh.moved(min(step, room) * tangent), cycle.dual(tangent)
     if step >= room:
@@ -134,12 +134,12 @@ class _NoCycleError(Exception):
     pass
 
 
-def _add_stages(
+def _add_points(
     shooting: Shooting, arm: Arm, before: Cycle, after: Cycle, turned: bool, wanted: Sequence[float]
 ) -> None:
     """Whatever lies between two neighbouring cycles, and then the second."""
     chord = after.mesh.flat - before.mesh.flat
-    known, stages = {0.0: before, 1.0: after}, {1.0: CyclePoint(after)}
+    known, points = {0.0: before, 1.0: after}, {1.0: CyclePoint(after)}
 
     def at(share: float) -> Cycle:
         if share not in known:
@@ -154,11 +154,11 @@ def _add_stages(
     def zero(test: Callable[[Cycle], float], kind: str, low: float = 0.0, high: float = 1.0) -> float:
         try:
             share = float(brentq(lambda share: test(at(share)), low, high, xtol=1e-8))
-            stages[share] = CyclePoint(at(share), kind, float(np.abs(at(share).gaps).max()))
+            points[share] = CyclePoint(at(share), kind, float(np.abs(at(share).gaps).max()))
         except _NoCycleError:
             share = min(known, key=lambda share: abs(test(known[share])))
             if kind:
-                stages[share] = CyclePoint(
+                points[share] = CyclePoint(
                     known[share], kind, _relative(shooting, before, abs(chord[-1])), converged=False
                 )
         return share
@@ -172,7 +172,7 @@ def _add_stages(
             turn = zero(lambda cycle: cycle.distance_from(1), FOLD_OF_CYCLES)
         if len(before.multipliers) > 1 and before.distance_from(-1) * after.distance_from(-1) < 0:
             zero(lambda cycle: cycle.distance_from(-1), PERIOD_DOUBLING)
-    if before.stable != after.stable and not any(stage.kind for stage in stages.values()):
+    if before.stable != after.stable and not any(point.kind for point in points.values()):
         arm.other_changes.append(known[zero(lambda cycle: abs(cycle.multipliers[0]) - 1, "")])
     for low, high in [(0.0, 1.0)] if turn is None else [(0.0, turn), (turn, 1.0)]:
         ends = sorted(known[share].mesh.place[0] for share in (low, high))
@@ -180,7 +180,7 @@ def _add_stages(
             share = zero(lambda cycle, place=place: cycle.mesh.place[0] - place, "", low, high)  # type: ignore[misc]
             if abs(known[share].mesh.place[0] - place) < 1e-9:
                 known[share].mesh.place[0] = place
-    arm.stages += [stages[share] for share in sorted(stages) if share > 0 or stages[share].kind]
+    arm.points += [points[share] for share in sorted(points) if share > 0 or points[share].kind]
 
 
 def _relative(shooting: Shooting, cycle: Cycle, distance: float) -> float:
@@ -225,17 +225,17 @@ def _stalled(shooting: Shooting, arm: Arm, path: Sequence[Cycle]) -> Arm:
     """Very near its saddle a cycle can be beyond the integrator's digits, when the parameter has long settled."""
     in_parameter, in_peak = drift(shooting, path)
     if max(in_parameter, in_peak) < _NEARLY_SETTLED:
-        arm.stop, last = Stop.HOMOCLINIC, arm.stages[-1]
+        arm.stop, last = Stop.HOMOCLINIC, arm.points[-1]
         last.error, last.converged = in_parameter, in_parameter < 10 * SETTLED
     return arm
 
 
-def marks(cycle: Cycle) -> Array:
+def marks(cycle: Cycle) -> FloatArray:
     """What tells one cycle from another: its place, and the logarithms of its period and its peak."""
     return np.array([*cycle.mesh.place, np.log(cycle.period), np.log(cycle.greatest)])
 
 
-def lies_between(mark: Array, starts: Array, ends: Array) -> bool:
+def lies_between(mark: FloatArray, starts: FloatArray, ends: FloatArray) -> bool:
     """Whether a cycle is on any of these steps of a branch, which may bend a little."""
     low, high = np.minimum(starts, ends), np.maximum(starts, ends)
     slack = 0.1 * np.nan_to_num(high - low, posinf=0) + np.append(np.full(len(mark) - 2, 1e-7), [2e-3, 2e-3])

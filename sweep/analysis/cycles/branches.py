@@ -7,13 +7,13 @@ from itertools import pairwise
 import numpy as np
 
 from sweep.analysis.bifurcation_kinds import FOLD, HOMOCLINIC, HOPF, PERIOD_DOUBLING, SWITCH, TRANSCRITICAL
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.table import Boundary
 from sweep.analysis.cycles.branch import Arm, CyclePoint, Stop, follow, lies_between, marks
 from sweep.analysis.cycles.meshes import beside_doubling, beside_hopf, through
 from sweep.analysis.cycles.shooting import Mesh, Shooting, Shot
 from sweep.analysis.cycles.unstable import unstable_cycles
+from sweep.arrays import FloatArray
 from sweep.kernels.dynamics.stable_cycles import Orbits, StableCycles
 from sweep.variables import CycleStatus
 
@@ -31,12 +31,12 @@ _NEAR = 0.02  # how far a branch's last cycle may be from the point that it ends
 @dataclass
 class CycleBranch:
     shooting: Shooting
-    stages: list[CyclePoint]
+    points: list[CyclePoint]
     doublings: int = 0
 
-    def holds(self, mark: Array) -> bool:
-        path = np.array([marks(stage.cycle) for stage in self.stages])
-        path[[stage.kind == HOMOCLINIC for stage in self.stages], -2] = np.inf
+    def holds(self, mark: FloatArray) -> bool:
+        path = np.array([marks(point.cycle) for point in self.points])
+        path[[point.kind == HOMOCLINIC for point in self.points], -2] = np.inf
         return lies_between(mark, path[:-1], path[1:])
 
 
@@ -68,13 +68,13 @@ class _Surveyor:
         self._kept = list(problem.system.independent)
         self._reached: list[Boundary | CyclePoint] = []
 
-    def _place(self, point: Boundary) -> Array:
+    def _place(self, point: Boundary) -> FloatArray:
         return self.problem.plotted(point.points[0])
 
-    def _where(self, place: Array) -> str:
+    def _where(self, place: FloatArray) -> str:
         return f"{self.axis.name} = {self.axis.from_unit(place[0]):.6g}"
 
-    def _shooting(self, states: Array) -> Shooting:
+    def _shooting(self, states: FloatArray) -> Shooting:
         return Shooting(self.problem.scenario, self.problem.system, self.problem.ranges, states)
 
     def _is_new(self, origin: Boundary | CyclePoint) -> bool:
@@ -127,7 +127,7 @@ class _Surveyor:
                     f"{there.max():.6g}, {words}."
                 )
 
-    def _from_orbit(self, orbit: Orbits, place: Array) -> None:
+    def _from_orbit(self, orbit: Orbits, place: FloatArray) -> None:
         mark = np.array([*place, np.log(orbit.period), np.log(orbit.greatest[0])])
         if len(self.found.branches) >= _MOST_BRANCHES or any(
             branch.holds(mark) for branch in self.found.branches
@@ -144,21 +144,21 @@ class _Surveyor:
         else:
             self.found.warnings.append(f"A cycle at {self._where(place)} could not be followed.")
 
-    def _add(self, shooting: Shooting, stages: list[CyclePoint], doublings: int) -> None:
-        self.found.branches.append(CycleBranch(shooting, stages, doublings))
-        for stage in stages:
+    def _add(self, shooting: Shooting, points: list[CyclePoint], doublings: int) -> None:
+        self.found.branches.append(CycleBranch(shooting, points, doublings))
+        for point in points:
             # A cycle that is unstable already doubles into one that is no less so.
             if (
-                stage.kind != PERIOD_DOUBLING
-                or abs(stage.cycle.multipliers[0]) > 1.001
-                or not self._is_new(stage)
+                point.kind != PERIOD_DOUBLING
+                or abs(point.cycle.multipliers[0]) > 1.001
+                or not self._is_new(point)
             ):
                 continue
-            self._reached.append(stage)
-            where = self._where(stage.cycle.mesh.place)
+            self._reached.append(point)
+            where = self._where(point.cycle.mesh.place)
             if doublings >= MOST_DOUBLINGS or len(self.found.branches) >= _MOST_BRANCHES:
                 self.found.remarks.append(f"The cycle that doubles at {where} is not followed.")
-            elif not (start := beside_doubling(shooting, stage.cycle)):
+            elif not (start := beside_doubling(shooting, point.cycle)):
                 self.found.warnings.append(f"The cycle that doubles at {where} could not be followed.")
             elif not any(branch.holds(marks(start.cycle)) for branch in self.found.branches):
                 self._add(shooting, self._arm(shooting, start, 1, True), doublings + 1)
@@ -176,18 +176,18 @@ class _Surveyor:
                 "This is not listed as a boundary."
             )
         self._end(shooting, arm)
-        return arm.stages
+        return arm.points
 
     def _end(self, shooting: Shooting, arm: Arm) -> None:
-        last = arm.stages[-1]
+        last = arm.points[-1]
         where = self._where(last.cycle.mesh.place)
         if arm.stop is Stop.SHRUNK and (point := next(self._equilibria_near(shooting, last), None)):
             self._reached.append(point)
-            arm.stages.append(self._at_equilibrium(shooting, last, point))
+            arm.points.append(self._at_equilibrium(shooting, last, point))
         elif arm.stop is Stop.HOMOCLINIC:
-            arm.stages[-1] = self._homoclinic(last)
+            arm.points[-1] = self._homoclinic(last)
         elif arm.stop is Stop.CLOSED:
-            arm.stages[-1] = arm.stages[0]
+            arm.points[-1] = arm.points[0]
         elif arm.stop is Stop.JOINED:
             self._join(last)
         elif arm.stop is Stop.EXTINCT:
@@ -197,16 +197,16 @@ class _Surveyor:
                 f"A branch of cycles could not be followed beyond {where}, at the period {last.cycle.period:.6g}."
             )
 
-    def _equilibria_near(self, shooting: Shooting, stage: CyclePoint) -> Iterator[Boundary]:
-        mesh = stage.cycle.mesh
-        for point in sorted(self.points, key=lambda point: abs(self._place(point) - mesh.place)[0]):
-            apart = np.abs(shooting.logarithms(point.points[:, self._kept]) - mesh.nodes).max()
+    def _equilibria_near(self, shooting: Shooting, point: CyclePoint) -> Iterator[Boundary]:
+        mesh = point.cycle.mesh
+        for each in sorted(self.points, key=lambda each: abs(self._place(each) - mesh.place)[0]):
+            apart = np.abs(shooting.logarithms(each.points[:, self._kept]) - mesh.nodes).max()
             if (
-                point.kind in (HOPF, SWITCH)
+                each.kind in (HOPF, SWITCH)
                 and apart < 10 * _NEAR
-                and abs(self._place(point) - mesh.place)[0] < 5 * _NEAR
+                and abs(self._place(each) - mesh.place)[0] < 5 * _NEAR
             ):
-                yield point
+                yield each
 
     def _at_equilibrium(self, shooting: Shooting, beside: CyclePoint, point: Boundary) -> CyclePoint:
         """The cycle of no size. At a kink the period is that of the smallest cycles."""
@@ -234,14 +234,14 @@ class _Surveyor:
         halved = marks(last.cycle) - [0, np.log(2), 0]
         for branch in self.found.branches:
             self._reached += [
-                stage
-                for stage in branch.stages
-                if stage.kind == PERIOD_DOUBLING
-                and (np.abs(marks(stage.cycle) - halved) < [_NEAR, _NEAR, 10 * _NEAR]).all()
+                point
+                for point in branch.points
+                if point.kind == PERIOD_DOUBLING
+                and (np.abs(marks(point.cycle) - halved) < [_NEAR, _NEAR, 10 * _NEAR]).all()
             ]
 
 
-def states_around(search: StableCycles, values: dict[str, float], orbit: Orbits) -> Array:
+def states_around(search: StableCycles, values: dict[str, float], orbit: Orbits) -> FloatArray:
     """From all round one cycle, to show which compartments it has."""
     returns, _ = search.returns(values)
     times = np.linspace(0, orbit.period, 33)[1:]

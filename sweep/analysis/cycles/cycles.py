@@ -109,7 +109,7 @@ def _at_point(search: StableCycles) -> Survey:
                     f"A cycle of period {orbit.period:.4g} and peak {orbit.greatest[0]:.4g} did not converge, "
                     "and is left out."
                 )
-    found.branches.sort(key=lambda branch: branch.stages[0].cycle.greatest)
+    found.branches.sort(key=lambda branch: branch.points[0].cycle.greatest)
     return found
 
 
@@ -128,13 +128,13 @@ def _tabulate(scenario: Scenario, branches: Sequence[CycleBranch], of: Node | No
     types |= dict.fromkeys(scenario.compartments, float)
     parts = []
     for number, branch in enumerate(branches):
-        shooting, stages = branch.shooting, branch.stages
+        shooting, points = branch.shooting, branch.points
         columns = {
             own["branch"]: number,
-            own["kind"]: [stage.kind for stage in stages],
-            **shooting.values(np.array([stage.cycle.mesh.place for stage in stages])),
-            **{own[name]: column for name, column in describe(shooting, stages, of).items()},
-            **dict(zip(scenario.compartments, peak_states(shooting, stages).T, strict=True)),
+            own["kind"]: [point.kind for point in points],
+            **shooting.values(np.array([point.cycle.mesh.place for point in points])),
+            **{own[name]: column for name, column in describe(shooting, points, of).items()},
+            **dict(zip(scenario.compartments, peak_states(shooting, points).T, strict=True)),
         }
         parts.append(pd.DataFrame(columns)[list(types)])
     table = (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types))).astype(

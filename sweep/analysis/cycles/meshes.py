@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from sweep.analysis.boundaries.linalg import Array, Indices
 from sweep.analysis.cycles.shooting import Cycle, Mesh, Shooting, Shot
+from sweep.arrays import FloatArray, IndexArray
 
 _FEWEST, _MOST = 8, 400
 # A segment is split if it exceeds one of these.
@@ -13,7 +13,7 @@ _MOST_STEPS = 40
 _ROUNDS = 14
 
 
-def refitted(shooting: Shooting, cycle: Cycle) -> tuple[Mesh, Indices] | None:
+def refitted(shooting: Shooting, cycle: Cycle) -> tuple[Mesh, IndexArray] | None:
     """A better mesh, and the old number of each node or -1. None if the mesh will do."""
     mesh, count = cycle.mesh, len(cycle.attempts)
     chords = np.abs((np.roll(mesh.nodes, -1, axis=0) - mesh.nodes) * cycle.scales).max(axis=1)
@@ -53,7 +53,7 @@ def refit(shooting: Shooting, solved: Shot) -> Shot:
     return Shot(new, directions, solved.iterations) if np.isfinite(directions).all() else solved
 
 
-def through(shooting: Shooting, state: Array, period: float, place: Array) -> Shot | None:
+def through(shooting: Shooting, state: FloatArray, period: float, place: FloatArray) -> Shot | None:
     """The cycle through a state, at fixed parameters."""
     start = np.repeat(shooting.logarithms(state[None]), _FEWEST, axis=0)
     nodes = start.copy()
@@ -69,7 +69,7 @@ def through(shooting: Shooting, state: Array, period: float, place: Array) -> Sh
     return shooting.correct(mesh, np.array([mesh.unit(k) for k in range(len(place))]), polish=True)
 
 
-def beside_hopf(shooting: Shooting, state: Array, frequency: float, place: Array) -> Shot | None:
+def beside_hopf(shooting: Shooting, state: FloatArray, frequency: float, place: FloatArray) -> Shot | None:
     """A small cycle, with the direction in which it grows."""
     values, vectors = np.linalg.eig(shooting.equations.jacobian_at(state, shooting.parameters(place)))
     vector = vectors[:, np.abs(values - 1j * frequency).argmin()] / np.where(shooting.present, state, np.inf)

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 
 from sweep.analysis.bifurcation_kinds import FOLD_OF_CYCLES, HOMOCLINIC
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.cycles.branch import FIRST_STEP, CyclePoint, has_closed, longest_step
 from sweep.analysis.cycles.meshes import refit
 from sweep.analysis.cycles.shooting import Cycle, Shooting, Shot
+from sweep.arrays import FloatArray
 
 _MOST_STEPS = 400
 _SHORTEST_STEP = 2e-5
@@ -29,7 +29,7 @@ _AIMED_AT, _TOLERATED = 1e-5, 1e-3
 _LENGTHENINGS = 6
 
 Condition = Callable[[Cycle], float]
-Frame = tuple[Array, Array, float]
+Frame = tuple[FloatArray, FloatArray, float]
 
 
 def trace(shooting: Shooting, start: Cycle, kind: str, held: int) -> list[CyclePoint]:
@@ -53,17 +53,17 @@ def trace(shooting: Shooting, start: Cycle, kind: str, held: int) -> list[CycleP
 
 
 def _arm(shooting: Shooting, solved: Shot, kind: str) -> list[CyclePoint]:
-    stages: list[CyclePoint] = []
+    points: list[CyclePoint] = []
     step, ending, crawled = FIRST_STEP, False, 0
-    while len(stages) < _MOST_STEPS:
+    while len(points) < _MOST_STEPS:
         solved, frame, error = _settled(shooting, solved, kind)
         cycle = solved.cycle
-        stages.append(CyclePoint(cycle, kind, error, error < _TOLERATED))
-        path = [stage.cycle for stage in stages]
+        points.append(CyclePoint(cycle, kind, error, error < _TOLERATED))
+        path = [point.cycle for point in points]
         if has_closed(path):
-            return [*stages[:-1], stages[0]]
+            return [*points[:-1], points[0]]
         if ending or _is_still(path):
-            return stages
+            return points
         if frame is None or crawled > _MOST_CRAWLED:
             break
         tangent = frame[0]
@@ -79,15 +79,15 @@ def _arm(shooting: Shooting, solved: Shot, kind: str) -> list[CyclePoint]:
             if ahead or step < _SHORTEST_STEP:
                 break
             if at_edge is not None and ahead_of[edge] < _BESIDE_EDGE:
-                return stages
+                return points
             step, shorter = min(step, rooms[edge]) / 2.5, 0
         if ahead is None:
             break
         crawled = crawled + 1 if step < _CRAWLING else 0
         ending = at_edge is not None or ahead.cycle.amplitude < min(_SMALLEST, cycle.amplitude)
         solved, step = ahead, step * (1.6 if ahead.iterations <= 4 else 1.15)
-    stages[-1].converged = False
-    return stages
+    points[-1].converged = False
+    return points
 
 
 def _aim(cycle: Cycle) -> float:

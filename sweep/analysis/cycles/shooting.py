@@ -15,10 +15,9 @@ from scipy.sparse.linalg import splu
 
 from sweep.algebra.graph import symbol
 from sweep.algebra.system import System
-from sweep.analysis.boundaries.linalg import Array
 from sweep.analysis.boundaries.ranges import Range
-from sweep.kernels.compiled_model import Column
-from sweep.kernels.dynamics.integrator import Ends, Integrator
+from sweep.arrays import FloatArray, FloatOrArray, IndexArray
+from sweep.kernels.dynamics.integrator import IntegrationResult, Integrator
 from sweep.kernels.dynamics.records import AT_END
 from sweep.kernels.dynamics.return_map import free_equations
 from sweep.kernels.dynamics.troughs import LEVEL
@@ -42,22 +41,22 @@ _STIFFNESS = 0.5  # the weight of a squared change in a segment's duration, agai
 class Mesh:
     """The unknowns, or a change in them."""
 
-    nodes: Array  # (node, state)
-    durations: Array  # their logarithms
-    place: Array  # of each free parameter in its range, from 0 to 1
+    nodes: FloatArray  # (node, state)
+    durations: FloatArray  # their logarithms
+    place: FloatArray  # of each free parameter in its range, from 0 to 1
 
     @property
-    def flat(self) -> Array:
+    def flat(self) -> FloatArray:
         return np.concatenate([self.nodes.ravel(), self.durations, self.place])
 
-    def like(self, flat: Array) -> "Mesh":
+    def like(self, flat: FloatArray) -> "Mesh":
         first, second = self.nodes.size, self.nodes.size + len(self.durations)
         return Mesh(flat[:first].reshape(self.nodes.shape), flat[first:second], flat[second:])
 
-    def moved(self, change: Array) -> "Mesh":
+    def moved(self, change: FloatArray) -> "Mesh":
         return self.like(self.flat + change)
 
-    def unit(self, parameter: int) -> Array:
+    def unit(self, parameter: int) -> FloatArray:
         """The change in one free parameter alone."""
         return np.asarray(np.arange(len(self.flat)) == len(self.flat) - len(self.place) + parameter, float)
 
@@ -67,10 +66,10 @@ class Cycle:
     """A mesh with its segments integrated. It is a cycle once the gaps are closed."""
 
     mesh: Mesh
-    gaps: Array  # from the next node to each segment's end
-    slopes: Array  # (segment, state, state or parameter): of that end
-    velocities: Array  # at that end
-    attempts: Array
+    gaps: FloatArray  # from the next node to each segment's end
+    slopes: FloatArray  # (segment, state, state or parameter): of that end
+    velocities: FloatArray  # at that end
+    attempts: FloatArray
     greatest: float  # infection
     least: float
 
@@ -79,7 +78,7 @@ class Cycle:
         return float(np.exp(self.mesh.durations).sum())
 
     @cached_property
-    def ranges(self) -> Array:
+    def ranges(self) -> FloatArray:
         return np.asarray(np.ptp(self.mesh.nodes, axis=0))
 
     @cached_property
@@ -87,17 +86,17 @@ class Cycle:
         return float(self.ranges.max())
 
     @cached_property
-    def scales(self) -> Array:
+    def scales(self) -> FloatArray:
         """These make the cycle about as wide in each compartment."""
         return np.asarray(1 / (self.ranges + 0.05 * min(self.amplitude, 1)))
 
     @cached_property
-    def weights(self) -> Array:
+    def weights(self) -> FloatArray:
         """Of a squared change in each compartment. Small cycles are not magnified, as they are by `scales`."""
         return np.asarray(1 / ((self.ranges + 0.3) ** 2 * len(self.ranges)))
 
     @cached_property
-    def phases(self) -> tuple[Array, Array, Array]:
+    def phases(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Any node could slide along the cycle. Of all such meshes, these conditions pick the least changed.
 
         Each has a coefficient for its node, for the duration before that and for the one after.
@@ -108,7 +107,7 @@ class Cycle:
         return along / size[:, None], before / size, -after / size
 
     @cached_property
-    def crossings(self) -> Array:
+    def crossings(self) -> FloatArray:
         """Each segment's derivative across the flow. The multiplier that is always 1 is not in these."""
         n = len(self.scales)
         flows = self.velocities * self.scales
@@ -138,22 +137,22 @@ class Cycle:
         return float(np.prod((multiplier - self.multipliers) / (1 + np.abs(self.multipliers))).real)
 
     @cached_property
-    def lengthening(self) -> Array:
+    def lengthening(self) -> FloatArray:
         """The gradient of the period's logarithm."""
         mesh = self.mesh
         return Mesh(0 * mesh.nodes, np.exp(mesh.durations) / self.period, 0 * mesh.place).flat
 
-    def dual(self, change: Array) -> Array:
+    def dual(self, change: FloatArray) -> FloatArray:
         """The row whose product with another change is their inner product in arclength."""
         parts = self.mesh.like(change)
         shape = parts.nodes * self.weights / len(parts.nodes)
         row = Mesh(shape, 0 * parts.durations, _PARAMETER_WEIGHT**2 * parts.place).flat
         return np.asarray(row + _PERIOD_WEIGHT**2 * (self.lengthening @ change) * self.lengthening)
 
-    def length(self, change: Array) -> float:
+    def length(self, change: FloatArray) -> float:
         return float(np.sqrt(self.dual(change) @ change))
 
-    def solve(self, rows: Array, reference: "Cycle", right: Array | None = None) -> Array:
+    def solve(self, rows: FloatArray, reference: "Cycle", right: FloatArray | None = None) -> FloatArray:
         """Newton's step with `rows` held, then for each row the change along the cycles that moves it alone by 1.
 
         The phases are those of the `reference`.
@@ -162,7 +161,7 @@ class Cycle:
         (count, n), k = self.mesh.nodes.shape, len(rows)
         size, states, segments = count * (n + 1) + k, np.arange(count * n).reshape(count, n), np.arange(count)
         times, last = count * n + segments[:, None], size - k + np.arange(k)
-        blocks: list[tuple[NDArray[np.intp], NDArray[np.intp], Array | float]] = [
+        blocks: list[tuple[IndexArray, IndexArray, FloatArray | float]] = [
             (states[:, :, None], states[:, None], self.slopes[:, :, :n]),
             (states, np.roll(states, -1, axis=0), -1.0),
             (states, times, self.velocities * np.exp(self.mesh.durations)[:, None]),
@@ -190,14 +189,16 @@ class Cycle:
 @dataclass(frozen=True)
 class Shot:
     cycle: Cycle
-    directions: Array  # see `Cycle.solve`
+    directions: FloatArray  # see `Cycle.solve`
     iterations: int
 
 
 class Shooting:
     """For the cycles that have the same compartments as some states, whose last dimension is the compartment."""
 
-    def __init__(self, scenario: Scenario, system: System, ranges: Sequence[Range], states: Array) -> None:
+    def __init__(
+        self, scenario: Scenario, system: System, ranges: Sequence[Range], states: FloatArray
+    ) -> None:
         self.scenario, self.system, self.ranges, self._states = scenario, system, tuple(ranges), states
         self.equations = free_equations(scenario, system, free=[symbol(axis.name) for axis in ranges])
         self._integrator, self._values = self.equations.integrator, scenario.values
@@ -213,39 +214,39 @@ class Shooting:
     def with_ranges(self, scenario: Scenario, ranges: Sequence[Range]) -> "Shooting":
         return Shooting(scenario, self.system, ranges, self._states)
 
-    def values(self, place: Array) -> dict[str, Array]:
+    def values(self, place: FloatArray) -> dict[str, FloatArray]:
         """Of the free parameters, whose place in their ranges is the last dimension."""
         return {
             axis.name: np.where(place[..., i] == 1, axis.high, axis.from_unit(place[..., i]))
             for i, axis in enumerate(self.ranges)
         }
 
-    def parameters(self, place: Array) -> list[Column]:
+    def parameters(self, place: FloatArray) -> list[FloatOrArray]:
         free = {name: value if value.ndim else float(value) for name, value in self.values(place).items()}
         return [free.get(node.name, self._values[node.name]) for node in self.system.parameters]
 
-    def logarithms(self, states: Array, depth: Array | None = None) -> Array:
+    def logarithms(self, states: FloatArray, log_scale: FloatArray | None = None) -> FloatArray:
         nodes = np.log(np.maximum(states, 0) + self._offsets)
-        return np.asarray(nodes if depth is None else nodes - depth[:, None] * self._infected)
+        return np.asarray(nodes if log_scale is None else nodes - log_scale[:, None] * self._infected)
 
-    def states(self, nodes: Array) -> tuple[Array, Array]:
+    def states(self, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
         """With the infected magnified, and by how much."""
-        depth = np.zeros(len(nodes))
+        log_scale = np.zeros(len(nodes))
         if self._integrator.plan.magnifies and self._infected.any():
-            depth = np.maximum(np.log(LEVEL * self.size) - nodes[:, self._infected].max(axis=1), 0)
-        states = np.exp(nodes + depth[:, None] * self._infected) - self._offsets
-        return np.maximum(states, 0) * self._kept, depth
+            log_scale = np.maximum(np.log(LEVEL * self.size) - nodes[:, self._infected].max(axis=1), 0)
+        states = np.exp(nodes + log_scale[:, None] * self._infected) - self._offsets
+        return np.maximum(states, 0) * self._kept, log_scale
 
     def run(
         self,
-        nodes: Array,
-        times: Array,
-        place: Array,
+        nodes: FloatArray,
+        times: FloatArray,
+        place: FloatArray,
         *,
         tangents: bool = False,
         integrator: Integrator | None = None,
-    ) -> Ends:
-        states, depth = self.states(nodes)
+    ) -> IntegrationResult:
+        states, log_scale = self.states(nodes)
         units = None
         if tangents:
             lengths = [axis.unit_length(self.values(place)[axis.name]) for axis in self.ranges]
@@ -257,13 +258,13 @@ class Shooting:
             tolerance=_TOLERANCE,
             most_attempts=_MOST_ATTEMPTS,
             end=times,
-            depth=depth,
+            log_scale=log_scale,
             units=units,
         )
 
-    def advanced(self, nodes: Array, times: Array, place: Array) -> Array:
+    def advanced(self, nodes: FloatArray, times: FloatArray, place: FloatArray) -> FloatArray:
         ends = self.run(nodes, times, place)
-        return self.logarithms(ends.state.T, ends.depth)
+        return self.logarithms(ends.state.T, ends.log_scale)
 
     def laps_apart(self, cycle: Cycle) -> float:
         """How far a cycle is from repeating itself after half its period."""
@@ -280,7 +281,7 @@ class Shooting:
         sizes = ends.state.T + self._offsets
         if (ends.outcome != AT_END).any() or not (sizes > 0).all():
             return None
-        gaps = self.logarithms(ends.state.T, ends.depth) - np.roll(mesh.nodes, -1, axis=0)
+        gaps = self.logarithms(ends.state.T, ends.log_scale) - np.roll(mesh.nodes, -1, axis=0)
         slopes = ends.tangents.transpose(2, 0, 1) / sizes[:, :, None]
         return Cycle(
             mesh,
@@ -293,7 +294,7 @@ class Shooting:
         )
 
     def correct(
-        self, mesh: Mesh, rows: Array, reference: Cycle | None = None, *, polish: bool = False
+        self, mesh: Mesh, rows: FloatArray, reference: Cycle | None = None, *, polish: bool = False
     ) -> Shot | None:
         """The cycle that differs from the mesh in nothing that `rows` measure. None if there is none nearby."""
         before, held = (

@@ -4,10 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from sweep.analysis.boundaries.linalg import Array, Indices
+from sweep.arrays import FloatArray, IndexArray
 from sweep.kernels.dynamics.records import AT_PEAK
-from sweep.kernels.dynamics.return_map import ReturnMap, inverses, swing
+from sweep.kernels.dynamics.return_map import ReturnMap, swing
 from sweep.kernels.dynamics.stable_cycles import Orbits, measure
+from sweep.kernels.linalg.stacks import solve
 from sweep.kernels.solutions import Solutions
 
 _LADDER = np.geomspace(0.01, 5, 16)  # the logarithm of a start's infection over the equilibrium's
@@ -37,7 +38,7 @@ def unstable_cycles(returns: ReturnMap, found: Solutions, stable: Orbits) -> Orb
     return orbits.of(orbits.multiplier > 1 + _CONVERGED)
 
 
-def _ladder(returns: ReturnMap, state: Array, point: int) -> Array:
+def _ladder(returns: ReturnMap, state: FloatArray, point: int) -> FloatArray:
     """States at a peak, with more of them where courses turn from falling inwards to rising or escaping."""
     equations = returns.equations
     values, vectors = np.linalg.eig(equations.jacobian_at(state, returns.parameters_at(point)))
@@ -45,7 +46,7 @@ def _ladder(returns: ReturnMap, state: Array, point: int) -> Array:
     relative = np.divide((vector / (equations.weights @ vector)).real, state, out=0 * state, where=state > 0)
     ray = (relative * (equations.weights @ state))[:, None]
 
-    def tried(rungs: Array) -> tuple[Array, Array]:
+    def tried(rungs: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Each start's next peak, and whether the one after that is lower (0), higher (1) or never comes (2)."""
         # Only the infection swings exponentially.
         starts = state[:, None] * np.where(
@@ -54,14 +55,14 @@ def _ladder(returns: ReturnMap, state: Array, point: int) -> Array:
         points = np.full(len(rungs), point)
         first = returns.advance(starts, points, tolerance=_ROUGH)
         second = returns.advance(first.state, points, tolerance=_ROUGH)
-        back = (first.outcome == AT_PEAK) & (first.depth == 0)
+        back = (first.outcome == AT_PEAK) & (first.log_scale == 0)
         higher = equations.weights @ (second.state - first.state) > 0
         # A course that escapes comes to rest elsewhere; one that comes to rest here has only fallen inwards.
         away = np.abs(np.log(equations.weights @ second.state / (equations.weights @ state))) > _FLAT
         return np.where(back, first.state, np.nan), np.where(second.outcome == AT_PEAK, higher, 2 * away)
 
     rungs = [_LADDER]
-    peaks: list[Array] = []
+    peaks: list[FloatArray] = []
     for _ in range(_REFINEMENTS + 1):
         if not rungs:
             break
@@ -75,7 +76,7 @@ def _ladder(returns: ReturnMap, state: Array, point: int) -> Array:
     return states[:, np.isfinite(states).all(axis=0)]
 
 
-def _newton(returns: ReturnMap, states: Array, points: Indices, peaks: Indices) -> Orbits:
+def _newton(returns: ReturnMap, states: FloatArray, points: IndexArray, peaks: IndexArray) -> Orbits:
     live, done = np.arange(len(points)), np.zeros(len(points), bool)
     anchors, lengths = states.copy(), np.full(len(points), np.inf)
     setbacks = np.zeros(len(points))
@@ -83,7 +84,7 @@ def _newton(returns: ReturnMap, states: Array, points: Indices, peaks: Indices) 
         if not len(live):
             break
         found = returns.linearised(states[:, live], points[live], peaks[live])
-        step = np.matvec(inverses(np.eye(len(states)) - found.matrix), found.residual) * found.units
+        step = solve(np.eye(len(states)) - found.matrix, found.residual[..., None])[..., 0].real * found.units
         length = np.abs(step.T / returns.scales(states[:, live], points[live])).max(axis=0)
         back, amplitude = (found.ends.outcome == AT_PEAK) & np.isfinite(length), swing(found.ends)
         fall = -np.minimum(step @ returns.equations.weights, 0) / (

@@ -1,7 +1,6 @@
 """Formulas as a scenario file has them, and as LaTeX."""
 
 import re
-import unicodedata
 from typing import Any
 
 import sympy
@@ -10,6 +9,7 @@ from sympy.printing.str import StrPrinter
 
 from sweep.analysis.derive.spectral_radius import spectral_radius
 from sweep.analysis.derive.to_sympy import Expr
+from sweep.greek import GREEK_IN_LATEX
 from sweep.scenario.names import folded
 
 SUM = sympy.Function("sum")  # of an index and a formula
@@ -136,8 +136,6 @@ def _word(word: str) -> str:
 
 
 def _letter(letter: str) -> str:
-    greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+|FINAL SIGMA)", unicodedata.name(letter, ""))
-    if not greek:
-        return letter if letter.isascii() else rf"\textit{{{letter}}}"  # an accent is an error in maths
-    name = greek[2].lower().replace("lamda", "lambda").replace("final ", "var")
-    return f"{{{translate(name if greek[1] == 'SMALL' else name.title())}}}"
+    if letter in GREEK_IN_LATEX:
+        return f"{{{GREEK_IN_LATEX[letter]}}}"
+    return letter if letter.isascii() else rf"\textit{{{letter}}}"  # an accent is an error in maths

@@ -1,10 +1,8 @@
 """What the formulas assume: the model's reading, and the values that it rests on."""
 
-import numpy as np
-from numpy.typing import NDArray
-
 from sweep.algebra.reading.assumptions import NOBODY, Assumptions
 from sweep.algebra.system import System, reading_at_values
+from sweep.arrays import BoolArray, FloatArray
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
 
@@ -14,7 +12,7 @@ _MOST_TRIED = 100  # parameters
 def reading_notes(scenario: Scenario, system: System) -> list[str]:
     """As `Solver.notes`, but the model is compiled only if a note needs its equilibria."""
 
-    def equilibria() -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    def equilibria() -> tuple[FloatArray, BoolArray]:
         found = Solver(scenario).solve({})
         return found.equilibrium[:, :, 0], found.stable[:, 0]
 

@@ -1,15 +1,15 @@
 """How far rounding can move the eigenvalues of a matrix."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.blocks import irreducible_sets
+from sweep.arrays import FloatArray
 
 _NUDGES = 3
 _SMALL = 2
 
 
-def eigenvalue_blur(matrix: NDArray[np.float64]) -> float:
+def eigenvalue_blur(matrix: FloatArray) -> float:
     """The farthest that an eigenvalue goes when each block is nudged by its own rounding error, as QR does."""
     if not np.isfinite(matrix).all():
         return 0.0
@@ -22,7 +22,7 @@ def eigenvalue_blur(matrix: NDArray[np.float64]) -> float:
     return blur
 
 
-def _balanced(block: NDArray[np.float64]) -> NDArray[np.float64]:
+def _balanced(block: FloatArray) -> FloatArray:
     if len(block) <= _SMALL:
         return block
     from scipy.linalg import matrix_balance  # slow to import

@@ -4,11 +4,11 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.graph import Node, jacobian, substitute, symbol, total
 from sweep.algebra.system import System
 from sweep.analysis.evaluate import matrix
+from sweep.arrays import FloatArray
 from sweep.scenario.scenario import Scenario
 
 _TIE = 1e-9
@@ -61,7 +61,7 @@ def _first_order_change(system: System, values: Mapping[str, float], r0: float) 
 
 def _total_derivatives(
     formula: Node, system: System, scenario: Scenario, values: Mapping[str, float]
-) -> NDArray[np.float64]:
+) -> FloatArray:
     """By each parameter, with the disease-free state moving as that parameter makes it."""
     parameters = [symbol(name) for name in scenario.parameters]
     inputs = system.input_formulas(scenario)
@@ -76,5 +76,5 @@ def _total_derivatives(
     formulas = substitute(system.without_infection(formulas), inputs)
     direct = matrix(jacobian(formulas, parameters), values)
     by_state = matrix(jacobian(formulas, [system.states[index] for index in healthy]), values)
-    derivatives: NDArray[np.float64] = direct[0] - np.linalg.solve(by_state[1:].T, by_state[0]) @ direct[1:]
+    derivatives: FloatArray = direct[0] - np.linalg.solve(by_state[1:].T, by_state[0]) @ direct[1:]
     return derivatives

@@ -9,7 +9,7 @@ import numpy as np
 
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.system import System
-from sweep.analysis.evaluate import all_equilibria, matrix, numbers, warn_of_assumed_values, warn_of_reading
+from sweep.analysis.evaluate import matrix, numbers, warn_of_assumed_values, warn_of_reading
 from sweep.analysis.point.eigenvalue_error import eigenvalue_blur
 from sweep.analysis.point.elasticities import elasticities
 from sweep.analysis.point.hurwitz import routh_hurwitz
@@ -23,7 +23,7 @@ from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime
 
 if TYPE_CHECKING:
-    from sweep.engine.cases import TableSource
+    from sweep.engine.options import TableSource
 
 _ROUNDING = 1e-12
 _PROMISED = 1e-7  # of the spectral radius
@@ -41,15 +41,16 @@ def point(
         return point_result(scenario.at_case(0) if scenario.cases else scenario)
     from sweep.analysis.point.cases import cases_table  # one point should not wait for pandas
     from sweep.engine.cases import with_cases
+    from sweep.engine.options import Sampling
 
-    return cases_table(replace(with_cases(replace(scenario, samples=None), cases=cases), grid={}))
+    return cases_table(replace(with_cases(replace(scenario, samples=None), Sampling(cases)), grid={}))
 
 
 def point_result(scenario: Scenario) -> PointResult:
     warn_of_assumed_values(scenario)
     solver = Solver(scenario.along())
     warn_of_reading(solver)
-    solutions = all_equilibria(solver, {})
+    solutions = solver.all_equilibria({})
     proved = None if solver.complete else solver.proved({})
     if proved is not None and (
         solutions.regime[0] >= Regime.MARGINAL or solutions.n_equilibria[0] != proved.n_equilibria[0]

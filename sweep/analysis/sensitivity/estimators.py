@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import count, listing, share
-from sweep.scenario.dimension import Column
 
-Function = Callable[[Mapping[str, Column]], Column]
+Function = Callable[[Mapping[str, FloatArray]], FloatArray]
 
 CONFIDENCE = 0.95
 _STENCIL = np.array([-2, -1, 1, 2])
@@ -26,7 +26,7 @@ _POOR_FIT = 0.7
 @dataclass
 class Measures:
     parameters: list[str]
-    columns: dict[str, Column]
+    columns: dict[str, FloatArray]
     doubts: list[str] = field(default_factory=list)
 
 
@@ -36,7 +36,7 @@ class Estimator:
     text: str  # what the function gives
     undefined: str  # what NaN means
 
-    def elasticities(self, bases: Mapping[str, Column], *, sampled: bool) -> Measures:
+    def elasticities(self, bases: Mapping[str, FloatArray], *, sampled: bool) -> Measures:
         """At one point, or their median and spread over the samples. `bases` has every parameter."""
         middle = self.function(bases)
         usable = np.isfinite(middle) & (middle != 0)
@@ -61,7 +61,7 @@ class Estimator:
         names = ("elasticity", "elasticity_low", "elasticity_high")
         return Measures(list(bases), dict(zip(names, np.transpose(spread), strict=True)), doubts)
 
-    def _slopes(self, bases: Column, names: list[str], middle: Column) -> Column:
+    def _slopes(self, bases: FloatArray, names: list[str], middle: FloatArray) -> FloatArray:
         """Elasticities by parameter and point, as `bases` is. They are NaN where `middle` is, or at a corner."""
         found = np.where(np.isfinite(middle) & (bases == 0), 0.0, np.nan)
         for step in _STEPS:
@@ -81,7 +81,7 @@ class Estimator:
                 found[moved, point] = np.where(smooth, central, np.nan)
         return found + 0.0
 
-    def prcc(self, columns: Mapping[str, Column]) -> Measures:
+    def prcc(self, columns: Mapping[str, FloatArray]) -> Measures:
         from scipy import stats
 
         values = self.function(columns)
@@ -126,7 +126,7 @@ class Estimator:
         bounds = {"prcc_low": np.tanh(centre - half), "prcc_high": np.tanh(centre + half)}
         return Measures(names, {"prcc": found, **bounds}, doubts)
 
-    def sobol(self, first: Mapping[str, Column], second: Mapping[str, Column]) -> Measures:
+    def sobol(self, first: Mapping[str, FloatArray], second: Mapping[str, FloatArray]) -> Measures:
         """Saltelli's and Jansen's estimators on two independent sets, whose length is a power of two."""
         from scipy import stats
 
@@ -138,7 +138,7 @@ class Estimator:
         defined = np.isfinite(values)
         values[~defined] = values[defined].mean()
 
-        def estimate(part: Column) -> Column:
+        def estimate(part: FloatArray) -> FloatArray:
             given = {"f_A": part[:1].copy(), "f_B": part[1:2].copy(), "f_AB": part[2:, None].copy()}
             with np.errstate(all="ignore"):
                 found = stats.sobol_indices(func=given, n=part.shape[1])
@@ -153,7 +153,7 @@ class Estimator:
             columns |= {f"{name}_low": index - half, f"{name}_high": index + half}
         return Measures(list(first), columns, doubts)
 
-    def _check(self, values: Column, treatment: str) -> list[str]:
+    def _check(self, values: FloatArray, treatment: str) -> list[str]:
         defined = values[np.isfinite(values)]
         if not len(defined):
             raise InputError(f"{self.text} is undefined in every sample: {self.undefined}.")
@@ -168,12 +168,12 @@ class Estimator:
         return [f"In {part} of the samples {self.text} is undefined ({self.undefined}). {treatment}"]
 
 
-def _residual(values: Column, others: Column) -> Column:
+def _residual(values: FloatArray, others: FloatArray) -> FloatArray:
     """What a linear fit to the other rows leaves. All are centred."""
     return np.asarray(values - np.linalg.solve(others @ others.T, others @ values) @ others)
 
 
-def _turns(ranks: Column, values: Column) -> bool:
+def _turns(ranks: FloatArray, values: FloatArray) -> bool:
     """Whether the mean of the values rises and falls along the ranks, by more than chance would make it."""
     from scipy.optimize import isotonic_regression
 

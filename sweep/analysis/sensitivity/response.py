@@ -3,16 +3,18 @@
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import numpy as np
 
+from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
-from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.table import batches_of
+from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation
+from sweep.engine.executors.executor import Executor
+from sweep.engine.options import TimeOptions
 from sweep.messages import share
-from sweep.scenario.dimension import SAMPLE, Column, Dimension
+from sweep.scenario.dimension import SAMPLE, Dimension
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
 from sweep.variables import look_of
@@ -22,14 +24,14 @@ _SLOW_METHOD = 2**10  # points in a chunk
 
 
 class Response(ABC):
-    """The scenario has an axis for each parameter that will be varied. `where` holds the workers or the client."""
+    """The scenario has an axis for each parameter that will be varied."""
 
     text: str
     undefined: str  # what NaN means
     is_cheap: bool
 
     @abstractmethod
-    def __call__(self, columns: Mapping[str, Column]) -> Column: ...
+    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray: ...
 
     @abstractmethod
     def notes(self) -> Iterator[str]: ...
@@ -39,16 +41,16 @@ class Response(ABC):
 
 
 class VariableResponse(Response):
-    def __init__(self, scenario: Scenario, name: str, until: float | None, where: Mapping[str, Any]) -> None:
-        self.text, self._where = name, where
-        self.computation = Computation(scenario, [name], until=until)
+    def __init__(self, scenario: Scenario, name: str, time: TimeOptions, executor: Executor) -> None:
+        self.text, self._executor = name, executor
+        self.computation = Computation(scenario, [name], time)
         self.undefined = (self.computation.variables[0].look or look_of(name)).missing
         if "regime" in self.computation.needs:
             self.undefined += ", or the solver failed"
         self.is_cheap = self.computation.most_points >= _SLOW_METHOD
 
-    def __call__(self, columns: Mapping[str, Column]) -> Column:
-        return self.computation.in_chunks(columns, **self._where)[self.text]
+    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray:
+        return self.computation.in_chunks(columns, self._executor)[self.text]
 
     def notes(self) -> Iterator[str]:
         solver = self.computation.solver
@@ -67,23 +69,28 @@ class RequiredResponse(Response):
     is_cheap = False
 
     def __init__(
-        self, scenario: Scenario, control: str, goal: Goal, end: str | None, where: Mapping[str, Any]
+        self, scenario: Scenario, control: str, goal: Goal, end: str | None, executor: Executor
     ) -> None:
-        self.text, self._control, self._end, self._where = f"the required {control}", control, end, where
-        self._judge, self._counts = Judge(scenario, goal), Counter[str]()
+        self.text, self._control, self._end, self._executor = (
+            f"the required {control}",
+            control,
+            end,
+            executor,
+        )
+        self._evaluator, self._counts = GoalEvaluator(scenario, goal), Counter[str]()
 
-    def __call__(self, columns: Mapping[str, Column]) -> Column:
+    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray:
         count = len(next(iter(columns.values())))
         space = ParameterSpace((Dimension(SAMPLE, np.arange(count), columns),))
         ends, failed = np.full((2, count), np.nan), np.zeros(count, bool)
-        for batch in batches_of(self._judge, space, self._control, **self._where):
+        for batch in batches_of(self._evaluator, space, self._control, self._executor):
             rows = batch.columns
             np.fmin.at(ends[0], rows["line"], rows["required_min"])
             np.fmax.at(ends[1], rows["line"], rows["required_max"])
             failed[rows["line"][rows["status"] == "failed"]] = True
             self._counts["split"] += len(rows["line"]) - len(np.unique(rows["line"]))
         ends[:, failed] = np.nan
-        searched = self._judge.solver.scenario.grid[self._control].values
+        searched = self._evaluator.solver.scenario.grid[self._control].values
         inside = np.array([ends[0] > min(searched), ends[1] < max(searched)])
         self._end = self._end or REQUIRED[int(inside.sum(axis=1).argmax())]
         side = REQUIRED.index(self._end)
@@ -91,19 +98,19 @@ class RequiredResponse(Response):
         return np.asarray(ends[side])
 
     def notes(self) -> Iterator[str]:
-        scenario, counts = self._judge.solver.scenario, self._counts
+        scenario, counts = self._evaluator.solver.scenario, self._counts
         searched = scenario.grid[self._control].values
         extreme, end = ("greatest", max(searched)) if self._end == REQUIRED[1] else ("least", min(searched))
         yield (
             f"The required {self._control} is its {extreme} value, from {min(searched):.12g} to "
-            f"{max(searched):.12g}, that meets the goal: {self._judge.goal.text(scenario)}."
+            f"{max(searched):.12g}, that meets the goal: {self._evaluator.goal.text(scenario)}."
         )
         if counts["unlimited"]:
             part = share(counts["unlimited"], counts["lines"])
             yield f"It is {end:.12g}, the end of that range, in {part} of the runs."
         if counts["split"]:
             yield "In some runs the goal is met in several separate intervals."
-        yield from self._judge.notes
+        yield from self._evaluator.notes
 
     def warnings(self) -> Iterator[str]:
-        yield from self._judge.solver.warnings
+        yield from self._evaluator.solver.warnings

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import pandas as pd
@@ -13,15 +13,18 @@ from sweep.analysis.point.elasticities import elasticities
 from sweep.analysis.sensitivity.estimators import CONFIDENCE, Estimator, Measures
 from sweep.analysis.sensitivity.response import REQUIRED, RequiredResponse, Response, VariableResponse
 from sweep.analysis.settings_table import label_columns, point_name, settings_at
-from sweep.analysis.threshold.goal import Goal, LimitsGiven
+from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
 from sweep.analysis.threshold.threshold import checked_control
-from sweep.engine.cases import TableSource, uncertain, with_cases, with_table
-from sweep.engine.computation import checked_until, declared_variables, number_named
+from sweep.arrays import FloatArray
+from sweep.engine.cases import uncertain, with_cases, with_table
+from sweep.engine.computation import declared_variables, number_named
+from sweep.engine.executors.executor import Executor
+from sweep.engine.options import Sampling, TableSource, TimeOptions
 from sweep.engine.sense import check_distributions
 from sweep.errors import InputError, SweepWarning
 from sweep.kernels.solver import Solver
 from sweep.messages import did_you_mean, excerpt, located
-from sweep.scenario.dimension import SAMPLE, Column, Dimension
+from sweep.scenario.dimension import SAMPLE, Dimension
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.grid import Axis
 from sweep.scenario.load import Source, load
@@ -77,11 +80,10 @@ def sensitivity(
         of,
         method=method,
         control=control,
-        limits={"max_prevalence": max_prevalence, "max": max},
-        until=until,
-        tables={"cases": cases, "draws": draws, "samples": samples, "seed": seed},
+        asked=GoalOptions(max_prevalence, max, until),
+        sampling=Sampling(cases, draws, samples, seed),
+        executor=Executor(workers, client=client),
         spread=spread,
-        where={"workers": workers, "client": client},
     ).table
 
 
@@ -91,52 +93,50 @@ def compute_sensitivity(
     *,
     method: str,
     control: str | None,
-    limits: Mapping[str, Any],
-    until: float | str | None,
-    tables: Mapping[str, Any],
-    where: Mapping[str, Any],
+    asked: GoalOptions,
+    sampling: Sampling,
+    executor: Executor,
     spread: float | str | None = None,
-    spare: Collection[str] = (),
 ) -> SensitivityResult:
-    """`limits` are arguments of `Goal.of`, `tables` of `with_cases`, and `where` of `map_tasks`."""
     if (method := str(method).lower()) not in _MEANINGS:
         raise InputError(f"--method: there is no method {excerpt(method)}. {did_you_mean(method, _MEANINGS)}")
     name, control = _subject(scenario, of, control)
-    if control is None and any(limit is not None for limit in limits.values()):
+    if control is None and (asked.max_prevalence, asked.max) != (None, None):
         raise InputError("--max and --max-prevalence set the goal of a control. Add --control NAME.")
-    goal = Goal.of(scenario, until=until, **limits) if control else None
-    end = None if control else checked_until(until, [declared_variables(scenario)[name]])
-    held = [*spare, *filter(None, [control])]
+    goal = Goal.of(scenario, asked) if control else None
+    time = (
+        TimeOptions() if control else TimeOptions.checked(asked.until, [declared_variables(scenario)[name]])
+    )
+    held = [*scenario.pinned, *filter(None, [control])]
 
     def response_for(varied: Scenario) -> Response:
         if control and goal:
-            return RequiredResponse(varied, control, goal, name if name in REQUIRED else None, where)
-        return VariableResponse(varied, name, end, where)
+            return RequiredResponse(varied, control, goal, name if name in REQUIRED else None, executor)
+        return VariableResponse(varied, name, time, executor)
 
-    if method == "sobol" and tables["draws"] is not None:
+    if method == "sobol" and sampling.draws is not None:
         raise InputError(
             "Sobol indices need independent distributions, which a table of draws does not give. Use "
             "--method prcc, or describe the parameters in [uncertainty]."
         )
     if spread is not None:
-        if tables["draws"] is not None:
+        if sampling.draws is not None:
             raise InputError("--draws gives the samples, so --spread has nothing to vary. Keep one.")
         scenario = _spread(
-            with_cases(replace(scenario, samples=None), cases=tables["cases"], spare=held), spread
+            with_cases(replace(scenario, samples=None), Sampling(sampling.cases), spare=held), spread
         )
-        tables, held = {**tables, "cases": None}, [control] if control else []
-    elif (
-        method != "elasticity" and not (scenario.uncertainty or scenario.samples) and tables["draws"] is None
-    ):
+        scenario, sampling = replace(scenario, pinned=()), replace(sampling, cases=None)
+        held = [control] if control else []
+    elif method != "elasticity" and not (scenario.uncertainty or scenario.samples) and sampling.draws is None:
         raise InputError(
             f"{scenario.origin or scenario.name}: --method {method} needs ranges for the parameters. List them in "
             "[uncertainty], or vary each around its value with --spread 20%."
         )
     if method == "sobol":
-        scenario = with_cases(replace(scenario, samples=None), cases=tables["cases"], spare=held)
-        scenario, second = _sobol_samples(scenario, held, tables, control, response_for)
+        scenario = with_cases(replace(scenario, samples=None), Sampling(sampling.cases), spare=held)
+        scenario, second = _sobol_samples(scenario, held, sampling, control, response_for)
     else:
-        scenario = with_cases(scenario, **tables, sampled=method == "prcc" or spread is not None, spare=held)
+        scenario = with_cases(scenario, sampling, sampled=method == "prcc" or spread is not None, spare=held)
     scenario = replace(scenario, grid={control: scenario.grid[control]} if control else {})
     warn_of_assumed_values(scenario, unless=scenario.varied)
     if scenario.parameters.keys() <= scenario.grid.keys():
@@ -215,17 +215,17 @@ def _spread(scenario: Scenario, given: float | str) -> Scenario:
 def _sobol_samples(
     scenario: Scenario,
     held: Collection[str],
-    tables: Mapping[str, Any],
+    sampling: Sampling,
     control: str | None,
     response_for: Callable[[Scenario], Response],
-) -> tuple[Scenario, dict[str, Column]]:
+) -> tuple[Scenario, dict[str, FloatArray]]:
     """The scenario with one set of samples, and a second set that is independent of it."""
     distributions, seed = (
         uncertain(scenario, {scenario.declared(name) for name in held}),
-        checked_seed(tables["seed"]),
+        checked_seed(sampling.seed),
     )
 
-    def drawn(number: int) -> tuple[Scenario, dict[str, Column]]:
+    def drawn(number: int) -> tuple[Scenario, dict[str, FloatArray]]:
         halves = np.split(unit_points(2 * len(distributions), number, seed), 2)
         first, second = (transformed(distributions, half) for half in halves)
         notes = (statement(distributions, number, seed),)
@@ -233,12 +233,12 @@ def _sobol_samples(
         return with_table(scenario, Dimension(SAMPLE, np.arange(number), first, notes=notes)), second
 
     usual = _FEWEST_SOBOL_SAMPLES
-    if tables["samples"] is None:
+    if sampling.samples is None:
         trial = drawn(usual)[0]
         usual = _SOBOL_SAMPLES[not control and response_for(replace(trial, grid={})).is_cheap]
-    asked = checked_count(tables["samples"], usual, 2 * len(distributions))
+    wanted = checked_count(sampling.samples, usual, 2 * len(distributions))
     # The sequence is evenly spread only at a power of two.
-    return drawn(max(_FEWEST_SOBOL_SAMPLES, 1 << (asked - 1).bit_length()))
+    return drawn(max(_FEWEST_SOBOL_SAMPLES, 1 << (wanted - 1).bit_length()))
 
 
 def _all_free(scenario: Scenario) -> Scenario:
@@ -249,7 +249,7 @@ def _all_free(scenario: Scenario) -> Scenario:
     )
 
 
-def _bases(scenario: Scenario, case: Mapping[str, float]) -> dict[str, Column]:
+def _bases(scenario: Scenario, case: Mapping[str, float]) -> dict[str, FloatArray]:
     values = {
         name: value for name, value in (scenario.values | dict(case)).items() if name not in scenario.grid
     }
@@ -257,8 +257,10 @@ def _bases(scenario: Scenario, case: Mapping[str, float]) -> dict[str, Column]:
     return {name: np.full(len(scenario.samples or [0]), value) for name, value in values.items()} | sampled
 
 
-def _at_case(response: Response, case: Mapping[str, float]) -> Callable[[Mapping[str, Column]], Column]:
-    def function(columns: Mapping[str, Column]) -> Column:
+def _at_case(
+    response: Response, case: Mapping[str, float]
+) -> Callable[[Mapping[str, FloatArray]], FloatArray]:
+    def function(columns: Mapping[str, FloatArray]) -> FloatArray:
         length = len(next(iter(columns.values())))
         return response({name: np.full(length, value) for name, value in case.items()} | dict(columns))
 

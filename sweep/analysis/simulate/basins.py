@@ -7,21 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.algebra.system import System
-from sweep.analysis.evaluate import all_equilibria
 from sweep.analysis.simulate.simulate import FINE, simulate
+from sweep.arrays import FloatArray
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
 
-Floats = NDArray[np.float64]
-
-_SEED = 1e-3  # of the population, where an outbreak is started beside the disease-free state
+_SEED = 1e-3  # of the population, to move a start off an equilibrium
 _ARRIVED = 0.05  # of the distance to the nearest other equilibrium
 _HALVINGS = 14
 
 
 @dataclass(frozen=True)
 class SteadyState:
-    state: Floats
+    state: FloatArray
     eigenvalues: NDArray[np.complex128]
     stable: bool
     prevalence: float
@@ -43,7 +41,7 @@ class PhaseSpace:
     @classmethod
     def solve(cls, scenario: Scenario) -> "PhaseSpace":
         scenario = scenario.along()
-        found = all_equilibria(Solver(scenario), {})
+        found = Solver(scenario).all_equilibria({})
         infected = _infected(scenario)
         branches = zip(found.equilibrium[..., 0], found.eigenvalues[..., 0], found.stable[:, 0], strict=True)
         equilibria = [
@@ -57,13 +55,13 @@ class PhaseSpace:
     def system(self) -> System:
         return System.of(self.scenario)
 
-    def shown(self, equilibrium: SteadyState) -> Floats:
+    def shown(self, equilibrium: SteadyState) -> FloatArray:
         """Its state, with no value for a counter."""
         return np.where(
             np.isin(np.arange(len(equilibrium.state)), self.system.counters), np.nan, equilibrium.state
         )
 
-    def comparable(self, states: Floats) -> Floats:
+    def comparable(self, states: FloatArray) -> FloatArray:
         """States of a course as the equilibria are given: counters at 0, and shares at their fixed total."""
         states = states.copy()
         states[..., list(self.system.counters)] = 0
@@ -74,7 +72,7 @@ class PhaseSpace:
             )
         return states
 
-    def follow(self, start: Floats | None, until: float) -> Any:
+    def follow(self, start: FloatArray | None, until: float) -> Any:
         named = None if start is None else dict(zip(self.scenario.compartments, start.tolist(), strict=True))
         return simulate(self.scenario, until=until, start=named, points=FINE)
 
@@ -102,6 +100,8 @@ class PhaseSpace:
     def _only_course(self, until: float) -> tuple[str, Any]:
         if self.scenario.initial:
             return "from the scenario's initial state", self.follow(None, until)
+        if self.system.transmits and self.equilibria and not self.equilibria[0].prevalence:
+            return "after a small introduction", self.follow(None, until)
         anchor = self.equilibria[0].state if self.equilibria else np.ones(len(self.scenario.compartments))
         return "after a small introduction", self.follow(self._seeded(anchor), until)
 
@@ -111,7 +111,7 @@ class PhaseSpace:
         slowest = min((rate for rate in rates if rate > 0), default=0.1)
         return (12 if stable else 30) / slowest
 
-    def _seeded(self, state: Floats) -> Floats:
+    def _seeded(self, state: FloatArray) -> FloatArray:
         seeded = state.copy()
         raised = _infected(self.scenario) or list(range(len(state)))
         seeded[raised] += _SEED * (state.sum() or 1) / len(raised)
@@ -136,7 +136,7 @@ def _infected(scenario: Scenario) -> list[int]:
     return [scenario.compartments.index(name) for name in scenario.infected]
 
 
-def with_totals_of(scenario: Scenario, state: Floats, reference: Floats) -> Floats:
+def with_totals_of(scenario: Scenario, state: FloatArray, reference: FloatArray) -> FloatArray:
     """`state` rescaled to the reference's conserved totals, without which it would have other equilibria."""
     laws = [np.array(law.weights, dtype=float) for law in System.of(scenario).laws]
     state = state.copy()

@@ -7,15 +7,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from sweep.algebra.infections.checks import check_positivity
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.infections.terms import Terms
-from sweep.analysis.evaluate import warn_of_assumed_values
-from sweep.analysis.simulate.default_start import beside_disease_free
-from sweep.analysis.simulate.integrate import integrate
+from sweep.algebra.reading.equations import Equations
+from sweep.analysis.evaluate import warn_of_assumed_values, warn_of_reading
+from sweep.arrays import FloatArray
 from sweep.errors import InputError, SweepWarning
+from sweep.kernels.dynamics.records import TOO_LONG
+from sweep.kernels.dynamics.starts import DefaultStart, state_table
+from sweep.kernels.dynamics.trajectories import MOST_STEPS, trajectories
+from sweep.kernels.solver import Solver
 from sweep.messages import did_you_mean, excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.load import Source, load
@@ -69,7 +72,7 @@ def axis_named(scenario: Scenario, by: str) -> str:
     return name
 
 
-def _by_value(scenario: Scenario, times: NDArray[np.float64], name: str) -> pd.DataFrame:
+def _by_value(scenario: Scenario, times: FloatArray, name: str) -> pd.DataFrame:
     values = scenario.grid[name].values
     if len(values) * len(times) > _MOST_ROWS:
         raise InputError(
@@ -120,7 +123,7 @@ def _by_member(course: pd.DataFrame, scenario: Scenario, group: str) -> pd.DataF
     return frame
 
 
-def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
+def _course(scenario: Scenario, times: FloatArray) -> pd.DataFrame:
     warn_of_assumed_values(scenario)
     check_positivity(Terms(scenario))
     notes = []
@@ -128,7 +131,7 @@ def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
         state = dict.fromkeys(scenario.compartments, 1.0)
         notes.append(f"{_NO_INITIAL} every compartment starts at 1.")
     elif scenario.initial is None:
-        state = beside_disease_free(scenario)
+        state = _beside_disease_free(scenario)
         listed = ", ".join(
             f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
         )
@@ -142,7 +145,7 @@ def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
                     "Maps and tables of outbreaks start the uninfected at the disease-free state instead."
                 )
     with located(scenario.origin or scenario.name):
-        course = integrate(scenario, np.array(list(state.values())), times)
+        course = _integrate(scenario, np.array(list(state.values())), times)
     frame = pd.DataFrame(np.column_stack([times, course]), columns=["time", *scenario.compartments])
     _warn_if_negative(frame)
     with np.errstate(all="ignore"):
@@ -154,6 +157,41 @@ def _course(scenario: Scenario, times: NDArray[np.float64]) -> pd.DataFrame:
         frame = pd.concat([frame, pd.DataFrame(outputs, index=frame.index, dtype=float)], axis=1)
     frame.attrs = {"notes": tuple(notes), "start": {name: float(value) for name, value in state.items()}}
     return frame
+
+
+def _beside_disease_free(scenario: Scenario) -> dict[str, float]:
+    warn_of_reading(Solver(scenario.along()))
+    state = DefaultStart(scenario.along()).states({}, 1)[:, 0]
+    if np.isnan(state).any():
+        raise InputError(
+            f"{scenario.origin or scenario.name}: [initial] is missing, and at these values there is no "
+            f"disease-free state to start beside. Add the table, with values for {', '.join(scenario.equations)}."
+        )
+    return dict(zip(scenario.compartments, state.tolist(), strict=True))
+
+
+def _integrate(scenario: Scenario, start: FloatArray, times: FloatArray) -> FloatArray:
+    """Return the state at each of the times, or say why the course stops before the last."""
+    known = scenario.values | dict(zip(scenario.compartments, start.tolist(), strict=True))
+    for name, rate in zip(
+        scenario.equations, state_table(Equations.of(scenario).rates, known, 1), strict=True
+    ):
+        if not np.isfinite(rate).all():
+            raise InputError(
+                f"[equations] {name}: the rate is undefined at the starting state, as when a total is 0. "
+                "Check [initial] and the parameters."
+            )
+    found = trajectories(scenario, {}, start[:, None], times)
+    if np.isfinite(found.saved).all():
+        return found.saved[..., 0]
+    cause = "the solution blows up or is undefined"
+    if found.outcome[0] == TOO_LONG:
+        cause = f"it has taken {MOST_STEPS:,} steps"
+    largest = np.abs(found.state[:, 0]).argmax()
+    raise InputError(
+        f"the integration stops at time {found.time[0]:.6g}, where {scenario.compartments[largest]} = "
+        f"{found.state[largest, 0]:.3g}: {cause}. Choose a shorter --until, or check the equations."
+    )
 
 
 def summarised(scenario: Scenario, state: Mapping[str, float]) -> dict[str, float]:
@@ -185,7 +223,7 @@ def end_time(until: float | str) -> float:
     return end
 
 
-def _times(end: float, points: int) -> NDArray[np.float64]:
+def _times(end: float, points: int) -> FloatArray:
     if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
         raise InputError(f"points: {excerpt(points)} is not a whole number from 2 to {_MOST_POINTS:,}.")
     return np.linspace(0, end, points)

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
-from sweep.analysis.threshold.judge import MET, R0_ROUNDING, R0_SIDE, VERDICT
+from sweep.analysis.threshold.columns import ColumnTable, States
+from sweep.analysis.threshold.evaluator import MET, R0_ROUNDING, R0_SIDE, VERDICT
 from sweep.analysis.threshold.lines import Lines
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.kernels.solutions import Solutions
 
 # The relative precision to which a change is located: any change, an edge of the goal, and r0 = 1.
@@ -25,7 +26,7 @@ _MOST_CHANGES = 256  # on one line at once; more is noise, which would multiply 
 
 @dataclass
 class LinePoints(ColumnTable):
-    at: Floats
+    at: FloatArray
     state: States
 
 
@@ -33,15 +34,15 @@ class LinePoints(ColumnTable):
 class VerdictChanges(ColumnTable):
     """Stretches whose ends are in different states."""
 
-    low: Floats
-    high: Floats
+    low: FloatArray
+    high: FloatArray
     low_state: States
     high_state: States
 
-    def crosses_r0(self) -> Flags:
+    def crosses_r0(self) -> BoolArray:
         return np.asarray((self.low_state ^ self.high_state) & R0_SIDE == R0_SIDE)
 
-    def is_edge(self) -> Flags:
+    def is_edge(self) -> BoolArray:
         return np.asarray((self.low_state & VERDICT == MET) != (self.high_state & VERDICT == MET))
 
 
@@ -55,14 +56,14 @@ class Scan:
 def scan(lines: Lines, found: Solutions) -> Scan:
     """`found` holds the results at the nodes."""
     shape = (lines.count, len(lines.nodes))
-    states = lines.judge.states(found).reshape(shape)
+    states = lines.evaluator.states(found).reshape(shape)
 
-    def nodes(line: Indices, node: Indices) -> LinePoints:
+    def nodes(line: IndexArray, node: IndexArray) -> LinePoints:
         return LinePoints(line, lines.nodes[node], states[line, node])
 
     line, node = _places(states[:, 1:] != states[:, :-1])
     points = [nodes(line, node), nodes(line, node + 1)]
-    for which, margin in enumerate(lines.judge.margins(found)):
+    for which, margin in enumerate(lines.evaluator.margins(found)):
         line, node = _dips(margin.reshape(shape))
         if len(line):
             bottoms = _bottoms(lines, which, line, node, np.sign(margin.reshape(shape)[line, node]))
@@ -71,7 +72,7 @@ def scan(lines: Lines, found: Solutions) -> Scan:
     return Scan(states[:, 0].copy(), _between(LinePoints.joined(*points)), nodes(line, -end))
 
 
-def _places(flags: Flags) -> tuple[Indices, Indices]:
+def _places(flags: BoolArray) -> tuple[IndexArray, IndexArray]:
     return np.divmod(np.flatnonzero(flags), flags.shape[1])
 
 
@@ -82,7 +83,7 @@ def _between(points: LinePoints) -> VerdictChanges:
     return pairs[(line[1:] == line[:-1]) & (pairs.low_state != pairs.high_state)]
 
 
-def _dips(margin: Floats) -> tuple[Indices, Indices]:
+def _dips(margin: FloatArray) -> tuple[IndexArray, IndexArray]:
     """The nodes at which a margin comes towards 0 and turns back, and so may reach it between two nodes."""
     rising = margin[:, 1:] > margin[:, :-1]
     line, node = _places(rising[:, 1:] != rising[:, :-1])
@@ -96,11 +97,11 @@ def _dips(margin: Floats) -> tuple[Indices, Indices]:
     return line[is_dip], node[is_dip]
 
 
-def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Floats) -> LinePoints:
+def _bottoms(lines: Lines, which: int, line: IndexArray, node: IndexArray, sign: FloatArray) -> LinePoints:
     from scipy.optimize.elementwise import find_minimum  # slow to import, and most tables have no dip
 
-    def height(at: Floats, line: Floats, sign: Floats) -> Floats:
-        margin = lines.judge.margins(
+    def height(at: FloatArray, line: FloatArray, sign: FloatArray) -> FloatArray:
+        margin = lines.evaluator.margins(
             lines.solve(line.astype(np.intp), np.ascontiguousarray(at), margins=True)
         )[which]
         return np.nan_to_num(sign * margin, nan=0.0)
@@ -108,10 +109,12 @@ def _bottoms(lines: Lines, which: int, line: Indices, node: Indices, sign: Float
     start = tuple(lines.nodes[node + step] for step in (-1, 0, 1))
     lowest = find_minimum(height, start, args=(line, sign), maxiter=_MOST_DIP_STEPS).x
     at = np.where(np.isfinite(lowest), lowest, start[1])
-    return LinePoints(line, at, lines.judge.states(lines.solve(line, at, exact_fallback=True)))
+    return LinePoints(line, at, lines.evaluator.states(lines.solve(line, at, exact_fallback=True)))
 
 
-def narrow(lines: Lines, brackets: VerdictChanges, *, exact_fallback: bool) -> tuple[VerdictChanges, Flags]:
+def narrow(
+    lines: Lines, brackets: VerdictChanges, *, exact_fallback: bool
+) -> tuple[VerdictChanges, BoolArray]:
     """Bisect all brackets together; one whose middle is in a third state becomes two.
 
     Also returns which lines were too noisy to finish.
@@ -160,7 +163,7 @@ def _halve(
     """The first half of each bracket that holds a change, and the second where both do."""
     line, low, high, low_state, high_state = vars(brackets).values()
     middle = low + (high - low) / 2
-    state = lines.judge.states(lines.solve(line, middle, exact_fallback=exact_fallback))
+    state = lines.evaluator.states(lines.solve(line, middle, exact_fallback=exact_fallback))
     in_lower = state != low_state
     first = VerdictChanges(
         line,

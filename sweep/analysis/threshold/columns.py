@@ -6,15 +6,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from sweep.arrays import IndexArray
+
 States = NDArray[np.unsignedinteger[Any]]
 
 
 @dataclass
 class ColumnTable:
-    line: Indices
+    line: IndexArray
 
     def __len__(self) -> int:
         return len(self.line)

@@ -4,48 +4,46 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Self, TypeAlias
 
-from sweep.algebra.system import System
-from sweep.engine.computation import checked_until, declared_variables, number_named
+from sweep.analysis.threshold.conditions import AttractorLimit, Condition, Elimination, Limit, PrevalenceLimit
+from sweep.engine.computation import declared_variables, number_named
+from sweep.engine.options import TimeOptions
 from sweep.engine.stages import compartments_behind
 from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
-from sweep.variables import CYCLES
 
 LimitsGiven: TypeAlias = Mapping[str, float | str] | Sequence[str]
 
 
 @dataclass(frozen=True)
-class Goal:
-    """Elimination, unless it has a limit."""
+class GoalOptions:
+    """A goal as the user gave it, before it is read against a scenario."""
 
-    max_prevalence: float | None = None
-    on_states: Mapping[str, float] = field(default_factory=dict)  # limits on compartments and their formulas
-    on_points: Mapping[str, float] = field(
-        default_factory=dict
-    )  # on what has one value a point, as the peak has
-    until: float | None = None
+    max_prevalence: float | str | None = None
+    max: LimitsGiven | None = None
+    until: float | str | None = None
+    cycles: bool = False
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Conditions that must all hold. With `cycles`, those of the long run must hold on every stable cycle too."""
+
+    conditions: tuple[Condition, ...] = (Elimination(),)
+    time: TimeOptions = field(default_factory=TimeOptions)
     cycles: bool = False
 
     @classmethod
-    def of(
-        cls,
-        scenario: Scenario,
-        *,
-        max_prevalence: float | str | None = None,
-        max: LimitsGiven | None = None,
-        until: float | str | None = None,
-        cycles: bool = False,
-    ) -> Self:
-        limits = _limits(scenario, max)
+    def of(cls, scenario: Scenario, given: GoalOptions) -> Self:
+        limits, max_prevalence = _limits(scenario, given.max), given.max_prevalence
         if max_prevalence is not None:
             if "prevalence" in limits:
                 raise InputError("--max-prevalence and --max both limit the prevalence. Keep one.")
             with located("--max-prevalence"):
                 limits["prevalence"] = to_number(max_prevalence)
         declared = declared_variables(scenario)
-        end = checked_until(until, [declared[name] for name in limits])
+        time = TimeOptions.checked(given.until, [declared[name] for name in limits])
         if (target := limits.pop("prevalence", None)) is not None:
             if target < 0:
                 raise InputError(
@@ -55,16 +53,31 @@ class Goal:
                 raise InputError(
                     "--max-prevalence limits the compartments in 'infected', and the scenario lists none."
                 )
-        own = {*scenario.outputs, *scenario.equations}
-        on_states = {
-            name: most for name, most in limits.items() if name in own and compartments_behind(scenario, name)
-        }
-        on_points = {name: most for name, most in limits.items() if name not in on_states}
-        if cycles and on_points and target is None and not on_states:
+        conditions: list[Condition] = [] if target is None else [PrevalenceLimit(target)]
+        for name, most in limits.items():
+            settles = declared[name].stage == "settled" and compartments_behind(scenario, name)
+            conditions.append(AttractorLimit(name, most) if settles else Limit(name, most))
+        goal = cls(tuple(conditions) or (Elimination(),), time, bool(given.cycles))
+        if goal.cycles and not goal.is_long_run:
             raise InputError(
-                f"--cycles: a limit on {', '.join(on_points)} alone says nothing of cycles. Leave it out."
+                f"--cycles: a limit on {', '.join(limits)} alone says nothing of cycles. Leave it out."
             )
-        return cls(target, on_states, on_points, end, bool(cycles))
+        return goal
+
+    @property
+    def max_prevalence(self) -> float | None:
+        return next((each.most for each in self.conditions if isinstance(each, PrevalenceLimit)), None)
+
+    @property
+    def on_states(self) -> dict[str, float]:
+        """The limits on compartments and their formulas, which must hold at each attractor."""
+        return {each.name: each.most for each in self.conditions if isinstance(each, AttractorLimit)}
+
+    @property
+    def on_points(self) -> dict[str, float]:
+        """The limits on variables that have one value at each point."""
+        limits = [each for each in self.conditions if isinstance(each, Limit)]
+        return {each.name: each.most for each in limits if not each.is_long_run}
 
     @property
     def limits(self) -> dict[str, float]:
@@ -72,31 +85,21 @@ class Goal:
 
     @property
     def eliminates(self) -> bool:
-        return self.max_prevalence is None and not self.limits
+        return Elimination() in self.conditions
 
     @property
     def is_long_run(self) -> bool:
         """Whether it speaks of where the model settles."""
-        return self.eliminates or self.max_prevalence is not None or bool(self.on_states)
+        return any(each.is_long_run for each in self.conditions)
 
     def text(self, scenario: Scenario) -> str:
-        infected = " + ".join(scenario.indexed.infected if scenario.indexed else scenario.infected)
-        attractor = "a stable equilibrium or cycle" if self.cycles else "a stable equilibrium"
-        if self.eliminates and System.of(scenario.spanned()).transmits:
-            endemic = "no endemic equilibrium or stable cycle" if self.cycles else "no endemic one"
-            return f"elimination, that is a stable disease-free equilibrium and {endemic}"
+        words = {each: each.text(scenario, cycles=self.cycles) for each in self.conditions}
         if self.eliminates:
-            steady = "a stable equilibrium" + ", and no stable cycle" * self.cycles
-            return steady + f", and none with {infected} above 0" * bool(scenario.infected)
-
-        def amount(name: str, most: float) -> str:
-            return f"{most:.12g} {scenario.caption(name).unit}".strip()
-
-        above = [f"{infected} above {self.max_prevalence:.12g}"] if self.max_prevalence is not None else []
-        above += [f"{name} above {amount(name, most)}" for name, most in self.on_states.items()]
-        parts = [f"{attractor}, and none with {' or '.join(above)}"] if above else []
-        parts += [f"{name} at most {amount(name, most)}" for name, most in self.on_points.items()]
-        return "; and ".join(parts)
+            return "; and ".join(words.values())
+        attractor = "a stable equilibrium or cycle" if self.cycles else "a stable equilibrium"
+        above = " or ".join(text for each, text in words.items() if each.is_long_run)
+        parts = [f"{attractor}, and none with {above}"] if above else []
+        return "; and ".join([*parts, *(text for each, text in words.items() if not each.is_long_run)])
 
 
 def _limits(scenario: Scenario, given: LimitsGiven | None) -> dict[str, float]:
@@ -117,7 +120,7 @@ def _limits(scenario: Scenario, given: LimitsGiven | None) -> dict[str, float]:
             name = number_named(scenario, str(text))
             if name in limits:
                 raise InputError("it is limited twice. Keep one.")
-            if any(declared_variables(scenario)[name] is variable for variable in CYCLES):
+            if declared_variables(scenario)[name].stage == "cycles":
                 raise InputError("to limit infection on cycles, give --max-prevalence X with --cycles.")
             limits[name] = to_number(most)
     return limits

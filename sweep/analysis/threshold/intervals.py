@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from sweep.analysis.threshold.bisection import RESOLUTION, LinePoints, Scan, VerdictChanges
-from sweep.analysis.threshold.columns import ColumnTable, Flags, Floats, Indices, States
-from sweep.analysis.threshold.judge import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT
+from sweep.analysis.threshold.columns import ColumnTable, States
+from sweep.analysis.threshold.evaluator import BLURRED, DOUBTFUL, MET, R0_BELOW, R0_SIDE, UNMET, VERDICT
 from sweep.analysis.threshold.lines import Lines
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 
 ACCURACY = 1e-8  # an edge that is known less well than this fails its line
 # Rounding blurs every bifurcation a little. Doubt up to these shares of a cell is overlooked.
@@ -19,8 +20,8 @@ _LARGEST_R0_JUMP = 1e-6
 
 @dataclass
 class Stretches(ColumnTable):
-    start: Floats
-    stop: Floats
+    start: FloatArray
+    stop: FloatArray
     state: States
 
 
@@ -28,11 +29,11 @@ class Stretches(ColumnTable):
 class Edges(ColumnTable):
     """One end of each interval. `outside` is the nearest value known to miss the goal, or NaN."""
 
-    inside: Floats
-    outside: Floats
-    room_inside: Floats  # how far each side's verdict is known to last
-    room_outside: Floats
-    on_r0: Flags
+    inside: FloatArray
+    outside: FloatArray
+    room_inside: FloatArray  # how far each side's verdict is known to last
+    room_outside: FloatArray
+    on_r0: BoolArray
 
 
 @dataclass
@@ -40,9 +41,9 @@ class Intervals:
     lower: Edges
     upper: Edges
     crossings: LinePoints  # where r0 = 1, by line and then rising
-    undecided: Flags  # by line
-    imprecise: Flags  # by line: an edge is blurred by more than ACCURACY of its own size
-    r0_misleads: Flags  # by line: somewhere r0 < 1 and the goal is not met
+    undecided: BoolArray  # by line
+    imprecise: BoolArray  # by line: an edge is blurred by more than ACCURACY of its own size
+    r0_misleads: BoolArray  # by line: somewhere r0 < 1 and the goal is not met
     below_one: Stretches  # in which r0 < 1
 
 
@@ -87,7 +88,7 @@ def _merged(stretches: Stretches, bits: int = VERDICT) -> Stretches:
     return Stretches(line[opens], stretches.start[opens], stretches.stop[np.roll(opens, -1)], verdict[opens])
 
 
-def _negligible(lines: Lines, runs: Stretches) -> Flags:
+def _negligible(lines: Lines, runs: Stretches) -> BoolArray:
     """Which runs are too short to count as an interval, or as a gap in one."""
     cell = lines.cell_width(runs.start)
     single = np.minimum(
@@ -110,7 +111,9 @@ def _crossings(lines: Lines, changes: VerdictChanges) -> LinePoints:
     return points[lines.r0(points.line, at) > 1 - _LARGEST_R0_JUMP] if len(points) else points
 
 
-def nearest_crossing(crossings: LinePoints, line: Indices, low: Floats, high: Floats) -> Floats:
+def nearest_crossing(
+    crossings: LinePoints, line: IndexArray, low: FloatArray, high: FloatArray
+) -> FloatArray:
     """Each interval's nearest value with r0 = 1; the lowest on a tie or with no interval; NaN if none."""
     first, last = (np.searchsorted(crossings.line, line, side) for side in ("left", "right"))
     nearest, least = np.full(len(line), np.nan), np.full(len(line), np.inf)

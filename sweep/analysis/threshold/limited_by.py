@@ -16,9 +16,9 @@ from sweep.analysis.bifurcation_kinds import (
     UNBOUNDED,
 )
 from sweep.analysis.threshold.bisection import RESOLUTION
-from sweep.analysis.threshold.columns import Flags, Floats, Indices
 from sweep.analysis.threshold.intervals import Edges
 from sweep.analysis.threshold.lines import Lines
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.solutions import Solutions
 
@@ -39,7 +39,7 @@ def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]
     kinds = np.full(len(edges), None, object)
     kinds[edges.on_r0] = TRANSCRITICAL
     unnamed = ~edges.on_r0 & np.isfinite(edges.outside)
-    if not lines.judge.goal.is_long_run:
+    if not lines.evaluator.goal.is_long_run:
         kinds[unnamed] = TARGET
     elif unnamed.any():
         with np.errstate(all="ignore"):
@@ -57,11 +57,11 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     outer = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in outer_at]
 
     # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
-    limited = len(lines.judge.goal.on_states)
-    infected = lines.judge.too_infected(outer[0]) | (outer[0].excess[:limited] > 0).any(axis=0)
+    limited = len(lines.evaluator.goal.on_states)
+    infected = lines.evaluator.too_infected(outer[0]) | (outer[0].excess[:limited] > 0).any(axis=0)
     stable = inner[0].stable.argmax(axis=0)
 
-    def deciding(quantity: str) -> Iterator[Floats]:
+    def deciding(quantity: str) -> Iterator[FloatArray]:
         for inside, outside in zip(inner, outer, strict=True):
             breaking = _on_branch(getattr(outside, quantity), _breaking(lines, outside))
             yield np.where(infected, breaking, _on_branch(getattr(inside, quantity), stable)).real
@@ -90,7 +90,7 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
         FOLD: ~persists & ~vanishing,
     }
     kinds = np.select(list(conditions.values()), list(conditions), TRANSCRITICAL)
-    if not lines.judge.goal.cycles:
+    if not lines.evaluator.goal.cycles:
         return kinds
     same_equilibria = ~infected & (outer[0].n_stable == inner[0].n_stable)
     on_cycle = _cycle_kinds(lines, inner, outer)
@@ -100,7 +100,7 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
 
 def _cycle_kinds(lines: Lines, inner: Sequence[Solutions], outer: Sequence[Solutions]) -> NDArray[np.str_]:
     """Either a cycle outside breaks the goal, or the one inside is lost."""
-    goal, (near, far) = lines.judge.goal, outer
+    goal, (near, far) = lines.evaluator.goal, outer
     # The search may overlook a cycle right beside its fold, so the far probe counts too.
     breaks = (np.fmax(near.cycle_excess, far.cycle_excess) > 0).any(axis=0)
     limits = [goal.max_prevalence or 0, *goal.on_states.values()]
@@ -119,22 +119,22 @@ def _cycle_kinds(lines: Lines, inner: Sequence[Solutions], outer: Sequence[Solut
     return np.select(list(conditions.values()), list(conditions), FOLD_OF_CYCLES)
 
 
-def _on_branch(quantity: Floats, branch: Indices) -> Floats:
+def _on_branch(quantity: FloatArray, branch: IndexArray) -> FloatArray:
     return quantity[branch, :, np.arange(len(branch))].T
 
 
-def _breaking(lines: Lines, found: Solutions) -> Indices:
+def _breaking(lines: Lines, found: Solutions) -> IndexArray:
     """The branch that passes a limit, or else has most infection."""
     infection = found.equilibrium[:, list(lines.solver.system.infected)].sum(axis=1)
-    branch: Indices = np.nan_to_num(infection, nan=-1).argmax(axis=0)
-    for row in range(len(lines.judge.goal.on_states)):
+    branch: IndexArray = np.nan_to_num(infection, nan=-1).argmax(axis=0)
+    for row in range(len(lines.evaluator.goal.on_states)):
         branch = np.where(found.excess[row] > 0, found.worst[row], branch)
     return branch
 
 
-def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
+def _on_target(lines: Lines, near: Solutions, far: Solutions) -> BoolArray:
     """Whether a limit is passed by degrees, not by a jump."""
-    goal, gradual = lines.judge.goal, np.zeros(len(near.r0), bool)
+    goal, gradual = lines.evaluator.goal, np.zeros(len(near.r0), bool)
     excesses = [(near.excess[row], far.excess[row], most) for row, most in enumerate(goal.on_states.values())]
     if most := goal.max_prevalence:
         excesses.append((near.most_infection - most, far.most_infection - most, most))
@@ -143,12 +143,12 @@ def _on_target(lines: Lines, near: Solutions, far: Solutions) -> Flags:
     return gradual
 
 
-def _gradual(near_excess: Floats, far_excess: Floats, most: float) -> Flags:
+def _gradual(near_excess: FloatArray, far_excess: FloatArray, most: float) -> BoolArray:
     small = near_excess < np.fmax(_VANISHING * far_excess, _FAR * RESOLUTION * abs(most))
     return np.asarray((near_excess > 0) & small & (most != 0))
 
 
-def _kink_gaps(lines: Lines, line: Indices, at: Floats, state: Floats) -> Floats:
+def _kink_gaps(lines: Lines, line: IndexArray, at: FloatArray, state: FloatArray) -> FloatArray:
     """How far each min or max is from changing sides."""
     system = lines.solver.system
     gaps = [node.args[0] for node in ordered(system.rates) if is_kink(node)]

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.analysis.threshold.columns import Floats, Indices
-from sweep.analysis.threshold.judge import Judge
+from sweep.analysis.threshold.evaluator import GoalEvaluator
+from sweep.arrays import FloatArray, IndexArray
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.grid import Axis
@@ -16,7 +16,7 @@ FEWEST_CELLS = 200
 _END_NODE_OFFSET = 1e-3
 
 
-def scan_nodes(axis: Axis) -> Floats:
+def scan_nodes(axis: Axis) -> FloatArray:
     """The axis's values, rising, with coarse cells divided and a node just inside each end."""
     values = np.sort(axis.values)
     spaced = np.geomspace if axis.scale == "log" else np.linspace
@@ -33,41 +33,41 @@ def scan_nodes(axis: Axis) -> Floats:
 
 @dataclass(frozen=True)
 class Lines:
-    judge: Judge
+    evaluator: GoalEvaluator
     control: str
-    nodes: Floats
+    nodes: FloatArray
     count: int
-    others: Mapping[str, Floats]  # each other parameter's value on each line
+    others: Mapping[str, FloatArray]  # each other parameter's value on each line
 
     @property
     def solver(self) -> Solver:
-        return self.judge.solver
+        return self.evaluator.solver
 
-    def values(self, line: Indices, at: Floats) -> dict[str, Floats]:
+    def values(self, line: IndexArray, at: FloatArray) -> dict[str, FloatArray]:
         return {name: values[line] for name, values in self.others.items()} | {self.control: at}
 
     def solve(
         self,
-        line: Indices,
-        at: Floats,
+        line: IndexArray,
+        at: FloatArray,
         *,
         exact_fallback: bool = False,
         margins: bool = False,
         full: bool = False,
     ) -> Solutions:
-        return self.judge.solve(
+        return self.evaluator.solve(
             self.values(line, at), exact_fallback=exact_fallback, margins=margins, full=full
         )
 
-    def r0(self, line: Indices, at: Floats) -> Floats:
+    def r0(self, line: IndexArray, at: FloatArray) -> FloatArray:
         return self.solver.solve(self.values(line, at), exact_fallback=False, keep={"r0"}).r0
 
     def solve_nodes(self) -> Solutions:
         lines = Dimension("line", np.arange(self.count), self.others)
         space = ParameterSpace((lines, Dimension.of_values(self.control, self.nodes)))
-        return self.judge.solve(space.columns(), margins=True)
+        return self.evaluator.solve(space.columns(), margins=True)
 
-    def cell_width(self, at: Floats) -> Floats:
+    def cell_width(self, at: FloatArray) -> FloatArray:
         widths = np.diff(self.nodes)
         widths[[0, -1]] /= _END_NODE_OFFSET
         return widths[np.searchsorted(self.nodes[1:-1], at)]

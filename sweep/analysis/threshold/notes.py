@@ -9,17 +9,16 @@ import numpy as np
 
 from sweep.algebra.system import System
 from sweep.analysis.settings_table import point_name
-from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
-from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
+from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.computation import Computation, declared_variables
 from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
-from sweep.variables import OUTBREAK
 
 _MOST_ROW_NOTES = 1000
 
@@ -27,20 +26,20 @@ _MOST_ROW_NOTES = 1000
 @dataclass(frozen=True)
 class TableNotes:
     scenario: Scenario
-    judge: Judge
+    evaluator: GoalEvaluator
     control: str
     space: ParameterSpace  # of the rows
     columns: Columns
 
     @cached_property
     def _check(self) -> SampleCheck:
-        if not self.judge.goal.is_long_run:
-            return SampleCheck(self.judge.solver.guarantee)
-        return check_sample(self.judge.solver, ParameterSpace.of(self.scenario))
+        if not self.evaluator.goal.is_long_run:
+            return SampleCheck(self.evaluator.solver.guarantee)
+        return check_sample(self.evaluator.solver, ParameterSpace.of(self.scenario))
 
     def explanations(self, probability: float | None, quorum: Quorum | None) -> list[str]:
-        scenario, control, solver = self.scenario, self.control, self.judge.solver
-        values, goal = scenario.grid[control].values, self.judge.goal.text(scenario)
+        scenario, control, solver = self.scenario, self.control, self.evaluator.solver
+        values, goal = scenario.grid[control].values, self.evaluator.goal.text(scenario)
         if probability and quorum:
             goal += (
                 f", with probability {100 * probability:.10g}% (in at least {quorum.needed:,} of "
@@ -57,12 +56,12 @@ class TableNotes:
         if quorum:
             sentences.append(self._sampling_error(quorum))
         sentences += [note for table in scenario.tables for note in table.notes]
-        if not solver.complete and self.judge.goal.is_long_run:
+        if not solver.complete and self.evaluator.goal.is_long_run:
             sentences.append(f"Method: {solver.method}. {self._check.guarantee}")
-        return [*sentences, *self.judge.notes]
+        return [*sentences, *self.evaluator.notes]
 
     def warnings(self, *, partial_store: bool) -> list[str]:
-        goal, solver, control = self.judge.goal, self.judge.solver, self.control
+        goal, solver, control = self.evaluator.goal, self.evaluator.solver, self.control
         sentences = [*solver.warnings, *self._check.warnings]
         if not self.scenario.infected and goal.eliminates:
             sentences.append(
@@ -99,24 +98,22 @@ class TableNotes:
             target_caveats(solver.system, goal) if goal.is_long_run and not goal.eliminates else []
         )
 
-    def _still_rising(self) -> Flags:
+    def _still_rising(self) -> BoolArray:
         """The rows with a limit at which the outbreak is cut off before its peak. Samples are left aside."""
-        until, lines = self.judge.goal.until, self.columns["line"]
+        time, lines = self.evaluator.goal.time, self.columns["line"]
         rising = np.zeros(len(lines), bool)
-        if until is None or not any(
-            each is OUTBREAK[1] for each in declared_variables(self.scenario).values()
-        ):
+        if time.until is None or declared_variables(self.scenario)["peak_time"].stage != "course":
             return rising
-        timing = Computation(self.scenario, ["peak_time"], until=until)
+        timing = Computation(self.scenario, ["peak_time"], time)
         for end in ("min", "max"):
             if len(rows := np.flatnonzero(self.columns[f"{end}_limited_by"].astype(bool))):
                 columns = self.space.columns_at(lines[rows]) | {
                     self.control: self.columns[f"required_{end}"][rows]
                 }
-                rising[rows] |= timing.in_chunks(columns)["peak_time"] >= until
+                rising[rows] |= timing.in_chunks(columns)["peak_time"] >= time.until
         return rising
 
-    def _among(self, rows: Flags) -> str:
+    def _among(self, rows: BoolArray) -> str:
         number, total = len(np.unique(self.columns["line"][rows])), self.space.size
         return f" in {number:,} of {total:,} cases" if total > 1 else ""
 
@@ -142,7 +139,7 @@ class TableNotes:
             for row in rows[np.unique(self.columns["line"][rows], return_index=True)[1]].tolist():
                 yield f"Sampling error for {self._row(row)}: the {self._bounds(row)}."
 
-    def _limited(self) -> Flags:
+    def _limited(self) -> BoolArray:
         """For each row, whether its lower and its upper end are the outer limits of its case."""
         line = self.columns["line"]
         outermost = [np.diff(line, prepend=-1) > 0, np.diff(line, append=line[-1] + 1) > 0]
@@ -153,7 +150,7 @@ class TableNotes:
         return point_name(self.space, int(self.columns["line"][row]))
 
     def _bounds(self, row: int) -> str:
-        def text(ends: Floats, side: int) -> str:
+        def text(ends: FloatArray, side: int) -> str:
             outer, inner = ends
             if math.isnan(inner):
                 return f"is {('at least', 'at most')[side]} {outer:.4g}, and may be out of reach"

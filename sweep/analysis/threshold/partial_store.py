@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.store.open import is_finished, store_folder
 from sweep.engine.store.open import open as open_store
 from sweep.errors import SweepWarning
@@ -18,8 +18,8 @@ _READ_AT_ONCE = 2**26
 
 
 def unfinished_rows(
-    source: Source, scenario: Scenario, control: str, rows: Mapping[str, Floats]
-) -> Flags | None:
+    source: Source, scenario: Scenario, control: str, rows: Mapping[str, FloatArray]
+) -> BoolArray | None:
     """Whether the stored line nearest to each row has points still to compute. None if no line has."""
     regime = _regime_if_partial(source)
     if regime is None:
@@ -30,7 +30,7 @@ def unfinished_rows(
     missing = regime.min(across).compute() == Regime.NOT_COMPUTED
     if not missing.any():
         return None
-    wanted: dict[str, float | Floats] = {**scenario.values, **rows}
+    wanted: dict[str, float | FloatArray] = {**scenario.values, **rows}
     places = [
         missing.indexes[name].get_indexer(np.atleast_1d(wanted[name]), method="nearest")
         for name in missing.dims

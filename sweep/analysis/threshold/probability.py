@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from sweep.analysis.threshold.bisection import LinePoints
-from sweep.analysis.threshold.columns import Floats, Indices
+from sweep.analysis.threshold.evaluator import MET, VERDICT, GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
 from sweep.analysis.threshold.intervals import Stretches, nearest_crossing
-from sweep.analysis.threshold.judge import MET, VERDICT, Judge
 from sweep.analysis.threshold.table import Columns, LineBatch, statuses
-from sweep.engine.executors.tasks import map_tasks
+from sweep.arrays import FloatArray, IndexArray
+from sweep.engine.executors.executor import THREADS
 from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
@@ -37,25 +37,29 @@ def checked_probability(given: object) -> float:
     return share
 
 
-def probability_of(scenario: Scenario, goal: Goal, **where: Any) -> Floats:
+def probability_of(scenario: Scenario, goal: Goal) -> FloatArray:
     """The share of the samples that meet the goal, at each point of the scenario's cases and grid."""
     if scenario.samples is None:
         raise InputError(
             "A probability needs samples. Add [uncertainty] to the scenario, or give --draws FILE."
         )
-    judge, space, samples = Judge(scenario, goal), ParameterSpace.of(scenario), len(scenario.samples)
-    size = min(judge.most_points, _POINTS_AT_ONCE)
+    evaluator, space, samples = (
+        GoalEvaluator(scenario, goal),
+        ParameterSpace.of(scenario),
+        len(scenario.samples),
+    )
+    size = min(evaluator.most_points, _POINTS_AT_ONCE)
     starts = range(0, space.size, size)
     chunks = (space.columns_at(np.arange(start, min(start + size, space.size))) for start in starts)
     counts = np.zeros(space.size // samples)
-    for start, met in zip(starts, map_tasks(partial(_meeting, judge), chunks, **where), strict=True):
+    for start, met in zip(starts, THREADS.map(partial(_meeting, evaluator), chunks), strict=True):
         added = np.bincount((start % samples + met) // samples)
         counts[start // samples :][: len(added)] += added
     return counts.reshape(space.shape[:-1]) / samples
 
 
-def _meeting(judge: Judge, columns: dict[str, Floats]) -> Indices:
-    return np.flatnonzero(judge.states(judge.solve(columns)) & VERDICT == MET)
+def _meeting(evaluator: GoalEvaluator, columns: dict[str, FloatArray]) -> IndexArray:
+    return np.flatnonzero(evaluator.states(evaluator.solve(columns)) & VERDICT == MET)
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,9 @@ def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, floa
             waiting, first = [rest], stop
 
 
-def _covered(row: Indices, low: Floats, high: Floats, needed: Any) -> tuple[Indices, Indices]:
+def _covered(
+    row: IndexArray, low: FloatArray, high: FloatArray, needed: Any
+) -> tuple[IndexArray, IndexArray]:
     """The stretches in which `needed` of a row's intervals overlap, as the intervals that open and close each."""
     count = len(row)
     steps = np.repeat([1, -1], count)
@@ -111,7 +117,7 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
     sound = ~failed & ~np.isnan(given["required_min"])
     row, low, high = rows[sound], given["required_min"][sound], given["required_max"][sound]
 
-    def extent(needed: Any) -> Floats:
+    def extent(needed: Any) -> FloatArray:
         """Each row's least and greatest value that so many samples share."""
         opens, closes = _covered(row, low, high, needed)
         ends = np.full((2, count), np.nan)
@@ -124,7 +130,7 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
     order = np.argsort(line := np.concatenate([row[opens], bare]), kind="stable")
     line = line[order]
 
-    def padded(name: str, chosen: Indices, filler: object) -> Any:
+    def padded(name: str, chosen: IndexArray, filler: object) -> Any:
         column = given[name][sound][chosen]
         return np.concatenate([column, np.full(len(bare), filler, column.dtype)])[order]
 
@@ -152,7 +158,7 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
     }
 
 
-def _length(stretches: Stretches, rows: int) -> Floats:
+def _length(stretches: Stretches, rows: int) -> FloatArray:
     """How much of each row they cover."""
     opens, closes = _covered(stretches.line, stretches.start, stretches.stop, 1)
     return np.asarray(

@@ -10,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.analysis.threshold.bisection import LinePoints, Scan, narrow, scan
-from sweep.analysis.threshold.columns import Flags, Floats
+from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.intervals import Intervals, Stretches, nearest_crossing, read_intervals
-from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
 from sweep.analysis.threshold.lines import Lines, scan_nodes
-from sweep.engine.executors.tasks import map_tasks
+from sweep.arrays import BoolArray, FloatArray
+from sweep.engine.executors.executor import Executor
 from sweep.kernels.solutions import Solutions
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
@@ -77,18 +77,22 @@ def line_space(scenario: Scenario, control: str) -> ParameterSpace:
     return ParameterSpace.of(scenario).without(control)
 
 
-def batches_of(judge: Judge, space: ParameterSpace, control: str, **where: Any) -> Iterator[LineBatch]:
+def batches_of(
+    evaluator: GoalEvaluator, space: ParameterSpace, control: str, executor: Executor
+) -> Iterator[LineBatch]:
     """Every line of the space, in order. Each task is given only the values of its own lines."""
-    nodes, count = scan_nodes(judge.solver.scenario.grid[control]), space.size
-    size = math.ceil(count / math.ceil(count * len(nodes) / judge.most_points))
+    nodes, count = scan_nodes(evaluator.solver.scenario.grid[control]), space.size
+    size = math.ceil(count / math.ceil(count * len(nodes) / evaluator.most_points))
     numbers = (range(count)[first : first + size] for first in range(0, count, size))
     tasks = ((each, space.columns_at(np.arange(each.start, each.stop))) for each in numbers)
-    return map_tasks(partial(_batch, judge, control, nodes), tasks, **where)
+    return executor.map(partial(_batch, evaluator, control, nodes), tasks)
 
 
-def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping[str, Floats]]) -> LineBatch:
+def _batch(
+    evaluator: GoalEvaluator, control: str, nodes: FloatArray, task: tuple[range, Mapping[str, FloatArray]]
+) -> LineBatch:
     numbers, others = task
-    lines = Lines(judge, control, nodes, len(numbers), others)
+    lines = Lines(evaluator, control, nodes, len(numbers), others)
     found = lines.solve_nodes()
     intervals = _find_intervals(lines, scan(lines, found))
     columns = _columns(lines, intervals)
@@ -98,10 +102,10 @@ def _batch(judge: Judge, control: str, nodes: Floats, task: tuple[range, Mapping
     return LineBatch(numbers.stop, columns, intervals.crossings, intervals.below_one)
 
 
-def _oscillating(lines: Lines, found: Solutions) -> Flags:
+def _oscillating(lines: Lines, found: Solutions) -> BoolArray:
     """The lines on which an equilibrium loses stability without meeting another, or spirals outwards."""
     flags = np.zeros(lines.count, bool)
-    if lines.judge.goal.cycles or not lines.judge.goal.is_long_run or lines.solver.system.burns_out:
+    if lines.evaluator.goal.cycles or not lines.evaluator.goal.is_long_run or lines.solver.system.burns_out:
         return flags
     regime, r0, n_stable, n_equilibria = (
         array.reshape(lines.count, -1)
@@ -124,7 +128,7 @@ def _oscillating(lines: Lines, found: Solutions) -> Flags:
     return flags
 
 
-def statuses(undecided: Flags, low: Floats, whole: Flags) -> NDArray[np.str_]:
+def statuses(undecided: BoolArray, low: FloatArray, whole: BoolArray) -> NDArray[np.str_]:
     conditions = {"failed": undecided, "unreachable": np.isnan(low), "not_needed": whole}
     return np.select(list(conditions.values()), list(conditions), "ok")
 

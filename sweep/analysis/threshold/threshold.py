@@ -1,7 +1,6 @@
 """The range of a control that meets a goal, for each case and each combination of the other axes."""
 
 import warnings
-from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -9,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.settings_table import label_columns, settings_at
-from sweep.analysis.threshold.columns import Flags, Floats, Indices
-from sweep.analysis.threshold.goal import Goal, LimitsGiven
-from sweep.analysis.threshold.judge import Judge
+from sweep.analysis.threshold.evaluator import GoalEvaluator
+from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
 from sweep.analysis.threshold.notes import TableNotes
 from sweep.analysis.threshold.partial_store import unfinished_rows
 from sweep.analysis.threshold.probability import Quorum, checked_probability, pooled
 from sweep.analysis.threshold.table import RESULT_COLUMNS, batches_of, joined_columns, line_space
-from sweep.engine.cases import TableSource, with_cases
+from sweep.arrays import BoolArray, FloatArray, IndexArray
+from sweep.engine.cases import with_cases
+from sweep.engine.executors.executor import THREADS, Executor
+from sweep.engine.options import Sampling, TableSource
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, nearest
 from sweep.scenario.load import Source, load
@@ -33,14 +34,14 @@ _MOST_ROWS = 20_000_000
 @dataclass(frozen=True)
 class ThresholdResult:
     table: pd.DataFrame
-    line: Indices  # for each row, its point of `space`
-    r0_misleads: Flags  # for each row, whether some value of the control has r0 < 1 and misses the goal
+    line: IndexArray  # for each row, its point of `space`
+    r0_misleads: BoolArray  # for each row, whether some value of the control has r0 < 1 and misses the goal
     scenario: Scenario  # with its cases and samples
     space: ParameterSpace
     goal: Goal
     # With a probability, the confidence bounds of each row's lower and upper limit.
-    outer: Floats | None
-    inner: Floats | None
+    outer: FloatArray | None
+    inner: FloatArray | None
 
 
 def threshold(
@@ -69,54 +70,30 @@ def threshold(
     A large table is shared among `workers` threads, or the workers of a Dask `client`.
     """
     return compute_threshold(
-        scenario,
+        without_selected_points(load(scenario), scenario),
         control,
-        max_prevalence=max_prevalence,
-        max=max,
-        until=until,
-        cycles=cycles,
-        cases=cases,
+        GoalOptions(max_prevalence, max, until, cycles),
+        Sampling(cases, draws, samples, seed),
+        Executor(workers, client=client),
         probability=probability,
-        draws=draws,
-        samples=samples,
-        seed=seed,
-        workers=workers,
-        client=client,
+        source=scenario,
     ).table
 
 
 def compute_threshold(
-    source: Source,
+    scenario: Scenario,
     control: str | None,
+    asked: GoalOptions = GoalOptions(),
+    sampling: Sampling = Sampling(),
+    executor: Executor = THREADS,
     *,
-    changed: Scenario | None = None,
-    spare: Collection[str] = (),
-    max_prevalence: float | str | None = None,
-    max: LimitsGiven | None = None,
-    until: float | str | None = None,
-    cycles: bool = False,
-    cases: "TableSource | None" = None,
     probability: float | str | None = None,
-    draws: "TableSource | None" = None,
-    samples: int | str | None = None,
-    seed: int | str | None = None,
-    workers: int | None = None,
-    client: "Client | None" = None,
+    source: Source | None = None,
 ) -> ThresholdResult:
-    """`changed` is the source's scenario with other values or axes, to be used in its place. `spare` names them."""
-    scenario = changed or without_selected_points(load(source), source)
-    control = checked_control(scenario, control)
-    goal = Goal.of(scenario, max_prevalence=max_prevalence, max=max, until=until, cycles=cycles)
+    """Compute the table. If the scenario's `source` is an unfinished store, the rows that it lacks are marked."""
+    control, goal = checked_control(scenario, control), Goal.of(scenario, asked)
     share = None if probability is None else checked_probability(probability)
-    scenario = with_cases(
-        scenario,
-        cases=cases,
-        draws=draws,
-        samples=samples,
-        seed=seed,
-        sampled=bool(share),
-        spare=[control, *spare],
-    )
+    scenario = with_cases(scenario, sampling, sampled=bool(share), spare=[control])
     lines = line_space(scenario, control)
     space = ParameterSpace(lines.dimensions[:-1]) if share else lines
     if space.size > _MOST_ROWS:
@@ -124,8 +101,8 @@ def compute_threshold(
             f"{scenario.origin or scenario.name}: the other axes make {space.size:,} rows, past the limit of "
             f"{_MOST_ROWS:,}. Fix or shorten one with --set."
         )
-    judge, searched = Judge(scenario, goal), scenario.grid[control].values
-    batches = batches_of(judge, lines, control, workers=workers, client=client)
+    evaluator, searched = GoalEvaluator(scenario, goal), scenario.grid[control].values
+    batches = batches_of(evaluator, lines, control, executor)
     quorum = Quorum.of(share, lines.shape[-1]) if share else None
     columns = joined_columns(
         pooled(batches, quorum, (min(searched), np.max(searched)))
@@ -135,8 +112,8 @@ def compute_threshold(
 
     line, failed = columns["line"], columns["status"] == "failed"
     settings = settings_at(space, line, taken=RESULT_COLUMNS)
-    notes = TableNotes(scenario, judge, control, space, columns)
-    unfinished = unfinished_rows(source, scenario, control, settings)
+    notes = TableNotes(scenario, evaluator, control, space, columns)
+    unfinished = unfinished_rows(scenario if source is None else source, scenario, control, settings)
     warned = notes.warnings(partial_store=unfinished is not None)
     if unfinished is not None:
         columns["status"] = np.where(unfinished & ~failed, "incomplete", columns["status"])

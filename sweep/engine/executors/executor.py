@@ -3,13 +3,13 @@
 import json
 import logging
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from sweep.engine.executors.tasks import check_workers, thread_count
+from sweep.engine.executors.tasks import Item, Result, check_workers, map_tasks, thread_count
 from sweep.engine.executors.worker_check import check_cluster
 from sweep.errors import InputError
 
@@ -58,6 +58,11 @@ class Executor:
 
         return cls(cluster=read_cluster_file(Path(cluster).expanduser()))
 
+    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+        """Run a task for each item, and yield the results in order."""
+        with self._client() as client:
+            yield from map_tasks(function, items, workers=self.workers, client=client)
+
     def expected_threads(self) -> int:
         """Without starting a cluster."""
         if self.cluster:
@@ -79,6 +84,9 @@ class Executor:
 
             return started(self.cluster)
         return nullcontext(self.client) if self.scheduler is None else _connect(self.scheduler)
+
+
+THREADS = Executor()  # on every core
 
 
 @contextmanager

@@ -9,8 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep.engine.store.lock import nearest_folder, unwritable
 from sweep.errors import InputError
+from sweep.files import nearest_folder, unwritable
 from sweep.version import __version__
 
 if TYPE_CHECKING:

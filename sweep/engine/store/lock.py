@@ -18,6 +18,7 @@ from sweep.engine.coordinates import WINDOWS_DEVICE
 from sweep.engine.plan import Plan
 from sweep.engine.store.metadata import read_plan
 from sweep.errors import InputError, SweepWarning
+from sweep.files import nearest_folder, unwritable
 from sweep.locks import exclusive
 from sweep.scenario.formats.store_header import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
 from sweep.scenario.names import folded
@@ -119,10 +120,6 @@ def busy(store: Path) -> InputError:
     return InputError(f"{store}: another run is writing to this store. Wait for it, or choose another path.")
 
 
-def unwritable(store: Path, error: OSError) -> InputError:
-    return InputError(f"{store} cannot be written: {error.strerror}. Choose another path.")
-
-
 def is_being_written(store: Path) -> bool:
     if not _staging_folders(store):
         return False
@@ -154,12 +151,6 @@ def clear(store: Path, plan: Plan) -> None:
                 shutil.rmtree(entry)
             else:
                 entry.unlink()
-
-
-def nearest_folder(store: Path) -> Path:
-    """The store, or the closest folder above it that exists already."""
-    resolved = store.resolve()
-    return next(folder for folder in (resolved, *resolved.parents) if folder.is_dir())
 
 
 def staged_bytes(store: Path) -> int:

@@ -11,16 +11,17 @@ from sweep.algebra.reduction.exact import exact_equilibria
 from sweep.algebra.reduction.polynomials import PolynomialSystem
 from sweep.algebra.reduction.reduce import Fixed, polynomial_forms
 from sweep.algebra.system import System
+from sweep.arrays import FloatOrArray, IndexArray
 from sweep.kernels.algebraic.kernel import CaseRecord, ReductionRecord, case_rows, locate
 from sweep.kernels.algebraic.plan import ReductionPlan, plan_given, plan_reduction
 from sweep.kernels.batch import NEEDS_DIGITS, NEEDS_FORMULAS, NEEDS_SIGNS, ON_A_BIFURCATION
-from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.compiled_model import CompiledModel, Locator
 from sweep.kernels.given import given_locator
 from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import ArrayFunction, Tape, tape_of
 from sweep.kernels.jit.program import Program
-from sweep.kernels.method import Indices, Method, PointBatch, Problem, StatusFlags, built_once
+from sweep.kernels.method import Method, PointBatch, Problem, StatusFlags, built_once
 from sweep.kernels.plans import ModelPlan
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.workspace import Sizes
@@ -36,7 +37,7 @@ _NOT_SOUGHT = (
 )
 
 
-def _unsettled(status_flags: StatusFlags) -> Indices:
+def _unsettled(status_flags: StatusFlags) -> IndexArray:
     marginal = ((status_flags & ON_A_BIFURCATION) != 0) & ((status_flags & NEEDS_FORMULAS) == 0)
     return np.flatnonzero(((status_flags & _IN_DOUBT) != 0) & ~marginal)
 
@@ -55,7 +56,7 @@ class _Formulas:
         self._relations = ArrayFunction(reduction.relations, system.inputs)
         self._locators = built_once(special)
 
-    def solve(self, points: PointBatch, indices: Indices, *, planes_only: bool = False) -> None:
+    def solve(self, points: PointBatch, indices: IndexArray, *, planes_only: bool = False) -> None:
         for zeros, alike in points.by_zeros(self._relations, indices):
             if (zeros or not planes_only) and (locator := self._locators(zeros)):
                 points.solve(locator, alike)
@@ -87,7 +88,7 @@ class Algebraic(Method):
             return cls(system, key, problem.plan, reduction)
         return cls(system, key, problem.plan, plan_given(system), complete=False) if system.closed else None
 
-    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+    def solve(self, columns: Sequence[FloatOrArray], out: Solutions, exact_fallback: bool) -> StatusFlags:
         points = PointBatch(self._compiled, columns, out, self._compiled.run(self._general, columns, out))
         slow = np.flatnonzero((points.status_flags & _IN_DOUBT) != 0)
         out.n_slow = len(slow)
@@ -103,7 +104,7 @@ class Algebraic(Method):
         return points.status_flags
 
     def _solve_with_fixed_values(
-        self, points: PointBatch, indices: Indices, columns: Sequence[Column]
+        self, points: PointBatch, indices: IndexArray, columns: Sequence[FloatOrArray]
     ) -> None:
         """Round values can meet a nonlinear relation, such as a * b = 1, and so spoil a whole sweep's formulas."""
         swept = [node for node, column in zip(self._system.inputs, columns, strict=True) if np.ndim(column)]
@@ -130,7 +131,7 @@ class Algebraic(Method):
         atoms = list({atom: None for form in forms for atom in form.atoms})
         return forms, atoms, ArrayFunction(atoms, self._system.inputs)
 
-    def _solve_exactly(self, points: PointBatch, indices: Indices) -> None:
+    def _solve_exactly(self, points: PointBatch, indices: IndexArray) -> None:
         if not len(indices):
             return
         forms, atoms, formula = self._forms

@@ -3,7 +3,7 @@
 An event is a gap that changes sign. A step that passes one is taken again, shortened to end there.
 """
 
-from sweep.kernels.dynamics.records import ARMED, PEAK_TIME, PEAKS, SIDES, STEP, STIFF, TIME, Stepper
+from sweep.kernels.dynamics.records import ARMED, PEAK_TIME, PEAKS, SIDES, START, STEP, STIFF, TIME, Stepper
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import (
@@ -28,13 +28,13 @@ _FLAT = 10.0  # tolerances: a formula that moves by less in a step has no extrem
 
 @jit_inline
 def evaluate_events(work: Stepper, state: Rows) -> None:
-    copy(state, work.point, work.motion.n_states)
-    evaluate(work.motion.events, work.inputs, work.after, work.registers)
+    copy(state, work.point, work.system.n_states)
+    evaluate(work.system.events, work.inputs, work.after, work.registers)
 
 
 @jit_inline
 def keep_events(work: Stepper, mask: Mask) -> None:
-    copy_where(mask, work.after, work.before, work.motion.n_watched + 2 * work.motion.n_events)
+    copy_where(mask, work.after, work.before, work.system.n_watched + 2 * work.system.n_events)
 
 
 @jit_inline
@@ -46,17 +46,17 @@ def _cubic(start: Lanes, rise: Lanes, first: Lanes, last: Lanes, x: Lanes) -> La
 @jit
 def first_event(work: Stepper, step: Lanes, wanted: Mask) -> Lanes:
     """The time from `current` to the first event that the trial passed, or infinity."""
-    motion = work.motion
-    before, after = work.before + motion.n_watched, work.after + motion.n_watched
+    system = work.system
+    before, after = work.before + system.n_watched, work.after + system.n_watched
     stiff = work.lane[STIFF] > 0
     earliest = lanes(INFINITY)
-    for event in range(motion.n_events):
+    for event in range(system.n_events):
         side = work.controls[SIDES + event]
         start, end = side * before[2 * event], side * after[2 * event]
         first, last = side * step * before[2 * event + 1], side * step * after[2 * event + 1]
         dips = (first < 0) & (last > 0) & ~stiff
         passed = wanted & ((end < 0) | dips)
-        if event < motion.n_watched:
+        if event < system.n_watched:
             movement = maximum(abs(start), abs(end)) * work.lane[STEP]
             passed &= movement > _FLAT * work.tolerance[0] * abs(work.before[event])
         if not any_lane(passed):
@@ -80,9 +80,9 @@ def first_event(work: Stepper, step: Lanes, wanted: Mask) -> Lanes:
 @jit
 def next_event(work: Stepper) -> Lanes:
     """After a step that fell just short of an event, the time that is left to it. Otherwise infinity."""
-    gaps = work.before + work.motion.n_watched
+    gaps = work.before + work.system.n_watched
     nearest = lanes(INFINITY)
-    for event in range(work.motion.n_events):
+    for event in range(work.system.n_events):
         left = -gaps[2 * event] / gaps[2 * event + 1]
         ahead = (work.controls[SIDES + event] * gaps[2 * event + 1] < 0) & (left > NEAR * work.lane[STEP])
         nearest = where(ahead & (left < 0.05 * work.lane[STEP]), minimum(nearest, left), nearest)
@@ -92,7 +92,7 @@ def next_event(work: Stepper) -> Lanes:
 @jit
 def _choose_sides(work: Stepper, first: int, last: int, mask: Mask) -> Mask:
     """Put each of these events on the side that its gap is about to have. Returns where one changed."""
-    gaps = work.before + work.motion.n_watched
+    gaps = work.before + work.system.n_watched
     changed = false_mask()
     for event in range(first, last):
         slope = gaps[2 * event + 1]
@@ -107,22 +107,22 @@ def _choose_sides(work: Stepper, first: int, last: int, mask: Mask) -> Mask:
 @jit
 def pass_events(work: Stepper, moved: Mask, stale: Mask) -> None:
     """At a new `current`: switch the kinks, count a peak, and record the extremes."""
-    motion, lane = work.motion, work.lane
+    system, lane = work.system, work.lane
     # One kink's gap may hold another kink.
-    for _ in range(motion.n_events - motion.n_watched + 1):
+    for _ in range(system.n_events - system.n_watched + 1):
         if any_lane(stale):
             evaluate_events(work, work.current)
             keep_events(work, stale)
-        stale = _choose_sides(work, motion.n_watched, motion.n_events, moved)
+        stale = _choose_sides(work, system.n_watched, system.n_events, moved)
         if not any_lane(stale):
             break
     turned = _choose_sides(work, 0, 1, moved)
-    _choose_sides(work, 1, motion.n_watched, moved)
+    _choose_sides(work, 1, system.n_watched, moved)
     rising = work.controls[SIDES] > 0
     lane[PEAKS] -= as_float(turned & ~rising) * lane[ARMED]
-    lane[ARMED] = where(turned & rising & (lane[TIME] > 0), 1, lane[ARMED])
+    lane[ARMED] = where(turned & rising & (lane[TIME] > lane[START]), 1, lane[ARMED])
     lane[PEAK_TIME] = where(moved & (work.before[0] > work.greatest[0]), lane[TIME], lane[PEAK_TIME])
-    for number in range(motion.n_watched):
+    for number in range(system.n_watched):
         value = work.before[number]
         work.greatest[number] = where(moved, maximum(work.greatest[number], value), work.greatest[number])
         work.least[number] = where(moved, minimum(work.least[number], value), work.least[number])

@@ -1,6 +1,7 @@
 """The integrator's main loop. Each lane has its own time, step length and method."""
 
 from sweep.kernels.dynamics import records as row
+from sweep.kernels.dynamics.dense_output import save_end, save_step
 from sweep.kernels.dynamics.events import (
     NEAR,
     evaluate_events,
@@ -10,7 +11,7 @@ from sweep.kernels.dynamics.events import (
     pass_events,
 )
 from sweep.kernels.dynamics.radau import implicit_step, take_jacobian
-from sweep.kernels.dynamics.records import Stepper
+from sweep.kernels.dynamics.records import Courses, Stepper
 from sweep.kernels.dynamics.steps import (
     explicit_step,
     rates_at_point,
@@ -33,7 +34,7 @@ from sweep.kernels.jit.lanes import (
     sqrt,
     where,
 )
-from sweep.kernels.jit.memory import Floats, Integers, Record, Rows, finish_stores, load, store
+from sweep.kernels.jit.memory import Rows, finish_stores, load, store
 from sweep.kernels.workspace import copy
 
 _STIFFNESS_CHECK = 48  # attempts between looks at the Jacobian
@@ -49,26 +50,12 @@ _OVERSHOOT = 5.0  # e-folds by which a step may carry a magnified infection abov
 _SETTLED = 1e-6  # of the population: the most that may still move when an outbreak is over
 
 
-class Courses(Record):
-    """The tables have a row for each quantity, and a column for each point."""
-
-    n_points: int
-    constants: Floats  # each parameter's value, if it is the same at all points
-    columns: Integers  # or else the address of its column
-    given: int  # the first rows of `Stepper.lane`, the state, and the units of the tangents
-    returned: (
-        int  # the first rows of `Stepper.lane`, the greatest and least values, the rates, and the vector
-    )
-    most_attempts: int
-    until_over: int
-
-
 def integrate_points(courses: Courses, work: Stepper) -> None:
-    motion, n_points = work.motion, courses.n_points
-    n = motion.n_states
+    system, n_points = work.system, courses.n_points
+    n = system.n_states
     for start in range(0, n_points, WIDTH):
         count = min(WIDTH, n_points - start)
-        for number in range(motion.n_parameters):
+        for number in range(system.n_parameters):
             column = courses.columns[number]
             work.parameters[number] = (
                 load(column, start, count) if column else lanes(courses.constants[number])
@@ -76,17 +63,19 @@ def integrate_points(courses: Courses, work: Stepper) -> None:
         place = _load(courses, start, count, work.lane, row.N_GIVEN)
         place = _load(courses, place, count, work.current, n)
         _load(courses, place, count, work.units, work.n_tangents)
+        courses.progress[0], courses.progress[1] = start, 0
         _begin(work)
         _run(courses, work)
+        save_end(courses, work)
         copy(work.current, work.point, n)
-        evaluate(motion.rates, work.inputs, work.stages, work.registers)
+        evaluate(system.rates, work.inputs, work.stages, work.registers)
         for i in range(n):
-            if motion.kinds[i] == row.INFECTED:
+            if system.kinds[i] == row.INFECTED:
                 work.stages[i] += work.controls[row.SHIFT] * work.current[i]
         place = _store(courses, start, count, work.lane, row.N_RETURNED)
-        place = _store(courses, place, count, work.greatest, motion.n_watched)
-        place = _store(courses, place, count, work.least, motion.n_watched)
-        place = _store(courses, place, count, work.stages, n + 1)
+        place = _store(courses, place, count, work.greatest, system.n_watched)
+        place = _store(courses, place, count, work.least, system.n_watched)
+        place = _store(courses, place, count, work.stages, system.n_values)
         _store(courses, place, count, work.current, work.length)
     finish_stores()
 
@@ -107,30 +96,30 @@ def _store(courses: Courses, place: int, count: int, rows: Rows, n_rows: int) ->
 
 @jit
 def _begin(work: Stepper) -> None:
-    motion, lane = work.motion, work.lane
-    n, everywhere = motion.n_states, ~false_mask()
-    evaluate(motion.setup, work.parameters, work.inputs, work.registers)
+    system, lane = work.system, work.lane
+    n, everywhere = system.n_states, ~false_mask()
+    evaluate(system.setup, work.parameters, work.inputs, work.registers)
     for number in range(row.N_GIVEN, row.N_LANE_ROWS):
         lane[number] = 0
-    lane[row.LIMIT] = INFINITY
+    lane[row.TIME], lane[row.PEAK_TIME], lane[row.LIMIT] = lane[row.START], lane[row.START], INFINITY
     for index in range(n, work.length):
         work.current[index] = 0
     for i in range(min(n, work.n_tangents)):
-        work.current[n + 1 + i * n + i] = work.units[i]
-    work.controls[row.DIMMING], work.controls[row.SHIFT] = 1, 0
-    for event in range(motion.n_events):
+        work.current[system.n_values + i * n + i] = work.units[i]
+    work.controls[row.INVERSE_SCALE], work.controls[row.SHIFT] = 1, 0
+    for event in range(system.n_events):
         work.controls[row.SIDES + event] = -1
     pass_events(work, everywhere, everywhere)
     stale = magnify(work, lanes(0), everywhere)
     start_floors(work)
     copy(work.current, work.point, n)
-    evaluate(motion.rates, work.inputs, work.stages, work.registers)
+    evaluate(system.rates, work.inputs, work.stages, work.registers)
     fastest = abs(work.controls[row.SHIFT])
     for i in range(n):
         pace = abs(work.stages[i] / work.current[i])
         fastest = maximum(fastest, where(abs(work.current[i]) > work.floors[i], pace, 0))
     lane[row.STEP] = where(fastest > 1e-12, 0.1 / fastest, 1)
-    for number in range(motion.n_watched):
+    for number in range(system.n_watched):
         work.greatest[number], work.least[number] = -INFINITY, INFINITY
     pass_events(work, everywhere, stale)
 
@@ -157,7 +146,7 @@ def _run(courses: Courses, work: Stepper) -> None:
             lane[row.NOISY] = 1
         if attempt % _STIFFNESS_CHECK == 0:
             _try_implicit(work, running & (lane[row.STIFF] == 0))
-        _attempt(work, running)
+        _attempt(courses, work, running)
     _finish(work, ~false_mask(), row.TOO_LONG)
 
 
@@ -165,7 +154,7 @@ def _run(courses: Courses, work: Stepper) -> None:
 def _try_implicit(work: Stepper, explicit: Mask) -> None:
     """Switch where the steps are set by the fastest rate, and not by how fast the state changes."""
     lane, pace = work.lane, lanes(0)
-    for i in range(work.motion.n_states):
+    for i in range(work.system.n_states):
         pace = maximum(pace, abs(work.stages[i]) * work.scales[i])
     crawling = explicit & (lane[row.STEP] * pace < _CRAWLING)
     if any_lane(crawling):
@@ -178,10 +167,10 @@ def _try_implicit(work: Stepper, explicit: Mask) -> None:
 
 
 @jit
-def _attempt(work: Stepper, running: Mask) -> None:
+def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
     lane, shift = work.lane, work.controls[row.SHIFT]
     full, left = lane[row.STEP], lane[row.END] - lane[row.TIME]
-    full = where(shift > 0, minimum(full, (lane[row.DEPTH] + _OVERSHOOT) / shift), full)
+    full = where(shift > 0, minimum(full, (lane[row.LOG_SCALE] + _OVERSHOOT) / shift), full)
     step = where(running, minimum(minimum(full, lane[row.LIMIT]), left), 0)
     stiff = running & (lane[row.STIFF] > 0)
     if any_lane(running & ~stiff):
@@ -196,9 +185,12 @@ def _attempt(work: Stepper, running: Mask) -> None:
     shortened = step < full
     _adapt(work, step, error, running & ~(accurate & (shortened | ~accepted)))
     _count_calm(work, step, accepted)
+    reached = where(accepted, where(step < left, lane[row.TIME] + step, lane[row.END]), lane[row.TIME])
+    if courses.n_times:
+        save_step(courses, work, step, reached, stiff)
     negative, back = accept_state(work, accepted)
     keep_events(work, accepted)
-    lane[row.TIME] = where(accepted, where(step < left, lane[row.TIME] + step, lane[row.END]), lane[row.TIME])
+    lane[row.TIME] = reached
     stuck = running & ~accurate & ~(lane[row.STEP] > _SHORTEST * lane[row.TIME] + 1e-100)
     emptied = _empty(work, stuck) if any_lane(stuck) else false_mask()
     pass_events(work, accepted | emptied, magnify(work, step, accepted) | emptied)
@@ -206,10 +198,12 @@ def _attempt(work: Stepper, running: Mask) -> None:
     if any_lane(accepted & shortened):
         lane[row.LIMIT] = where(accepted & shortened, next_event(work), lane[row.LIMIT])
     largest = lanes(0)
-    for i in range(work.motion.n_states):
+    for i in range(work.system.n_states):
         largest = maximum(largest, abs(work.current[i]))
     _finish(work, largest > where(stuck, 1e6, _HUGE) * lane[row.SIZE], row.BLOWN_UP)
-    _finish(work, negative | (stuck & ~emptied), row.BROKEN)
+    _finish(work, stuck & ~emptied, row.BROKEN)
+    if not courses.signed:
+        _finish(work, negative, row.BROKEN)
     _finish(work, back, row.UNDERFLOW)
     _finish(work, lane[row.PEAKS] <= 0, row.AT_PEAK)
     _finish(work, lane[row.TIME] >= lane[row.END], row.AT_END)
@@ -238,7 +232,7 @@ def _count_calm(work: Stepper, step: Lanes, accepted: Mask) -> None:
     lane = work.lane
     calm = accepted & (2 * step > lane[row.TIME]) & (work.controls[row.SHIFT] <= 0)
     if any_lane(calm):
-        for i in range(work.motion.n_states):
+        for i in range(work.system.n_states):
             calm &= abs(work.trial[i] - work.current[i]) * work.scales[i] < 100 * work.tolerance[0]
     lane[row.CALM] = where(calm, lane[row.CALM] + 1, where(accepted, 0, lane[row.CALM]))
 
@@ -247,7 +241,7 @@ def _count_calm(work: Stepper, step: Lanes, accepted: Mask) -> None:
 def _empty(work: Stepper, stuck: Mask) -> Mask:
     """A rate such as -sqrt(I) empties its compartment in a finite time, which the steps only approach."""
     emptied, reach = false_mask(), 1e4 * _SHORTEST * work.lane[row.TIME]
-    for i in range(work.motion.n_states):
+    for i in range(work.system.n_states):
         gone = stuck & (work.current[i] > 0) & (work.current[i] < -reach * work.stages[i])
         work.current[i] = where(gone, 0, work.current[i])
         emptied |= gone
@@ -258,13 +252,13 @@ def _empty(work: Stepper, stuck: Mask) -> Mask:
 @jit
 def _is_over(work: Stepper) -> Mask:
     """Every infected compartment is falling, few infections are still to come, and the rest has settled."""
-    n, lane = work.motion.n_states, work.lane
-    over = (lane[row.TIME] > 0) & (work.controls[row.SIDES] < 0)
-    to_come = abs(work.stages[n]) * work.controls[row.DIMMING]
+    n, lane = work.system.n_states, work.lane
+    over = (lane[row.TIME] > lane[row.START]) & (work.controls[row.SIDES] < 0)
+    to_come = abs(work.stages[n]) * work.controls[row.INVERSE_SCALE]
     allowed = 10 * work.tolerance[0] * abs(work.current[n])
     for i in range(n):
         amount, rate = work.current[i], work.stages[i]
-        if work.motion.kinds[i] == row.INFECTED:
+        if work.system.kinds[i] == row.INFECTED:
             over &= to_come * amount <= -allowed * (rate + work.controls[row.SHIFT] * amount)
             over &= rate + work.controls[row.SHIFT] * amount <= 0
         else:

@@ -6,35 +6,33 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.algebra.graph import ZERO, ordered, total
 from sweep.algebra.reading.equations import Equations
-from sweep.algebra.reading.stated_state import disease_free_formulas
 from sweep.algebra.system import reading_at_values
+from sweep.arrays import BoolArray, FloatArray
 from sweep.errors import InputError
-from sweep.kernels.compiled_model import Column
-from sweep.kernels.dynamics.integrator import Array, integrator_of, parameter_columns
-from sweep.kernels.dynamics.plan import Motion
+from sweep.kernels.dynamics.integrator import integrator_of, parameter_columns
+from sweep.kernels.dynamics.plan import ODESystem
 from sweep.kernels.dynamics.records import AT_END, AT_REST, OVER
-from sweep.kernels.dynamics.starts import initial_formulas, state_table, with_infection
-from sweep.kernels.solver import Solver
+from sweep.kernels.dynamics.starts import DefaultStart
+from sweep.kernels.solutions import Solutions
 from sweep.scenario.scenario import Scenario
 
 _TOLERANCE = 1e-8
 _MOST_ATTEMPTS = 200_000
-_SEED = 1e-4  # the share of the susceptible who start infected, if the scenario does not say
 _STOPPED = 1e-7  # of the final size: the most that the last incidence may add in as long again
 
 
 @dataclass(frozen=True)
 class OutbreakFields:
-    peak: Array
-    peak_time: Array
-    final_size: Array
+    peak: FloatArray
+    peak_time: FloatArray
+    final_size: FloatArray
 
     @property
-    def unfinished(self) -> NDArray[np.bool_]:
+    def unfinished(self) -> BoolArray:
         return np.isnan(self.peak + self.peak_time + self.final_size)
 
 
@@ -66,31 +64,24 @@ class Outbreaks:
                 f"{name}: the susceptible are replaced in this model, so an outbreak need never be over. Say how "
                 "long to follow it with --until TIME."
             )
-        self._seeded = not _gives_others(scenario) and not _gives_infection(scenario)
-        if not self._seeded and not _gives_infection(scenario) and not _imports_infection(equations):
+        self.start = DefaultStart(scenario)
+        if not self.start.has_infection and not _imports_infection(equations):
             raise InputError(
                 f"{name}: [initial]: nobody is infected at the start, so there is no outbreak. Give a starting "
                 f"value there, or with --set '{scenario.infected[0]}=NUMBER'."
             )
-        self._kept, self._motion = _motion(equations)
+        self._kept, self._system = _system(equations)
         ending = "it is over" if until is None else f"{scenario.time_unit or 'time'} {until:g}"
         cut = "" if until is None else " Where it is still growing then, its peak is its last value."
-        self.notes = (f"The outbreak is followed from {self._origin()} until {ending}.{cut}",)
+        self.notes = (f"The outbreak is followed from {self.start} until {ending}.{cut}",)
 
-    def _origin(self) -> str:
-        if self._seeded:
-            return f"the disease-free state, with 1 in {1 / _SEED:,.0f} of the susceptible infected,"
-        if _gives_others(self.scenario):
-            return "[initial]"
-        return "the disease-free state, with the infected of [initial] added,"
-
-    def solve(self, values: Mapping[str, ArrayLike]) -> OutbreakFields:
+    def solve(self, values: Mapping[str, ArrayLike], found: Solutions | None = None) -> OutbreakFields:
         """Each value is a number or one array along the points; other parameters take the scenario's values."""
-        columns, n_points = parameter_columns(self.scenario, self._motion, values)
-        known = {node.name: column for node, column in zip(self._motion.parameters, columns, strict=True)}
-        start = self._start(values, known, n_points)
+        columns, n_points = parameter_columns(self.scenario, self._system, values)
+        known = {node.name: column for node, column in zip(self._system.parameters, columns, strict=True)}
+        start = self.start.states({name: known[name] for name in values}, n_points, found)
         size = np.abs(start).max(axis=0)
-        ends = integrator_of(self._motion).run(
+        ends = integrator_of(self._system).run(
             columns,
             start[self._kept],
             size=np.where(size > 0, size, 1),
@@ -104,45 +95,26 @@ class Outbreaks:
         finished &= (start[list(self._equations.infected)] >= 0).all(axis=0)
         finished &= (start >= -1e-12 * size).all(axis=0)
         # Infection that levels off is still rising, though by less than the tolerance.
-        last = ends.state[list(self._motion.infected)].sum(axis=0)
-        rising = (ends.peak_time > 0) & (ends.depth == 0) & (last >= peak * (1 - 10 * self._tolerance))
+        last = ends.state[list(self._system.infected)].sum(axis=0)
+        rising = (ends.peak_time > 0) & (ends.log_scale == 0) & (last >= peak * (1 - 10 * self._tolerance))
         peak_time = np.where(rising, self.until or np.nan, ends.peak_time)
-        endless = resting & (ends.depth == 0) & (ends.tally_rate * ends.time > _STOPPED * ends.tally)
+        endless = (
+            resting
+            & (ends.log_scale == 0)
+            & (ends.integrands[0] * ends.time > _STOPPED * ends.quadratures[0])
+        )
         # What little is still to come falls off exponentially.
-        decay = -ends.rates[list(self._motion.infected)].sum(axis=0)
-        fading = (ends.outcome == OVER) & (ends.depth == 0) & (decay > 0)
-        final_size = ends.tally + np.divide(
-            ends.tally_rate * last, decay, out=np.zeros(n_points), where=fading
+        decay = -ends.rates[list(self._system.infected)].sum(axis=0)
+        fading = (ends.outcome == OVER) & (ends.log_scale == 0) & (decay > 0)
+        final_size = ends.quadratures[0] + np.divide(
+            ends.integrands[0] * last, decay, out=np.zeros(n_points), where=fading
         )
         fields = peak, peak_time, np.where(endless, np.nan, final_size)
         return OutbreakFields(*(np.where(finished, field, np.nan) for field in fields))
 
-    def _start(self, values: Mapping[str, ArrayLike], known: Mapping[str, Column], n_points: int) -> Array:
-        scenario = self.scenario
-        given = state_table(initial_formulas(scenario), known, n_points)
-        if _gives_others(scenario):
-            return given
-        if scenario.disease_free is not None:
-            healthy = state_table(disease_free_formulas(scenario), known, n_points)
-        else:
-            healthy = Solver(scenario).solve(values).equilibrium[0] * np.ones(n_points)
-        if not self._seeded:
-            return healthy + given
-        largest = healthy.max(axis=0)
-        return with_infection(self._equations, healthy, _SEED, np.where(largest > 0, largest, 1))
-
 
 def _is_closed(scenario: Scenario) -> bool:
     return reading_at_values(scenario).closed
-
-
-def _gives_infection(scenario: Scenario) -> bool:
-    formulas = initial_formulas(scenario)
-    return any(formulas[index] is not ZERO for index in Equations.of(scenario).infected)
-
-
-def _gives_others(scenario: Scenario) -> bool:
-    return any(name not in scenario.infected for name in scenario.initial or ())
 
 
 def _imports_infection(equations: Equations) -> bool:
@@ -151,18 +123,18 @@ def _imports_infection(equations: Equations) -> bool:
 
 
 @lru_cache(maxsize=64)
-def _motion(equations: Equations) -> tuple[list[int], Motion]:
+def _system(equations: Equations) -> tuple[list[int], ODESystem]:
     """The compartments that the infection depends on, and their equations."""
     states, incidence = equations.states, total(equations.new_infections)
     kept, count = list(equations.infected), 0
     while len(kept) > count:
         used, count = set(ordered([incidence, *(equations.rates[index] for index in kept)])), len(kept)
         kept = [index for index, state in enumerate(states) if index in kept or state in used]
-    return kept, Motion(
+    return kept, ODESystem(
         states=tuple(states[index] for index in kept),
         rates=tuple(equations.rates[index] for index in kept),
         parameters=equations.parameters,
         infected=tuple(map(kept.index, equations.infected)),
         watched=(total(states[index] for index in equations.infected),),
-        tally=incidence,
+        quadratures=(incidence,),
     )

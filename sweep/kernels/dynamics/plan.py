@@ -23,32 +23,31 @@ from sweep.kernels.jit.program import Program, assemble
 from sweep.kernels.plans import nonzero_entries
 
 # In a deep trough the infected are stored magnified. These undo that, and its growth within a step.
-_DIMMING, _SHIFT = symbol("the dimming"), symbol("the shift")
+_INVERSE_SCALE, _SHIFT = symbol("the inverse scale"), symbol("the shift")
 # A difference below this share of its terms gives way to two terms of its series. Both then keep ten digits.
 _CANCELLING = 1e-5
 
 
 @dataclass(frozen=True)
-class Motion:
+class ODESystem:
     """What to integrate. It does not depend on time, but a clock can be one more state with the rate 1."""
 
     states: tuple[Node, ...]
     rates: tuple[Node, ...]
     parameters: tuple[Node, ...]
     infected: tuple[int, ...]
-    watched: tuple[
-        Node, ...
-    ]  # steps land on their extremes; the first is the total infection, if there is any
-    tally: Node  # integrated along the way
+    # Steps land on the extremes of these. The first is the total infection, if there is any.
+    watched: tuple[Node, ...]
+    quadratures: tuple[Node, ...] = ()  # integrated along the way; for an outbreak, the incidence comes first
     free: tuple[Node, ...] = ()  # parameters to take derivatives by
 
 
 @dataclass(frozen=True)
-class MotionPlan:
-    """All but `setup` read its outputs, the dimming, the shift, the side of each event, and the state."""
+class SystemPrograms:
+    """All but `setup` read its outputs, the inverse scale, the shift, the side of each event, and the state."""
 
     setup: Program  # from the parameters, the parts of the formulas that stay constant along a course
-    rates: Program  # then the tally's
+    rates: Program  # then the integrands
     linear: Program  # the same, then the entries of the Jacobian by the states and the free parameters
     entries: tuple[tuple[int, int], ...]
     noise: Program  # the rounding bounds of `rates`
@@ -58,34 +57,35 @@ class MotionPlan:
     magnifies: bool  # whether the rates of the infected are linear in them near 0
 
 
-def plan_motion(motion: Motion) -> MotionPlan:
-    states, size = motion.states, len(motion.states)
-    infected = [states[index] for index in motion.infected]
-    formulas, gaps, sides = _with_frozen_kinks([*motion.rates, motion.tally, *motion.watched], states)
+def system_programs(system: ODESystem) -> SystemPrograms:
+    states, size = system.states, len(system.states)
+    infected = [states[index] for index in system.infected]
+    formulas, gaps, sides = _with_frozen_kinks([*system.rates, *system.quadratures, *system.watched], states)
     formulas = _without_cancellation(formulas, infected)
-    rates, tally, watched = formulas[:size], formulas[size], formulas[size + 1 :]
+    n_values = size + len(system.quadratures)
+    rates, integrands, watched = formulas[:size], formulas[size:n_values], formulas[n_values:]
     shifted = [rate - _SHIFT * x if x in infected else rate for x, rate in zip(states, rates, strict=True)]
     gaps = [*derivative(watched, dict(zip(states, rates, strict=True))), *gaps]
     slopes = derivative(gaps, dict(zip(states, shifted, strict=True)))
-    entries = nonzero_entries(jacobian(shifted, [*states, *motion.free]))
+    entries = nonzero_entries(jacobian(shifted, [*states, *system.free]))
     outputs = [
-        [*shifted, tally],
-        [*shifted, tally, *entries.values()],
-        rounding_errors([*shifted, tally]),
+        [*shifted, *integrands],
+        [*shifted, *integrands, *entries.values()],
+        rounding_errors([*shifted, *integrands]),
         [
-            *substitute(watched, {state: state * _DIMMING for state in infected}),
+            *substitute(watched, {state: state * _INVERSE_SCALE for state in infected}),
             *(formula for pair in zip(gaps, slopes, strict=True) for formula in pair),
         ],
     ]
-    moving = [_DIMMING, _SHIFT, *(symbol(f"extreme {k}") for k in range(len(watched))), *sides, *states]
+    moving = [_INVERSE_SCALE, _SHIFT, *(symbol(f"extreme {k}") for k in range(len(watched))), *sides, *states]
     constants = _constant_parts([formula for part in outputs for formula in part], moving)
     names = {node: symbol(f"coefficient {number}") for number, node in enumerate(constants)}
     rates_program, linear, noise, events = (
         assemble(substitute(part, names), [*names.values(), *moving]) for part in outputs
     )
-    emptied = [substitute([rate], {state: ZERO})[0] for state, rate in zip(states, motion.rates, strict=True)]
-    return MotionPlan(
-        setup=assemble(constants, motion.parameters),
+    emptied = [substitute([rate], {state: ZERO})[0] for state, rate in zip(states, system.rates, strict=True)]
+    return SystemPrograms(
+        setup=assemble(constants, system.parameters),
         rates=rates_program,
         linear=linear,
         entries=tuple(entries),
@@ -93,7 +93,7 @@ def plan_motion(motion: Motion) -> MotionPlan:
         events=events,
         n_events=len(gaps),
         fed=tuple(x not in infected and rate is not ZERO for x, rate in zip(states, emptied, strict=True)),
-        magnifies=_is_linear_near_zero(motion, infected),
+        magnifies=_is_linear_near_zero(system, infected),
     )
 
 
@@ -152,11 +152,11 @@ def _has_series(formulas: Sequence[Node], absent: dict[Node, Node]) -> bool:
     return not any(base is ZERO for base in substitute(bases, absent))
 
 
-def _is_linear_near_zero(motion: Motion, infected: Sequence[Node]) -> bool:
+def _is_linear_near_zero(system: ODESystem, infected: Sequence[Node]) -> bool:
     absent = dict.fromkeys(infected, ZERO)
-    if not infected or not _has_series(motion.rates, absent):
+    if not infected or not _has_series(system.rates, absent):
         return False
-    return all(vanishing(substitute([motion.rates[index] for index in motion.infected], absent)))
+    return all(vanishing(substitute([system.rates[index] for index in system.infected], absent)))
 
 
 def _constant_parts(formulas: Sequence[Node], moving: Sequence[Node]) -> list[Node]:

@@ -7,6 +7,7 @@ their order where rates differ by a factor of thousands, which is common in epid
 import numpy as np
 from numpy.polynomial import legendre
 
+from sweep.arrays import FloatArray
 from sweep.kernels.dynamics.records import FASTEST, Stepper
 from sweep.kernels.dynamics.steps import rates_at_point, trial_error
 from sweep.kernels.jit.compile import jit
@@ -15,25 +16,28 @@ from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, lanes, maxi
 from sweep.kernels.jit.memory import Rows
 from sweep.kernels.workspace import copy
 
-_STAGES = 5
-N_SYSTEMS = (
-    3  # Newton's step falls apart into a complex system for each eigenvalue of the method, or pair of them
-)
-N_VECTORS = 2 * _STAGES + 3
+N_IMPLICIT = 5
+# Newton's step falls apart into a complex system for each eigenvalue of the method, or pair of them.
+N_SYSTEMS = 3
+N_VECTORS = 2 * N_IMPLICIT + 2
 _MOST_ITERATIONS = 12
 _CONVERGED = 0.2  # of the tolerance
 _OVERESTIMATE = 300.0  # the estimate of the error is only of order 5
 # Places in the table of coefficients.
-_DEFECT = _STAGES * _STAGES
-_SYSTEMS = _DEFECT + _STAGES
-_SYSTEM_LENGTH = 2 + 4 * _STAGES
+_DEFECT = N_IMPLICIT * N_IMPLICIT
+_SYSTEMS = _DEFECT + N_IMPLICIT
+_SYSTEM_LENGTH = 2 + 4 * N_IMPLICIT
+
+
+def collocation_nodes() -> FloatArray:
+    """Return the times of the stages, as shares of a step."""
+    return np.asarray(np.sort(legendre.legroots([0] * (N_IMPLICIT - 1) + [-1, 1]) + 1) / 2)
 
 
 def radau_coefficients() -> list[float]:
     """The slopes of the collocation polynomial at its nodes and at 0, and then the eigenvectors of the former."""
-    nodes = np.sort(legendre.legroots([0] * (_STAGES - 1) + [-1, 1]) + 1) / 2
-    nodes = np.append(0, nodes)
-    gaps = nodes[:, None] - nodes + np.eye(_STAGES + 1)
+    nodes = np.append(0, collocation_nodes())
+    gaps = nodes[:, None] - nodes + np.eye(N_IMPLICIT + 1)
     products = gaps.prod(axis=1)
     slopes = products[:, None] / products / gaps
     np.fill_diagonal(slopes, 0)
@@ -49,15 +53,15 @@ def radau_coefficients() -> list[float]:
 @jit
 def take_jacobian(work: Stepper, wanted: Mask) -> None:
     """At `current`. It only steers the implicit method, so an infinite slope can be left out."""
-    motion = work.motion
-    n = motion.n_states
+    system = work.system
+    n = system.n_states
     copy(work.current, work.point, n)
-    evaluate(motion.linear, work.inputs, work.slopes, work.registers)
+    evaluate(system.linear, work.inputs, work.slopes, work.registers)
     fastest = lanes(0)
-    for number in range(motion.n_entries):
-        slope = work.slopes[n + 1 + number]
+    for number in range(system.n_entries):
+        slope = work.slopes[system.n_values + number]
         work.jacobian[number] = where(abs(slope) < INFINITY, slope, 0)
-        if motion.entries[2 * number] == motion.entries[2 * number + 1]:
+        if system.entries[2 * number] == system.entries[2 * number + 1]:
             fastest = maximum(fastest, abs(work.jacobian[number]))
     work.lane[FASTEST] = where(wanted, fastest, work.lane[FASTEST])
 
@@ -65,15 +69,15 @@ def take_jacobian(work: Stepper, wanted: Mask) -> None:
 @jit
 def _factorise(work: Stepper, real: Rows, step: Lanes, turn: Lanes) -> None:
     """1 - (step + i turn) J, with no pivoting: exchanging rows would mix large compartments into very small ones."""
-    motion = work.motion
-    n = motion.n_states
+    system = work.system
+    n = system.n_states
     imaginary = real + n * n
     for index in range(2 * n * n):
         real[index] = 0
     for i in range(n):
         real[i * n + i] = 1
-    for number in range(motion.n_entries):
-        i, j = motion.entries[2 * number], motion.entries[2 * number + 1]
+    for number in range(system.n_entries):
+        i, j = system.entries[2 * number], system.entries[2 * number + 1]
         if j < n:
             real[i * n + j] -= step * work.jacobian[number]
             imaginary[i * n + j] = -turn * work.jacobian[number]
@@ -96,10 +100,10 @@ def _factorise(work: Stepper, real: Rows, step: Lanes, turn: Lanes) -> None:
 @jit
 def _solve(work: Stepper, factors: Rows, vector: Rows) -> None:
     """In place, for the state and for each tangent. The vector's imaginary part follows it."""
-    n = work.motion.n_states
+    n = work.system.n_states
     turned = factors + n * n
     for part in range(work.n_tangents + 1):
-        real = vector + (part * n + min(part, 1))
+        real = vector + (work.system.n_values + (part - 1) * n if part else 0)
         imaginary = real + work.length
         for place in range(1, 2 * n):
             i = place if place < n else 2 * n - 1 - place
@@ -117,37 +121,37 @@ def _solve(work: Stepper, factors: Rows, vector: Rows) -> None:
 @jit
 def _newton_step(work: Stepper, step: Lanes, wanted: Mask) -> None:
     """Improve the stages' increments. The trial becomes the last of them, and its error the change in that."""
-    length, table, n = work.length, work.motion.radau, work.motion.n_states
-    increments = work.stages + length
-    residuals, vector = increments + _STAGES * length, increments + 2 * _STAGES * length
-    for stage in range(_STAGES):
+    length, table, n = work.length, work.system.radau, work.system.n_states
+    increments = work.implicit
+    residuals, vector = increments + N_IMPLICIT * length, increments + 2 * N_IMPLICIT * length
+    for stage in range(N_IMPLICIT):
         for index in range(length):
             work.point[index] = work.current[index] + increments[stage * length + index]
         residual = residuals + stage * length
         rates_at_point(work, residual)
         for index in range(length):
             value = step * residual[index]
-            for other in range(_STAGES):
-                value -= table[stage * _STAGES + other] * increments[other * length + index]
+            for other in range(N_IMPLICIT):
+                value -= table[stage * N_IMPLICIT + other] * increments[other * length + index]
             residual[index] = value
-    last, trial = increments + (_STAGES - 1) * length, work.trial
+    last, trial = increments + (N_IMPLICIT - 1) * length, work.trial
     for index in range(length):
         trial[length + index] = where(wanted, last[index], trial[length + index])
     for system in range(N_SYSTEMS):
         into = _SYSTEMS + system * _SYSTEM_LENGTH + 2
-        back = into + 2 * _STAGES
+        back = into + 2 * N_IMPLICIT
         for index in range(length):
             x, y = lanes(0), lanes(0)
-            for stage in range(_STAGES):
+            for stage in range(N_IMPLICIT):
                 x += table[into + stage] * residuals[stage * length + index]
-                y += table[into + _STAGES + stage] * residuals[stage * length + index]
+                y += table[into + N_IMPLICIT + stage] * residuals[stage * length + index]
             vector[index], vector[length + index] = x, y
         _solve(work, work.matrix + system * 2 * n * n, vector)
         for index in range(length):
             x, y = where(wanted, vector[index], 0), where(wanted, vector[length + index], 0)
-            for stage in range(_STAGES):
+            for stage in range(N_IMPLICIT):
                 increments[stage * length + index] += (
-                    table[back + stage] * x - table[back + _STAGES + stage] * y
+                    table[back + stage] * x - table[back + N_IMPLICIT + stage] * y
                 )
     for index in range(length):
         trial[index] = where(wanted, work.current[index] + last[index], trial[index])
@@ -158,13 +162,13 @@ def _newton_step(work: Stepper, step: Lanes, wanted: Mask) -> None:
 @jit
 def implicit_step(work: Stepper, step: Lanes, stiff: Mask) -> None:
     """Replaces the trial in the stiff lanes."""
-    length, table, n = work.length, work.motion.radau, work.motion.n_states
-    increments, error = work.stages + length, work.stages + (2 * _STAGES + 1) * length
+    length, table, n = work.length, work.system.radau, work.system.n_states
+    increments, error = work.implicit, work.implicit + 2 * N_IMPLICIT * length
     take_jacobian(work, stiff)
     for system in range(N_SYSTEMS):
         place = _SYSTEMS + system * _SYSTEM_LENGTH
         _factorise(work, work.matrix + system * 2 * n * n, step * table[place], step * table[place + 1])
-    for index in range(_STAGES * length):
+    for index in range(N_IMPLICIT * length):
         increments[index] = 0
     wanted = stiff
     for _ in range(_MOST_ITERATIONS):
@@ -176,7 +180,7 @@ def implicit_step(work: Stepper, step: Lanes, stiff: Mask) -> None:
     # The error follows from how far the collocation polynomial misses the rate at the start.
     for index in range(length):
         defect = step * work.stages[index]
-        for stage in range(_STAGES):
+        for stage in range(N_IMPLICIT):
             defect -= table[_DEFECT + stage] * increments[stage * length + index]
         error[index], error[length + index] = defect * (table[_SYSTEMS] / _OVERESTIMATE), 0
     _solve(work, work.matrix, error)

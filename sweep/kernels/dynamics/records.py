@@ -4,32 +4,33 @@ from sweep.kernels.jit.interpreter import Tape
 from sweep.kernels.jit.memory import Floats, Integers, Record, Rows
 
 # The rows of `Stepper.lane`. Those up to N_GIVEN come from the caller, and those up to N_RETURNED go back.
-DEPTH = 0  # the infected are stored exp(DEPTH) times too large
+LOG_SCALE = 0  # the infected are stored exp(LOG_SCALE) times too large
 PEAKS = 1  # still to pass before stopping
 END = 2  # the time to stop at
 SIZE = 3  # of the population: what "very small" is measured against
-N_GIVEN = 4
-OUTCOME = 4
-TIME = 5
-PEAK_TIME = 6  # when the first watched formula was greatest
-ATTEMPTS = 7
-N_RETURNED = 8
-STEP = 8  # the length that accuracy allows
-LIMIT = 9  # the distance to an event, once it is known
-STIFF = 10  # 1 while the implicit method is in use
-FASTEST = 11  # the largest rate on the Jacobian's diagonal
-REJECTIONS = 12  # in a row
-NOISY = 13  # 1 once rounding in the rates may be what holds the steps back
-ARMED = 14  # 1 after a trough, so that the next peak counts
-CALM = 15  # ever longer steps in a row that changed nothing
-EXPLICIT = 16  # the last explicit step, times FASTEST
-N_LANE_ROWS = 17
+START = 4  # the time to start at
+N_GIVEN = 5
+OUTCOME = 5
+TIME = 6
+PEAK_TIME = 7  # when the first watched formula was greatest
+ATTEMPTS = 8
+N_RETURNED = 9
+STEP = 9  # the length that accuracy allows
+LIMIT = 10  # the distance to an event, once it is known
+STIFF = 11  # 1 while the implicit method is in use
+FASTEST = 12  # the largest rate on the Jacobian's diagonal
+REJECTIONS = 13  # in a row
+NOISY = 14  # 1 once rounding in the rates may be what holds the steps back
+ARMED = 15  # 1 after a trough, so that the next peak counts
+CALM = 16  # ever longer steps in a row that changed nothing
+EXPLICIT = 17  # the last explicit step, times FASTEST
+N_LANE_ROWS = 18
 
 # Outcomes.
 RUNNING = 0
 AT_END = 1
 AT_PEAK = 2
-OVER = 3  # the outbreak is
+OVER = 3  # the outbreak has ended
 AT_REST = 4
 TOO_LONG = 5  # it took more steps than allowed
 BROKEN = 6  # the rates are undefined, an infected compartment is negative, or the steps vanish
@@ -42,16 +43,17 @@ REPRODUCING = 1  # it grows from what is left of it
 INFECTED = 2
 
 # The rows of `Stepper.controls`, which the programs read.
-DIMMING = 0
+INVERSE_SCALE = 0
 SHIFT = 1
 SIDES = 2  # for each event, 1 where its gap is positive and -1 elsewhere
 
 
-class MotionRecord(Record):
-    """See `MotionPlan`."""
+class SystemRecord(Record):
+    """See `SystemPrograms`."""
 
     n_parameters: int
     n_states: int
+    n_values: int  # the states and the quadratures
     n_watched: int
     n_events: int
     kinds: Integers
@@ -65,12 +67,13 @@ class MotionRecord(Record):
     events: Tape
     runge_kutta: Floats  # the rows of the stages, of the solution, and of its two errors
     radau: Floats
+    dense: Floats  # see `dense_coefficients`
 
 
 class Stepper(Record):
-    """One call's memory. A vector holds the state, the tally, and then each tangent."""
+    """One call's memory. A vector holds the state, the quadratures, and then each tangent."""
 
-    motion: MotionRecord
+    system: SystemRecord
     n_tangents: int
     length: int  # of a vector
     tolerance: Floats
@@ -83,6 +86,8 @@ class Stepper(Record):
     current: Rows  # a vector
     trial: Rows  # a vector, followed by two of its errors
     stages: Rows  # vectors, the first being the rate of `current`
+    implicit: Rows  # vectors of the implicit method, the first being the increments of its stages
+    polynomial: Rows  # the coefficients that interpolate each value within a step
     slopes: Rows  # the outputs of `linear` or `noise`
     jacobian: Rows  # the entries at `current`
     matrix: Rows
@@ -94,3 +99,20 @@ class Stepper(Record):
     after: Rows  # and at `trial`
     greatest: Rows  # of each watched formula
     least: Rows
+
+
+class Courses(Record):
+    """What one call integrates. Its tables have a row for each quantity, and a column for each point."""
+
+    n_points: int
+    constants: Floats  # each parameter's value, if it is the same at all points
+    columns: Integers  # or else the address of its column
+    given: int  # the first rows of `Stepper.lane`, the state, and the units of the tangents
+    returned: int  # the first rows of `Stepper.lane`, the extremes, the rates, and the vector
+    most_attempts: int
+    until_over: int
+    signed: int  # whether a course goes on when an infected compartment turns negative
+    n_times: int
+    times: Floats  # the output times, rising
+    saved: int  # the states and quadratures at each output time
+    progress: Integers  # the first point in the lanes, and the first output time that some lane still needs

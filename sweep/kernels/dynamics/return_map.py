@@ -3,21 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import ZERO, Node, derivative, jacobian, substitute, total
 from sweep.algebra.system import System
-from sweep.kernels.compiled_model import Column
-from sweep.kernels.dynamics.integrator import Array, Ends, integrator_of, parameter_columns
-from sweep.kernels.dynamics.plan import Motion
+from sweep.arrays import FloatArray, FloatOrArray, IndexArray
+from sweep.kernels.dynamics.integrator import IntegrationResult, integrator_of, parameter_columns
+from sweep.kernels.dynamics.plan import ODESystem
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.scenario.scenario import Scenario
-
-Indices: TypeAlias = NDArray[np.intp]
-Truths: TypeAlias = NDArray[np.bool_]
 
 TOLERANCE = 1e-9
 MOST_ATTEMPTS = 20_000  # for one return
@@ -32,7 +28,7 @@ class FreeEquations:
         totals: tuple[Node, ...],
         watch: tuple[Node, ...],
         free: tuple[Node, ...],
-        tally: Node | None,
+        integrand: Node | None,
     ) -> None:
         self.kept = list(system.independent)
         states = [system.states[index] for index in self.kept]
@@ -43,16 +39,16 @@ class FreeEquations:
         observed = total(system.states[index] for index in system.infected or self.kept[:1])
         watched = substitute([observed, *watch], known)
         rates = substitute([system.rates[index] for index in self.kept], known)
-        self.motion = Motion(
+        self.system = ODESystem(
             states=tuple(states),
             rates=tuple(rates),
             parameters=system.parameters,
             infected=tuple(place for place, index in enumerate(self.kept) if index in system.infected),
             watched=tuple(watched),
-            tally=watched[0] if tally is None else substitute([tally], known)[0],
+            quadratures=tuple(watched[:1] if integrand is None else substitute([integrand], known)),
             free=free,
         )
-        self.integrator = integrator_of(self.motion)
+        self.integrator = integrator_of(self.system)
         inputs = [*states, *system.parameters]
         growth = derivative(watched[:1], dict(zip(states, rates, strict=True)))
         slopes = jacobian(rates, states)
@@ -63,9 +59,9 @@ class FreeEquations:
         self.incidence = ArrayFunction(substitute(system.new_infections or [ZERO], known), inputs)
         # The observed total is linear in the states.
         self.weights = np.array([float(slope.value) for slope in jacobian(watched[:1], states)[0]])
-        self.infected = np.isin(np.arange(len(states)), self.motion.infected)
+        self.infected = np.isin(np.arange(len(states)), self.system.infected)
 
-    def jacobian_at(self, state: Array, parameters: Sequence[Column]) -> Array:
+    def jacobian_at(self, state: FloatArray, parameters: Sequence[FloatOrArray]) -> FloatArray:
         slopes = self._slopes(np.array([*state, *parameters]))
         return np.nan_to_num(slopes, posinf=0, neginf=0).reshape(len(state), -1)
 
@@ -78,21 +74,21 @@ def free_equations(
     system: System,
     watch: Sequence[Node] = (),
     free: Sequence[Node] = (),
-    tally: Node | None = None,
+    integrand: Node | None = None,
 ) -> FreeEquations:
     formulas = system.input_formulas(scenario)
     totals = tuple(formulas[law.total] for law in system.laws)
-    return _free_equations(system, totals, tuple(watch), tuple(free), tally)
+    return _free_equations(system, totals, tuple(watch), tuple(free), integrand)
 
 
 @dataclass(frozen=True)
 class Linearised:
     """A return and its derivative, in `units` of the start. Here the run is the first dimension."""
 
-    ends: Ends
-    units: Array
-    residual: Array
-    matrix: Array  # its eigenvalues are the Floquet multipliers, with 0 for the one that is always 1
+    ends: IntegrationResult
+    units: FloatArray
+    residual: FloatArray
+    matrix: FloatArray  # its eigenvalues are the Floquet multipliers, with 0 for the one that is always 1
 
 
 class ReturnMap:
@@ -100,19 +96,19 @@ class ReturnMap:
 
     def __init__(self, equations: FreeEquations, scenario: Scenario, values: Mapping[str, ArrayLike]) -> None:
         self.equations = equations
-        self._columns, self.n_points = parameter_columns(scenario, equations.motion, values)
+        self._columns, self.n_points = parameter_columns(scenario, equations.system, values)
         self.known = {
-            node.name: c for node, c in zip(equations.motion.parameters, self._columns, strict=True)
+            node.name: c for node, c in zip(equations.system.parameters, self._columns, strict=True)
         }
         self.size = np.ones(self.n_points)  # of the population
 
-    def _parameters(self, points: Indices) -> list[Column]:
+    def _parameters(self, points: IndexArray) -> list[FloatOrArray]:
         return [column[points] if isinstance(column, np.ndarray) else column for column in self._columns]
 
-    def parameters_at(self, point: int) -> list[Column]:
+    def parameters_at(self, point: int) -> list[FloatOrArray]:
         return [column[point] if isinstance(column, np.ndarray) else column for column in self._columns]
 
-    def evaluate(self, function: ArrayFunction, states: Array, points: Indices) -> Array:
+    def evaluate(self, function: ArrayFunction, states: FloatArray, points: IndexArray) -> FloatArray:
         inputs = np.empty((len(states) + len(self._columns), len(points)))
         inputs[: len(states)] = states
         for target, column in zip(inputs[len(states) :], self._parameters(points), strict=True):
@@ -121,15 +117,15 @@ class ReturnMap:
 
     def advance(
         self,
-        states: Array,
-        points: Indices,
+        states: FloatArray,
+        points: IndexArray,
         peaks: ArrayLike = 1,
         *,
         end: ArrayLike = np.inf,
-        depth: ArrayLike = 0.0,
-        units: Array | None = None,
+        log_scale: ArrayLike = 0.0,
+        units: FloatArray | None = None,
         tolerance: float = TOLERANCE,
-    ) -> Ends:
+    ) -> IntegrationResult:
         return self.equations.integrator.run(
             self._parameters(points),
             states,
@@ -138,18 +134,18 @@ class ReturnMap:
             most_attempts=MOST_ATTEMPTS,
             end=end,
             peaks=peaks,
-            depth=depth,
+            log_scale=log_scale,
             units=units,
         )
 
-    def scales(self, states: Array, points: Indices) -> Array:
+    def scales(self, states: FloatArray, points: IndexArray) -> FloatArray:
         """What a change in each compartment is measured against: itself, unless it is all but absent."""
         observed = np.abs(self.equations.weights @ states)
         floors = np.where(self.equations.infected[:, None], 1e-4 * observed, 1e-8 * self.size[points])
         return np.asarray(np.abs(states) + floors)
 
     def linearised(
-        self, states: Array, points: Indices, peaks: ArrayLike, tolerance: float = TOLERANCE
+        self, states: FloatArray, points: IndexArray, peaks: ArrayLike, tolerance: float = TOLERANCE
     ) -> Linearised:
         units = np.where(states != 0, np.abs(states), self.scales(states, points))
         ends = self.advance(states, points, peaks, units=units, tolerance=tolerance)
@@ -160,24 +156,14 @@ class ReturnMap:
         return Linearised(ends, units.T, ((ends.state - states) / units).T, matrix.transpose(2, 0, 1))
 
 
-def swing(ends: Ends) -> Array:
+def swing(ends: IntegrationResult) -> FloatArray:
     """How far the peak lies above the mean, as a share of the peak."""
-    return np.asarray(1 - ends.tally / (ends.time * ends.greatest[0]))
+    return np.asarray(1 - ends.quadratures[0] / (ends.time * ends.greatest[0]))
 
 
-def multipliers(matrices: Array) -> NDArray[np.complex128]:
+def multipliers(matrices: FloatArray) -> NDArray[np.complex128]:
     """NaN for a matrix that is undefined."""
     defined = np.isfinite(matrices).all(axis=(1, 2))
     found = np.full(matrices.shape[:2], np.nan, complex)
     found[defined] = np.linalg.eigvals(matrices[defined])
     return found
-
-
-def inverses(matrices: Array) -> Array:
-    """NaN for a matrix that is singular or undefined."""
-    try:
-        return np.asarray(np.linalg.inv(matrices))
-    except np.linalg.LinAlgError:
-        if len(matrices) == 1:
-            return np.full_like(matrices, np.nan)
-        return np.concatenate([inverses(half) for half in np.array_split(matrices, 2)])

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sweep.kernels.dynamics.integrator import Array, Ends
+from sweep.arrays import BoolArray, FloatArray, IndexArray
+from sweep.kernels.dynamics.integrator import IntegrationResult
 from sweep.kernels.dynamics.records import AT_PEAK, AT_REST, BLOWN_UP, TOO_LONG
-from sweep.kernels.dynamics.return_map import Indices, ReturnMap, Truths, inverses, multipliers, swing
+from sweep.kernels.dynamics.return_map import ReturnMap, multipliers, swing
+from sweep.kernels.linalg.stacks import solve
 
 # What has become of a run.
 MOVING, REPEATING, RESTING, CYCLING, RESTLESS, LOST = range(6)
@@ -34,12 +36,12 @@ _FADED = 1e-20  # of the population
 
 @dataclass(frozen=True)
 class Settled:
-    fate: Indices
-    states: Array  # at a peak
-    peaks: Indices  # a multiple of the number in a period
+    fate: IndexArray
+    states: FloatArray  # at a peak
+    peaks: IndexArray  # a multiple of the number in a period
 
 
-def settle(returns: ReturnMap, starts: Array, points: Indices, stable: Array) -> Settled:
+def settle(returns: ReturnMap, starts: FloatArray, points: IndexArray, stable: FloatArray) -> Settled:
     """`stable` has the stable equilibria by branch, state and point, and NaN in the place of the others."""
     runs = _Runs(returns, starts, points, stable)
     while True:
@@ -51,32 +53,36 @@ def settle(returns: ReturnMap, starts: Array, points: Indices, stable: Array) ->
 
 
 class _Runs:
-    def __init__(self, returns: ReturnMap, starts: Array, points: Indices, stable: Array) -> None:
+    def __init__(
+        self, returns: ReturnMap, starts: FloatArray, points: IndexArray, stable: FloatArray
+    ) -> None:
         self.returns, self.points, self.stable = returns, points, stable
-        self.states, self.depth = starts.copy(), np.zeros(len(points))
+        self.states, self.log_scale = starts.copy(), np.zeros(len(points))
         self.fate, self.peaks = np.full(len(points), MOVING), np.ones(len(points), np.intp)
         self.count = np.zeros(len(points), np.intp)
         self.next_try = np.full(len(points), 2)
         self.history = np.full((MOST_PEAKS, *starts.shape), np.nan)  # a ring, by count
 
-    def _distance(self, runs: Indices, states: Array, others: Array) -> Array:
+    def _distance(self, runs: IndexArray, states: FloatArray, others: FloatArray) -> FloatArray:
         """To each of `others`, or infinity."""
         scales = self.returns.scales(states, self.points[runs])
         return np.asarray(np.nan_to_num((np.abs(others - states) / scales).max(axis=1), nan=np.inf))
 
-    def _to_equilibrium(self, runs: Indices, states: Array) -> Array:
+    def _to_equilibrium(self, runs: IndexArray, states: FloatArray) -> FloatArray:
         return np.asarray(self._distance(runs, states, self.stable[:, :, self.points[runs]]).min(axis=0))
 
-    def _faded(self, runs: Indices, ends: Ends) -> Truths:
+    def _faded(self, runs: IndexArray, ends: IntegrationResult) -> BoolArray:
         size = self.returns.size[self.points[runs]]
-        return np.asarray((ends.depth > 0) | (self.returns.equations.weights @ ends.state < _FADED * size))
+        return np.asarray(
+            (ends.log_scale > 0) | (self.returns.equations.weights @ ends.state < _FADED * size)
+        )
 
-    def simulate(self, runs: Indices) -> None:
+    def simulate(self, runs: IndexArray) -> None:
         """One more return."""
         ends = self.returns.advance(
-            self.states[:, runs], self.points[runs], depth=self.depth[runs], tolerance=_ROUGH
+            self.states[:, runs], self.points[runs], log_scale=self.log_scale[runs], tolerance=_ROUGH
         )
-        self.states[:, runs], self.depth[runs] = ends.state, ends.depth
+        self.states[:, runs], self.log_scale[runs] = ends.state, ends.log_scale
         self.count[runs] += 1
         count, faded, amplitude = self.count[runs], self._faded(runs, ends), swing(ends)
         lags = np.arange(1, min(MOST_PEAKS, count.max()) + 1)
@@ -99,7 +105,7 @@ class _Runs:
             MOVING,
         )
 
-    def accelerate(self, runs: Indices) -> None:
+    def accelerate(self, runs: IndexArray) -> None:
         """A run that gets nowhere goes back to simulation, and waits longer each time."""
         self.fate[runs], self.next_try[runs] = MOVING, 2 * self.count[runs] + 2
         step = _Step.before_first(self.states[:, runs])
@@ -112,7 +118,7 @@ class _Runs:
             if not len(runs):
                 break
 
-    def _judge(self, runs: Indices, states: Array, old: "_Step") -> tuple[Indices, "_Step"]:
+    def _judge(self, runs: IndexArray, states: FloatArray, old: "_Step") -> tuple[IndexArray, "_Step"]:
         returns, points = self.returns, self.points[runs]
         found = returns.linearised(states, points, self.peaks[runs])
         ends, weights = found.ends, found.units / returns.scales(states, points).T
@@ -120,7 +126,8 @@ class _Runs:
         modulus = np.abs(spectrum).max(axis=1)
         # Newton's method would be drawn to an unstable cycle too. With this shift it is driven away.
         shift = 1.5 * np.maximum(spectrum.real.max(axis=1) - 1, 0)
-        inverse = inverses((1 + shift)[:, None, None] * np.eye(len(states)) - found.matrix)
+        identity = np.eye(len(states))
+        inverse = solve((1 + shift)[:, None, None] * identity - found.matrix, identity).real
         newton = np.matvec(inverse, found.residual)
         beyond = np.matvec(found.matrix, newton)
         length, residual = _norm(newton * weights), _norm(found.residual * weights)
@@ -160,7 +167,7 @@ class _Runs:
         return fate, old.shortened_or(trusted, new)
 
 
-def _norm(vectors: Array) -> Array:
+def _norm(vectors: FloatArray) -> FloatArray:
     return np.asarray(np.abs(vectors).max(axis=1))
 
 
@@ -168,42 +175,42 @@ def _norm(vectors: Array) -> Array:
 class _Step:
     """From `start`, whose return is `image`, on by `share` of `beyond`. The run is the first dimension."""
 
-    start: Array
-    image: Array
-    units: Array
-    weights: Array
-    matrix: Array
-    inverse: Array
-    beyond: Array
-    length: Array
-    reach: Array  # the largest share allowed
-    share: Array
+    start: FloatArray
+    image: FloatArray
+    units: FloatArray
+    weights: FloatArray
+    matrix: FloatArray
+    inverse: FloatArray
+    beyond: FloatArray
+    length: FloatArray
+    reach: FloatArray  # the largest share allowed
+    share: FloatArray
 
     @classmethod
-    def before_first(cls, states: Array) -> "_Step":
+    def before_first(cls, states: FloatArray) -> "_Step":
         n, count = states.shape
         ones, zeros, square = np.ones((count, n)), np.zeros((count, n)), np.zeros((count, n, n))
         return cls(states.T, states.T, ones, ones, square, square, zeros, *np.ones((3, count)))
 
-    def of(self, chosen: Truths) -> "_Step":
+    def of(self, chosen: BoolArray) -> "_Step":
         return _Step(*(part[chosen] for part in vars(self).values()))
 
-    def target(self) -> Array:
+    def target(self) -> FloatArray:
         moved = self.image + self.share[:, None] * self.beyond * self.units
         return np.where(self.image >= 0, np.maximum(moved, 0.05 * self.image), moved).T
 
-    def is_short(self) -> Truths:
+    def is_short(self) -> BoolArray:
         """Whether it is hardly more than a plain return."""
         plain = _norm((self.image - self.start) / self.units * self.weights)
         return np.asarray(self.share * _norm(self.beyond * self.weights) <= 0.5 * plain)
 
-    def foresaw(self, states: Array, images: Array) -> Truths:
+    def foresaw(self, states: FloatArray, images: FloatArray) -> BoolArray:
         """Whether the map was near enough to linear over the step. Otherwise it may have jumped a cycle."""
         expected = np.matvec(self.matrix, (states.T - self.start) / self.units)
         surprise = np.matvec(self.inverse, (images.T - self.image) / self.units - expected)
         return np.asarray((_norm(surprise * self.weights) <= 0.5 * self.length + 1e-4) | self.is_short())
 
-    def shortened_or(self, trusted: Truths, new: "_Step") -> "_Step":
+    def shortened_or(self, trusted: BoolArray, new: "_Step") -> "_Step":
         old = {**vars(self), "share": self.share / 4}
         return _Step(
             *(np.where(trusted, part.T, old[name].T).T for name, part in vars(new).items()),

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from sweep.algebra.graph import Node
-from sweep.kernels.dynamics.integrator import Array
+from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.kernels.dynamics.records import AT_PEAK
-from sweep.kernels.dynamics.return_map import Indices, ReturnMap, Truths, free_equations, multipliers
+from sweep.kernels.dynamics.return_map import ReturnMap, free_equations, multipliers
 from sweep.kernels.dynamics.settling import CYCLING, LOST, MOST_PEAKS, RESTLESS, settle
 from sweep.kernels.dynamics.starts import cycle_starts
 from sweep.kernels.solutions import Solutions
@@ -26,16 +26,16 @@ _BLOCK = 1 << 20  # entries of Jacobians that are held at once
 class Orbits:
     """Distinct cycles, by point and then by falling peak. The cycle is the last dimension."""
 
-    points: Indices
-    states: Array  # at a peak, without counters and the compartments that totals imply
-    peaks: Indices  # in a period
-    period: Array
-    greatest: Array  # of the total infection, then of each watched formula
-    least: Array
-    mean: Array
-    multiplier: Array  # the largest modulus
+    points: IndexArray
+    states: FloatArray  # at a peak, without counters and the compartments that totals imply
+    peaks: IndexArray  # in a period
+    period: FloatArray
+    greatest: FloatArray  # of the total infection, then of each watched formula
+    least: FloatArray
+    mean: FloatArray
+    multiplier: FloatArray  # the largest modulus
 
-    def of(self, chosen: Indices | Truths | int) -> "Orbits":
+    def of(self, chosen: IndexArray | BoolArray | int) -> "Orbits":
         return Orbits(*(part[..., chosen] for part in vars(self).values()))
 
 
@@ -45,12 +45,12 @@ class CycleFields:
 
     n_cycles: NDArray[np.uint8]
     cycle_status: NDArray[np.uint8]
-    cycle_period: Array
-    cycle_min: Array
-    cycle_max: Array
-    cycle_mean: Array
-    cycle_multiplier: Array
-    greatest: Array  # of each watched formula, over all the stable cycles
+    cycle_period: FloatArray
+    cycle_min: FloatArray
+    cycle_max: FloatArray
+    cycle_mean: FloatArray
+    cycle_multiplier: FloatArray
+    greatest: FloatArray  # of each watched formula, over all the stable cycles
     orbits: Orbits
 
 
@@ -76,21 +76,20 @@ class StableCycles:
             )
             self.notes = (f"There can be no cycle, because {reason}.",)
 
-    def returns(self, values: Mapping[str, ArrayLike]) -> tuple[ReturnMap, Solutions]:
-        """The return map at these points, and their equilibria."""
+    def returns(
+        self, values: Mapping[str, ArrayLike], found: Solutions | None = None
+    ) -> tuple[ReturnMap, Solutions]:
+        """Return the return map at these points, and their equilibria, which `found` may give."""
         equations = free_equations(self.scenario, self.solver.system, self._watch)
         returns = ReturnMap(equations, self.scenario, values)
-        columns = {name: returns.known[name] for name in values}
-        found = self.solver.solve(columns, exact_fallback=False)
-        if found.n_overflowing:
-            found = self.solver.solve(
-                columns, branches=int(found.n_equilibria.max()) + 1, exact_fallback=False
-            )
+        if found is None:
+            columns = {name: returns.known[name] for name in values}
+            found = self.solver.all_equilibria(columns, exact_fallback=False)
         largest = np.nan_to_num(found.equilibrium).max(axis=(0, 1))
         returns.size[:] = np.where(largest > 0, largest, 1)
         return returns, found
 
-    def solve(self, values: Mapping[str, ArrayLike]) -> CycleFields:
+    def solve(self, values: Mapping[str, ArrayLike], found: Solutions | None = None) -> CycleFields:
         """Each value is a number or one array along the points; other parameters take the scenario's values."""
         (n_points,) = np.broadcast_shapes((1,), *map(np.shape, values.values()))
         status = np.full(n_points, CycleStatus.NONE, np.uint8)
@@ -104,20 +103,22 @@ class StableCycles:
             }
             # A course that fails shows as NaN, and is flagged.
             with np.errstate(all="ignore"):
-                status[chosen], orbits = self._search(part)
+                status[chosen], orbits = self._search(part, found and found.take(chosen))
             parts.append(Orbits(**{**vars(orbits), "points": orbits.points + start}))
         columns = zip(*(vars(part).values() for part in parts), strict=True)
         return _fields(status, Orbits(*(np.concatenate(column, axis=-1) for column in columns)))
 
-    def _search(self, values: Mapping[str, ArrayLike]) -> tuple[NDArray[np.uint8], Orbits]:
-        returns, found = self.returns(values)
+    def _search(
+        self, values: Mapping[str, ArrayLike], found: Solutions | None
+    ) -> tuple[NDArray[np.uint8], Orbits]:
+        returns, found = self.returns(values, found)
         starts, points = cycle_starts(self.scenario, returns, found)
         stable = np.where(found.stable[:, None], found.equilibrium[:, returns.equations.kept], np.nan)
         settled = settle(returns, starts, points, stable)
         cycling = settled.fate == CYCLING
         orbits = measure(returns, settled.states[:, cycling], points[cycling], settled.peaks[cycling])
 
-        def anywhere(chosen: Indices) -> Truths:
+        def anywhere(chosen: IndexArray) -> BoolArray:
             return np.isin(np.arange(returns.n_points), chosen)
 
         has_cycle = anywhere(orbits.points)
@@ -135,7 +136,7 @@ class StableCycles:
         return status.astype(np.uint8), orbits
 
 
-def measure(returns: ReturnMap, states: Array, points: Indices, peaks: Indices) -> Orbits:
+def measure(returns: ReturnMap, states: FloatArray, points: IndexArray, peaks: IndexArray) -> Orbits:
     """The distinct cycles through these states, each of which returns after so many peaks or a part of them."""
     peaks = peaks.copy()
     for part in range(1, peaks.max(initial=0) // 2 + 1):
@@ -154,7 +155,7 @@ def measure(returns: ReturnMap, states: Array, points: Indices, peaks: Indices) 
         period=ends.time,
         greatest=ends.greatest,
         least=ends.least,
-        mean=ends.tally / ends.time,
+        mean=ends.quadratures[0] / ends.time,
         multiplier=np.abs(multipliers(found.matrix)).max(axis=1),
     ).of(ends.outcome == AT_PEAK)
     orbits = orbits.of(np.lexsort((-orbits.greatest[0], orbits.points)))

@@ -1,4 +1,4 @@
-"""States to start a course from."""
+"""States to start a course from: the default start of an outbreak, and the starts of the search for cycles."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,13 +7,15 @@ import numpy as np
 from sweep.algebra.graph import ZERO, Node
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.reading.equations import Equations
+from sweep.algebra.reading.stated_state import disease_free_formulas
 from sweep.algebra.translation import to_nodes
-from sweep.kernels.compiled_model import Column
-from sweep.kernels.dynamics.integrator import Array
-from sweep.kernels.dynamics.return_map import Indices, ReturnMap
+from sweep.arrays import FloatArray, FloatOrArray, IndexArray
+from sweep.kernels.dynamics.return_map import ReturnMap
 from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
 from sweep.scenario.expressions import tree
 from sweep.scenario.model import Model
+from sweep.scenario.scenario import Scenario
 
 # The infection at a start, over that at the equilibrium beside it.
 _BESIDE_UNSTABLE = 1.05
@@ -21,6 +23,45 @@ _AROUND_STABLE = 4.0
 _LARGE_OUTBREAK = 0.1  # of the susceptible
 _TRACE = 1e-6  # of the infection: what an absent compartment gets, so that it can invade
 _HALVINGS = 8
+_SEED = 1e-4  # the share of the susceptible who start infected, if the scenario does not say
+
+
+class DefaultStart:
+    """Where an outbreak starts: at [initial] if that gives anyone uninfected, or else beside the disease-free state."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._given = scenario, initial_formulas(scenario)
+        self._equations = Equations.of(scenario)
+        self._is_whole = any(name not in scenario.infected for name in scenario.initial or ())
+        gives_infection = any(self._given[index] is not ZERO for index in self._equations.infected)
+        self._seeded = not self._is_whole and not gives_infection
+        self.has_infection = self._seeded or gives_infection
+        self.needs_equilibria = not self._is_whole and scenario.disease_free is None
+
+    def __str__(self) -> str:
+        if self._seeded:
+            return f"the disease-free state, with 1 in {1 / _SEED:,.0f} of the susceptible infected,"
+        return (
+            "[initial]" if self._is_whole else "the disease-free state, with the infected of [initial] added,"
+        )
+
+    def states(
+        self, values: Mapping[str, FloatOrArray], n_points: int, found: Solutions | None = None
+    ) -> FloatArray:
+        """Return an array (compartment, point). `found` holds the equilibria, if they are solved already."""
+        scenario = self._scenario
+        known = {**scenario.values, **values}
+        given = state_table(self._given, known, n_points)
+        if self._is_whole:
+            return given
+        if self.needs_equilibria:
+            healthy = (found or Solver(scenario).solve(values)).equilibrium[0] * np.ones(n_points)
+        else:
+            healthy = state_table(disease_free_formulas(scenario), known, n_points)
+        if not self._seeded:
+            return np.asarray(healthy + given)
+        largest = healthy.max(axis=0)
+        return with_infection(self._equations, healthy, _SEED, np.where(largest > 0, largest, 1))
 
 
 def initial_formulas(model: Model) -> list[Node]:
@@ -29,14 +70,14 @@ def initial_formulas(model: Model) -> list[Node]:
     return to_nodes(map(tree.Name, model.equations), formulas)
 
 
-def state_table(formulas: Sequence[Node], known: Mapping[str, Column], n_points: int) -> Array:
+def state_table(formulas: Sequence[Node], known: Mapping[str, FloatOrArray], n_points: int) -> FloatArray:
     table = np.empty((len(formulas), n_points))
     for target, value in zip(table, evaluate(formulas, known), strict=True):
         target[:] = value
     return table
 
 
-def with_infection(equations: Equations, healthy: Array, share: float, size: Array) -> Array:
+def with_infection(equations: Equations, healthy: FloatArray, share: float, size: FloatArray) -> FloatArray:
     """Each compartment that new infections enter takes this share of its largest susceptible group, or of `size`."""
     state, points = healthy.copy(), np.arange(healthy.shape[1])
     for index, arrival, pool in zip(
@@ -52,7 +93,7 @@ def with_infection(equations: Equations, healthy: Array, share: float, size: Arr
     return state
 
 
-def cycle_starts(model: Model, returns: ReturnMap, found: Solutions) -> tuple[Array, Indices]:
+def cycle_starts(model: Model, returns: ReturnMap, found: Solutions) -> tuple[FloatArray, IndexArray]:
     """States from which to seek the stable cycles, in the free compartments, and the point of each.
 
     Courses leave each unstable equilibrium, and both sides of a saddle. Others come from far outside, to meet a
@@ -88,7 +129,9 @@ def cycle_starts(model: Model, returns: ReturnMap, found: Solutions) -> tuple[Ar
     return _valid(returns, bases[:, chosen], starts[:, chosen], points[chosen])
 
 
-def _valid(returns: ReturnMap, bases: Array, starts: Array, points: Indices) -> tuple[Array, Indices]:
+def _valid(
+    returns: ReturnMap, bases: FloatArray, starts: FloatArray, points: IndexArray
+) -> tuple[FloatArray, IndexArray]:
     """Draw each start towards its base until no compartment is negative, not even an implied one such as 1 - I - R."""
     free = returns.equations
     starts = np.where(starts == 0, _TRACE * (free.weights @ starts), starts)

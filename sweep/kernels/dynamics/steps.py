@@ -13,19 +13,19 @@ _TANGENT_SLACK = 30.0  # tangents steer Newton's method and give multipliers, wh
 
 @jit
 def _rates_with_tangents(work: Stepper, rates: Rows) -> None:
-    motion = work.motion
-    n = motion.n_states
-    evaluate(motion.linear, work.inputs, work.slopes, work.registers)
-    copy(work.slopes, rates, n + 1)
-    for index in range(n + 1, work.length):
+    system = work.system
+    n, first = system.n_states, system.n_values
+    evaluate(system.linear, work.inputs, work.slopes, work.registers)
+    copy(work.slopes, rates, first)
+    for index in range(first, work.length):
         rates[index] = 0
-    for number in range(motion.n_entries):
-        i, j = motion.entries[2 * number], motion.entries[2 * number + 1]
-        slope = work.slopes[n + 1 + number]
+    for number in range(system.n_entries):
+        i, j = system.entries[2 * number], system.entries[2 * number + 1]
+        slope = work.slopes[first + number]
         if j >= n:
-            rates[n + 1 + j * n + i] += slope * work.units[j]
+            rates[first + j * n + i] += slope * work.units[j]
         else:
-            target, source = rates + (n + 1 + i), work.point + (n + 1 + j)
+            target, source = rates + (first + i), work.point + (first + j)
             for tangent in range(work.n_tangents):
                 target[tangent * n] += slope * source[tangent * n]
 
@@ -35,12 +35,12 @@ def rates_at_point(work: Stepper, rates: Rows) -> None:
     if work.n_tangents:
         _rates_with_tangents(work, rates)
     else:
-        evaluate(work.motion.rates, work.inputs, rates, work.registers)
+        evaluate(work.system.rates, work.inputs, rates, work.registers)
 
 
 @jit
 def explicit_step(work: Stepper, step: Lanes) -> None:
-    length, stages, weights = work.length, work.stages, work.motion.runge_kutta
+    length, stages, weights = work.length, work.stages, work.system.runge_kutta
     for stage in range(1, N_STAGES):
         place = stage * N_STAGES
         first = 3 if stage > 4 else 1  # later stages have no use for the second and third
@@ -69,14 +69,14 @@ def trial_error(work: Stepper, step: Lanes, running: Mask) -> Lanes:
 
     Each compartment is measured against its own size, which is what keeps it positive.
     """
-    n, length, trial = work.motion.n_states, work.length, work.trial
+    n, length, trial = work.system.n_states, work.length, work.trial
     tolerance = work.tolerance[0]
     noisy = running & (work.lane[NOISY] > 0)
     if any_lane(noisy):
         copy(work.current, work.point, n)
-        evaluate(work.motion.noise, work.inputs, work.slopes, work.registers)
+        evaluate(work.system.noise, work.inputs, work.slopes, work.registers)
     fifth, third, check = lanes(0), lanes(0), lanes(0)
-    for i in range(n + 1):
+    for i in range(work.system.n_values):
         size = maximum(abs(work.current[i]), abs(trial[i])) + work.floors[i]
         noise = where(noisy & (work.slopes[i] < INFINITY), step * work.slopes[i], 0)
         scale = 1 / (size + noise * (4 * EPSILON / tolerance))
@@ -85,7 +85,7 @@ def trial_error(work: Stepper, step: Lanes, running: Mask) -> Lanes:
         third = maximum(third, abs(trial[2 * length + i]) * scale)
         check += 0 * trial[i]
     for tangent in range(work.n_tangents):
-        vector = trial + (n + 1 + tangent * n)
+        vector = trial + (work.system.n_values + tangent * n)
         size, high, low = lanes(1), lanes(0), lanes(0)
         for i in range(n):
             size += abs(vector[i]) * work.scales[i]

@@ -4,7 +4,7 @@ Down there its equations are linear, so it is stored magnified, and its growth r
 A trough of any depth then costs few steps and no digits.
 """
 
-from sweep.kernels.dynamics.records import DEPTH, DIMMING, FED, INFECTED, SHIFT, SIZE, Stepper
+from sweep.kernels.dynamics.records import FED, INFECTED, INVERSE_SCALE, LOG_SCALE, SHIFT, SIZE, Stepper
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.lanes import Lanes, Mask, any_lane, exp, false_mask, lanes, log, maximum, where
 
@@ -21,21 +21,22 @@ _EMPTY_FLOOR = 1e-6
 
 @jit
 def start_floors(work: Stepper) -> None:
-    n, size = work.motion.n_states, work.lane[SIZE]
+    n, size = work.system.n_states, work.lane[SIZE]
     infection = _infection(work)
     empty = _EMPTY_FLOOR * where(infection > 0, infection, _EMPTY_FLOOR * size)
     for i in range(n):
-        usual = _FED_FLOOR * size if work.motion.kinds[i] == FED else lanes(_FLOOR)
+        usual = _FED_FLOOR * size if work.system.kinds[i] == FED else lanes(_FLOOR)
         work.floors[i] = where(work.current[i] == 0, maximum(empty, usual), usual)
         work.held[i] = 0
-    work.floors[n] = maximum(empty, _FED_FLOOR * size)
+    for i in range(n, work.system.n_values):
+        work.floors[i] = maximum(empty, _FED_FLOOR * size)
 
 
 @jit
 def _infection(work: Stepper) -> Lanes:
     infection = lanes(0)
-    for i in range(work.motion.n_states):
-        if work.motion.kinds[i] == INFECTED:
+    for i in range(work.system.n_states):
+        if work.system.kinds[i] == INFECTED:
             infection += work.current[i]
     return infection
 
@@ -43,11 +44,11 @@ def _infection(work: Stepper) -> Lanes:
 @jit
 def accept_state(work: Stepper, accepted: Mask) -> tuple[Mask, Mask]:
     """Move to the trial. Returns where the infected turned negative, and where a held compartment is back."""
-    n, size = work.motion.n_states, work.lane[SIZE]
+    n, size = work.system.n_states, work.lane[SIZE]
     negative, back = false_mask(), false_mask()
     for i in range(n):
         old, new, floor = work.current[i], work.trial[i], work.floors[i]
-        kind = work.motion.kinds[i]
+        kind = work.system.kinds[i]
         # Only a compartment that is below its floor can change sign by error alone.
         new = where((new < 0) & (old >= 0) & (new * work.scales[i] > -100 * work.tolerance[0]), 0, new)
         if kind == FED:
@@ -72,23 +73,25 @@ def accept_state(work: Stepper, accepted: Mask) -> tuple[Mask, Mask]:
 @jit
 def magnify(work: Stepper, step: Lanes, moved: Mask) -> Mask:
     """Bring the infection back to its level, wherever it is in a deep trough. Returns where that is."""
-    if not work.motion.magnifies:
+    if not work.system.magnifies:
         return false_mask()
-    n, lane, controls = work.motion.n_states, work.lane, work.controls
+    n, lane, controls = work.system.n_states, work.lane, work.controls
     infection, level = _infection(work), LEVEL * lane[SIZE]
-    deep = moved & (infection > 0) & ((lane[DEPTH] > 0) | (infection < level))
+    deep = moved & (infection > 0) & ((lane[LOG_SCALE] > 0) | (infection < level))
     if not any_lane(deep):
         return deep
-    depth, excess = lane[DEPTH] - controls[SHIFT] * step, log(level / infection)
-    stays = depth + excess > 0
-    factor = where(deep, where(stays, level / infection, exp(where(stays, 0, -depth))), 1)
-    lane[DEPTH] = where(deep, maximum(depth + excess, 0), lane[DEPTH])
-    growth = work.before[work.motion.n_watched] / infection
+    log_scale, excess = lane[LOG_SCALE] - controls[SHIFT] * step, log(level / infection)
+    stays = log_scale + excess > 0
+    factor = where(deep, where(stays, level / infection, exp(where(stays, 0, -log_scale))), 1)
+    lane[LOG_SCALE] = where(deep, maximum(log_scale + excess, 0), lane[LOG_SCALE])
+    growth = work.before[work.system.n_watched] / infection
     controls[SHIFT] = where(deep, where(stays, growth, 0), controls[SHIFT])
-    controls[DIMMING] = where(lane[DEPTH] < 600, exp(-where(lane[DEPTH] < 600, lane[DEPTH], 0)), 0)
+    controls[INVERSE_SCALE] = where(
+        lane[LOG_SCALE] < 600, exp(-where(lane[LOG_SCALE] < 600, lane[LOG_SCALE], 0)), 0
+    )
     for i in range(n):
-        if work.motion.kinds[i] == INFECTED:
+        if work.system.kinds[i] == INFECTED:
             work.current[i] *= factor
             for tangent in range(work.n_tangents):
-                work.current[n + 1 + tangent * n + i] *= factor
+                work.current[work.system.n_values + tangent * n + i] *= factor
     return deep

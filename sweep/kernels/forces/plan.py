@@ -6,12 +6,12 @@ from functools import cache
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
 from sweep.algebra.faces import Face, Members, combinations_of, lineages_of
 from sweep.algebra.force_map import force_map
 from sweep.algebra.graph import dependents, ordered, substitute, symbol
 from sweep.algebra.system import System
+from sweep.arrays import FloatArray
 from sweep.kernels.compiled_model import Locator
 from sweep.kernels.forces.kernel import CAPACITY, locate, locate_rows
 from sweep.kernels.forces.newton import DOWNSTREAM, ForceFace, ForceSearch
@@ -96,7 +96,7 @@ class _Structure:
         self._constants[list(zeros)] = 0
         self.closure = cache(self._closure)
 
-    def _at(self, present: Members) -> NDArray[np.float64]:
+    def _at(self, present: Members) -> FloatArray:
         forces = [(index in present) / (2 + index**0.5) for index in range(self._n_forces)]
         return self._exerted(np.concatenate([forces, self._constants]))
 

@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from sweep.algebra.graph import Node
+from sweep.arrays import FloatArray
 from sweep.kernels.jit import program as op
 from sweep.kernels.jit.compile import compile_entry, generated_function, jit_inline
 from sweep.kernels.jit.lanes import WIDTH, choose, elementary, power
@@ -90,7 +91,7 @@ class ArrayFunction:
         self._n_inputs = len(inputs)
         self._tape = tape_of(self._program)
 
-    def __call__(self, inputs: ArrayLike) -> NDArray[np.float64]:
+    def __call__(self, inputs: ArrayLike) -> FloatArray:
         """From shape (inputs, ...) to shape (outputs, ...)."""
         source = np.ascontiguousarray(inputs, np.float64)
         if len(source) != self._n_inputs:

@@ -4,7 +4,8 @@ They are bare addresses. With no array headers or reference counts, kernels comp
 """
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Self, TypeAlias, dataclass_transform
 
 import numpy as np
@@ -14,11 +15,14 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_getattr_generic, models, register_model
 from numpy.typing import NDArray
 
+from sweep.arrays import FloatOrArray
+from sweep.errors import SweepError
 from sweep.kernels.jit.alignment import CACHE_LINE, aligned_empty
 from sweep.kernels.jit.lanes import DOUBLES, LANES, WIDTH, Lanes, OwnType, Real, primitive
 
 _ADDRESS = ir.IntType(8).as_pointer()
 _WORD = ir.IntType(64)
+_GUARD, _GUARD_ROWS = -123.456, 64
 
 
 class _PointerType(OwnType):
@@ -88,6 +92,29 @@ class Floats(Pointer):
     if TYPE_CHECKING:
 
         def __getitem__(self, index: int) -> float: ...
+
+
+class GuardedMemory:
+    """Named buffers of so many rows each. Guard rows follow every buffer, so that an overrun shows."""
+
+    def __init__(self, needs: Mapping[str, int]) -> None:
+        starts = np.cumsum([0, *(need + _GUARD_ROWS for need in needs.values())])
+        self._rows = Rows.zeros(starts[-1])
+        self.parts = {name: self._rows.after(start) for name, start in zip(needs, starts, strict=False)}
+        self._guards = (starts[1:, None] - np.arange(_GUARD_ROWS)).ravel() * WIDTH - 1
+        self._rows.array[self._guards] = _GUARD
+
+    def check(self) -> None:
+        if (self._rows.array[self._guards] != _GUARD).any():
+            raise SweepError("A kernel wrote past its memory. This is a fault in episweep; please report it.")
+
+
+def column_pointers(columns: Sequence[FloatOrArray]) -> tuple[Floats, Integers]:
+    """Return each column's value if it is one number, and its address if it is a contiguous array; else 0."""
+    return (
+        Floats.of([0 if isinstance(column, np.ndarray) else column for column in columns]),
+        Integers.of([column.ctypes.data if isinstance(column, np.ndarray) else 0 for column in columns]),
+    )
 
 
 def _element(builder: Any, address: Any, kind: Any, index: Any) -> Any:
@@ -185,9 +212,9 @@ def indirect(*annotations: Any) -> Any:
     return primitive(types.void(types.int64, *map(numba_type, annotations)), emit)
 
 
-def _store_whole(builder: Any, vector: Any, address: Any) -> None:
+def _store_whole(builder: Any, vector: Any, address: Any, streaming: bool) -> None:
     """Whole cache lines go straight to memory. With dozens of columns, reading each line first costs far more."""
-    if vector.type.element != ir.DoubleType():
+    if not streaming or vector.type.element != ir.DoubleType():
         builder.store(vector, address, align=1)
         return
     misalignment = builder.and_(builder.ptrtoint(address, _WORD), _WORD(CACHE_LINE - 1))
@@ -199,13 +226,15 @@ def _store_whole(builder: Any, vector: Any, address: Any) -> None:
             builder.store(vector, address, align=1)
 
 
-def _store(builder: Any, base: Any, offset: Any, count: Any, vector: Any, repeat: int = 1) -> None:
+def _store(
+    builder: Any, base: Any, offset: Any, count: Any, vector: Any, repeat: int = 1, streaming: bool = True
+) -> None:
     """A whole vector at once, or its first `count` points one by one at the end of a column."""
     scalar = vector.type.element
     start = _element(builder, builder.inttoptr(base, _ADDRESS), scalar, builder.mul(offset, _WORD(repeat)))
     with builder.if_else(builder.icmp_signed("==", count, _WORD(WIDTH)), likely=True) as (whole, part):
         with whole:
-            _store_whole(builder, vector, builder.bitcast(start, vector.type.as_pointer()))
+            _store_whole(builder, vector, builder.bitcast(start, vector.type.as_pointer()), streaming)
         with part, cgutils.for_range(builder, builder.mul(count, _WORD(repeat))) as loop:
             builder.store(builder.extract_element(vector, loop.index), builder.gep(start, [loop.index]))
 
@@ -245,6 +274,8 @@ _COLUMN = (types.int64, types.int64, types.int64)
 # Lanes past the count repeat the first point.
 load: Callable[[int, int, int], Lanes] = primitive(LANES(*_COLUMN), _load)
 store: _Store = primitive(types.void(*_COLUMN, LANES), _store)
+# For columns that are read again soon.
+store_cached: _Store = primitive(types.void(*_COLUMN, LANES), partial(_store, streaming=False))
 store_uint8: _Store = primitive(types.void(*_COLUMN, LANES), _integer_store(8))
 store_uint16: _Store = primitive(types.void(*_COLUMN, LANES), _integer_store(16))
 store_complex: Callable[[int, int, int, Lanes, Lanes], None] = primitive(

@@ -13,15 +13,16 @@ from sweep.algebra.homotopy import scaled_part
 from sweep.algebra.reduction.reduce import ROOT
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
+from sweep.arrays import FloatOrArray, IndexArray
 from sweep.kernels.batch import NEEDS_FORMULAS
-from sweep.kernels.compiled_model import Column, CompiledModel, Locator
+from sweep.kernels.compiled_model import CompiledModel, Locator
 from sweep.kernels.forces.plan import force_locator, plan_forces
 from sweep.kernels.given import given_locator
 from sweep.kernels.jit.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.jit.memory import Floats, Integers
-from sweep.kernels.method import Indices, Method, PointBatch, Problem, StatusFlags, built_once
+from sweep.kernels.method import Method, PointBatch, Problem, StatusFlags, built_once
 from sweep.kernels.plans import ModelPlan, nonzero_entries, program_for
 from sweep.kernels.search.found import FaceRecord
 from sweep.kernels.search.kernel import Search, locate, locate_rows
@@ -83,10 +84,10 @@ class Numerical(Method):
     def most_points(self) -> float:
         return points_in_a_chunk(len(self._system.states), by_forces=bool(self._constants))
 
-    def solve(self, columns: Sequence[Column], out: Solutions, exact_fallback: bool) -> StatusFlags:
+    def solve(self, columns: Sequence[FloatOrArray], out: Solutions, exact_fallback: bool) -> StatusFlags:
         flags, left = np.full(len(out.r0), NEEDS_FORMULAS, np.uint8), np.arange(len(out.r0))
         points = PointBatch(self._compiled, columns, out, flags)
-        groups: Iterable[tuple[tuple[int, ...], Indices]] = ()
+        groups: Iterable[tuple[tuple[int, ...], IndexArray]] = ()
         if self._constants:
             # Zeros change only the faces with infection, which r0 does not need.
             general = not out.needs & STABILITY and self._by_forces(())

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt, located
@@ -13,7 +13,7 @@ from sweep.scenario.expressions.numbers import to_formula, to_number
 from sweep.scenario.expressions.tree import Expression
 from sweep.scenario.formats.decoding import decode, read_bytes
 from sweep.scenario.formats.toml_schema import AxisEntry, Document, ParameterEntry, to_document
-from sweep.scenario.formats.toml_text import to_tables
+from sweep.scenario.formats.toml_text import plain_tables, to_tables
 from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
 from sweep.scenario.model import Caption, Parameter
 from sweep.scenario.names import bare_key, declared, folded, spellings
@@ -35,7 +35,14 @@ def read_toml(path: Path, origin: str) -> Scenario:
 def from_text(text: str, *, name: str = "scenario", origin: str = "") -> Scenario:
     """The scenario in a text, which may build on a bundled one but never reads another file."""
     with located(origin or name):
-        return _checked(_resolve(text, ()), name=name, origin=origin or name)
+        return _checked(_resolve(to_tables(text), ()), name=name, origin=origin or name)
+
+
+def from_dict(tables: Mapping[str, Any]) -> Scenario:
+    """Read a dict with the keys of a scenario file. The files that it names are sought in the working folder."""
+    with located("the dict"):
+        scenario = _resolve(plain_tables(tables), (Path.cwd() / "scenario",))
+        return _checked(scenario, name="scenario", origin="the dict")
 
 
 def _checked(scenario: Scenario, *, name: str, origin: str) -> Scenario:
@@ -50,11 +57,11 @@ def _from_file(path: Path, including: tuple[Path, ...]) -> Scenario:
         raise InputError(f"the includes are circular: {names}. Remove one 'model' line.")
     if len(including) > limits.INCLUDES:
         raise InputError(f"the includes pass the limit of {limits.INCLUDES} files. Merge some of them.")
-    return _resolve(decode(read_bytes(path, limits.FILE_BYTES)), chain)
+    return _resolve(to_tables(decode(read_bytes(path, limits.FILE_BYTES))), chain)
 
 
-def _resolve(text: str, chain: tuple[Path, ...]) -> Scenario:
-    document = to_document(to_tables(text))
+def _resolve(tables: dict[str, Any], chain: tuple[Path, ...]) -> Scenario:
+    document = to_document(tables)
     base = EMPTY
     if document.model is not None:
         with located(f"model = {excerpt(document.model)}"):

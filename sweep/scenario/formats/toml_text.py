@@ -1,5 +1,6 @@
 """From text to TOML tables, with the quotes that people leave out put in."""
 
+import os
 import re
 import tomllib
 from typing import Any
@@ -38,6 +39,7 @@ _BARE_VALUE = re.compile(r"[^\n#]*")
 _BARE_INNER_VALUE = re.compile(r"(?:[^\n#,}]|(?<=[0-9]),(?=[0-9]))*")
 _CODE_FENCE = re.compile(r"\s*+```\w*+(\n.*\n)```\s*+", re.DOTALL)
 _ENDLESS_KEY = re.compile(r"(?:\.[ \t]*+[\w-]++[ \t]*+){16}")
+_DEEPEST = 12
 
 
 def to_tables(text: str) -> dict[str, Any]:
@@ -58,6 +60,19 @@ def to_tables(text: str) -> dict[str, Any]:
         raise InputError("its lists or tables are nested too deeply. Flatten them.") from None
     except ValueError:
         raise InputError("a number has too many digits. Write it as in 1.5e9.") from None
+
+
+def plain_tables(value: Any, depth: int = 0) -> Any:
+    """Turn the tuples, arrays, NumPy numbers and paths within a dict into what a TOML file would give."""
+    if depth > _DEEPEST:
+        raise InputError("its lists or tables are nested too deeply. Flatten them.")
+    if hasattr(value, "keys"):  # a pandas Series too, whose labels must not be lost
+        return {str(key): plain_tables(item, depth + 1) for key, item in value.items() if item is not None}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return [plain_tables(item, depth + 1) for item in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _with_quotes(text: str) -> str:

@@ -7,16 +7,14 @@ from collections.abc import Sequence
 from difflib import get_close_matches
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import count, excerpt, nearest
 from sweep.scenario.groups.group import Group, Member
 from sweep.scenario.names import label_key
 from sweep.scenario.tables.cells import Cell
 from sweep.scenario.tables.read import DataTable, Row
-
-Numbers = NDArray[np.float64]
 
 _MOST_NAMED = 4
 _MOST_COMPARED = 200
@@ -31,7 +29,7 @@ class ArrayReader:
     def __init__(self, table: DataTable, origin: str) -> None:
         self.table, self.rows, self.origin = table, table.rows, origin
 
-    def read(self, groups: Sequence[Group], keys: Sequence[str], column: str | None) -> Numbers:
+    def read(self, groups: Sequence[Group], keys: Sequence[str], column: str | None) -> FloatArray:
         if keys and len(keys) != len(groups):
             raise InputError(
                 f"'key' must name one column for each group in 'over', which makes {len(groups)}."
@@ -56,7 +54,7 @@ class ArrayReader:
     def _notice(self, sentence: str) -> None:
         logging.getLogger("sweep").info("%s: %s", self.origin, sentence)
 
-    def _vector(self, group: Group, key: int | None, value: int | None) -> Numbers:
+    def _vector(self, group: Group, key: int | None, value: int | None) -> FloatArray:
         rows, named = self.rows, key is not None or value is not None
         across = len(rows[0]) > 2 or (len(rows) == 1 and len(group) > 1) or _covers(rows[0], group)
         if not named and len(rows) <= 2 and across and not _covers([row[0] for row in rows], group):
@@ -106,7 +104,7 @@ class ArrayReader:
             return False
         return has_header or len(body) != len(down) or len(across) not in (2, 3)
 
-    def _long(self, groups: Sequence[Group], keys: list[int], value: int | None) -> Numbers:
+    def _long(self, groups: Sequence[Group], keys: list[int], value: int | None) -> FloatArray:
         width = len(self.rows[0])
         has_header = bool(keys) or value is not None
         free = [place for place in range(width) if place != value and place not in keys]
@@ -176,7 +174,7 @@ class ArrayReader:
         self._left_out(outside, " or ".join(seen), "row")
         return numbers
 
-    def _matrix(self, down: Group, across: Group) -> Numbers:
+    def _matrix(self, down: Group, across: Group) -> FloatArray:
         header, labels, body = self._parts(down, across)
         shape = len(body), len(body[0]) if body else 0
         if header is None and labels is None and shape != (len(down), len(across)):
@@ -212,7 +210,7 @@ class ArrayReader:
             )
         return self._numbers(body, rows, columns)
 
-    def _numbers(self, body: Sequence[Row], rows: Sequence[int], columns: Sequence[int]) -> Numbers:
+    def _numbers(self, body: Sequence[Row], rows: Sequence[int], columns: Sequence[int]) -> FloatArray:
         return np.array([[self.table.number(body[row][column]) for column in columns] for row in rows])
 
     def _parts(self, down: Group, across: Group) -> tuple[Row | None, Row | None, Sequence[Row]]:

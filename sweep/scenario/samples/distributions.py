@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt, located
 from sweep.scenario.expressions.numbers import to_number
@@ -95,7 +95,7 @@ class Distribution:
     def __str__(self) -> str:
         return f"{self.kind}({', '.join(f'{key} = {value:g}' for key, value in self.arguments.items())})"
 
-    def quantiles(self, shares: NDArray[np.float64]) -> NDArray[np.float64]:
+    def quantiles(self, shares: FloatArray) -> FloatArray:
         whole, below, mass = self._frozen()
         low, high = self._bounds()
         return np.clip(np.asarray(whole.ppf(below + mass * shares), np.float64), low, high)

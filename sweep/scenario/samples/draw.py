@@ -4,10 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import count, excerpt, located
 from sweep.scenario import limits
-from sweep.scenario.dimension import SAMPLE, Column, Dimension
+from sweep.scenario.dimension import SAMPLE, Dimension
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.samples.distributions import Distribution
 
@@ -32,7 +33,7 @@ def checked_count(samples: object, usual: int, parameters: int) -> int:
     return usual if samples is None else whole_number("--samples", samples, 1, limits.SAMPLED // parameters)
 
 
-def unit_points(dimensions: int, number: int, seed: int) -> Column:
+def unit_points(dimensions: int, number: int, seed: int) -> FloatArray:
     """The start of a scrambled Sobol sequence, as (dimension, point). A longer one begins in the same way."""
     from scipy.stats import qmc
 
@@ -43,7 +44,7 @@ def unit_points(dimensions: int, number: int, seed: int) -> Column:
     return np.asarray(points.T)
 
 
-def transformed(uncertainty: Mapping[str, Distribution], points: Column) -> dict[str, Column]:
+def transformed(uncertainty: Mapping[str, Distribution], points: FloatArray) -> dict[str, FloatArray]:
     columns = {}
     for (name, distribution), shares in zip(uncertainty.items(), points, strict=True):
         with located(f"[uncertainty] {name}"):

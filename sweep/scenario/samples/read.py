@@ -10,9 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import count, excerpt, listing, located, printable
-from sweep.scenario.dimension import CASE, Column, Dimension
+from sweep.scenario.dimension import CASE, Dimension
 from sweep.scenario.model import Model
 from sweep.scenario.names import folded, label_key, spellings
 from sweep.scenario.samples.headers import parameter_of, resembled
@@ -43,7 +44,7 @@ class _TableColumn:
         filled = [text for text in self.texts()[:1000] if text]
         return 2 * sum(Cell(text, 0, 0).is_number for text in filled) >= len(filled)
 
-    def numbers(self) -> Column:
+    def numbers(self) -> FloatArray:
         if (
             isinstance(self.items, np.ndarray)
             and self.items.dtype.kind in "iuf"

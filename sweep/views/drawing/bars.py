@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sweep.arrays import FloatArray
 from sweep.views.drawing import marks, typeset
-from sweep.views.drawing.figure import AxisSpec, Drawing, Floats, joined
+from sweep.views.drawing.figure import AxisSpec, Drawing, joined
 
 THICKNESS = 0.68  # of a row
 # Widths of words, and of the chart beside them, are multiples of the type size.
@@ -49,7 +50,7 @@ def bar_axis(name: str, label: str, values: ArrayLike, room: float = 0.04) -> Ax
 
 def bar_outlines(
     places: ArrayLike, starts: ArrayLike, stops: ArrayLike, thickness: float = THICKNESS
-) -> list[Floats]:
+) -> list[FloatArray]:
     half = thickness / 2
     return [
         np.array([[start, place - half], [stop, place - half], [stop, place + half], [start, place + half]])
@@ -57,7 +58,7 @@ def bar_outlines(
     ]
 
 
-def whiskers(places: ArrayLike, lows: ArrayLike, highs: ArrayLike, cap: float = 0.13) -> Floats:
+def whiskers(places: ArrayLike, lows: ArrayLike, highs: ArrayLike, cap: float = 0.13) -> FloatArray:
     """Intervals, as one broken line."""
     return joined(
         np.array(
@@ -67,7 +68,7 @@ def whiskers(places: ArrayLike, lows: ArrayLike, highs: ArrayLike, cap: float = 
     )
 
 
-def upright(value: float, rows: AxisSpec) -> Floats:
+def upright(value: float, rows: AxisSpec) -> FloatArray:
     return np.array([[value, rows.low], [value, rows.high]])
 
 

@@ -6,11 +6,12 @@ Lengths are multiples of the captions' type size, measured from the chart's lowe
 from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
+from sweep.arrays import BoolArray, FloatArray
 from sweep.views.drawing import marks, typeset
-from sweep.views.drawing.figure import AxisSpec, Drawing, Floats, pieces_of
+from sweep.views.drawing.figure import AxisSpec, Drawing, pieces_of
 from sweep.views.drawing.palette import FAINT_INK, Stroke, Symbol
 
 _STEP = 0.2  # between the points that stand for a line
@@ -27,22 +28,22 @@ class Captions:
         self._x, self._y, self._size = x, y, np.array(size)
         self._taken = np.empty((0, 2))
 
-    def _placed(self, points: ArrayLike) -> Floats:
+    def _placed(self, points: ArrayLike) -> FloatArray:
         across, up = np.reshape(points, (-1, 2)).T
         with np.errstate(all="ignore"):
             shares = np.column_stack([self._x.position(across), self._y.position(up)])
         return np.asarray(np.clip(shares, -1, 2) * self._size)
 
-    def _values(self, places: Floats) -> Floats:
+    def _values(self, places: FloatArray) -> FloatArray:
         across, up = (np.reshape(places, (-1, 2)) / self._size).T
         return np.column_stack([self._x.value(across), self._y.value(up)])
 
-    def _traced(self, line: ArrayLike) -> Floats:
+    def _traced(self, line: ArrayLike) -> FloatArray:
         return np.concatenate(
             [np.empty((0, 2)), *(_even(piece)[0] for piece in pieces_of(self._placed(line)))]
         )
 
-    def avoid(self, drawn: Mapping[Stroke | Symbol, Floats]) -> None:
+    def avoid(self, drawn: Mapping[Stroke | Symbol, FloatArray]) -> None:
         ring = _SYMBOL_RADIUS * np.column_stack([np.cos(_TURNS), np.sin(_TURNS)])
         for key, points in drawn.items():
             if isinstance(key, Stroke):
@@ -69,8 +70,8 @@ class Captions:
         return []
 
     def along(
-        self, line: Floats, text: str, others: list[Floats], *, backed: bool
-    ) -> tuple[list[Drawing], Floats]:
+        self, line: FloatArray, text: str, others: list[FloatArray], *, backed: bool
+    ) -> tuple[list[Drawing], FloatArray]:
         """Captions that lie in a line, clear of the `others` too, and the line with a gap for each."""
         half, kept = _half_size(text), []
         layers: list[Drawing] = []
@@ -90,7 +91,7 @@ class Captions:
             kept += [piece, np.full((1, 2), np.nan)]
         return layers, np.concatenate([np.empty((0, 2)), *kept])
 
-    def _in_line(self, places: Floats, half: Floats, taken: Floats) -> tuple[int, float] | None:
+    def _in_line(self, places: FloatArray, half: FloatArray, taken: FloatArray) -> tuple[int, float] | None:
         """The clear place that has most room about it, is straightest and is nearest the middle."""
         reach = int(half[0] / _STEP) + 1
         indices = np.arange(reach, len(places) - reach, 2)
@@ -110,7 +111,7 @@ class Captions:
                 return index, float(angles[best])
         return None
 
-    def _with_gap(self, piece: Floats, lengths: Floats, middle: float, reach: float) -> Floats:
+    def _with_gap(self, piece: FloatArray, lengths: FloatArray, middle: float, reach: float) -> FloatArray:
         ends = [
             [np.interp(middle + side * reach, lengths, each) for each in self._placed(piece).T]
             for side in (-1, 1)
@@ -119,13 +120,13 @@ class Captions:
         gap = [before, [np.nan, np.nan], after]
         return np.concatenate([piece[lengths < middle - reach], gap, piece[lengths > middle + reach]])
 
-    def _is_clear(self, middle: Floats, half: Floats, angle: float, taken: Floats) -> bool:
+    def _is_clear(self, middle: FloatArray, half: FloatArray, angle: float, taken: FloatArray) -> bool:
         extent = half @ np.abs(_turned(angle))
         inside = (middle > extent).all() and (middle + extent < self._size).all()
         return bool(inside and not _within((taken - middle) @ _turned(angle).T, half).any())
 
     def _write(
-        self, middle: Floats, half: Floats, angle: float, text: str, *, backed: bool = False
+        self, middle: FloatArray, half: FloatArray, angle: float, text: str, *, backed: bool = False
     ) -> Drawing:
         self._taken = np.concatenate([self._taken, _filled(middle, half, angle)])
         return marks.caption(
@@ -133,25 +134,25 @@ class Captions:
         )
 
 
-def _half_size(text: str) -> Floats:
+def _half_size(text: str) -> FloatArray:
     return np.array([max(typeset.width(text), 1) / 2 + _MARGIN, _HALF_HEIGHT + _MARGIN])
 
 
-def _turned(angle: float) -> Floats:
+def _turned(angle: float) -> FloatArray:
     """The directions along and across a caption, as rows."""
     return np.array([[np.cos(angle), np.sin(angle)], [-np.sin(angle), np.cos(angle)]])
 
 
-def _within(offsets: Floats, half: Floats) -> NDArray[np.bool_]:
+def _within(offsets: FloatArray, half: FloatArray) -> BoolArray:
     return np.asarray((np.abs(offsets) < half).all(axis=1))
 
 
-def _filled(middle: Floats, half: Floats, angle: float) -> Floats:
+def _filled(middle: FloatArray, half: FloatArray, angle: float) -> FloatArray:
     along, across = np.meshgrid(*(np.linspace(-side, side, int(4 * side) + 2) for side in half))
     return np.asarray(middle + np.column_stack([along.ravel(), across.ravel()]) @ _turned(angle))
 
 
-def _even(piece: Floats) -> tuple[Floats, Floats]:
+def _even(piece: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Points a step apart along a polyline, and the length up to each of its own points."""
     lengths = np.r_[0, np.cumsum(np.hypot(*np.diff(piece, axis=0).T))]
     steps = np.arange(0, lengths[-1] + _STEP, _STEP)

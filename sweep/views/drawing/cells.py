@@ -10,9 +10,9 @@ import holoviews as hv
 import numpy as np
 from holoviews.plotting.bokeh import RasterPlot
 from holoviews.plotting.mpl import QuadMeshPlot
-from numpy.typing import NDArray
 
-from sweep.views.drawing.figure import AxisSpec, Drawing, Floats
+from sweep.arrays import FloatArray, IndexArray
+from sweep.views.drawing.figure import AxisSpec, Drawing
 
 _PIXELS_ON_UNEVEN_AXIS = 1024
 
@@ -54,14 +54,14 @@ def image_columns(element: Drawing) -> list[str]:
     return ["image", *(dimension.name for dimension in element.vdims[1:])]
 
 
-def edges(centres: Floats, axis_spec: AxisSpec) -> Floats:
+def edges(centres: FloatArray, axis_spec: AxisSpec) -> FloatArray:
     """Where neighbouring cells meet: halfway between their centres as drawn."""
     places = axis_spec.position(centres)
     extended = np.concatenate([[2 * places[0] - places[1]], places, [2 * places[-1] - places[-2]]])
     return axis_spec.value((extended[1:] + extended[:-1]) / 2)
 
 
-def _cell_of_each_pixel(cell_edges: Floats, *, log: bool) -> NDArray[np.intp]:
+def _cell_of_each_pixel(cell_edges: FloatArray, *, log: bool) -> IndexArray:
     places = np.log(cell_edges) if log else cell_edges
     widths = np.diff(places)
     if np.allclose(widths, widths[0], rtol=1e-6, atol=0):

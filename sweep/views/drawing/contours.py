@@ -9,11 +9,12 @@ from contourpy import contour_generator
 from matplotlib.ticker import LogLocator, MaxNLocator
 from scipy.spatial import KDTree
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.views.drawing.captions import Captions
-from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats, joined, pieces_of
+from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, joined, pieces_of
 from sweep.views.drawing.typeset import number
 
 _MOST_LEVELS = 40
@@ -38,7 +39,7 @@ class Levels:
                 raise InputError(f"give from 1 to {_MOST_LEVELS} numbers, as in 0.5,1,2, or the word auto.")
             return cls(tuple(sorted({to_number(item) for item in items})))
 
-    def within(self, values: Floats, scale: ColourScale) -> tuple[float, ...]:
+    def within(self, values: FloatArray, scale: ColourScale) -> tuple[float, ...]:
         finite = values[np.isfinite(values)]
         if self.values or not finite.size:
             return self.values
@@ -51,7 +52,9 @@ class Levels:
         return tuple(float(f"{tick:.12g}") for tick in ticks if low < tick < high)
 
 
-def contour(centres: tuple[Floats, Floats], values: Floats, level: float, x: AxisSpec, y: AxisSpec) -> Floats:
+def contour(
+    centres: tuple[FloatArray, FloatArray], values: FloatArray, level: float, x: AxisSpec, y: AxisSpec
+) -> FloatArray:
     """Where `values`, of shape (y, x), pass the level, by interpolation between the points as they are drawn."""
     tracer = contour_generator(x.position(centres[0]), y.position(centres[1]), np.ma.masked_invalid(values))
     pieces = [np.asarray(piece) for piece in tracer.lines(level)]
@@ -63,11 +66,11 @@ def contour(centres: tuple[Floats, Floats], values: Floats, level: float, x: Axi
 
 
 def apart_from(
-    line: Floats, boundaries: Floats, centres: tuple[Floats, Floats], x: AxisSpec, y: AxisSpec
-) -> Floats:
+    line: FloatArray, boundaries: FloatArray, centres: tuple[FloatArray, FloatArray], x: AxisSpec, y: AxisSpec
+) -> FloatArray:
     """Without what lies within a cell of the boundaries: where a field jumps, all its contours pile up."""
 
-    def in_cells(points: Floats) -> Floats:
+    def in_cells(points: FloatArray) -> FloatArray:
         sides = zip(points.T, centres, (x, y), strict=True)
         return np.column_stack(
             [
@@ -88,8 +91,8 @@ def apart_from(
 
 
 def labelled(
-    lines: Mapping[float, Floats], captions: Captions, *, backed: bool
-) -> tuple[dict[float, Floats], list[Drawing], list[float]]:
+    lines: Mapping[float, FloatArray], captions: Captions, *, backed: bool
+) -> tuple[dict[float, FloatArray], list[Drawing], list[float]]:
     """The lines with a gap for each label, the labels, and the levels that found room for none."""
     cut, layers, bare = {}, [], []
     for level, line in lines.items():

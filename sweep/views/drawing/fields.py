@@ -7,10 +7,11 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.scenario.scenario import Scenario
 from sweep.variables import look_of
-from sweep.views.drawing.figure import ColourScale, Floats
+from sweep.views.drawing.figure import ColourScale
 from sweep.views.drawing.labels import field_label, is_of_model, is_of_outbreak
 from sweep.views.drawing.palette import CLASSES
 
@@ -26,7 +27,7 @@ def check_field(field: str, choices: list[str]) -> None:
         )
 
 
-def colour_scale(field: str, scenario: Scenario, values: Floats) -> ColourScale:
+def colour_scale(field: str, scenario: Scenario, values: FloatArray) -> ColourScale:
     """A scale that suits the finite ones among `values`."""
     label, finite = field_label(field, scenario), values[np.isfinite(values)].astype(float)
     colours = look_of(field).colours
@@ -57,7 +58,7 @@ def _colours(name: str, start: float, stop: float, count: int = 255) -> tuple[st
 PROBABILITY_SCALE = ColourScale("probability", _colours("Blues", 0, 0.55), 0, 1)
 
 
-def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScale:
+def _around_one(label: str, values: FloatArray, *, any_infinite: bool) -> ColourScale:
     """Logarithmic and symmetric, so that white is r0 = 1 and a halving weighs as much as a doubling."""
     least, most = float(values.min(initial=1)), float(values.max(initial=1))
     reach = min(max(most, 1 / max(least, 0.25), 1.05), 100)
@@ -69,7 +70,7 @@ def _around_one(label: str, values: Floats, *, any_infinite: bool) -> ColourScal
     return ColourScale(label, _colours("RdBu_r", 0.11, 0.89), 1 / reach, reach, True, ticks, exceeded)
 
 
-def _from_zero(label: str, values: Floats, *, linear: bool, tail: bool) -> ColourScale:
+def _from_zero(label: str, values: FloatArray, *, linear: bool, tail: bool) -> ColourScale:
     """Logarithmic only where infection is everywhere and spans decades, as near unbounded growth."""
     colours, positive = _colours("YlOrBr", 0, 0.8), values[values > 0]
     if not positive.size:

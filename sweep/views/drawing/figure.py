@@ -7,11 +7,11 @@ from itertools import pairwise
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from sweep.arrays import FloatArray
 from sweep.views.drawing.palette import LegendEntry
 
-Floats = NDArray[np.float64]
 Drawing = Any  # a HoloViews element or container; the library ships no usable types
 
 
@@ -66,7 +66,7 @@ class AxisSpec:
         powers = range(first, math.floor(math.log10(self.high)) + 1)
         return [10.0**power for power in powers[:: math.ceil(len(powers) / 7)]]
 
-    def drawn(self, values: ArrayLike) -> Floats:
+    def drawn(self, values: ArrayLike) -> FloatArray:
         """The values as this axis can show them: on a log axis, those too small go to its 0 or under its end."""
         values = np.asarray(values, dtype=float)
         return np.maximum(values, self.zero or self.low / 2) if self.log else values
@@ -74,13 +74,13 @@ class AxisSpec:
     def holds(self, value: float) -> bool:
         return self.low <= value <= self.high
 
-    def position(self, values: ArrayLike) -> Floats:
+    def position(self, values: ArrayLike) -> FloatArray:
         """How far along the axis each value is drawn, from 0 to 1."""
         scale = np.log if self.log else np.asarray
         low, high = scale(self.low), scale(self.high)
         return np.asarray((scale(values) - low) / (high - low), dtype=float)
 
-    def value(self, positions: ArrayLike) -> Floats:
+    def value(self, positions: ArrayLike) -> FloatArray:
         share = np.asarray(positions, dtype=float)
         if self.log:
             return np.asarray(self.low ** (1 - share) * self.high**share)
@@ -106,7 +106,7 @@ class Chart:
     keys: Sequence[LegendEntry] = ()
     heading: str = ""
     remarks: Sequence[str] = ()  # what the reader must know, such as curves that are missing
-    centres: tuple[Floats, Floats] | None = None  # of a map's cells, for hovering
+    centres: tuple[FloatArray, FloatArray] | None = None  # of a map's cells, for hovering
     regimes: Sequence[str] = ()  # what hovering calls each regime
 
 
@@ -158,7 +158,7 @@ class FigureSpec:
         return index % self.columns == 0 or not self.shared_y
 
 
-def pieces_of(line: Floats) -> list[Floats]:
+def pieces_of(line: FloatArray) -> list[FloatArray]:
     """The stretches of a polyline between the rows at which the pen lifts."""
     gaps = np.flatnonzero(~np.isfinite(line).all(axis=1))
     return [
@@ -166,7 +166,7 @@ def pieces_of(line: Floats) -> list[Floats]:
     ]
 
 
-def joined(pieces: Iterable[Floats]) -> Floats:
+def joined(pieces: Iterable[FloatArray]) -> FloatArray:
     """Polylines of (x, y) rows as one array, with a row of NaN where the pen lifts."""
     gap = np.full((1, 2), np.nan)
     return np.concatenate([np.empty((0, 2)), *(part for piece in pieces for part in (piece, gap))])

@@ -8,9 +8,10 @@ import holoviews as hv
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from sweep.arrays import FloatArray
 from sweep.views.drawing import bokeh_backend, mpl_backend
 from sweep.views.drawing.cells import Cells, edges
-from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing, Floats
+from sweep.views.drawing.figure import AxisSpec, ColourScale, Drawing
 from sweep.views.drawing.page_layout import CAPTION_SIZE
 from sweep.views.drawing.palette import INK, Patch, Stroke, Symbol
 from sweep.views.drawing.typeset import as_unicode
@@ -42,7 +43,7 @@ def mark(points: ArrayLike, key: Stroke | Symbol, x: AxisSpec, y: AxisSpec) -> D
     return line(points, key, x, y) if isinstance(key, Stroke) else symbols(points, key, x, y)
 
 
-def areas(outlines: Sequence[Floats], patch: Patch, x: AxisSpec, y: AxisSpec) -> Drawing:
+def areas(outlines: Sequence[FloatArray], patch: Patch, x: AxisSpec, y: AxisSpec) -> Drawing:
     return styled(
         hv.Polygons(list(outlines), dimensions(x, y)),
         screen={"color": patch.colour, "fill_alpha": patch.alpha, "line_alpha": 0},
@@ -68,7 +69,7 @@ def caption(
 
 
 def cells(
-    centres: tuple[Floats, Floats],
+    centres: tuple[FloatArray, FloatArray],
     values: Mapping[str, NDArray[Any]],
     scale: ColourScale,
     x: AxisSpec,

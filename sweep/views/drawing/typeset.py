@@ -16,6 +16,8 @@ from typing import NamedTuple
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from sweep.greek import GREEK
+
 BELOW, ON_LINE, ABOVE = -1, 0, 1
 _STYLES = [(level, italic) for level in (ON_LINE, BELOW, ABOVE) for italic in (False, True)]
 _OPENERS = {chr(0xFDD0 + place): style for place, style in enumerate(_STYLES)}
@@ -23,12 +25,6 @@ _END = "\ufdd6"
 _MARKED = re.compile("([\ufdd0-\ufdd5])([^\ufdd0-\ufdd6]*)|\ufdd6|([^\ufdd0-\ufdd6]+)")
 _SCRIPT_SIZE = 0.7
 
-_GREEK_NAMES = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho sigma tau upsilon "
-    "phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega "
-    "varepsilon vartheta varphi varrho varsigma varpi"
-)
-GREEK = dict(zip(_GREEK_NAMES.split(), "αβγδεζηθικλμνξοπρστυφχψωΓΔΘΛΞΠΣΥΦΨΩεϑφϱςϖ", strict=True))
 _SIGNS = {"ast": "*", "star": "*", "prime": "′", "infty": "∞", "cdot": "·", "times": "×", "ell": "ℓ"}
 _SIGNS |= {"dagger": "†", "max": "max", "min": "min", "to": "→", ",": "\xa0", " ": "\xa0"}
 _ACCENTS = {"hat": "\u0302", "tilde": "\u0303", "bar": "\u0304", "dot": "\u0307"}

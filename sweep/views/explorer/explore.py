@@ -7,7 +7,7 @@ from typing import Any
 
 import panel as pn
 
-from sweep.engine.cases import TableSource
+from sweep.engine.options import TableSource
 from sweep.errors import SweepError
 from sweep.views.bifurcation_diagram import diagram_charts
 from sweep.views.drawing.composition import compose, prepare_notebook

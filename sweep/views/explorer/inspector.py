@@ -12,6 +12,7 @@ from sweep.analysis.cycles.cycles import cycles
 from sweep.analysis.cycles.table import own_name
 from sweep.analysis.simulate.basins import PhaseSpace
 from sweep.engine.computation import Computation
+from sweep.engine.options import TimeOptions
 from sweep.errors import InputError, SweepError
 from sweep.scenario.scenario import Scenario
 from sweep.variables import OUTBREAK
@@ -147,7 +148,7 @@ def _verdict(point: PhaseSpace) -> str:
 def _outbreak(scenario: Scenario, until: float | None) -> str:
     names = [variable.name for variable in OUTBREAK if is_of_outbreak(scenario, variable.name)]
     try:
-        found = Computation(scenario, names, until=until).at({})
+        found = Computation(scenario, names, TimeOptions(until)).at({})
     except InputError as error:
         return markup.notes([str(error)])
     figures = [

@@ -13,6 +13,7 @@ from bokeh.models.widgets.inputs import Select
 from bokeh.models.widgets.markups import Div
 from bokeh.models.widgets.sliders import Slider
 
+from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.files import check_writable, written_whole
 from sweep.messages import located
@@ -23,7 +24,7 @@ from sweep.views.drawing.bokeh_backend import escaped
 from sweep.views.drawing.cells import edges
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
-from sweep.views.drawing.figure import AxisSpec, Floats
+from sweep.views.drawing.figure import AxisSpec
 from sweep.views.drawing.labels import field_name, name_label
 from sweep.views.drawing.palette import regime_words
 from sweep.views.drawing.saving import standalone_html
@@ -263,7 +264,7 @@ class _OfflinePage:
         return [slider, _text("slider-caption", width=240, margin=(8, 5, 0, 5)), texts]
 
 
-def _pixels(centres: Floats, axis: AxisSpec) -> Any:
+def _pixels(centres: FloatArray, axis: AxisSpec) -> Any:
     """The cell under each pixel along the axis."""
     ends = axis.position(edges(centres, axis))
     middles = ends[0] + (ends[-1] - ends[0]) * (np.arange(_PIXELS) + 0.5) / _PIXELS

@@ -64,7 +64,7 @@ def quick_points(source: Slice, names: Sequence[str]) -> float:
     """How many points of these variables can be had in a fraction of a second."""
     declared = declared_variables(source.scenario)
     missing = [name for name in names if name in declared and not source.holds(name)]
-    return Computation(source.scenario, missing, until=source.until).most_points if missing else math.inf
+    return Computation(source.scenario, missing, source.time).most_points if missing else math.inf
 
 
 def side_for(points: float, most: int) -> int:

@@ -11,6 +11,7 @@ import panel as pn
 
 from sweep.algebra.graph import ordered, symbol
 from sweep.algebra.system import System
+from sweep.analysis.threshold.goal import GoalOptions
 from sweep.analysis.threshold.threshold import ThresholdResult, compute_threshold
 from sweep.errors import InputError
 from sweep.messages import located
@@ -149,13 +150,9 @@ class Thresholds(Form):
     def _solve(self, view: View, limited: str) -> ThresholdResult:
         scenario, limit = table_scenario(view, self._whole), view.question.limit
         timed = limit is not None and is_of_outbreak(scenario, limited)
-        return compute_threshold(
-            scenario,
-            view.question.control,
-            max=None if limit is None else {limited: limit},
-            until=view.until if timed else None,
-            cycles=view.cycles and not timed,
-        )
+        limits = None if limit is None else {limited: limit}
+        asked = GoalOptions(None, limits, view.until if timed else None, view.cycles and not timed)
+        return compute_threshold(scenario, view.question.control, asked)
 
     def _say(self, sentence: str) -> None:
         self._table.param.update(object=markup.notices([sentence]), styles={"opacity": "1"})

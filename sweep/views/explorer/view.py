@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from sweep.engine.cases import TableSource, with_cases
-from sweep.engine.computation import checked_until
+from sweep.engine.cases import with_cases
+from sweep.engine.options import Sampling, TableSource, TimeOptions
 from sweep.engine.store.open import store_folder
 from sweep.errors import InputError
 from sweep.scenario.load import load
@@ -54,7 +54,9 @@ class View:
         axes = tuple(name for name in free if isinstance(name, str))
         values = {name: snapped(whole, name, whole.wanted(name)) for name in whole.axes}
         control = (axes or list(whole.scenario.parameters))[-1]
-        return cls(axes, values, Question(control), cycles=whole.holds(CYCLES[0].name), until=whole.until)
+        return cls(
+            axes, values, Question(control), cycles=whole.holds(CYCLES[0].name), until=whole.time.until
+        )
 
     def with_axis(self, place: int, name: str) -> Self:
         """Choosing the other axis of the map swaps the two, which keeps the point and the zoom."""
@@ -73,11 +75,11 @@ class View:
         block = self.unchanged(whole)
         if self.changed:
             block = replace(block, scenario=block.scenario.replace(**self.changed), stored=None)
-        if self.until != block.until and block.stored is not None:
+        if self.until != block.time.until and block.stored is not None:
             stale = [each.name for each in OUTBREAK if is_of_outbreak(block.scenario, each.name)]
             kept = block.stored.drop_vars(stale, errors="ignore")
             block = replace(block, stored=kept if kept.data_vars else None)
-        return replace(block, until=self.until)
+        return replace(block, time=TimeOptions(self.until))
 
     def part(self, whole: Slice) -> Slice:
         return self.block(whole).cut(self.free, self.values)
@@ -120,7 +122,7 @@ def checked_field(whole: Slice, field: str) -> str:
 
 
 def checked_end(until: object) -> float | None:
-    return checked_until(until, OUTBREAK)
+    return TimeOptions.checked(until, OUTBREAK).until
 
 
 def open_view(
@@ -144,7 +146,7 @@ def open_view(
     whole = open_slice(source, settings, afresh=cases is not None)
     scenario = replace(whole.scenario, samples=None)
     if cases is not None:
-        scenario = with_cases(scenario, cases=cases, spare=[*filter(None, (x, y)), *settings])
+        scenario = with_cases(scenario, Sampling(cases), spare=[*filter(None, (x, y)), *settings])
     whole = replace(whole, scenario=scenario)
     if not whole.axes and not scenario.cases:
         raise InputError(

@@ -1,11 +1,11 @@
 """Tables as Markdown and LaTeX, in which the user's text stays text."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import pandas as pd
 
+from sweep.greek import GREEK_IN_LATEX
 from sweep.scenario.scenario import Scenario
 from sweep.views.tables.text import caption, cells, headings, notes, numeric, one_line
 
@@ -31,20 +31,11 @@ _LATEX_SPECIAL = {
     **{character: rf"\textsubscript{{{digit}}}" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{character: rf"\textsuperscript{{{digit}}}" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
     "⁻": r"\textsuperscript{-}",
+    # pdfLaTeX has Greek letters in maths only.
     **{
-        letter: rf"\ensuremath{{\{name}}}"
-        for letter, name in zip("ςϵϑϕ", ("varsigma", "epsilon", "vartheta", "phi"), strict=True)
+        letter: name if len(name) == 1 else rf"\ensuremath{{{name}}}"
+        for letter, name in GREEK_IN_LATEX.items()
     },
-    # pdfLaTeX has Greek letters in maths only, and none for those that look like Latin ones.
-    **{
-        letter: rf"\ensuremath{{\{unicodedata.name(letter).split()[-1].lower().replace('lamda', 'lambda')}}}"
-        for letter in "αβγδεζηθικλμνξπρστυφχψω"
-    },
-    **{
-        letter: rf"\ensuremath{{\{unicodedata.name(letter).split()[-1].title().replace('Lamda', 'Lambda')}}}"
-        for letter in "ΓΔΘΛΞΠΣΥΦΨΩ"
-    },
-    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
 }
 _LATEX_TRANSLATION = str.maketrans(_LATEX_SPECIAL)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sweep.analysis.settings_table import point_name
-from sweep.analysis.threshold.columns import Indices
 from sweep.analysis.threshold.threshold import ThresholdResult
+from sweep.arrays import IndexArray
 from sweep.scenario.scenario import Scenario
 from sweep.views.tables.terminal import print_table
 from sweep.views.tables.text import cells, fixed_values, one_line
@@ -46,7 +46,7 @@ def print_threshold(found: ThresholdResult) -> None:
     print_table(table.drop(columns=empty), scenario, rows=rows.tolist())
 
 
-def _chosen_lines(found: ThresholdResult, lengths: list[int]) -> Indices:
+def _chosen_lines(found: ThresholdResult, lengths: list[int]) -> IndexArray:
     """A small, even grid of the other axes, and an example of each kind of trouble that it would miss."""
     if prod(lengths) <= (_ALL_CASES_SHOWN_UP_TO if found.scenario.cases else _ALL_SHOWN_UP_TO):
         return np.arange(prod(lengths))
@@ -77,7 +77,7 @@ def _tally(found: ThresholdResult, control: str) -> str:
     return f"Of {len(statuses):,} cases, {'; '.join(parts)}."
 
 
-def _example(found: ThresholdResult, rows: Indices, scenario: Scenario) -> str:
+def _example(found: ThresholdResult, rows: IndexArray, scenario: Scenario) -> str:
     """One case in words: if possible, one from the middle that needs the control."""
     limited = rows[found.table["status"].to_numpy()[rows] == "ok"]
     candidates = limited if len(limited) else rows

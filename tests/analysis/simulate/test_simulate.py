@@ -6,7 +6,7 @@ from scipy.integrate import solve_ivp
 import sweep
 from sweep import InputError
 from sweep.scenario.formats.toml_read import from_text
-from tests.support import run_command
+from tests.support import ROOT, run_command
 
 
 def one_equation(rate):
@@ -128,3 +128,12 @@ def test_the_command_draws(tmp_path, portrait):
 def test_the_command_writes_nothing_for_bad_flags(tmp_path, flags):
     assert run_command("simulate", "sir-closed", "--until", 1, *flags.split(), cwd=tmp_path).returncode == 2
     assert not list(tmp_path.iterdir())
+
+
+def test_a_simulation_and_a_sweep_follow_the_same_outbreak():
+    scenario = sweep.load(ROOT / "tests/models/asymptomatic.toml").along()
+    course = sweep.simulate(scenario, 400, points=40_001)
+    infection = course[list(scenario.infected)].sum(axis=1)
+    swept = sweep.run(scenario, keep=["peak", "peak_time"], until=400)
+    assert float(swept.peak) == pytest.approx(infection.max(), rel=1e-6)
+    assert float(swept.peak_time) == pytest.approx(course.time[infection.idxmax()], abs=0.01)

@@ -8,10 +8,11 @@ from numpy.testing import assert_allclose
 
 import sweep
 from sweep import InputError, SweepWarning
+from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
-from sweep.analysis.threshold.judge import Judge
 from sweep.analysis.threshold.probability import probability_of
 from sweep.engine.cases import with_cases
+from sweep.engine.options import Sampling
 from sweep.kernels.solver import Solver
 from sweep.variables import Regime
 from tests.engine.stores import reference_model
@@ -39,7 +40,7 @@ def test_reference_draws(row):
 
 @pytest.mark.parametrize("points", [700, 10**6])
 def test_each_case_and_axis_value_has_its_quantile_however_the_work_is_cut(points, monkeypatch):
-    monkeypatch.setattr(Judge, "most_points", points)
+    monkeypatch.setattr(GoalEvaluator, "most_points", points)
     options = {"cases": {"town": ["b", "a"], "gamma": [0.1, 2]}, "draws": {"beta": BETA}}
     table = sweep.threshold(SIR.replace(mu=[0.01, 0.1]), "v", probability=0.7, **options)
     assert table[["town", "mu"]].values.tolist() == [["b", 0.01], ["b", 0.1], ["a", 0.01], ["a", 0.1]]
@@ -85,8 +86,8 @@ def test_a_failed_sample_never_meets_the_goal(monkeypatch):
 
 
 def test_the_probability_over_a_grid(monkeypatch):
-    monkeypatch.setattr(Judge, "most_points", 7)
-    scenario = with_cases(SIR.replace(gamma=[0.1, 0.2]), draws={"beta": BETA})
+    monkeypatch.setattr(GoalEvaluator, "most_points", 7)
+    scenario = with_cases(SIR.replace(gamma=[0.1, 0.2]), Sampling(draws={"beta": BETA}))
     r0 = BETA * (1 - np.linspace(0, 1, 11))[:, None, None] / np.array([[0.101], [0.201]])
     assert_allclose(probability_of(scenario, Goal()), (r0 < 1).mean(axis=2))
 

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from sweep.arrays import FloatArray
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import Expression, Number, Operation
 from sweep.scenario.model import Model
@@ -50,7 +51,7 @@ class _RateProbe:
         self.totals: Flags = ~bounded.all(axis=0)
         self.born: Flags = self.rates(self.totals[:, None])[:, 0] > _NEGLIGIBLE
 
-    def rates(self, present: NDArray[Any]) -> NDArray[np.float64]:
+    def rates(self, present: NDArray[Any]) -> FloatArray:
         """Each compartment's rate, for each column of `present`. Sizes are unequal, so that nothing cancels."""
         sizes = self._scale * np.random.default_rng(0).uniform(0.1, 0.4, (len(present), 1))
         state = dict(zip(self._equations, sizes * present, strict=True))

@@ -5,9 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from sweep.arrays import FloatArray, IndexArray
+
 Numbers = NDArray[np.inexact]
 
 
@@ -38,16 +37,16 @@ def inverse(matrices: Numbers) -> Numbers:
     return inverses
 
 
-def finite(matrices: Array) -> Array:
+def finite(matrices: FloatArray) -> FloatArray:
     """LAPACK's eigenvalue routines refuse a whole stack for one NaN."""
     return np.where(np.isfinite(matrices), matrices, 0.0)
 
 
-def block(matrices: Array, members: Indices) -> Array:
+def block(matrices: FloatArray, members: IndexArray) -> FloatArray:
     return matrices[:, members[:, None], members]
 
 
-def groups(keys: NDArray[np.generic]) -> Iterator[Indices]:
+def groups(keys: NDArray[np.generic]) -> Iterator[IndexArray]:
     """The positions of each set of equal rows."""
     distinct, labels = np.unique(keys, axis=0, return_inverse=True)
     for label in range(len(distinct)):

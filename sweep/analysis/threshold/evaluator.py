@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from sweep.algebra.translation import to_nodes
-from sweep.analysis.threshold.columns import Flags, Floats, States
+from sweep.analysis.threshold.columns import States
 from sweep.analysis.threshold.goal import Goal
+from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.computation import Computation
 from sweep.engine.stages import CYCLE_STATES, counter_behind
 from sweep.errors import InputError
-from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
+from sweep.kernels.solutions import OUTPUTS, Solutions
 from sweep.scenario.expressions.tree import Name
 from sweep.scenario.scenario import Scenario
 from sweep.variables import CycleStatus, Regime
@@ -33,17 +33,15 @@ _TOO_INFECTED, _NOT_STABLE, _CYCLING = 16, 32, 64
 _FIRST_LIMIT_BIT, _LIMIT_BITS = 8, 24
 
 
-class Judge:
+class GoalEvaluator:
     """Its results have two more arrays, with a row for each of the goal's limits: `excess`, by how much the limit
     is passed, and `worst`, the branch on which. With cycles they have `cycle_status`, `period`, `multiplier`, and
     `cycle_excess`, whose first row is that of the infection.
     """
 
     def __init__(self, scenario: Scenario, goal: Goal, method: str | None = None) -> None:
-        self.goal, self.solver = goal, Solver(scenario.spanned(), method=method)
-        self._direct = None
-        if goal.on_points:
-            self._direct = Computation(scenario, goal.on_points, until=goal.until, method=method)
+        self.goal, self.computation = goal, Computation(scenario, goal.on_points or ["r0"], goal.time, method)
+        self.solver = self.computation.solver
         self._search = None
         for name in goal.on_states:
             if counter := counter_behind(self.solver, name):
@@ -60,17 +58,20 @@ class Judge:
             self._search = StableCycles(self.solver.scenario, watched)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Judge, (self.solver.scenario, self.goal, self.solver.method)
+        return GoalEvaluator, (self.solver.scenario, self.goal, self.solver.method)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return (*(self._direct or self.solver).notes, *(self._search.notes if self._search else ()))
+        return (*self.computation.notes, *(self._search.notes if self._search else ()))
 
     @property
     def most_points(self) -> int:
         """For one task."""
         solver = self.solver
-        most = [solver.affordable(_POINTS_IN_A_TASK), self._direct.most_points if self._direct else np.inf]
+        most = [
+            solver.affordable(_POINTS_IN_A_TASK),
+            self.computation.most_points if self.goal.on_points else np.inf,
+        ]
         if self.goal.on_states:
             most.append(_BYTES_IN_A_TASK / (24 * solver.n_branches * len(solver.system.states)))
         if self._search:
@@ -79,29 +80,24 @@ class Judge:
 
     def solve(
         self,
-        values: Mapping[str, Floats],
+        values: Mapping[str, FloatArray],
         *,
         exact_fallback: bool = True,
         margins: bool = False,
         full: bool = False,
     ) -> Solutions:
         """What `states` needs; with `margins`, what that method needs too."""
-        goal, keep = self.goal, {"r0"}
-        if goal.is_long_run:
-            keep |= {"regime", "n_equilibria", "n_endemic", "n_stable", "most_infection"}
-            keep |= (
-                {"disease_free_growth"} if goal.eliminates else {"max_real_eigenvalue"} if margins else set()
-            )
-            keep |= {"equilibrium", "stable"} if goal.on_states else set()
-        options: dict[str, Any] = {"exact_fallback": exact_fallback, "keep": None if full else keep}
-        found = self.solver.solve(values, **options)
-        if goal.on_states and found.n_overflowing:
-            found = self.solver.solve(values, branches=int(found.n_equilibria.max()) + 1, **options)
+        goal = self.goal
+        keep = {"r0"}.union(*(each.needs(margins=margins) for each in goal.conditions))
+        if full or goal.cycles:
+            keep |= {output.name for output in OUTPUTS if output.name != "settled"}
+        direct = self.computation.at(values, also=keep, exact_fallback=exact_fallback)
+        found = direct.found
+        assert found is not None
         levels = np.empty((len(goal.limits), len(found.r0)))
         worst = np.zeros(levels.shape, np.intp)
         for row, by_branch in enumerate(self._levels_at_equilibria(values, found)):
             worst[row], levels[row] = by_branch.argmax(axis=0), by_branch.max(axis=0)
-        direct = self._direct.at(values) if self._direct else {}
         for row, name in enumerate(goal.on_points, len(goal.on_states)):
             levels[row] = direct[name]
         excess = levels - np.array(list(goal.limits.values())).reshape(-1, 1)
@@ -109,7 +105,7 @@ class Judge:
         vars(found).update(self._cycles(values, found))
         return found
 
-    def _cycles(self, values: Mapping[str, Floats], found: Solutions) -> dict[str, Any]:
+    def _cycles(self, values: Mapping[str, FloatArray], found: Solutions) -> dict[str, Any]:
         """They are sought only where the equilibria do not already rule the goal out."""
         if self._search is None:
             return {}
@@ -120,7 +116,9 @@ class Judge:
         status = np.full(points, CycleStatus.NOT_COMPUTED, np.uint8)
         table = np.full((2 + len(limits), points), np.nan)
         if len(chosen):
-            cycles = self._search.solve({name: column[chosen] for name, column in values.items()})
+            cycles = self._search.solve(
+                {name: column[chosen] for name, column in values.items()}, found.take(chosen)
+            )
             status[chosen] = cycles.cycle_status
             table[:, chosen] = [
                 cycles.cycle_period,
@@ -131,7 +129,7 @@ class Judge:
         excess = table[2:] - np.array(limits, float)[:, None]
         return {"cycle_status": status, "period": table[0], "multiplier": table[1], "cycle_excess": excess}
 
-    def _levels_at_equilibria(self, values: Mapping[str, Floats], found: Solutions) -> list[Floats]:
+    def _levels_at_equilibria(self, values: Mapping[str, FloatArray], found: Solutions) -> list[FloatArray]:
         """By branch and point. A disease-free state that the infection can invade does not count."""
         if not self.goal.on_states:
             return []
@@ -145,7 +143,7 @@ class Judge:
             for level in scenario.output_values(known, self.goal.on_states).values()
         ]
 
-    def too_infected(self, found: Solutions) -> Flags:
+    def too_infected(self, found: Solutions) -> BoolArray:
         if self.goal.eliminates:
             return found.n_endemic > 0
         if self.goal.max_prevalence is None:
@@ -163,7 +161,7 @@ class Judge:
             states[(states == MET) & np.isnan(found.excess).any(axis=0)] = DOUBTFUL
         return states | _bit(reached, R0_REACHED) | _bit(found.r0 < 1 - R0_ROUNDING, R0_BELOW)
 
-    def _long_run(self, found: Solutions, reached: Flags) -> States:
+    def _long_run(self, found: Solutions, reached: BoolArray) -> States:
         too_infected, not_stable = self.too_infected(found), found.n_stable == 0
         doubtful = found.regime >= np.uint8(Regime.MARGINAL)
         if self.goal.eliminates:
@@ -187,18 +185,11 @@ class Judge:
         states[doubtful] = np.where(abs(found.r0[doubtful] - 1) < _NEAR_R0, BLURRED, DOUBTFUL)
         return states
 
-    def margins(self, found: Solutions) -> list[Floats]:
+    def margins(self, found: Solutions) -> list[FloatArray]:
         """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
-        goal, margins = self.goal, [found.r0 - 1, *found.excess]
-        margins += list(found.cycle_excess) if goal.cycles else []
-        if goal.eliminates:
-            return [*margins, found.disease_free_growth, found.most_infection]
-        if goal.is_long_run:
-            margins.append(found.max_real_eigenvalue)
-        return (
-            margins if goal.max_prevalence is None else [*margins, found.most_infection - goal.max_prevalence]
-        )
+        margins = [found.r0 - 1, *found.excess, *(found.cycle_excess if self.goal.cycles else ())]
+        return margins + [margin for each in self.goal.conditions for margin in each.margins(found)]
 
 
-def _bit(flags: Flags, value: int) -> States:
+def _bit(flags: BoolArray, value: int) -> States:
     return flags.view(np.uint8) * np.uint8(value)
