@@ -94,7 +94,7 @@ class SbmlEquations:
             return self._meaning(reference.getId())
         if math.isnan(reference.getStoichiometry()):
             raise InputError(f"the stoichiometry of '{reference.getSpecies()}' is missing. Give it one.")
-        return number(reference.getStoichiometry())
+        return number(_count(reference))
 
     def _law(self, reaction: Any, scope: MathScope) -> Expression:
         if not reaction.isSetKineticLaw():
@@ -187,6 +187,7 @@ class SbmlEquations:
             self._varying[name] = (
                 symbol.is_state
                 or isinstance(symbol.element, libsbml.Reaction)
+                or self._is_diluted(symbol)
                 or any(
                     node.getType() == libsbml.AST_NAME_TIME
                     or (node.getType() == libsbml.AST_NAME and self._varies(node.getName()))
@@ -210,9 +211,17 @@ class SbmlEquations:
         if symbol.rule is not None:
             with located(f"the assignment rule for '{symbol.id}'"):
                 return self._math.formula(symbol.rule, self._running)
-        if symbol.is_species and not symbol.element.getConstant():
-            self._steady_size(symbol)
-        return self._start(symbol, self._frozen)
+        start = self._start(symbol, self._frozen)
+        if not self._is_diluted(symbol):
+            return start
+        place = symbol.element.getCompartment()
+        return quotient(product(start, self._frozen.symbol(place)), self._meaning(place))
+
+    def _is_diluted(self, symbol: SbmlSymbol) -> bool:
+        """Tell whether this is a concentration that follows the changing size of its compartment."""
+        element = symbol.element
+        is_free = symbol.is_species and symbol.rule is None
+        return is_free and self._is_concentration(element) and self._varies(element.getCompartment())
 
     def _fix(self, formula: Expression) -> float | None:
         behind = self._define_behind([formula])
@@ -230,12 +239,18 @@ class SbmlEquations:
         return self._fix(written_out(formula))
 
 
+def _count(reference: Any) -> float:
+    """Return a stoichiometry. libSBML keeps the denominator of a rational one apart."""
+    denominator = reference.getDenominator()
+    return float(reference.getStoichiometry() / denominator) if denominator else math.inf
+
+
 def _stated_value(symbol: SbmlSymbol) -> float:
     element = symbol.element
     if isinstance(element, libsbml.Compartment):
         value = element.getSize() if element.isSetSize() else 1.0
     elif isinstance(element, libsbml.SpeciesReference):
-        value = element.getStoichiometry()
+        value = _count(element)
     else:
         value = element.getValue() if element.isSetValue() else math.nan
     if not math.isfinite(value):

@@ -16,6 +16,10 @@ _MATHML = "http://www.w3.org/1998/Math/MathML"
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 # These belong to packages, but change no equation.
 _HARMLESS = {"listOfPorts", "port", "listOfUncertainties", "uncertainty", "uncertParameter", "uncertSpan"}
+_WHOLE = r"\s*[-+]?[0-9]+\s*"
+_REAL = r"\s*[-+]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|INF|NaN)\s*"
+# By type, with a null character for <sep/>. libSBML reads a number up to its first stray character, and is silent.
+_NUMBERS = {"integer": _WHOLE, "rational": f"{_WHOLE}\0{_WHOLE}", "e-notation": f"{_REAL}\0{_WHOLE}"}
 
 
 def checked_xml(path: Path) -> str:
@@ -25,10 +29,13 @@ def checked_xml(path: Path) -> str:
     parser, elements = expat.ParserCreate(namespace_separator=" "), _Elements()
     parser.StartDoctypeDeclHandler = _refuse_doctype
     parser.StartElementHandler, parser.EndElementHandler = elements.start, elements.end
+    parser.CharacterDataHandler = elements.text.append
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         raise InputError(f"this is not well-formed XML: {error}. Is the file complete?") from None
+    except InputError as error:
+        raise InputError(f"line {parser.CurrentLineNumber}: {error}") from None
     return f'<?xml version="1.0" encoding="UTF-8"?>{text}'
 
 
@@ -52,6 +59,8 @@ class _Elements:
     def __init__(self) -> None:
         self._depths: list[int] = []
         self._required: set[str] = set()
+        self._number: dict[str, str] = {}  # the attributes of the last <cn>
+        self.text: list[str] = []
 
     def start(self, tag: str, attributes: dict[str, str]) -> None:
         namespace, _, name = tag.rpartition(" ")
@@ -65,6 +74,11 @@ class _Elements:
             }
         elif namespace == _MATHML:
             self._depths[-1] += 1
+        if name == "sep":
+            self.text.append("\0")
+        else:
+            self.text.clear()
+            self._number = attributes
         if namespace in self._required and name not in _HARMLESS:
             raise InputError(
                 f"it uses {excerpt(name)} of the SBML package {excerpt(namespace)}, and only core SBML is "
@@ -74,5 +88,15 @@ class _Elements:
         if self._depths[-1] > _DEPTH:
             raise InputError(f"its nesting and operands pass the limit of {_DEPTH:,}. Split the formula.")
 
-    def end(self, _tag: str) -> None:
+    def end(self, tag: str) -> None:
         self._depths.pop()
+        if tag != f"{_MATHML} cn":
+            return
+        kind, text = self._number.get("type", "real"), "".join(self.text)
+        if kind == "integer":
+            text = re.sub(r"\.0*\s*$", "", text)  # nothing is lost with these
+        if not re.fullmatch(_NUMBERS.get(kind, _REAL), text) or self._number.get("base", "10") != "10":
+            shown = excerpt(text.replace("\0", "<sep/>"))
+            raise InputError(
+                f"{shown} is not a number of the type {excerpt(kind)} in base 10. Write one such as <cn>1.5</cn>."
+            )

@@ -257,3 +257,68 @@ def test_a_missing_library_names_its_extra(file, monkeypatch):
     monkeypatch.delitem(sys.modules, "sweep.scenario.formats.sbml.document", raising=False)
     with pytest.raises(sweep.SweepError, match=r"\[sbml\]"):
         sweep.load(file(MODELS["reactions"]))
+
+
+@pytest.mark.parametrize("constant", ["true", "false"])
+@pytest.mark.parametrize(("given_as", "amount"), [("initialAmount", 3), ("initialConcentration", 6)])
+@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+def test_a_held_species_keeps_its_amount_as_its_compartment_grows(constant, given_as, amount, file):
+    held = species("W", 3, compartment="pond", given_as=given_as, boundaryCondition="true", constant=constant)
+    text = document(
+        sizes={"town": 1, "pond": 2},
+        ruled=["pond"],
+        parameters={"first": 0},
+        Species=[species("S", 1000), species("I", 0), held],
+        InitialAssignments=[initially("first", "W")],
+        Rules=[rule("rate", "pond", "1")],
+        Reactions=[reaction("infection", "S -> I", "W*S/(10*first)")],
+    )
+    # W/first = 2/(2 + t), whatever the amount.
+    course = sweep.simulate(file(text), 8, points=2)
+    assert course.S.iloc[-1] == pytest.approx(1000 * 5**-0.2, rel=1e-7)
+    plain = sweep.simulate(file(text.replace("<ci> first </ci>", "<cn> 1 </cn>")), 8, points=2)
+    assert plain.S.iloc[-1] == pytest.approx(1000 * 5 ** (-amount / 10), rel=1e-7)
+
+
+@pytest.mark.parametrize("level", [1, 2])
+@pytest.mark.parametrize("name", ["", 'id="k"'])
+@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+def test_a_rational_stoichiometry_keeps_its_denominator(level, name, file):
+    text = document(
+        Species=[species("I", 100), species("D", 0)], Reactions=[reaction("removal", "I -> 3 D", "I")]
+    )
+    quarters = '<math xmlns="http://www.w3.org/1998/Math/MathML"><cn type="rational">3<sep/>4</cn></math>'
+    if level == 1:
+        text = at_level(text, 1, 2).replace('stoichiometry="3"', 'stoichiometry="3" denominator="4"')
+    else:
+        inside = f"{name}>{element('stoichiometryMath', quarters)}</speciesReference>"
+        text = at_level(text, 2, 4).replace('stoichiometry="3"/>', inside)
+    assert sweep.simulate(file(text), 50, points=2).D.iloc[-1] == pytest.approx(75)
+
+
+@pytest.mark.parametrize(
+    "number",
+    [
+        *(f">{text}" for text in ("1,5", "1/4", "1 000", "5%", "1.5.2", "2e−3", "1d3", "1<sep/>4", "")),
+        ' type="integer">1.5',
+        ' type="integer">1e3',
+        ' type="integer">99999999999',
+        ' type="integer" base="2">11',
+        ' type="rational">1.5<sep/>2',
+        ' type="rational">1/2',
+        ' type="e-notation">1,5<sep/>2',
+        ' type="e-notation">1<sep/>2.5',
+    ],
+)
+def test_a_number_is_never_cut_short(number, file):
+    with pytest.raises(sweep.InputError, match=r"line \d+.* not (a number|valid)"):
+        sweep.load(file(sir("77*S*I").replace(' type="integer"> 77 ', number)))
+
+
+@pytest.mark.parametrize(
+    "old", ['value="0.6"', 'initialConcentration="0.9"', 'size="1"', 'stoichiometry="2"']
+)
+@pytest.mark.parametrize("level", [(2, 4), (3, 2)])
+def test_a_decimal_comma_in_an_attribute_is_refused(old, level, file):
+    with pytest.raises(sweep.InputError, match="not valid"):
+        sweep.load(file(at_level(sir(), *level).replace(old, old.partition("=")[0] + '="1,5"')))
