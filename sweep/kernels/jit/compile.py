@@ -3,12 +3,10 @@
 import ctypes
 import inspect
 import logging
-import os
 import pickle
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
-from pathlib import Path
 from threading import RLock
 from types import FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -19,7 +17,15 @@ from numba.core.ccallback import CFunc
 from numba.core.compiler import CompileResult
 from numba.extending import register_jitable
 
-from sweep.kernels.jit.cache import cache_folder, digest, read_checked, write_checked
+from sweep.kernels.jit.cache import (
+    COMPILED_SOURCES,
+    cache_folder,
+    code_version,
+    digest,
+    prune,
+    read_checked,
+    write_checked,
+)
 from sweep.kernels.jit.memory import Pointer, numba_type
 from sweep.locks import exclusive
 
@@ -39,7 +45,7 @@ def jit(function: F) -> F:
 
 
 def jit_inline(function: F) -> F:
-    """A routine that every point runs, where a call would cost as much as its work."""
+    """Mark a function to be compiled into its callers, where a call would cost as much as its work."""
     register_jitable(no_cfunc_wrapper=True, forceinline=True, **_OPTIONS)(function)
     return function
 
@@ -48,14 +54,14 @@ class _CodeFile:
     """Stands in for Numba's cache, whose paths are too long for Windows and whose files have no checksum."""
 
     def __init__(self, function: Callable[..., None]) -> None:
-        # The cache folder's name covers the kernels' source, and a generated module's name covers its own.
-        code = function.__code__
-        source = Path(code.co_filename)
+        # A generated module's name covers its source, which imports no more than the interpreter does.
+        module = function.__module__
+        made_from = module if module.startswith(COMPILED_SOURCES) else "sweep.kernels.jit.interpreter"
         key = digest(
-            function.__module__,
+            module,
             function.__qualname__,
-            code.co_firstlineno,
-            source.read_bytes() if os.path.isfile(source) else code.co_code,  # noqa: PTH113 (never raises)
+            code_version(made_from, COMPILED_SOURCES),
+            None if made_from == module else (function.__code__.co_code, function.__code__.co_consts),
             [serialize.dumps(cell.cell_contents) for cell in function.__closure__ or ()],
         )
         self.path = cache_folder() / f"{key}.code"
@@ -70,6 +76,7 @@ class _CodeFile:
     def save_overload(self, _signature: Any, result: Any) -> None:
         if not result.library.has_dynamic_globals:  # addresses mean nothing to another process
             write_checked(self.path, serialize.dumps(result._reduce()))
+            prune(self.path.parents[1])
 
 
 class EntryPoint:

@@ -1,9 +1,14 @@
 """Where a worker keeps its kernels when its home directory is read-only, or shared with other nodes."""
 
 import os
+import shutil
 import subprocess
 import sys
+import time
 from pathlib import Path
+
+from sweep.kernels.jit.cache import prune
+from tests.support import ROOT
 
 ASK = "from sweep.kernels.jit.cache import cache_folder; print(cache_folder())"
 
@@ -61,3 +66,53 @@ def test_a_few_zeroed_bytes_in_the_cache_are_noticed_and_mended(tmp_path):
 def test_cache_paths_fit_the_limit_of_windows(tmp_path):
     use_cache(tmp_path)
     assert 0 < max(len(str(path.relative_to(tmp_path))) for path in tmp_path.rglob("*")) < 100
+
+
+VERSIONS = """
+from sweep.kernels.jit.cache import _ALGEBRA_SOURCES, COMPILED_SOURCES, code_version
+print(*(code_version(f"sweep.kernels.{name}", COMPILED_SOURCES) for name in ("batch", "dynamics.kernel")))
+print(code_version("sweep.kernels.solver", _ALGEBRA_SOURCES))
+"""
+
+
+def test_an_edit_outdates_only_what_is_made_from_that_code(tmp_path):
+    package = shutil.copytree(ROOT / "sweep", tmp_path / "sweep", ignore=shutil.ignore_patterns("*.pyc"))
+    environment = os.environ | {"PYTHONPATH": str(tmp_path), "SWEEP_CACHE_DIR": str(tmp_path / "cache")}
+
+    def versions():
+        return subprocess.check_output(
+            [sys.executable, "-c", VERSIONS], cwd=tmp_path, env=environment
+        ).split()
+
+    def outdated_by(name, edit):
+        before = versions()
+        (package / name).write_text(edit((package / name).read_text()))
+        kinds = zip(("sweep", "courses", "algebra"), before, versions(), strict=True)
+        return {kind for kind, old, new in kinds if old != new}
+
+    def new_line(text):
+        return text + "ADDED = 1\n"
+
+    assert not outdated_by("kernels/linalg/lu.py", lambda text: "# New.\n" + text.replace('"""L', '"""New l'))
+    assert outdated_by("kernels/dynamics/steps.py", new_line) == {"courses"}
+    assert outdated_by("algebra/force_map.py", new_line) == {"algebra"}
+    assert outdated_by("kernels/jit/program.py", new_line) == {"sweep", "courses", "algebra"}
+
+
+def test_pruning_takes_only_the_caches_own_files_that_have_long_been_unused(tmp_path):
+    name, now = "0123456789abcdef0123", time.time()
+    days_since_read = {
+        f"old-{name}/{name}.code": 40,
+        f"shared-{name}/{name}.pickle": 40,
+        f"shared-{name}/{name}.code": 2,
+        f"shared-{name}/notes.pickle": 40,
+        f"my-results/{name}.pickle": 40,
+    }
+    for file, days in days_since_read.items():
+        (tmp_path / file).parent.mkdir(exist_ok=True)
+        (tmp_path / file).touch()
+        for path in (tmp_path / file, (tmp_path / file).parent):
+            os.utime(path, (now - days * 86400, now - 90 * 86400))
+    prune(tmp_path)
+    assert [(tmp_path / file).exists() for file in days_since_read] == [False, False, True, True, True]
+    assert not (tmp_path / f"old-{name}").exists()

@@ -96,6 +96,6 @@ def test_damaged_algebra_is_done_again(choosing_a_folder, tmp_path, monkeypatch)
     monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path))
     assert cache.disk_cached("plan", lambda: "first") == "first"
     assert cache.disk_cached("plan", lambda: "second") == "first"
-    (stored,) = tmp_path.rglob("*.pickle")
+    (stored,) = (path for path in tmp_path.rglob("*.pickle") if b"first" in path.read_bytes())
     stored.write_bytes(stored.read_bytes()[:5])
     assert cache.disk_cached("plan", lambda: "third") == "third"
