@@ -8,6 +8,8 @@ from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 
+_drafts: set[Path] = set()
+
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     target = Path(path).expanduser().resolve()
@@ -28,6 +30,7 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
         return
     target = given.resolve()
     draft = target.with_name(f".{os.urandom(8).hex()}{given.suffix.lower()}")
+    _drafts.add(draft)
     try:
         yield draft
         if draft.is_file():
@@ -45,9 +48,20 @@ def written_whole(path: str | os.PathLike[str]) -> Iterator[Path]:
         kept = " The earlier file is unchanged." if os.path.isfile(target) else ""  # noqa: PTH113 (never raises)
         raise OSError(f"{path} could not be written: {error.strerror or error}.{kept}") from error
     finally:
-        shutil.rmtree(draft, ignore_errors=True)
-        with suppress(OSError):
-            draft.unlink()
+        _remove(draft)
+
+
+def remove_drafts() -> None:
+    """Delete what is half written, before an exit that will not wait for its writer."""
+    for draft in list(_drafts):
+        _remove(draft)
+
+
+def _remove(draft: Path) -> None:
+    shutil.rmtree(draft, ignore_errors=True)
+    with suppress(OSError):
+        draft.unlink()
+    _drafts.discard(draft)
 
 
 def unwritable(store: Path, error: OSError) -> InputError:

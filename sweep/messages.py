@@ -78,7 +78,7 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else plural}"
 
 
-def share(part: int, whole: int) -> str:
+def share(part: float, whole: float) -> str:
     """Never rounded to none or to all."""
     percent = 100 * part / whole
     if 0 < percent < 0.1:

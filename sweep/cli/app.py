@@ -17,6 +17,7 @@ from sweep.cli.derive import derive
 from sweep.cli.explore import explore
 from sweep.cli.export import export
 from sweep.cli.info import info
+from sweep.cli.interrupt import stoppable, watch_for_interrupts
 from sweep.cli.list import list_scenarios
 from sweep.cli.new import new
 from sweep.cli.plot import plot
@@ -69,7 +70,7 @@ for command in (
     plot,
     explore,
 ):
-    app.command()(command)
+    app.command()(stoppable(command))
 
 
 def _show_notices() -> None:
@@ -104,11 +105,12 @@ def main() -> None:
     atexit.register(gc.freeze)
     _set_up_streams()
     _show_notices()
+    watch_for_interrupts()
     try:
         app(prog_name="sweep")
     except UnicodeEncodeError as error:  # as when an axis called β becomes a folder
         character = error.object[error.start]
         sys.exit(f"Error: {character!a} cannot be written in {error.encoding}. Use a UTF-8 locale.")
     except (SweepError, OSError) as error:
-        print(f"Error: {error}", file=sys.stderr)
+        print(f"Error: {error}", *getattr(error, "__notes__", ()), file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -25,6 +25,15 @@ TableFile = Annotated[
 Workers = Annotated[
     int | None, typer.Option("--workers", min=1, metavar="N", help="Threads to use. Default: every core.")
 ]
+Scheduler = Annotated[
+    str | None,
+    typer.Option(
+        "--scheduler", metavar="ADDRESS", help="Use the Dask scheduler at this address or in this file."
+    ),
+]
+Cluster = Annotated[
+    str | None, typer.Option("--cluster", metavar="FILE", help="Start the cluster that this file describes.")
+]
 
 
 def _text(flag: str, metavar: str, meaning: str) -> Any:

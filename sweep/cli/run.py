@@ -1,15 +1,11 @@
 """`sweep run`."""
 
-import os
-import signal
-import sys
-import threading
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, NoReturn
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from sweep.cli.options import Cases, Cycles, Draws, Samples, Seed, Settings, Source, Until
+from sweep.cli.options import Cases, Cluster, Cycles, Draws, Samples, Scheduler, Seed, Settings, Source, Until
 
 if TYPE_CHECKING:
     from sweep.engine.fill_store import RunStats
@@ -50,43 +46,33 @@ def run(
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Threads to use. Default: all cores.")
     ] = None,
-    scheduler: Annotated[
-        str | None,
-        typer.Option(metavar="ADDRESS", help="Use the Dask scheduler at this address or in this file."),
-    ] = None,
-    cluster: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Start the cluster that this file describes.")
-    ] = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace an existing store.")] = False,
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Estimate memory, size and time, and write nothing.")
     ] = False,
 ) -> None:
     """Sweep the grid into a store, or resume it."""
-    # A batch system ends a job with SIGTERM; our own jobs must then be cancelled too.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    try:
-        from sweep.engine.cases import with_cases
-        from sweep.engine.estimate import Estimate
-        from sweep.engine.executors.executor import Executor
-        from sweep.engine.info import info as describe_store
-        from sweep.engine.options import Sampling
-        from sweep.engine.plan import Request
-        from sweep.engine.run import run_into_store
-        from sweep.scenario.settings import load_with
+    from sweep.engine.cases import with_cases
+    from sweep.engine.estimate import Estimate
+    from sweep.engine.executors.executor import Executor
+    from sweep.engine.info import info as describe_store
+    from sweep.engine.options import Sampling
+    from sweep.engine.plan import Request
+    from sweep.engine.run import run_into_store
+    from sweep.scenario.settings import load_with
 
-        scenario = load_with(source, settings)
-        scenario = with_cases(scenario, Sampling(cases, draws, samples, seed))
-        store, resumed = _destination(source, scenario, output)
-        kept: str | list[str] = "all" if keep is None else keep
-        end: str | float | None = until
-        if resumed and keep is None:
-            kept, end = [each.name for each in resumed.layout.variables], until or resumed.until
-        request = Request(scenario, kept, max_branches, end, cycles)
-        executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
-        outcome = run_into_store(request, store, executor, overwrite=overwrite, dry_run=dry_run)
-    except KeyboardInterrupt as interruption:
-        _stop(interruption)
+    scenario = load_with(source, settings)
+    scenario = with_cases(scenario, Sampling(cases, draws, samples, seed))
+    store, resumed = _destination(source, scenario, output)
+    kept: str | list[str] = "all" if keep is None else keep
+    end: str | float | None = until
+    if resumed and keep is None:
+        kept, end = [each.name for each in resumed.layout.variables], until or resumed.until
+    request = Request(scenario, kept, max_branches, end, cycles)
+    executor = Executor.choose(workers=workers, scheduler=scheduler, cluster=cluster)
+    outcome = run_into_store(request, store, executor, overwrite=overwrite, dry_run=dry_run)
     if isinstance(outcome, Estimate):
         print(outcome)
     else:
@@ -105,16 +91,6 @@ def _destination(source: str, scenario: "Scenario", output: str | None) -> "tupl
         output = scenario.origin if plan else f"{scenario.name}.zarr"
     store = store_path(output)
     return store, plan if store.resolve() == origin.resolve() else None
-
-
-def _stop(interruption: KeyboardInterrupt) -> NoReturn:
-    notes = getattr(interruption, "__notes__", ["Run the same command again to go on."])
-    print("Stopped.", *notes, file=sys.stderr, flush=True)
-    # A normal exit waits for the chunks in hand, though they can no longer be stored.
-    deadline = threading.Timer(1, os._exit, [1])
-    deadline.daemon = True
-    deadline.start()
-    raise typer.Exit(1)
 
 
 def _closing_lines(stats: "RunStats", store: Path) -> str:

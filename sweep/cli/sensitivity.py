@@ -7,10 +7,12 @@ import typer
 
 from sweep.cli.options import (
     Cases,
+    Cluster,
     Draws,
     Limits,
     MaxPrevalence,
     Samples,
+    Scheduler,
     Seed,
     Settings,
     Source,
@@ -70,6 +72,8 @@ def sensitivity(
     ] = None,
     bare: Bare = False,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
 ) -> None:
     """Rank the parameters by how much they matter to a result."""
     from sweep.analysis.sensitivity.sensitivity import compute_sensitivity
@@ -92,19 +96,20 @@ def sensitivity(
         check_figure_path(output)
     elif output is not None:
         check_table_path(output)
-    found = compute_sensitivity(
-        load_at_one_point(source, settings, swept=[name for name in (of, control) if name]),
-        of,
-        method=method or "elasticity",
-        control=control,
-        asked=GoalOptions(max_prevalence, limits, until),
-        sampling=Sampling(cases, draws, samples, seed),
-        executor=Executor(workers),
-        spread=spread,
-    )
-    if output is not None and is_figure:
-        save_figure(sensitivity_figure(found.table, found.scenario, bare=bare), output)
-    elif output is not None:
-        write_table(found.table, output, found.scenario)
+    with Executor.choose(workers, scheduler, cluster).job(output) as executor:
+        found = compute_sensitivity(
+            load_at_one_point(source, settings, swept=[name for name in (of, control) if name]),
+            of,
+            method=method or "elasticity",
+            control=control,
+            asked=GoalOptions(max_prevalence, limits, until),
+            sampling=Sampling(cases, draws, samples, seed),
+            executor=executor,
+            spread=spread,
+        )
+        if output is not None and is_figure:
+            save_figure(sensitivity_figure(found.table, found.scenario, bare=bare), output)
+        elif output is not None:
+            write_table(found.table, output, found.scenario)
     print_sensitivity(found.table, found.scenario)
     report_written(output)

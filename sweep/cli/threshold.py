@@ -6,12 +6,14 @@ import typer
 
 from sweep.cli.options import (
     Cases,
+    Cluster,
     Cycles,
     Draws,
     Limits,
     MaxPrevalence,
     Probability,
     Samples,
+    Scheduler,
     Seed,
     Settings,
     Source,
@@ -42,6 +44,8 @@ def threshold(
     settings: Settings = None,
     output: TableFile = None,
     workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
 ) -> None:
     """Find the range of a control that eliminates the disease."""
     from sweep.analysis.threshold.goal import GoalOptions
@@ -54,16 +58,17 @@ def threshold(
 
     if output is not None:
         check_table_path(output)
-    found = compute_threshold(
-        load_with(source, settings),
-        control,
-        GoalOptions(max_prevalence, limits, until, cycles),
-        Sampling(cases, draws, samples, seed),
-        Executor(workers),
-        probability=probability,
-        source=source,
-    )
-    if output is not None:
-        write_table(found.table, output, found.scenario)
+    with Executor.choose(workers, scheduler, cluster).job(output) as executor:
+        found = compute_threshold(
+            load_with(source, settings),
+            control,
+            GoalOptions(max_prevalence, limits, until, cycles),
+            Sampling(cases, draws, samples, seed),
+            executor,
+            probability=probability,
+            source=source,
+        )
+        if output is not None:
+            write_table(found.table, output, found.scenario)
     print_threshold(found)
     report_written(output)

@@ -190,7 +190,7 @@ class Computation:
             {name: column[start : start + size] for name, column in columns.items()}
             for start in range(0, length, size)
         )
-        parts = list(executor.map(self._plain, chunks))
+        parts = list(executor.map(self._plain, chunks, -(-length // size)))
         return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}
 
     def _plain(self, columns: Mapping[str, FloatArray]) -> dict[str, NDArray[Any]]:

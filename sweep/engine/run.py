@@ -1,6 +1,5 @@
 """The `run` verb."""
 
-import os
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from sweep.engine.cases import with_cases
 from sweep.engine.estimate import Estimate, check_memory, estimate
-from sweep.engine.executors.executor import Executor
+from sweep.engine.executors.executor import Executor, Location
 from sweep.engine.fill_store import RunStats, estimate_run, fill_store
 from sweep.engine.info import result_warnings
 from sweep.engine.job import prepare
@@ -23,8 +22,6 @@ from sweep.scenario.load import Source, load
 if TYPE_CHECKING:
     import xarray as xr
     from distributed import Client
-
-Location = str | os.PathLike[str]
 
 
 def run(

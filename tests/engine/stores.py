@@ -60,8 +60,8 @@ def wait_until(condition, seconds=120):
 
 
 @contextmanager
-def running(*arguments, **options):
-    command = [sys.executable, "-m", "sweep", "run", *map(str, arguments)]
+def running(*arguments, verb="run", **options):
+    command = [sys.executable, "-m", "sweep", verb, *map(str, arguments)]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options
     ) as process:

@@ -96,7 +96,7 @@ class LaterFunctions:
         seed=None,
         probability=None,
     ): ...
-    def point(scenario, *, cases=None): ...
+    def point(scenario, *, cases=None, workers=None, scheduler=None, cluster=None, client=None): ...
     def run(
         scenario,
         store=None,
@@ -131,6 +131,8 @@ class LaterFunctions:
         seed=None,
         spread=None,
         workers=None,
+        scheduler=None,
+        cluster=None,
         client=None,
     ): ...
     def simulate(scenario, until, *, start=None, points=1001, by=None): ...
@@ -148,6 +150,8 @@ class LaterFunctions:
         samples=None,
         seed=None,
         workers=None,
+        scheduler=None,
+        cluster=None,
         client=None,
     ): ...
 
@@ -210,16 +214,17 @@ COMMANDS = {
 }
 TABLES = "--cases= --draws= --samples= --seed="
 GOAL = "--max-prevalence= --max=... --until="
+PLACES = "--workers= --scheduler= --cluster="
 LATER_COMMANDS = {
     "run": (1, f"{TABLES} --until= --cycles"),
-    "point": (1, "--cases= -o= --output="),
+    "point": (1, f"--cases= -o= --output= {PLACES}"),
     "simulate": (1, "--until=! --by= --field=... --log --bare"),
     "boundaries": (1, "--cycles"),
     "cycles": (1, "--set=... -o= --output= --x= --of="),
-    "threshold": (1, f"{TABLES} {GOAL} --probability= --cycles"),
+    "threshold": (1, f"{TABLES} {GOAL} {PLACES} --probability= --cycles"),
     "sensitivity": (
         1,
-        f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} --workers=",
+        f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} {PLACES}",
     ),
     "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability= --cycles"),
     "explore": (1, "-o= --output= --size= --x= --y= --field= --cases= --until= --cycles"),

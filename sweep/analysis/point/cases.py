@@ -8,6 +8,7 @@ import pandas as pd
 from sweep.analysis.evaluate import warn_of_assumed_values
 from sweep.analysis.settings_table import label_columns, settings_at
 from sweep.engine.computation import Computation
+from sweep.engine.executors.executor import THREADS, Executor
 from sweep.errors import SweepWarning
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
@@ -15,11 +16,11 @@ from sweep.scenario.space import ParameterSpace
 from sweep.variables import WITHOUT_INFECTION, Regime
 
 
-def cases_table(scenario: Scenario) -> pd.DataFrame:
+def cases_table(scenario: Scenario, executor: Executor = THREADS) -> pd.DataFrame:
     """The scenario has cases or samples, and no axes."""
     warn_of_assumed_values(scenario)
     computation, space = Computation(scenario, ["summary"]), ParameterSpace.of(scenario)
-    solver, found = computation.solver, computation.in_chunks(space.columns())
+    solver, found = computation.solver, computation.in_chunks(space.columns(), executor)
     doubts = list(computation.warnings)
     if failed := int(np.count_nonzero(found["regime"] == Regime.FAILED)):
         doubts.append(f"The solver could not vouch for {count(failed, 'row')}, whose regime is 'failed'.")

@@ -23,6 +23,9 @@ from sweep.scenario.scenario import Scenario
 from sweep.variables import Regime
 
 if TYPE_CHECKING:
+    from distributed import Client
+
+    from sweep.engine.executors.executor import Location
     from sweep.engine.options import TableSource
 
 _ROUNDING = 1e-12
@@ -30,20 +33,29 @@ _PROMISED = 1e-7  # of the spectral radius
 
 
 def point(
-    scenario: Source, *, cases: "TableSource | None" = None
+    scenario: Source,
+    *,
+    cases: "TableSource | None" = None,
+    workers: int | None = None,
+    scheduler: "Location | None" = None,
+    cluster: "Location | None" = None,
+    client: "Client | None" = None,
 ) -> "PointResult | Any":  # Any is the DataFrame
     """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values.
 
-    With `cases`, or for a store that has several, it is a DataFrame with the summary of each.
+    With `cases`, or for a store that has several, it is a DataFrame with the summary of each. Its rows are
+    computed where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
     """
     scenario = load(scenario)
     if cases is None and len(scenario.cases or ()) <= 1:
         return point_result(scenario.at_case(0) if scenario.cases else scenario)
     from sweep.analysis.point.cases import cases_table  # one point should not wait for pandas
     from sweep.engine.cases import with_cases
+    from sweep.engine.executors.executor import Executor
     from sweep.engine.options import Sampling
 
-    return cases_table(replace(with_cases(replace(scenario, samples=None), Sampling(cases)), grid={}))
+    scenario = replace(with_cases(replace(scenario, samples=None), Sampling(cases)), grid={})
+    return cases_table(scenario, Executor.choose(workers, scheduler, cluster, client))
 
 
 def point_result(scenario: Scenario) -> PointResult:

@@ -29,9 +29,10 @@ class Response(ABC):
     text: str
     undefined: str  # what NaN means
     is_cheap: bool
+    counts: Counter[str]  # of the runs so far, for the notes
 
     @abstractmethod
-    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray: ...
+    def __call__(self, columns: Mapping[str, FloatArray], executor: Executor) -> FloatArray: ...
 
     @abstractmethod
     def notes(self) -> Iterator[str]: ...
@@ -41,16 +42,16 @@ class Response(ABC):
 
 
 class VariableResponse(Response):
-    def __init__(self, scenario: Scenario, name: str, time: TimeOptions, executor: Executor) -> None:
-        self.text, self._executor = name, executor
+    def __init__(self, scenario: Scenario, name: str, time: TimeOptions) -> None:
+        self.text, self.counts = name, Counter()
         self.computation = Computation(scenario, [name], time)
         self.undefined = (self.computation.variables[0].look or look_of(name)).missing
         if "regime" in self.computation.needs:
             self.undefined += ", or the solver failed"
         self.is_cheap = self.computation.most_points >= _SLOW_METHOD
 
-    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray:
-        return self.computation.in_chunks(columns, self._executor)[self.text]
+    def __call__(self, columns: Mapping[str, FloatArray], executor: Executor) -> FloatArray:
+        return self.computation.in_chunks(columns, executor)[self.text]
 
     def notes(self) -> Iterator[str]:
         solver = self.computation.solver
@@ -68,37 +69,30 @@ class RequiredResponse(Response):
     undefined = "the goal is out of reach within the control's range, or the solver failed"
     is_cheap = False
 
-    def __init__(
-        self, scenario: Scenario, control: str, goal: Goal, end: str | None, executor: Executor
-    ) -> None:
-        self.text, self._control, self._end, self._executor = (
-            f"the required {control}",
-            control,
-            end,
-            executor,
-        )
-        self._evaluator, self._counts = GoalEvaluator(scenario, goal), Counter[str]()
+    def __init__(self, scenario: Scenario, control: str, goal: Goal, end: str | None) -> None:
+        self.text, self._control, self._end = f"the required {control}", control, end
+        self._evaluator, self.counts = GoalEvaluator(scenario, goal), Counter[str]()
 
-    def __call__(self, columns: Mapping[str, FloatArray]) -> FloatArray:
+    def __call__(self, columns: Mapping[str, FloatArray], executor: Executor) -> FloatArray:
         count = len(next(iter(columns.values())))
         space = ParameterSpace((Dimension(SAMPLE, np.arange(count), columns),))
         ends, failed = np.full((2, count), np.nan), np.zeros(count, bool)
-        for batch in batches_of(self._evaluator, space, self._control, self._executor):
+        for batch in batches_of(self._evaluator, space, self._control, executor):
             rows = batch.columns
             np.fmin.at(ends[0], rows["line"], rows["required_min"])
             np.fmax.at(ends[1], rows["line"], rows["required_max"])
             failed[rows["line"][rows["status"] == "failed"]] = True
-            self._counts["split"] += len(rows["line"]) - len(np.unique(rows["line"]))
+            self.counts["split"] += len(rows["line"]) - len(np.unique(rows["line"]))
         ends[:, failed] = np.nan
         searched = self._evaluator.solver.scenario.grid[self._control].values
         inside = np.array([ends[0] > min(searched), ends[1] < max(searched)])
         self._end = self._end or REQUIRED[int(inside.sum(axis=1).argmax())]
         side = REQUIRED.index(self._end)
-        self._counts.update(lines=count, unlimited=int((~inside[side] & ~np.isnan(ends[side])).sum()))
+        self.counts.update(lines=count, unlimited=int((~inside[side] & ~np.isnan(ends[side])).sum()))
         return np.asarray(ends[side])
 
     def notes(self) -> Iterator[str]:
-        scenario, counts = self._evaluator.solver.scenario, self._counts
+        scenario, counts = self._evaluator.solver.scenario, self.counts
         searched = scenario.grid[self._control].values
         extreme, end = ("greatest", max(searched)) if self._end == REQUIRED[1] else ("least", min(searched))
         yield (

@@ -1,7 +1,7 @@
 """The `sensitivity` verb."""
 
 import warnings
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
@@ -10,15 +10,16 @@ import pandas as pd
 
 from sweep.analysis.evaluate import warn_of_assumed_values
 from sweep.analysis.point.elasticities import elasticities
-from sweep.analysis.sensitivity.estimators import CONFIDENCE, Estimator, Measures
+from sweep.analysis.sensitivity.estimators import CONFIDENCE, Measures
 from sweep.analysis.sensitivity.response import REQUIRED, RequiredResponse, Response, VariableResponse
+from sweep.analysis.sensitivity.study import Study
 from sweep.analysis.settings_table import label_columns, point_name, settings_at
 from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
 from sweep.analysis.threshold.threshold import checked_control
 from sweep.arrays import FloatArray
 from sweep.engine.cases import uncertain, with_cases, with_table
 from sweep.engine.computation import declared_variables, number_named
-from sweep.engine.executors.executor import Executor
+from sweep.engine.executors.executor import Executor, Location
 from sweep.engine.options import Sampling, TableSource, TimeOptions
 from sweep.engine.sense import check_distributions
 from sweep.errors import InputError, SweepWarning
@@ -67,6 +68,8 @@ def sensitivity(
     seed: int | None = None,
     spread: float | None = None,
     workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
     """How much each parameter matters to r0, or to `of`: the prevalence, an output, a compartment or a peak.
@@ -74,17 +77,19 @@ def sensitivity(
     With `control`, it is to the value of that parameter which meets the goal, as in `threshold`. "prcc" uses the
     `draws`, or `samples` from [uncertainty], and "sobol" the latter. Each of the `cases` has rows of its own.
     `spread=0.2` makes each parameter that has no distribution uniform within 20% of its value.
+    The work goes where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
     """
-    return compute_sensitivity(
-        load(scenario),
-        of,
-        method=method,
-        control=control,
-        asked=GoalOptions(max_prevalence, max, until),
-        sampling=Sampling(cases, draws, samples, seed),
-        executor=Executor(workers, client=client),
-        spread=spread,
-    ).table
+    with Executor.choose(workers, scheduler, cluster, client).job() as executor:
+        return compute_sensitivity(
+            load(scenario),
+            of,
+            method=method,
+            control=control,
+            asked=GoalOptions(max_prevalence, max, until),
+            sampling=Sampling(cases, draws, samples, seed),
+            executor=executor,
+            spread=spread,
+        ).table
 
 
 def compute_sensitivity(
@@ -111,8 +116,8 @@ def compute_sensitivity(
 
     def response_for(varied: Scenario) -> Response:
         if control and goal:
-            return RequiredResponse(varied, control, goal, name if name in REQUIRED else None, executor)
-        return VariableResponse(varied, name, time, executor)
+            return RequiredResponse(varied, control, goal, name if name in REQUIRED else None)
+        return VariableResponse(varied, name, time)
 
     if method == "sobol" and sampling.draws is not None:
         raise InputError(
@@ -148,19 +153,13 @@ def compute_sensitivity(
 
     space = ParameterSpace((scenario.cases,) if scenario.cases else ())
     sampled = dict(scenario.samples.columns) if scenario.samples else {}
-    parts = []
-    for row in range(space.size):
-        case = {key: float(column[0]) for key, column in space.columns_at(np.array([row])).items()}
-        estimator = Estimator(_at_case(response, case), response.text, response.undefined)
-        with located(point_name(space, row) or scenario.origin or scenario.name):
-            if exact:
-                parts.append(_of_r0(scenario))
-            elif method == "elasticity":
-                parts.append(estimator.elasticities(_bases(scenario, case), sampled=bool(sampled)))
-            else:
-                parts.append(
-                    estimator.prcc(sampled) if method == "prcc" else estimator.sobol(sampled, second)
-                )
+    if exact:
+        parts = [_of_r0(scenario)]
+    else:
+        others = second if method == "sobol" else {}
+        values = {name: value for name, value in scenario.values.items() if name not in scenario.grid}
+        study = Study(response, method, values, sampled, others)
+        parts = study.of_cases(space, scenario.origin or scenario.name, executor)
     table = _table(space, parts)
     doubts = [*response.warnings(), *_doubts(space, parts)]
     for message in doubts:
@@ -247,24 +246,6 @@ def _all_free(scenario: Scenario) -> Scenario:
     return replace(
         scenario, grid={**scenario.grid, **{name: Axis((value,)) for name, value in fixed.items()}}
     )
-
-
-def _bases(scenario: Scenario, case: Mapping[str, float]) -> dict[str, FloatArray]:
-    values = {
-        name: value for name, value in (scenario.values | dict(case)).items() if name not in scenario.grid
-    }
-    sampled = dict(scenario.samples.columns) if scenario.samples else {}
-    return {name: np.full(len(scenario.samples or [0]), value) for name, value in values.items()} | sampled
-
-
-def _at_case(
-    response: Response, case: Mapping[str, float]
-) -> Callable[[Mapping[str, FloatArray]], FloatArray]:
-    def function(columns: Mapping[str, FloatArray]) -> FloatArray:
-        length = len(next(iter(columns.values())))
-        return response({name: np.full(length, value) for name, value in case.items()} | dict(columns))
-
-    return function
 
 
 def _of_r0(scenario: Scenario) -> Measures:

@@ -52,7 +52,9 @@ def probability_of(scenario: Scenario, goal: Goal) -> FloatArray:
     starts = range(0, space.size, size)
     chunks = (space.columns_at(np.arange(start, min(start + size, space.size))) for start in starts)
     counts = np.zeros(space.size // samples)
-    for start, met in zip(starts, THREADS.map(partial(_meeting, evaluator), chunks), strict=True):
+    for start, met in zip(
+        starts, THREADS.map(partial(_meeting, evaluator), chunks, len(starts)), strict=True
+    ):
         added = np.bincount((start % samples + met) // samples)
         counts[start // samples :][: len(added)] += added
     return counts.reshape(space.shape[:-1]) / samples

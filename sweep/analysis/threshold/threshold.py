@@ -16,7 +16,7 @@ from sweep.analysis.threshold.probability import Quorum, checked_probability, po
 from sweep.analysis.threshold.table import RESULT_COLUMNS, batches_of, joined_columns, line_space
 from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.engine.cases import with_cases
-from sweep.engine.executors.executor import THREADS, Executor
+from sweep.engine.executors.executor import THREADS, Executor, Location
 from sweep.engine.options import Sampling, TableSource
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, nearest
@@ -58,6 +58,8 @@ def threshold(
     samples: int | None = None,
     seed: int | None = None,
     workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
     """The intervals of the axis `control` that meet the goal, for each of the `cases` and the other axes' values.
@@ -67,14 +69,14 @@ def threshold(
     outputs and compartments by name in the same way, or the peak or size of an outbreak up to the time `until`.
     With `cycles`, the goal must hold on every stable cycle too. With `probability`, that share of the `draws`,
     or of the `samples` from [uncertainty], must meet it.
-    A large table is shared among `workers` threads, or the workers of a Dask `client`.
+    The work goes where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
     """
     return compute_threshold(
         without_selected_points(load(scenario), scenario),
         control,
         GoalOptions(max_prevalence, max, until, cycles),
         Sampling(cases, draws, samples, seed),
-        Executor(workers, client=client),
+        Executor.choose(workers, scheduler, cluster, client),
         probability=probability,
         source=scenario,
     ).table

@@ -4,6 +4,7 @@ import logging
 import shlex
 import shutil
 import signal
+import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -21,6 +22,8 @@ from sweep.messages import count
 STATUS_PAGES = "127.0.0.1:0"
 # A task may be unlucky with several jobs that reach their wall time, through no fault of its own.
 ALLOWED_FAILURES = 10
+# Held from before batch jobs are submitted until they are cancelled. A forced exit waits for it.
+JOBS_HELD = threading.Lock()
 JOBQUEUE_CLASSES = {
     "slurm": "SLURMCluster",
     "pbs": "PBSCluster",
@@ -67,6 +70,8 @@ def dask_setup(worker: object) -> None:
 
 def _batch(file: ClusterFile, stack: ExitStack) -> Any:
     kind = _jobqueue_class(file)
+    if JOBS_HELD.acquire(blocking=False):
+        stack.callback(JOBS_HELD.release)
     options = dict(file.options)
     scheduler = options.pop("scheduler_options", {})
     defaults = {"dashboard": "dashboard_address" in scheduler, "dashboard_address": STATUS_PAGES}

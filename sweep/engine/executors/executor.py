@@ -4,14 +4,24 @@ import json
 import logging
 import os
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeAlias
 
-from sweep.engine.executors.tasks import Item, Result, check_workers, map_tasks, thread_count
+from sweep.engine.checkpoint import Checkpoint
+from sweep.engine.executors.tasks import (
+    Item,
+    Result,
+    check_workers,
+    map_tasks,
+    reporting_losses,
+    thread_count,
+)
 from sweep.engine.executors.worker_check import check_cluster
-from sweep.errors import InputError
+from sweep.engine.progress import Advance, showing_progress
+from sweep.errors import InputError, SweepError
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -19,6 +29,9 @@ if TYPE_CHECKING:
     from sweep.engine.executors.cluster_file import ClusterFile
 
 CONNECT_SECONDS = 10
+RESUME = "Finished pieces are kept: run the same command again to resume."
+
+Location: TypeAlias = str | os.PathLike[str]
 
 
 @dataclass(frozen=True)
@@ -27,20 +40,22 @@ class Executor:
     scheduler: str | None = None
     cluster: "ClusterFile | None" = None
     client: "Client | None" = None
+    checkpoint: Checkpoint | None = None
+    connect: "Callable[[], Client | None] | None" = None  # gives the one client of a job
+    report: Advance | None = None  # is told the share of a map that each piece is, in place of a bar
 
     @classmethod
     def choose(
         cls,
-        *,
         workers: int | None,
-        scheduler: str | os.PathLike[str] | None,
-        cluster: str | os.PathLike[str] | None,
+        scheduler: Location | None,
+        cluster: Location | None,
         client: "Client | None" = None,
     ) -> Self:
         choices = {"--workers": workers, "--scheduler": scheduler, "--cluster": cluster, "client": client}
         given = [name for name, value in choices.items() if value is not None]
         if len(given) > 1:
-            raise InputError(f"{' and '.join(given)} each say where the sweep runs. Give only one of them.")
+            raise InputError(f"{' and '.join(given)} each say where the work runs. Give only one of them.")
         check_workers(workers)
         for name, place in (("scheduler", scheduler), ("cluster", cluster)):
             if not isinstance(place, str | os.PathLike | None):
@@ -58,10 +73,51 @@ class Executor:
 
         return cls(cluster=read_cluster_file(Path(cluster).expanduser()))
 
-    def map(self, function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-        """Run a task for each item, and yield the results in order."""
-        with self._client() as client:
-            yield from map_tasks(function, items, workers=self.workers, client=client)
+    @contextmanager
+    def job(self, output: Path | None = None) -> Iterator[Self]:
+        """Yield an executor whose maps share one cluster, which starts when the first needs it.
+
+        Their pieces are saved beside `output`, and deleted once the block ends well. So write that file inside it.
+        """
+        checkpoint = None if output is None else Checkpoint(output)
+        try:
+            with ExitStack() as stack:
+                connect = cache(lambda: stack.enter_context(self.connected(None)))
+                yield replace(self, checkpoint=checkpoint, connect=connect)
+        except (KeyboardInterrupt, SweepError, OSError) as error:
+            if checkpoint and checkpoint.folder.is_dir() and not isinstance(error, InputError):
+                error.add_note(RESUME)
+            raise
+        if checkpoint:
+            checkpoint.remove()
+
+    def map(
+        self, function: Callable[[Item], Result], items: Iterable[Item], total: int = 0
+    ) -> Iterator[Result]:
+        """Run a task for each item, and yield the results in order. Their `total` number lets progress show.
+
+        The function must be picklable, and with its item must fix the result. For the result to be saved, it may
+        hold arrays, numbers, text, containers and this package's dataclasses.
+        """
+        with ExitStack() as stack:
+            client = self.connect() if self.connect else stack.enter_context(self.connected(None))
+            advance = self.report or stack.enter_context(showing_progress(0, 1, "Computing"))
+            saved, share = self.checkpoint, 1 / total if total else 0
+
+            def recall(item: Item) -> Result | None:
+                known: Result | None = saved.recall(function, item) if saved else None
+                if known is not None:
+                    advance(share, recalled=True)
+                return known
+
+            def keep(item: Item, result: Result) -> None:
+                if saved:
+                    saved.save(function, item, result)
+                advance(share)
+
+            yield from map_tasks(
+                function, items, workers=self.workers, client=client, recall=recall, keep=keep
+            )
 
     def expected_threads(self) -> int:
         """Without starting a cluster."""
@@ -75,7 +131,8 @@ class Executor:
         """A client whose workers have been checked, or None for threads."""
         with self._client() as client:
             if client is not None:
-                check_cluster(client, store)
+                with reporting_losses(client):
+                    check_cluster(client, store)
             yield client
 
     def _client(self) -> AbstractContextManager["Client | None"]:

@@ -2,17 +2,21 @@
 
 import itertools
 import os
+import pickle
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, ThreadPoolExecutor
-from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from contextlib import AbstractContextManager, contextmanager
+from functools import lru_cache, partial
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import dask.config
 import dask.system
 import dask.threaded
 
 from sweep.errors import InputError, SweepError
+from sweep.version import __version__
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -23,7 +27,12 @@ Result = TypeVar("Result")
 # Tasks that Dask holds at once, for each thread. The threaded scheduler drains between windows.
 THREADED_WINDOW = 128
 DISTRIBUTED_WINDOW = 8
-ORDERED_WINDOW = 16
+# Results that may wait for an earlier one, for each thread. This bounds the driver's memory.
+ORDERED_WINDOW = 32
+
+Finish: TypeAlias = Callable[[int, Any], None]
+# Starts the numbered items, reports at least one task that has ended, and returns how many more it could take.
+Step: TypeAlias = Callable[[dict[int, Any], Finish], int]
 
 
 def check_workers(workers: int | None) -> None:
@@ -51,17 +60,36 @@ def map_tasks(
     *,
     workers: int | None = None,
     client: "Client | None" = None,
+    recall: Callable[[Item], Result | None] = lambda item: None,
+    keep: Callable[[Item, Result], None] = lambda item, result: None,
 ) -> Iterator[Result]:
-    """The results in the order of the items, a window at a time."""
-    numbered = enumerate(items)
-    while batch := list(itertools.islice(numbered, ORDERED_WINDOW * thread_count(workers, client))):
-        results: list[tuple[int, Result]] = []
-        run_tasks(partial(_numbered, function), batch, results.append, workers=workers, client=client)
-        yield from (result for _, result in sorted(results, key=lambda pair: pair[0]))
+    """Yield the results in the order of the items.
 
+    An item is computed unless `recall` has its result. `keep` is given each new result as soon as it is there.
+    """
+    numbered, turn = enumerate(items), 0
+    waiting: dict[int, Item] = {}
+    ready: dict[int, Result] = {}
 
-def _numbered(function: Callable[[Item], Result], pair: tuple[int, Item]) -> tuple[int, Result]:
-    return pair[0], function(pair[1])
+    def finish(number: int, result: Result) -> None:
+        keep(waiting.pop(number), result)
+        ready[number] = result
+
+    with _runner(function, workers, client, ORDERED_WINDOW) as step:
+        room = step({}, finish)
+        while True:
+            new = {}
+            for number, item in itertools.islice(numbered, max(0, room - len(ready))):
+                if (known := recall(item)) is None:
+                    waiting[number] = new[number] = item
+                else:
+                    ready[number] = known
+            if not (waiting or ready):
+                return
+            room = step(new, finish)
+            while turn in ready:
+                yield ready.pop(turn)
+                turn += 1
 
 
 def run_tasks(
@@ -73,69 +101,107 @@ def run_tasks(
     client: "Client | None" = None,
 ) -> None:
     """Hand each result to `collect`, in the calling thread, as soon as it is there."""
+    numbered, waiting = enumerate(items), set[int]()
+
+    def finish(number: int, result: Result) -> None:
+        waiting.remove(number)
+        collect(result)
+
+    with _runner(function, workers, client, DISTRIBUTED_WINDOW if client else THREADED_WINDOW) as step:
+        room = step({}, finish)
+        while (new := dict(itertools.islice(numbered, room))) or waiting:
+            waiting.update(new)
+            room = step(new, finish)
+
+
+def _runner(
+    function: Callable[[Any], Any], workers: int | None, client: "Client | None", window: int
+) -> AbstractContextManager[Step]:
     if client is None:
-        _run_on_threads(function, iter(items), collect, thread_count(workers))
-    else:
-        _run_on_cluster(function, iter(items), collect, client)
+        return _on_threads(function, thread_count(workers), window)
+    return _on_cluster(function, client, window)
 
 
-def _run_on_threads(
-    function: Callable[[Item], Result], items: Iterator[Item], collect: Callable[[Result], None], threads: int
-) -> None:
-    def task(item: Item) -> list[Result]:
+@contextmanager
+def _on_threads(function: Callable[[Any], Any], threads: int, window: int) -> Iterator[Step]:
+    def task(item: Any) -> list[Any]:
         return [function(item)]
 
-    def finished(key: Any, boxed: list[Result], *_: Any) -> None:
-        collect(boxed.pop())  # emptied, because Dask keeps every result until the window ends
+    def step(items: dict[int, Any], finish: Finish) -> int:
+        def finished(key: tuple[str, int], boxed: list[Any], *_: Any) -> None:
+            finish(key[1], boxed.pop())  # emptied, because Dask keeps every result until the window ends
+
+        if graph := {("sweep", number): (partial(task, item),) for number, item in items.items()}:
+            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
+        return window * threads
 
     pool = ThreadPoolExecutor(threads, "sweep")
     try:
-        while batch := list(itertools.islice(items, THREADED_WINDOW * threads)):
-            graph = {("sweep", number): (partial(task, item),) for number, item in enumerate(batch)}
-            dask.threaded.get(graph, list(graph), pool=pool, callbacks=[(None, None, None, finished, None)])
+        yield step
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _run_on_cluster(
-    function: Callable[[Item], Result],
-    items: Iterator[Item],
-    collect: Callable[[Result], None],
-    client: "Client",
-) -> None:
-    from distributed import KilledWorker, as_completed
+@contextmanager
+def _on_cluster(function: Callable[[Any], Any], client: "Client", window: int) -> Iterator[Step]:
+    import cloudpickle
+    from distributed import as_completed
+
+    # As bytes, the function is opaque to the scheduler, and each worker builds its model only once.
+    call = partial(_call_packed, __version__, cloudpickle.dumps(function))
+    pending: dict[Any, int] = {}
+    arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
+    threads, measured = 0, -float("inf")
+
+    def step(items: dict[int, Any], finish: Finish) -> int:
+        nonlocal threads, measured
+        # Bound to the function, an item is opaque to Dask, which would search it for keys and tasks.
+        if calls := [partial(call, item) for item in items.values()]:
+            futures = client.map(_call, calls, key="sweep", pure=False)
+            pending.update(zip(futures, items, strict=True))
+            arrivals.update(futures)
+        for future, result in arrivals.next_batch() if pending else ():
+            finish(pending.pop(future), result if future.status == "finished" else future.result())
+            future.release()
+        if time.monotonic() - measured > 2:  # workers come and go
+            threads, measured = thread_count(client=client), time.monotonic()
+        return max(0, window * threads - len(pending))
+
+    try:
+        with reporting_losses(client):
+            yield step
+    finally:
+        for future in pending:
+            future.release()
+
+
+@contextmanager
+def reporting_losses(client: "Client") -> Iterator[None]:
+    """Turn Dask's errors about lost workers or a lost scheduler into ours."""
+    from distributed import KilledWorker
     from distributed.comm.core import CommClosedError
 
-    pending: set[Any] = set()
-    arrivals = as_completed(with_results=True, raise_errors=False, loop=client.loop)
-    window, measured = 0, -float("inf")
     try:
-        while True:
-            if time.monotonic() - measured > 2:  # workers come and go
-                window, measured = DISTRIBUTED_WINDOW * thread_count(client=client), time.monotonic()
-            # Bound to the function, an item is opaque to Dask, which would search it for keys and tasks.
-            calls = [
-                partial(function, item) for item in itertools.islice(items, max(0, window - len(pending)))
-            ]
-            futures = client.map(_call, calls, key="sweep", pure=False) if calls else []
-            pending.update(futures)
-            arrivals.update(futures)
-            if not pending:
-                return
-            for future, result in arrivals.next_batch():
-                pending.remove(future)
-                collect(result if future.status == "finished" else future.result())
-                future.release()
+        yield
     except KilledWorker:
         raise SweepError("Several workers in turn died on one task; their logs should say why.") from None
     except Exception as error:
         if client.status == "running" and not isinstance(error, CancelledError | CommClosedError):
             raise
         raise SweepError("The Dask scheduler was lost, or it cancelled the tasks.") from None
-    finally:
-        for future in pending:
-            future.release()
 
 
 def _call(call: Callable[[], Result]) -> Result:
     return call()
+
+
+def _call_packed(version: str, packed: bytes, item: object) -> Any:
+    if version != __version__:  # workers that join late have missed the check before the run
+        raise SweepError(f"A worker runs episweep {__version__}, but this run uses {version}.")
+    with _UNPACKING:
+        function = _unpacked(packed)
+    return function(item)
+
+
+_UNPACKING = threading.Lock()
+_unpacked = lru_cache(maxsize=4)(pickle.loads)

@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from sweep.engine.progress import showing_progress
 from sweep.errors import InputError, SweepError
 from sweep.messages import command
 
@@ -53,11 +54,14 @@ def box_edges(dataset: xr.Dataset) -> dict[str, int]:
 
 def boxes(dataset: xr.Dataset) -> Iterator[Box]:
     edges = box_edges(dataset)
-    for corner in itertools.product(*(range(0, dataset.sizes[axis], edges[axis]) for axis in edges)):
-        yield {
-            axis: slice(start, min(start + edges[axis], dataset.sizes[axis]))
-            for axis, start in zip(edges, corner, strict=True)
-        }
+    starts = [range(0, dataset.sizes[axis], edges[axis]) for axis in edges]
+    with showing_progress(0, math.prod(map(len, starts)), "Exporting") as advance:
+        for corner in itertools.product(*starts):
+            yield {
+                axis: slice(start, min(start + edges[axis], dataset.sizes[axis]))
+                for axis, start in zip(edges, corner, strict=True)
+            }
+            advance(1)
 
 
 def values_in(dataset: xr.Dataset, name: str, box: Box) -> NDArray[Any]:
