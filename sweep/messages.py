@@ -11,6 +11,8 @@ from sweep.errors import InputError, SweepError
 
 _LONGEST_EXCERPT = 80
 _MOST_LISTED = 40
+INTERVAL = r"[\[(][^\[\](),]+,[^\[\](),]+[\])]"  # a label as R and pandas write it: [0,5) or (0, 20]
+SUBSCRIPTS = rf"\[(?:(?<=[\[, ]){INTERVAL}(?= ?[,\]])|[^\[\]])*+\]"
 
 
 def nearest(name: str, choices: Iterable[str]) -> str | None:
@@ -69,7 +71,7 @@ def listing(items: Sequence[str]) -> str:
 def names_from(given: str | Iterable[str]) -> list[str]:
     """The names in a flag's "A,B", or in Python's list."""
     if isinstance(given, str):
-        return re.findall(r"(?:\[[^\[\]]*\]|[^\s,])+", given)  # S[adult,north] is one name
+        return re.findall(rf"(?:{SUBSCRIPTS}|[^\s,])+", given)  # S[adult,north] is one name
     return [str(name) for name in given]
 
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from sweep.arrays import FloatArray
 
 CASE, SAMPLE = "case", "sample"
+SOURCE_ROW = "weighted draw"  # the label that says which row of a table a sample repeats
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +38,16 @@ class Dimension:
     def heading(self) -> str:
         """What the labels are, such as "district"."""
         return self.attributes.get("long_name", self.name)
+
+    @property
+    def sources(self) -> NDArray[Any]:
+        """Number the settings from 0, with one number for the copies of a weighted draw."""
+        return np.unique(self.texts.get(SOURCE_ROW, self.labels), return_inverse=True)[1]
+
+    @property
+    def effective_size(self) -> float:
+        """Count the independent samples that these are worth, by Kish's formula."""
+        return float(len(self) ** 2 / (np.bincount(self.sources) ** 2).sum())
 
     def without(self, parameters: Collection[str]) -> Self:
         kept = {name: column for name, column in self.columns.items() if name not in parameters}

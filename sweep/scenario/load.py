@@ -64,20 +64,25 @@ def load(source: Source) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping) and not hasattr(source, "attrs"):
-        return _warned_of_unused(from_dict(source))
+        return _with_warnings(from_dict(source))
     if not isinstance(source, str | os.PathLike):
         return _from_dataset(source)
     origin = os.fspath(source)
     path = find_source(origin, Path(), [*FILE_READERS, ".zarr"])
     if path.is_dir():
         return read_store(path)
-    return _warned_of_unused(FILE_READERS.get(path.suffix.lower(), read_toml)(path, origin))
+    return _with_warnings(FILE_READERS.get(path.suffix.lower(), read_toml)(path, origin))
 
 
-def _warned_of_unused(scenario: Scenario) -> Scenario:
+def _with_warnings(scenario: Scenario) -> Scenario:
     for name in unused_parameters(scenario):
         message = f"[parameters] {name}: this parameter is unused. Remove it, or check the equations."
         warnings.warn(f"{scenario.origin}: {message}", SweepWarning, stacklevel=3)
+    if scenario.indexed:
+        from sweep.scenario.groups.reciprocity import transposed_matrices
+
+        for message in transposed_matrices(scenario.indexed):
+            warnings.warn(f"{scenario.origin}: {message}", SweepWarning, stacklevel=3)
     return scenario
 
 

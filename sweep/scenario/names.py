@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable
 
 from sweep.errors import InputError
-from sweep.messages import excerpt
+from sweep.messages import INTERVAL, excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.functions import RESERVED
 from sweep.variables import STORED_NAMES
@@ -33,6 +33,7 @@ def folded(name: str) -> str:
 def label_key(label: str) -> str:
     """The form in which labels are compared: 06000 is 6000, North is north, and 0 – 4 is 0-4."""
     text = re.sub(" ?[-−–—‐‑‒] ?", "-", " ".join(folded(label).casefold().split()))
+    text = text.replace(" ", "") if re.fullmatch(INTERVAL, text) else text
     whole = re.fullmatch(r"0*([0-9]+?)(?:[.,]0{1,2})?", text)
     return whole[1] if whole else text
 

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from dataclasses import replace
 
 from sweep.errors import InputError, SweepWarning
-from sweep.messages import excerpt, located
+from sweep.messages import SUBSCRIPTS, excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.grid import Axis, axis_length, check_grid_size, listed_axis, spaced_axis
 from sweep.scenario.load import Source, load
@@ -33,7 +33,7 @@ def parse_settings(settings: list[str] | None) -> dict[str, float | Axis]:
 
 def _name_and_value(setting: str) -> tuple[str, str, str]:
     """A member's label may hold an equals sign, as in v[>=75]=0.5."""
-    indexed = re.match(r"([^=\[]*\[[^\]]*\]\s*)=", setting)
+    indexed = re.match(rf"([^=\[]*{SUBSCRIPTS}\s*)=", setting)
     return (indexed[1], "=", setting[indexed.end() :]) if indexed else setting.partition("=")
 
 

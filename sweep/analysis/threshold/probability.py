@@ -74,12 +74,15 @@ class Quorum:
     most: int
 
     @classmethod
-    def of(cls, probability: float, samples: int) -> "Quorum":
+    def of(cls, probability: float, samples: int, effective: float | None = None) -> "Quorum":
+        """Count them. Copies of weighted draws are worth only an `effective` number of independent samples."""
         from scipy.stats import binom
 
         needed = math.ceil(Fraction(repr(probability)) * samples)
-        fewest, most = binom.interval(CONFIDENCE, samples, probability)
-        return cls(samples, needed, min(int(fewest), needed), max(int(most) + 1, needed))
+        worth = round(effective or samples)
+        low, high = map(int, binom.interval(CONFIDENCE, worth, probability))
+        fewest, most = low * samples // worth, -(-(high + 1) * samples // worth)
+        return cls(samples, needed, min(fewest, needed), max(most, needed))
 
 
 def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, float]) -> Iterator[Columns]:

@@ -105,7 +105,11 @@ def compute_threshold(
         )
     evaluator, searched = GoalEvaluator(scenario, goal), scenario.grid[control].values
     batches = batches_of(evaluator, lines, control, executor)
-    quorum = Quorum.of(share, lines.shape[-1]) if share else None
+    quorum = (
+        Quorum.of(share, lines.shape[-1], scenario.samples.effective_size)
+        if share and scenario.samples
+        else None
+    )
     columns = joined_columns(
         pooled(batches, quorum, (min(searched), np.max(searched)))
         if quorum

@@ -1,10 +1,13 @@
 """An array's numbers from a table: one column, a matrix, or a list of pairs."""
 
+import json
 import logging
 import re
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from difflib import get_close_matches
+from itertools import combinations
 
 import numpy as np
 
@@ -19,8 +22,8 @@ from sweep.scenario.tables.read import DataTable, Row
 _MOST_NAMED = 4
 _MOST_COMPARED = 200
 _ALIKE = 0.8
-_ORIGINS = ("from", "ori", "origin", "source", "src")
-_DESTINATIONS = ("to", "dest", "destination", "target", "dst")
+_ORIGINS = {"from", "ori", "orig", "origin", "source", "src", "home", "row", "i", "o", "participant", "part"}
+_DESTINATIONS = {"to", "dest", "destination", "target", "dst", "work", "col", "column", "j", "d"}
 
 
 class ArrayReader:
@@ -34,12 +37,19 @@ class ArrayReader:
             raise InputError(
                 f"'key' must name one column for each group in 'over', which makes {len(groups)}."
             )
+        if names := {label_key(name) for name in (*keys, column) if name}:
+            self.table = self.table.headed(lambda text: label_key(text) in names)
+        elif self.table.above and _covers(self.table.above[-1], groups[-1]) and self.rows[0][0].is_number:
+            self.table = replace(
+                self.table, rows=[self.table.above[-1], *self.rows]
+            )  # as NumPy heads a matrix
+        self.rows = self.table.rows
         if not any(cell.is_number for row in self.rows for cell in row):
             raise InputError(
                 f"it has no numbers, only text such as {excerpt(self.rows[-1][-1].text)}. Check the file."
             )
         for cell in self.table.captions:
-            if any(_matches([cell], group) for group in groups):
+            if cell.row != self.rows[0][0].row and any(_matches([cell], group) for group in groups):
                 raise InputError(
                     f"{cell.place} names {excerpt(cell.text)}, but its row is incomplete. Fill it in."
                 )
@@ -53,6 +63,9 @@ class ArrayReader:
 
     def _notice(self, sentence: str) -> None:
         logging.getLogger("sweep").info("%s: %s", self.origin, sentence)
+
+    def _warn(self, sentence: str) -> None:
+        warnings.warn(f"{self.origin}: {sentence}", SweepWarning, stacklevel=1)
 
     def _vector(self, group: Group, key: int | None, value: int | None) -> FloatArray:
         rows, named = self.rows, key is not None or value is not None
@@ -77,7 +90,9 @@ class ArrayReader:
             if labels and named and not _are_words(labels) and not _matches(labels, group):
                 labels = None  # other numbers, not labels
             order = self._order(labels, len(body), group, "row")
-        return np.array([self.table.number(body[place][value]) for place in order])
+        if width == 1 and all(row[0].text.startswith(f"{place},") for place, row in enumerate(body, 1)):
+            self._warn(f"{excerpt(body[0][0].text)} is read as one number. If it is two, head both columns.")
+        return np.array(self.table.numbers([body[place][value] for place in order]))
 
     def _is_long(self, down: Group, across: Group) -> bool:
         """Three columns may also be a small matrix."""
@@ -120,13 +135,6 @@ class ArrayReader:
             ]
             value = numeric[0] if len(numeric) == 1 else free[-1]
         keys = keys or [place for place in free if place != value]
-        if not named and _to_before_from([top[key] for key in keys]):
-            first, second = (top[key].text for key in keys)
-            message = (
-                f"{self.origin}: its column '{first}' is taken as the first index, and '{second}' as the second. "
-                f'Say which is meant, as in key = ["{second}", "{first}"].'
-            )
-            warnings.warn(message, SweepWarning, stacklevel=1)
         has_header |= top[value].is_word and not any(
             _matches([top[k]], g) for k, g in zip(keys, groups, strict=True)
         )
@@ -151,15 +159,14 @@ class ArrayReader:
                     "Keep one row, or add them up."
                 )
             else:
-                given[member], numbers[member] = row[value], self.table.number(row[value])
+                given[member] = row[value]
+        for member, number in zip(given, self.table.numbers(list(given.values())), strict=True):
+            numbers[member] = number
         for group in dict.fromkeys(groups):
             if absent := [label for place, label in enumerate(group.labels) if place not in seen[group.name]]:
                 if outside or not given:  # then it is more likely misspelled than without any flow
                     raise InputError(_missing(absent, group, outside, "row"))
-                message = (
-                    f"{self.origin}: no row names {excerpt(', '.join(absent))}, so all its numbers are 0."
-                )
-                warnings.warn(message, SweepWarning, stacklevel=1)
+                self._warn(f"no row names {excerpt(', '.join(absent))}, so all its numbers are 0.")
         if not given:
             raise InputError(
                 f"no row has a member in each column of labels, which hold {_listed(outside)}. "
@@ -167,12 +174,29 @@ class ArrayReader:
             )
         for cell in list({cell.text: cell for cell in reversed(outside)}.values())[:_MOST_COMPARED]:
             if meant := _misspelt(cell, groups):
-                message = (
-                    f"{self.origin}: {cell.place}: {excerpt(cell.text)} is no member, so its row is left out."
-                )
-                warnings.warn(f"{message} Did you mean '{meant}'?", SweepWarning, stacklevel=1)
+                cause = f"{cell.place}: {excerpt(cell.text)} is no member, so its row is left out."
+                self._warn(f"{cause} Did you mean '{meant}'?")
         self._left_out(outside, " or ".join(seen), "row")
+        if has_header and not named:
+            self._state_order([top[key].text for key in keys], groups, numbers)
         return numbers
+
+    def _state_order(self, headings: list[str], groups: Sequence[Group], numbers: FloatArray) -> None:
+        """Say which column is which index. Warn where the order matters and the headings do not vouch for it."""
+        first, *rest = map(excerpt, headings)
+        sentence = f"its column {first} is taken as the first index, then {', '.join(rest)}."
+        matters = any(
+            groups[one] == groups[other]
+            and not _from_before_to(headings[one], headings[other])
+            and not np.array_equal(numbers, numbers.swapaxes(one, other))
+            for one, other in combinations(range(len(groups)), 2)
+        )
+        if matters:
+            self._warn(
+                f"{sentence} Say which order is meant, as in key = {json.dumps(headings, ensure_ascii=False)}."
+            )
+        else:
+            self._notice(sentence)
 
     def _matrix(self, down: Group, across: Group) -> FloatArray:
         header, labels, body = self._parts(down, across)
@@ -211,7 +235,8 @@ class ArrayReader:
         return self._numbers(body, rows, columns)
 
     def _numbers(self, body: Sequence[Row], rows: Sequence[int], columns: Sequence[int]) -> FloatArray:
-        return np.array([[self.table.number(body[row][column]) for column in columns] for row in rows])
+        cells = [body[row][column] for row in rows for column in columns]
+        return np.reshape(self.table.numbers(cells), (len(rows), len(columns)))
 
     def _parts(self, down: Group, across: Group) -> tuple[Row | None, Row | None, Sequence[Row]]:
         """The header, the row labels and the numbers. Labels may be numbers too, so the size has a say."""
@@ -297,9 +322,11 @@ def _has_row_labels(header: Row | None, side: Row, width: int, down: Group, acro
     return like_labels or not corner.text or (corner.is_word and not _are_words(headings))
 
 
-def _to_before_from(header: Row) -> bool:
-    words = [label_key(cell.text) for cell in header]
-    return len(words) == 2 and words[0] in _DESTINATIONS and words[1] in _ORIGINS
+def _from_before_to(*headings: str) -> bool:
+    first, second = ({word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", text)} for text in headings)
+    return bool(first & _ORIGINS or second & _DESTINATIONS) and not (
+        first & _DESTINATIONS or second & _ORIGINS
+    )
 
 
 def _misspelt(cell: Cell, groups: Sequence[Group]) -> str | None:
@@ -336,10 +363,10 @@ def _are_words(cells: Row) -> bool:
 
 
 def _is_numbering(cells: Row) -> bool:
-    """X1, X2, ... or 0, 1, ..., which programs write where there are no labels."""
-    found = re.fullmatch(r"(\D*)([01])", cells[0].text) if len(cells) > 1 else None
+    """X1, X2, ..., or 0, 1, ..., or [,1], [,2], ..., which programs write where there are no labels."""
+    found = re.fullmatch(r"(\D*)([01])(,?\]|)", cells[0].text) if len(cells) > 1 else None
     return found is not None and all(
-        cell.text == f"{found[1]}{number}" for number, cell in enumerate(cells, int(found[2]))
+        cell.text == f"{found[1]}{number}{found[3]}" for number, cell in enumerate(cells, int(found[2]))
     )
 
 

@@ -2,11 +2,12 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from sweep.errors import InputError
-from sweep.messages import count, did_you_mean, excerpt, located
+from sweep.messages import INTERVAL, count, did_you_mean, excerpt, located
 from sweep.scenario import limits
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.formats.toml_schema import GroupEntry, ParameterEntry
@@ -54,6 +55,7 @@ def _labels_in(table: DataTable, column: str | None) -> dict[str, str]:
     if column is None:
         first = excerpt(table.rows[0][0].text)
         raise InputError(f"name the column that holds the labels, as in column = {first}.")
+    table = table.headed(lambda text: label_key(text) == label_key(column))
     place = table.column(column)
     return {row[place].place: row[place].text for row in table.rows[1:]}
 
@@ -62,10 +64,11 @@ def _checked_labels(labels: Mapping[str, str]) -> tuple[str, ...]:
     tidy = {place: " ".join(label.split()) for place, label in labels.items()}
     first: dict[str, str] = {}
     for place, label in tidy.items():
-        if not 0 < len(label) <= limits.NAME_LENGTH or not label.isprintable() or set(label) & set("[]"):
+        bracketed = set(label) & set("[]") and not re.fullmatch(INTERVAL, label)
+        if not 0 < len(label) <= limits.NAME_LENGTH or not label.isprintable() or bracketed:
             raise InputError(
                 f"{place}, {excerpt(label)}, cannot label a member. "
-                f"Use 1 to {limits.NAME_LENGTH} characters, without square brackets."
+                f"Use 1 to {limits.NAME_LENGTH} characters, with square brackets only as in [0,5)."
             )
         if (other := first.setdefault(label_key(label), place)) != place:
             raise InputError(
@@ -74,11 +77,11 @@ def _checked_labels(labels: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(tidy.values())
 
 
-def _table(file: str, sheet: str | int | None, folder: Path | None) -> DataTable:
+def _table(file: str, sheet: str | int | None, folder: Path | None, *, wide: bool = False) -> DataTable:
     if folder is None:
         raise InputError("only a scenario file can read another file. Give the numbers or labels themselves.")
     try:
-        return read_table(folder / Path(file.strip().replace("\\", "/")).expanduser(), sheet)
+        return read_table(folder / Path(file.strip().replace("\\", "/")).expanduser(), sheet, wide=wide)
     except (OSError, RuntimeError):
         raise InputError("this path cannot be followed. Give one relative to the scenario file.") from None
 
@@ -116,7 +119,7 @@ def to_array(entry: ParameterEntry, over: Sequence[Group], folder: Path | None) 
     if entry.file is not None:
         origin = entry.file + (f", sheet {entry.sheet}" if entry.sheet is not None else "")
         with located(origin):
-            reader = ArrayReader(_table(entry.file, entry.sheet, folder), origin)
+            reader = ArrayReader(_table(entry.file, entry.sheet, folder, wide=len(over) > 1), origin)
             values = reader.read(order, entry.key or (), entry.column).ravel().tolist()
         array = dataclasses.replace(array, origin=origin + ", transposed" * bool(entry.transpose))
     elif any(each is not None for each in (entry.sheet, entry.key, entry.column)):

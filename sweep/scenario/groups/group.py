@@ -5,11 +5,13 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
+from sweep.messages import INTERVAL, SUBSCRIPTS
 from sweep.scenario.names import label_key
 
 Member = tuple[int, ...]  # a position in each group, from 0
 
-_INDEXED = re.compile(r"([^\[\]]*)\[([^\[\]]*)\]([^\[\]]*)")
+_INDEXED = re.compile(rf"([^\[\]]*)({SUBSCRIPTS})([^\[\]]*)")
+_SUBSCRIPT = re.compile(rf"\s*({INTERVAL}\s*|[^,]*),")
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,9 @@ def split_name(text: str) -> tuple[str, tuple[str, ...]]:
     found = _INDEXED.fullmatch(text.strip())
     if not found:
         return text, ()
-    return found[1].strip() + found[3], tuple(part.strip() for part in found[2].split(","))
+    return found[1].strip() + found[3], tuple(
+        part.strip() for part in _SUBSCRIPT.findall(found[2][1:-1] + ",")
+    )
 
 
 def join_name(stem: str, subscripts: Iterable[str]) -> str:

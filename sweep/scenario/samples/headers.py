@@ -4,15 +4,31 @@ import re
 import unicodedata
 from difflib import get_close_matches
 
+from sweep.scenario.groups.group import join_name
 from sweep.scenario.model import Model
 from sweep.scenario.names import folded, spellings
 
 _ALIKE = 0.74  # one letter in four
 _SHORTEST_TELLING_NAME = 3
+# What samplers write beside the parameters.
+BOOKKEEPING = re.compile(
+    r"\..*|.*__|chains?|draws?|iter(ation)?s?|samples?|index|step|walker|unnamed: [0-9]+|lp|deviance|energy"
+    r"|diverging|log[._ ]?(p|prob|lik|likelihood|prior|post|posterior)([.\[].*)?",
+    re.IGNORECASE,
+)
 
 
 def parameter_of(model: Model, header: str) -> str | None:
     """By its name, or as our own tables head it: with its unit, and its label."""
+    if model.indexed and (dotted := re.fullmatch(r"([^.]+)\.(.+?)\.?", header)):  # Stan's u.1, and R's u.1.
+        groups, places = model.indexed.over(dotted[1]), dotted[2].split(".")
+        if len(groups) == len(places):
+            by_position = [dict(enumerate(group.labels, 1)) for group in groups]
+            labels = [
+                labels.get(int(place), "") if re.fullmatch("[0-9]{1,9}", place) else place
+                for labels, place in zip(by_position, places, strict=True)
+            ]
+            header = join_name(dotted[1], labels)
     found = model.indexed and model.indexed.find(header)
     if found and model.indexed and found[0] in model.indexed.arrays:
         return model.spelled(header)
@@ -34,6 +50,8 @@ def resembled(model: Model, header: str) -> str | None:
     for text in (header, bare):
         if (key := _key(text)) and (name := by_key.get(key) or by_caption.get(key)):
             return name
+    if model.indexed and (stem := re.sub(r"[._ ]?[0-9][0-9._]*$|\..*", "", bare)) in model.indexed.arrays:
+        return stem
     for word in map(_key, re.split(r"[\W_]+", bare)):
         if len(word) >= _SHORTEST_TELLING_NAME and word in by_key:
             return by_key[word]

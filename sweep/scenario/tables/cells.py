@@ -65,6 +65,12 @@ def _marks(parts: re.Match[str] | None) -> list[str]:
     return [mark for mark, spelling in _SPELLINGS.items() if parts and spelling.fullmatch(parts["digits"])]
 
 
+def is_ambiguous(cell: Cell) -> bool:
+    """Tell whether its one mark may be that of thousands or of decimals, as in 1,234."""
+    parts = _parts(cell.text) if cell.value is None else None
+    return bool(parts and not parts["power"] and _EITHER.fullmatch(parts["digits"]))
+
+
 def decimal_mark(cells: Iterable[Cell], usual: str) -> str:
     """The mark that the numbers show, else the usual one. It is empty if they show both."""
     shown = set()
@@ -88,6 +94,11 @@ def cell_number(cell: Cell, mark: str) -> float:
 def _from_text(cell: Cell, mark: str) -> float:
     parts = _parts(cell.text)
     marks = _marks(parts)
+    if cell.text.startswith("="):
+        raise InputError(
+            f"{cell.place} holds the formula {excerpt(cell.text)} with no saved value. Open the file in a "
+            "spreadsheet and save it, or write the number."
+        )
     if not parts or not marks:
         raise InputError(
             f"{cell.place}: {excerpt(cell.text)} is not a number. Write one such as 0.3, with no unit or note."

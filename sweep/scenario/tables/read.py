@@ -1,16 +1,18 @@
 """The one reader of data files: it finds the table in a file, and leaves its meaning to the caller."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepWarning
 from sweep.messages import did_you_mean, excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.signs import INVISIBLE
 from sweep.scenario.formats.decoding import read_bytes
 from sweep.scenario.names import label_key
-from sweep.scenario.tables.cells import Cell, cell_number, decimal_mark, is_misread
+from sweep.scenario.tables.cells import Cell, cell_number, decimal_mark, is_ambiguous, is_misread
 from sweep.scenario.tables.delimited import delimited_rows
 from sweep.scenario.tables.workbook import workbook_rows
 
@@ -24,11 +26,70 @@ class DataTable:
     """Rows of one length, without titles, footnotes, or empty rows and columns. The first may be a header."""
 
     rows: Sequence[Row]
-    mark: str  # of decimals, as `cell_number` takes it
     captions: Sequence[Cell]  # the first cell of each row that was taken for a title or a footnote
+    name: str  # of the file
+    separator: str = ""
+    above: Sequence[Row] = ()  # the titles or comments just over the rows, one of which may be the header
+    warm_up: int = 0  # rows that Stan marks as such, and that are left out
 
     def number(self, cell: Cell) -> float:
-        return cell_number(cell, self.mark)
+        """Read one cell. Only its own column may show whether 1,234 has a decimal comma."""
+        return cell_number(cell, self._column_marks[cell.column])
+
+    def numbers(self, cells: Row, mark: str | None = None) -> list[float]:
+        """Read cells that together show the decimal mark, unless `decimal_mark` has found it among more."""
+        mark = decimal_mark(cells, "?") if mark is None else mark
+        if mark != "?":
+            return [cell_number(cell, mark) for cell in cells]
+        # Other columns may hold codes such as 35.07, so they count only if they fit the separator.
+        expected = "," if self.separator == ";" else "."
+        doubtful = next(filter(is_ambiguous, cells), None)
+        shown = decimal_mark((cell for row in self.rows for cell in row), "?") if doubtful else "?"
+        if shown != expected:
+            return [cell_number(cell, self._usual_mark if shown == "?" else "") for cell in cells]
+        if doubtful and (expected == "," or any("," in cell.text for cell in cells)):
+            warnings.warn(
+                f"{self.name}: {doubtful.place}: {excerpt(doubtful.text)} is ambiguous, and is read as "
+                f"{cell_number(doubtful, shown):g}, since other columns mark decimals with '{shown}'.",
+                SweepWarning,
+                stacklevel=2,
+            )
+        return [cell_number(cell, shown) for cell in cells]
+
+    @property
+    def _usual_mark(self) -> str:
+        return (
+            "" if self.separator == ";" else "?"
+        )  # semicolons come from places where a point marks thousands
+
+    @cached_property
+    def _column_marks(self) -> dict[int, str]:
+        columns = zip(*self.rows, strict=True)
+        return {cells[0].column: decimal_mark(cells, self._usual_mark) for cells in columns}
+
+    def headed(self, is_wanted: Callable[[str], object]) -> "DataTable":
+        """Start at the header that has a wanted name. It may be a comment, or the lower of two rows."""
+        stack, own = [*self.above, *self.rows[:2]], len(self.above)
+        named = [
+            place
+            for place, row in enumerate(stack)
+            if place >= own - 1
+            and (place == own or not any(cell.is_number for cell in row))
+            and any(cell.text and is_wanted(cell.text) for cell in row)
+        ]
+        if not named:
+            return self
+        place = named[-1]
+        header, upper = stack[place], stack[max(place - 1, 0)]
+        if upper[0].row + 1 == header[0].row and (place > own or sum(bool(cell.text) for cell in upper) > 1):
+            header = [
+                cell._replace(text=f"{top.text} {cell.text}".strip())
+                if not cell.text or (is_wanted(top.text) and not is_wanted(cell.text))
+                else cell
+                for top, cell in zip(upper, header, strict=True)
+            ]
+        captions = [cell for cell in self.captions if cell.row != header[0].row]
+        return replace(self, rows=[header, *self.rows[place + 1 - own :]], captions=captions, above=())
 
     def column(self, heading: str) -> int:
         """The position of the one column with this heading."""
@@ -47,11 +108,11 @@ class DataTable:
 
 
 def read_table(
-    path: Path, sheet: str | int | None = None, *, sheet_form: str = 'sheet = "SHEET"'
+    path: Path, sheet: str | int | None = None, *, sheet_form: str = 'sheet = "SHEET"', wide: bool = False
 ) -> DataTable:
     """The kind of file is told from its content. Messages name the cell, and the caller adds the file.
 
-    `sheet_form` shows how the user names a sheet.
+    `sheet_form` shows how the user names a sheet. A `wide` table is known to have several columns.
     """
     if not path.is_file():
         cause = "this is not a regular file" if path.exists() else f"there is no file {path}"
@@ -66,13 +127,42 @@ def read_table(
     elif sheet is not None:
         raise InputError("it is not an Excel workbook, so it has no sheets. Remove 'sheet'.")
     else:
-        found, separator = delimited_rows(data)
+        found, separator = delimited_rows(data, wide=wide)
     filled = _filled(found)
-    rows = _rectangle(_without_captions(filled))
-    kept = {row[0].row for row in rows}
-    # Semicolons come from places where a point may mark thousands.
-    mark = decimal_mark((cell for row in rows for cell in row), "" if separator == ";" else "?")
-    return DataTable(rows, mark, [row[0] for row in filled if row[0].row not in kept])
+    sampled = _without_warm_up(filled)
+    plain = [row for row in sampled if not _is_comment(row, separator)]
+    if not any(cell.is_number for row in plain for cell in row):  # then # starts the labels
+        plain = sampled
+    body = _without_captions(plain)
+    columns = sorted({cell.column for row in body for cell in row})
+    _check_size(len(columns) * len(body))
+    titles = [_uncommented(row, separator) for row in sampled if row[0].row < body[0][0].row][-2:]
+    above = [_spread(row, columns) for row in titles if row and {cell.column for cell in row} <= {*columns}]
+    if body[0][0].text.startswith("#") and len(body[0][0].text) > 1 and not any(c.is_number for c in body[0]):
+        body[0] = _uncommented(body[0], "")
+    kept = {row[0].row for row in body}
+    # A comment is worth a note only where it may be a row.
+    others = [row for row in sampled if row[0].row not in kept]
+    captions = [row[0] for row in others if not _is_comment(row, separator) or len(row) == len(columns)]
+    rows = [_spread(row, columns) for row in body]
+    return DataTable(rows, captions, path.name, separator, above, len(filled) - len(sampled))
+
+
+def _is_comment(row: Row, separator: str) -> bool:
+    """A # alone may head a column of row numbers."""
+    return row[0].text.startswith("# ") or (row[0].text == "#" and (len(row) == 1 or separator == " "))
+
+
+def _uncommented(row: list[Cell], separator: str) -> list[Cell]:
+    if separator == " " and row[0].text == "#":
+        return [cell._replace(column=cell.column - 1) for cell in row[1:]]
+    return [row[0]._replace(text=row[0].text.lstrip("# ")), *row[1:]]
+
+
+def _without_warm_up(rows: list[list[Cell]]) -> list[list[Cell]]:
+    """CmdStan may save its warm-up, and ends that with a comment."""
+    end = next((row[0].row for row in rows if row[0].text == "# Adaptation terminated"), 0)
+    return [row for row in rows if row[0].row > end or not row[0].is_number]
 
 
 def _filled(rows: Iterable[list[Cell]]) -> list[list[Cell]]:
@@ -105,7 +195,6 @@ def _check_size(cells: int) -> None:
 
 
 def _without_captions(rows: list[list[Cell]]) -> list[list[Cell]]:
-    rows = [row for row in rows if not (row[0].text + " ").startswith("# ") or row[-1].is_number] or rows
     lengths = sorted(map(len, rows))
     width = lengths[len(rows) * 3 // 4]
     first, last = 0, len(rows)
@@ -131,11 +220,6 @@ def _is_title(row: Row, following: Row, width: int) -> bool:
     return len(row) < width - 1 or above_header
 
 
-def _rectangle(rows: list[list[Cell]]) -> list[Row]:
-    columns = sorted({cell.column for row in rows for cell in row})
-    _check_size(len(columns) * len(rows))
-    filled: list[Row] = []
-    for row in rows:
-        cells = {cell.column: cell for cell in row}
-        filled.append([cells.get(column) or Cell("", row[0].row, column) for column in columns])
-    return filled
+def _spread(row: Row, columns: Sequence[int]) -> Row:
+    cells = {cell.column: cell for cell in row}
+    return [cells.get(column) or Cell("", row[0].row, column) for column in columns]

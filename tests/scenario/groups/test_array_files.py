@@ -1,5 +1,6 @@
 import logging
 import tempfile
+import warnings
 from itertools import product
 from pathlib import Path
 
@@ -12,9 +13,11 @@ from hypothesis import strategies as st
 import sweep
 from sweep import InputError, SweepWarning
 from tests.scenario.tables.test_read import workbook
+from tests.support import run_command
 
 PLACES = ["north", "south", "east"]
 CODES = ["01000", "06000", "48000"]
+AGES = ["[0,5)", "[5,18)", "18+"]
 MATRIX = [[1.5, 2, 3], [4, 5, 6], [7, 8.5, 0]]
 
 
@@ -51,6 +54,12 @@ def array(folder, content, members=PLACES, dimensions=2, **keys):
         (PLACES, "east,north,south\n0,7,8.5\n3,1.5,2\n6,4,5"),
         (PLACES, "north,south,east\nsouth,4,5,6\nnorth,1.5,2,3\neast,7,8.5,0"),
         (PLACES, "Trips\n\nfrom;North;South;East;all\nEast;7;8,5;0;15,5\nNorth;1,5;2;3;6,5\nSouth;4;5;6;15"),
+        (3, "     [,1] [,2] [,3]\n[1,]  1.5    2    3\n[2,]  4.0    5    6\n[3,]  7.0  8.5    0"),
+        (AGES, ",[0,5),[5,18),18+\n[0,5),1.5,2,3\n[5,18),4,5,6\n18+,7,8.5,0"),
+        (AGES, "  to\nfrom [0, 5) [5, 18) 18+\n  [0, 5) 1.5 2 3\n  [5, 18) 4 5 6\n  18+ 7 8.5 0"),
+        (AGES, "$m\n  [0,5) [5,18)\n[0,5) 1.5 2\n[5,18) 4 5\n18+ 7 8.5\n  18+\n[0,5) 3\n[5,18) 6\n18+ 0"),
+        (PLACES, "# east,north,south\n0,7,8.5\n3,1.5,2\n6,4,5"),
+        (PLACES, "# made by hand\n1.5 2 3\n4 5 6\n7 8.5 0"),
         (CODES, "1000,6000,48000\n1.5,2,3\n4,5,6\n7,8.5,0"),
         (CODES, "code,48000,1000,6000\n6000,6,4,5\n1000,3,1.5,2\n48000,0,7,8.5"),
     ],
@@ -72,6 +81,8 @@ def test_three_columns_may_be_a_small_matrix_or_pairs(tmp_path, content):
     [
         ("5\n6\n7.5", {}),
         ("5,6,7.5", {}),
+        ("people\n5\n6,0\n7,5", {}),
+        ("# place,people\neast,7.5\nnorth,5\nsouth,6", {"column": "people"}),
         ("people\n5\n6\n7.5", {}),
         ("east,7.5\nnorth,5\nsouth,6", {}),
         ("place,people\neast,7.5\nwest,1\nnorth,5\nsouth,6", {}),
@@ -183,3 +194,47 @@ def test_pairs_may_follow_their_numbers(tmp_path):
 def test_a_misspelt_pair_gets_a_warning(label, tmp_path):
     with pytest.warns(SweepWarning, match="cell A4.*Did you mean 'north'"):
         array(tmp_path, f"from,to,n\nnorth,south,2\neast,north,7\n{label},east,1")
+
+
+@pytest.mark.parametrize("header", ["destination_region,origin_region", "toZone,fromZone", "tujuan,asal"])
+def test_pairs_say_which_column_is_which(header, tmp_path, caplog):
+    with pytest.warns(SweepWarning, match=f"'{header.split(',')[0]}' is taken as the first index"):
+        array(tmp_path, f"{header},n\nnorth,south,2\neast,north,7")
+    with warnings.catch_warnings(action="error"), caplog.at_level(logging.INFO, "sweep"):
+        array(tmp_path, "home_zone,work_zone,n\nnorth,south,2\neast,north,7")
+    assert "'home_zone' is taken as the first index, then 'work_zone'" in caplog.text
+
+
+@pytest.mark.parametrize("label", ["[0,5)", "(0, 20]", "[65,80]"])
+def test_a_member_with_an_interval_for_its_label_is_set_and_swept(label, tmp_path):
+    array(tmp_path, "1,2\n3,4", [label, "old"])
+    words = ["run", tmp_path / "model.toml", "--set", f"A[{label},old]=5:6:2", "-o", tmp_path / "out.zarr"]
+    assert run_command(*words).returncode == 0
+    result = sweep.open(tmp_path / "out.zarr")
+    assert list(result.equilibrium.sel(state=f"x[{label}]", branch=0).values) == pytest.approx([6, 7])
+    assert sweep.load(tmp_path / "out.zarr").replace(**{f"x[{label}]": 3}).start({})[f"x[{label}]"] == 3
+
+
+@pytest.mark.parametrize(
+    ("force", "transpose", "is_doubted"),
+    [
+        ("C[i,j]*I[j]/N[j]", True, True),
+        ("C[i,j]*I[j]/N[j]", False, False),
+        ("C[j,i]*I[j]/N[j]", True, False),
+        ("C[i,j]*I[j]/N[i]", True, False),
+    ],
+)
+def test_a_transposed_contact_matrix_gets_a_warning(force, transpose, is_doubted):
+    people = np.array([1e5, 8e5, 3e5])
+    contacts = np.array([[9, 5.2, 1], [5, 40, 6], [1.1, 6, 7]]) * 1e5 / people[:, None]
+    tables = {
+        "groups": {"age": {"indices": ["i", "j"], "size": 3}},
+        "equations": {"I[i]": f"(N[i] - I[i])*sum(j, {force}) - I[i]"},
+        "parameters": {
+            "C": {"over": ["age", "age"], "values": contacts.tolist(), "transpose": transpose},
+            "N": {"over": "age", "values": people.tolist()},
+        },
+    }
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        sweep.load(tables)
+    assert any("its transpose is close" in str(each.message) for each in caught) == is_doubted

@@ -102,7 +102,7 @@ def test_a_likely_slip_gets_a_warning(tmp_path, old, new, message):
         ('over = "town"', 'over = "twon"', "Did you mean 'town'"),
         ('over = "town", ', "", "an array needs its groups"),
         ('"06000"', '"North"', "label 1 and label 2 are both"),
-        ('"06000"', '"[0,5)"', "without square brackets"),
+        ('"06000"', '"a[5]"', "square brackets only as in"),
         ('indices = ["r", "q"], ', "", "it has no indices"),
         ("indices =", "size = 2, indices =", "its size is 2"),
         ('"I[1]" = 1', "I = 1", r'Write "I\[r\]"'),

@@ -1,7 +1,7 @@
 import openpyxl
 import pytest
 
-from sweep import InputError
+from sweep import InputError, SweepWarning
 from sweep.scenario import limits
 from sweep.scenario.tables.read import read_table
 
@@ -16,7 +16,8 @@ def table_of(folder, content):
 
 def contents(table):
     header, *rows = table.rows
-    return [cell.text for cell in header], [[row[0].text, *map(table.number, row[1:])] for row in rows]
+    numbers = iter(table.numbers([cell for row in rows for cell in row[1:]]))
+    return [cell.text for cell in header], [[row[0].text, *(next(numbers) for _ in row[1:])] for row in rows]
 
 
 def workbook(path, **sheets):
@@ -101,3 +102,21 @@ def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "TABLE_CELLS", 8)
     with pytest.raises(InputError, match="limit of 8 cells"):
         table_of(tmp_path, PLAIN)
+
+
+@pytest.mark.parametrize(
+    "content",
+    ["code;name;n\n35.07;A;2,125\n", "no;name;n\n1.;A;200.000\n", 'code,name,n\n"1,2",A,2.125\n'],
+)
+def test_a_column_of_codes_does_not_settle_the_decimal_mark(tmp_path, content):
+    table = table_of(tmp_path, content)
+    with pytest.raises(InputError, match="ambiguous"):
+        table.numbers([table.rows[1][2]])
+
+
+def test_a_mark_shown_only_by_unused_columns_gets_a_warning(tmp_path):
+    table = table_of(tmp_path, "area;n\n3,5;200.000\n")
+    with pytest.warns(SweepWarning, match="is read as 200000"):
+        assert table.numbers([table.rows[1][1]]) == [200_000]
+    with pytest.raises(InputError, match="ambiguous"):
+        table.number(table.rows[1][1])
