@@ -1,14 +1,16 @@
 """Recognising infection terms by their form, whatever the parameters' values."""
 
 from collections import Counter
+from functools import cache
 
+from sweep.algebra.blocks import reachable
 from sweep.algebra.infections.terms import Term, Terms, is_zero
 from sweep.scenario.expressions.tree import Expression, Name, combine
 
 
 def infection_terms(terms: Terms) -> dict[str, list[Term]]:
     """For each infected compartment that has any, the terms by which the uninfected enter it."""
-    found = _contacts(terms) or _unmatched_gains(terms)
+    found = _without_shedding(terms, _contacts(terms)) or _unmatched_gains(terms)
     return {name: [*gains, *_reductions(terms, name, gains)] for name, gains in found.items()}
 
 
@@ -24,6 +26,52 @@ def _contacts(terms: Terms) -> dict[str, list[Term]]:
                 if not moved or losers & terms.uninfected:
                     found.setdefault(name, []).append(term)
     return found
+
+
+def _without_shedding(terms: Terms, contacts: dict[str, list[Term]]) -> dict[str, list[Term]]:
+    """Leave out the gains that use up no susceptible, as when each dead rat releases its N fleas.
+
+    One stays if the infection could go round through it without any other contact.
+    """
+
+    def sources(term: Term) -> set[str]:
+        factors = filter(terms.needs_infection, term.numerator)
+        return {name for factor in factors for name in terms.compartments(factor) & terms.infected}
+
+    @cache
+    def depleted_by(name: str) -> set[str]:
+        losses = (term for term in terms.by_compartment[name] if not term.gain and _leaves(terms, name, term))
+        return {source for loss in losses for source in sources(loss)}
+
+    def depletes(term: Term) -> bool:
+        factors = [factor for factor in term.numerator if _is_susceptible(terms, factor)]
+        pool = terms.compartments(combine("*", factors)) & terms.uninfected
+        is_remainder = any(factor in terms.remainders for factor in factors)
+        return is_remainder or not sources(term) or any(sources(term) & depleted_by(name) for name in pool)
+
+    # A compartment that people enter by infection is no reservoir.
+    reservoirs = [name for name, gains in contacts.items() if not any(map(depletes, gains))]
+    if len(reservoirs) in (0, len(contacts)):
+        return contacts
+    names = terms.model.infected
+    fed_by = [
+        {
+            source
+            for term in terms.by_compartment[name]
+            if term.gain and (name in reservoirs or term not in contacts.get(name, ()))
+            for source in sources(term)
+        }
+        for name in names
+    ]
+    upstream = reachable([[source in feeding for source in names] for feeding in fed_by])
+    return {
+        name: gains
+        for name, gains in contacts.items()
+        if name not in reservoirs
+        or any(
+            names.index(name) in upstream[names.index(source)] for gain in gains for source in sources(gain)
+        )
+    }
 
 
 def _losses_by_shape(terms: Terms) -> dict[object, set[str]]:

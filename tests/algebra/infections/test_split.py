@@ -43,6 +43,21 @@ def test_inference_recovers_the_published_split(name):
 
 
 KINDS = {
+    "shedding in proportion to an uninfected compartment": (
+        model("I F", "S: L - b*S*F - m*S; I: b*S*F - d*I; N: r*N*(1 - N/K); F: d*I*N - c*F"),
+        "I: b*S*F",
+    ),
+    "shedding by two stages, in proportion to a compartment that the healthy drain": (
+        model(
+            "I J W",
+            "S: L - b*S*W - m*S; I: b*S*W - d*I; J: d*I - g*J; N: L - m*N - g*N*S; W: x*N*(I + J) - c*W",
+        ),
+        "I: b*S*W",
+    ),
+    "a second host that is not used up, but passes the infection on": (
+        model("I J", "S: L - b*S*I - m*S; I: b*S*I - d*I; T: L - m*T; J: c*T*(I + J) - g*J"),
+        "I: b*S*I; J: c*T*(I + J)",
+    ),
     "stages": (
         model("I J", "S: L - b*S*(I + k*J) - m*S; I: b*S*(I + k*J) - (g + m)*I; J: g*I - d*J"),
         "I: b*S*(I + k*J)",
