@@ -40,14 +40,11 @@ class Dimension:
         return self.attributes.get("long_name", self.name)
 
     @property
-    def sources(self) -> NDArray[Any]:
-        """Number the settings from 0, with one number for the copies of a weighted draw."""
-        return np.unique(self.texts.get(SOURCE_ROW, self.labels), return_inverse=True)[1]
-
-    @property
     def effective_size(self) -> float:
-        """Count the independent samples that these are worth, by Kish's formula."""
-        return float(len(self) ** 2 / (np.bincount(self.sources) ** 2).sum())
+        """Count the independent samples that the copies of weighted draws are worth, by Kish's formula."""
+        if SOURCE_ROW not in self.texts:
+            return len(self)
+        return float(len(self) ** 2 / (np.unique(self.texts[SOURCE_ROW], return_counts=True)[1] ** 2).sum())
 
     def without(self, parameters: Collection[str]) -> Self:
         kept = {name: column for name, column in self.columns.items() if name not in parameters}

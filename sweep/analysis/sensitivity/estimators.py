@@ -17,6 +17,13 @@ _STEPS = (1e-3, 2e-5)  # relative; the second is for a point close to a threshol
 _CORNER = 2e-3  # by which the elasticities from the left and from the right may differ
 _VALUES_AT_ONCE = 2**19
 _BLOCKS = 16
+_JACKKNIFE_BLOCKS = 32
+_NEARLY_ONE = 1 - 1e-12
+_RANK_NOISE = 4  # the most that it adds to a residual sum of squares
+_SETTLED = 1.5  # times the residual variance, which a quarter of the samples may have
+_FEWEST_TO_QUARTER = 500
+_SWAPS = 6  # n^2 times the residual variance where a quarter of the ranks swap with a neighbour
+_FEWEST_PAIRS = 15
 _MOST_BINS = 16
 _FEWEST_IN_A_BIN = 12
 _TURNING = 0.02  # of the variance of the ranks
@@ -90,26 +97,27 @@ class Estimator:
         names = [name for name, column in columns.items() if np.ptp(column[defined]) > 0]
         if constant := [name for name in columns if name not in names]:
             doubts.append(f"These do not vary, and are left out: {listing(constant)}.")
-        if (freedom := int(defined.sum()) - len(names) - 2) < 2:
+        # Consecutive copies, of a weighted draw or where a chain stood still, are one draw.
+        rows = np.array([column[defined] for column in columns.values()])
+        draws = np.append(0, np.cumsum(np.diff(rows).any(axis=0)))
+        copies = np.bincount(draws)
+        if len(copies) - len(names) < 4:
             raise InputError(
-                f"{count(int(defined.sum()), 'sample')} cannot tell {count(len(names), 'parameter')} apart. Use more."
+                f"{count(len(copies), 'sample')} cannot tell {count(len(names), 'parameter')} apart. Use more."
             )
-        ranks = stats.rankdata([*(columns[name][defined] for name in names), values[defined]], axis=1)
-        ranks = (ranks - ranks.mean(axis=1, keepdims=True)) / ranks.std(axis=1, keepdims=True)
+        ranks = _ranks(np.array([*(columns[name][defined] for name in names), values[defined]]))
         inputs, output = ranks[:-1], ranks[-1]
         if np.linalg.matrix_rank(inputs @ inputs.T, rtol=1e-10) < len(names):
             raise InputError(
                 "some parameters rise and fall exactly together, so their effects cannot be told apart. Remove "
                 "the column that follows from another."
             )
-        found, turning = np.zeros(len(names)), []
-        for place, name in enumerate(names):
-            own, left = (
-                _residual(each, np.delete(inputs, place, axis=0)) for each in (inputs[place], output)
-            )
-            if left.std() > 1e-9:  # or the others settle the ranks alone
-                found[place] = stats.pearsonr(own, left).statistic
-                turning += [name] if _turns(inputs[place], left) else []
+        found = _partial_correlations(ranks)
+        turning = [
+            name
+            for place, name in enumerate(names)
+            if _turns(inputs[place], _residual(output, np.delete(inputs, place, axis=0)), len(copies))
+        ]
         if turning:
             doubts.append(
                 f"PRCC understates the effect of {listing(turning)}, in which {self.text} is not monotonic. "
@@ -120,10 +128,23 @@ class Estimator:
                 f"The parameters' ranks explain only {fit:.0%} of the ranks of {self.text}, which is not monotonic "
                 "enough for PRCC, or often takes one value. Use --method sobol."
             )
-        with np.errstate(divide="ignore"):
-            centre = np.arctanh(found)
-        half = stats.norm.ppf((1 + CONFIDENCE) / 2) / np.sqrt(freedom)
-        bounds = {"prcc_low": np.tanh(centre - half), "prcc_high": np.tanh(centre + half)}
+        # Fisher's variance holds for normal residuals, which ranks do not have, so a jackknife measures it.
+        # Its blocks are consecutive, which allows for a chain that mixes slowly.
+        blocks = min(_JACKKNIFE_BLOCKS, len(copies))
+        block = draws * blocks // len(copies)
+        parts = [_partial_correlations(_ranks(ranks[:, block != each])) for each in range(blocks)]
+        centre, *others = np.arctanh(np.clip([found, *parts], -_NEARLY_ONE, _NEARLY_ONE))
+        bias = (blocks - 1) * (np.mean(others, axis=0) - centre)
+        worth = len(draws) ** 2 / (copies**2).sum()
+        variance = np.maximum((blocks - 1) * np.var(others, axis=0), 1 / max(worth - len(names) - 2, 1))
+        half = stats.t.ppf((1 + CONFIDENCE) / 2, blocks - 1) * np.sqrt(variance)
+        low, high = np.tanh([centre - np.maximum(bias, 0) - half, centre - np.minimum(bias, 0) + half])
+        bounds = {"prcc_low": np.minimum(low, found), "prcc_high": np.maximum(high, found)}
+        if len(names) > 1 and _is_rank_noise(ranks, worth):
+            doubts.append(
+                f"The parameters all but settle the ranks of {self.text}, as when one dominates. With too few samples "
+                "for that, PRCC is nearer to 0 than it should be, and its intervals may miss. Use more samples."
+            )
         return Measures(names, {"prcc": found, **bounds}, doubts)
 
     def sobol(self, first: Mapping[str, FloatArray], second: Mapping[str, FloatArray]) -> Measures:
@@ -137,6 +158,15 @@ class Estimator:
         )
         defined = np.isfinite(values)
         values[~defined] = values[defined].mean()
+
+        squares = ((values[:2] - values[:2].mean()) / np.ptp(values)) ** 2
+        carrying = squares.sum() ** 2 / (squares**2).sum() if squares.any() else 0
+        # A first-order index needs both runs of a pair to be among those that carry the variance.
+        if carrying * np.sqrt(carrying / squares.size) < _FEWEST_PAIRS:
+            doubts.append(
+                f"Only about {max(carrying, 1):,.0f} of the samples carry the variance of {self.text}, which is rarely "
+                "far from one value or has a heavy tail. That is too few, so the intervals may miss. Use more samples."
+            )
 
         def estimate(part: FloatArray) -> FloatArray:
             given = {"f_A": part[:1].copy(), "f_B": part[1:2].copy(), "f_AB": part[2:, None].copy()}
@@ -168,18 +198,55 @@ class Estimator:
         return [f"In {part} of the samples {self.text} is undefined ({self.undefined}). {treatment}"]
 
 
+def _ranks(values: FloatArray) -> FloatArray:
+    """Rank each row, and scale it to mean 0 and variance 1. A constant row becomes 0."""
+    from scipy import stats
+
+    ranks = stats.rankdata(values, axis=1) - (values.shape[1] + 1) / 2
+    return np.asarray(ranks / np.maximum(ranks.std(axis=1, keepdims=True), 1e-9))
+
+
+def _partial_correlations(ranks: FloatArray) -> FloatArray:
+    """Correlate the last row with each other, given the rest. It is 0 where the rest leave nothing to explain."""
+    inputs, output = ranks[:-1], ranks[-1]
+    inverse = np.linalg.pinv(inputs @ inputs.T, hermitian=True)
+    slopes = inverse @ (inputs @ output)
+    explained = slopes**2 / np.maximum(inverse.diagonal(), 1e-300)
+    left = explained + ((output - slopes @ inputs) ** 2).sum()
+    return np.where(
+        left > 1e-18 * len(output), np.sign(slopes) * np.sqrt(explained / np.maximum(left, 1e-300)), 0
+    )
+
+
+def _is_rank_noise(ranks: FloatArray, worth: float) -> bool:
+    """Tell whether what the fit leaves is mostly the error of the ranks, which falls as samples are added."""
+
+    def variance(part: FloatArray) -> float:
+        left = part[-1] - np.linalg.lstsq(part[:-1].T, part[-1])[0] @ part[:-1]
+        return float(left @ left / max(part.shape[1] - len(part), 1))
+
+    whole = variance(ranks)
+    quarters = np.mean([variance(_ranks(part)) for part in np.array_split(ranks, 4, axis=1)])
+    if worth < _FEWEST_TO_QUARTER:
+        return whole * worth < _RANK_NOISE
+    # Among many samples, ranks that are settled exactly mean that the other parameters have no effect.
+    return bool(
+        1e-18 < whole * worth < _RANK_NOISE and (quarters > _SETTLED * whole or whole * worth**2 < _SWAPS)
+    )
+
+
 def _residual(values: FloatArray, others: FloatArray) -> FloatArray:
     """What a linear fit to the other rows leaves. All are centred."""
     return np.asarray(values - np.linalg.solve(others @ others.T, others @ values) @ others)
 
 
-def _turns(ranks: FloatArray, values: FloatArray) -> bool:
+def _turns(ranks: FloatArray, values: FloatArray, draws: int) -> bool:
     """Whether the mean of the values rises and falls along the ranks, by more than chance would make it."""
     from scipy.optimize import isotonic_regression
 
-    bins = min(_MOST_BINS, len(ranks) // _FEWEST_IN_A_BIN)
+    bins = min(_MOST_BINS, draws // _FEWEST_IN_A_BIN)
     if bins < 3:
         return False
     means = np.array([part.mean() for part in np.array_split(values[np.argsort(ranks)], bins)])
     misfit = min(np.mean((means - isotonic_regression(means, increasing=up).x) ** 2) for up in (True, False))
-    return bool(misfit > _TURNING + 2 * bins * values.var() / len(ranks))
+    return bool(misfit > _TURNING + 2 * bins * values.var() / draws)
