@@ -7,16 +7,19 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from sweep.errors import InputError, SweepWarning
-from sweep.messages import excerpt
+from sweep.messages import excerpt, located
 from sweep.scenario.catalogue import SBML_SUFFIXES, find_source
 from sweep.scenario.formats.store_header import (
+    PLAN,
+    ROOT,
     from_attributes,
+    read_attributes,
     read_store,
 )
 from sweep.scenario.formats.toml_read import from_dict, read_toml
 from sweep.scenario.samples.stored import with_dataset_tables
 from sweep.scenario.scenario import Scenario
-from sweep.scenario.selections import as_selected
+from sweep.scenario.selections import as_selected, check_dimensions, stored_coordinates
 from sweep.scenario.validation import unused_parameters
 
 
@@ -46,7 +49,7 @@ def load(source: Source) -> Scenario:
 
     Args:
         source: A bundled name, a scenario or SBML file, a store, a dict with the keys of a scenario file, or a
-            dataset from `run` or `open`. The scenario of a dataset follows any selection made from it.
+            dataset from `run` or `open`. The scenario of a dataset follows its coordinates.
 
     Returns:
         The scenario. Its `replace` makes a copy with other values or axes.
@@ -70,7 +73,7 @@ def load(source: Source) -> Scenario:
     origin = os.fspath(source)
     path = find_source(origin, Path(), [*FILE_READERS, ".zarr"])
     if path.is_dir():
-        return read_store(path)
+        return _from_store(path)
     return _with_warnings(FILE_READERS.get(path.suffix.lower(), read_toml)(path, origin))
 
 
@@ -92,4 +95,15 @@ def _from_dataset(dataset: Any) -> Scenario:
     whole = from_attributes(dataset.attrs, name="scenario", origin="the dataset")
     if not hasattr(dataset, "coords"):
         return whole
-    return with_dataset_tables(as_selected(whole, dataset.coords), dataset.attrs, dataset.coords)
+    scenario = as_selected(whole, dataset.coords, dataset.attrs)
+    check_dimensions(dataset)
+    return with_dataset_tables(scenario, dataset.attrs, dataset.coords)
+
+
+def _from_store(path: Path) -> Scenario:
+    """A store without the records of a run was written by another program, perhaps from a changed dataset."""
+    scenario = read_store(path)
+    if (path / PLAN).exists():
+        return scenario
+    with located(str(path)):
+        return as_selected(scenario, stored_coordinates(path), read_attributes(path / ROOT))

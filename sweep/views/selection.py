@@ -20,6 +20,7 @@ from sweep.scenario.dimension import CASE
 from sweep.scenario.load import load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
+from sweep.variables import Regime
 from sweep.views.drawing.contours import Levels
 from sweep.views.slices import Slice
 
@@ -87,6 +88,8 @@ def _of_dataset(scenario: Scenario, dataset: xr.Dataset) -> Slice:
     free = without_selected_points(scenario, dataset)
     summary = [name for name, array in dataset.data_vars.items() if set(array.dims) <= {*free.grid, CASE}]
     folder = dataset.encoding.get("source")
+    if "regime" in summary and dataset.regime.dtype.kind == "f":  # `where` has masked some points with NaN
+        dataset = dataset.assign(regime=dataset.regime.fillna(Regime.NOT_COMPUTED).astype("uint8"))
     # Without regimes, a point that is not computed yet would pass for one that has no value.
     usable = "regime" in summary or (summary and (not folder or is_finished(Path(folder))))
     fixed = tuple(name for name in scenario.grid if name not in free.grid)

@@ -36,6 +36,19 @@ def digest_in(text: str) -> str:
     return str(json.loads(text)["digest"])
 
 
+def coordinates_in(attributes: Mapping[Any, Any]) -> dict[str, str]:
+    """Return the dimension of each coordinate that holds a column of the cases or samples."""
+    try:
+        tables = {name: json.loads(attributes[key]) for name, key in ATTRIBUTES.items() if key in attributes}
+        return {
+            coordinate: name
+            for name, fields in tables.items()
+            for coordinate in (*fields["parameters"].values(), *fields["labels"].values())
+        }
+    except (AttributeError, KeyError, TypeError, ValueError):
+        return {}  # reading the tables says so
+
+
 def with_dataset_tables(scenario: Scenario, attributes: Mapping[Any, Any], coordinates: Any) -> Scenario:
     """Only the rows that a selection has left. A single one sets its parameters too."""
     if not attributes.keys() & ATTRIBUTES.values():
