@@ -57,6 +57,16 @@ def optional_groups(system: System, zeros: Collection[Node] = ()) -> list[Member
     return list(lineages_of(optional, closure, partial(_reproduces, system, rates)).values())
 
 
+def without_each_host(system: System, zeros: Collection[Node]) -> list[Members]:
+    """For each population that can die out where there is no infection, the compartments that are then left."""
+    rates = system.without_infection(substitute(system.rates, dict.fromkeys(zeros, ZERO)))
+    healthy = [i for i in range(len(rates)) if i not in system.infected and i not in system.counters]
+    closure = cache(partial(_closure, system, rates, healthy))
+    optional = [index for index in healthy if index not in closure(frozenset())]
+    hosts = lineages_of(optional, closure, partial(_reproduces, system, rates))
+    return [closure(frozenset().union(*(fed for fed in hosts if not host <= fed))) for host in hosts.values()]
+
+
 def is_imported(system: System, zeros: Collection[Node]) -> bool:
     """Whether infection arrives where there is none."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from sweep.algebra.graph import UNDEFINED, ZERO, Matrix, Node, constant, ordered, substitute, total
 from sweep.algebra.identity_testing import vanishing
+from sweep.algebra.steep_slopes import with_zero_products
 from sweep.algebra.system import System
 
 _TRACE_OF_INFECTION = constant(1e-100)
@@ -50,7 +51,7 @@ def next_generation_matrix(system: System) -> Matrix:
     """F V^-1 on the compartments that receive new infections, at the given or else any disease-free state."""
     if not system.transmits:
         return [[UNDEFINED]]
-    transmissions = at_disease_free(system, system.transmissions)
+    transmissions = at_disease_free(system, with_zero_products(system, system.transmissions))
     size = len(transmissions)
     entered = entered_compartments(system)
     rows = _transitions_beside(system, entered)

@@ -86,6 +86,7 @@ class CompiledModel:
             block_sizes=Integers.of(plan.block_sizes),
             n_outputs=plan.program.n_outputs,
             places=Integers.of(plan.places),
+            steep=plan.steep,
         )
 
     def run(self, locator: Locator, columns: Sequence[FloatOrArray], out: Solutions) -> NDArray[np.uint8]:

@@ -14,6 +14,7 @@ from sweep.algebra.next_generation import (
 )
 from sweep.algebra.reduction.reduce import ROOT
 from sweep.algebra.rounding import rounding_errors
+from sweep.algebra.steep_slopes import steep_terms, with_zero_products
 from sweep.algebra.system import System
 from sweep.kernels.jit.program import Program, assemble
 
@@ -27,6 +28,7 @@ class SpectrumPlan:
     program: Program
     block_sizes: tuple[int, ...]
     places: tuple[int, ...] = ()  # given where only a Perron root is wanted
+    steep: bool = False  # whether an infinite entry can be a true slope, and not just an overflow
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,7 @@ def program_for(system: System, outputs: Sequence[Node]) -> Program:
 
 def plan_model(system: System, matrix: Matrix) -> ModelPlan:
     """`matrix` has the eigenvalues of the Jacobian within the conserved totals."""
-    slopes = nonzero_entries(system.equilibrium_jacobian)
+    slopes, matrix = nonzero_entries(system.equilibrium_jacobian), with_zero_products(system, matrix)
     free = at_disease_free(system, system.invasion_matrix if system.closed else matrix)
     modes = () if system.closed else system.independent
     healthy = [position for position, index in enumerate(modes) if index not in system.infected]
@@ -72,7 +74,9 @@ def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
     for block in blocks:
         outputs += [entry for row in block for entry in row]
         outputs.append(total(rounding_errors([row[index] for index, row in enumerate(block)])))
-    return SpectrumPlan(program_for(system, outputs), tuple(map(len, blocks)))
+    return SpectrumPlan(
+        program_for(system, outputs), tuple(map(len, blocks)), steep=bool(steep_terms(system))
+    )
 
 
 def _plan_next_generation(system: System) -> SpectrumPlan:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sweep.algebra.budget import SECOND, Budget
 from sweep.kernels.solver import Solver
 from sweep.scenario.space import ParameterSpace
 from sweep.variables import Regime
@@ -11,6 +12,9 @@ from sweep.variables import Regime
 PROVED = "Equilibria come from a search, and the list has been proved complete at these values."
 _SAMPLE = 4
 _MOST_FAILURES = 2
+# The proofs come before the sweep, so they get this much work, or this share of the sweep's if that is more.
+_LEAST_WORK = 0.17 * SECOND
+_SHARE = 0.04
 
 
 class SampleCheck(NamedTuple):
@@ -19,17 +23,18 @@ class SampleCheck(NamedTuple):
 
 
 def check_sample(solver: Solver, space: ParameterSpace) -> SampleCheck:
-    """What can be said of the sweep's lists of equilibria."""
+    """Prove a few points, and say what that shows of the sweep's lists of equilibria."""
     if solver.complete or solver.system.closed:
         return SampleCheck(solver.guarantee)
     shares = np.random.RandomState(0).random_sample(_SAMPLE)
     numbers = np.unique((shares * space.size).astype(np.intp))
     columns, n_proved, wrong = space.columns_at(numbers), 0, []
+    budget = Budget(max(_LEAST_WORK, _SHARE * space.size * solver.least_work))
     for place in range(len(numbers)):
-        if place - n_proved == _MOST_FAILURES:
+        if place - n_proved == _MOST_FAILURES or budget.left <= 0:
             break
         values = {name: float(column[place]) for name, column in columns.items()}
-        if (proved := solver.proved(values)) is None:
+        if (proved := solver.proved(values, budget)) is None:
             continue
         n_proved += 1
         found = solver.solve(values, keep=("regime", "n_equilibria"))

@@ -9,13 +9,15 @@ from threading import Lock
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sweep.algebra.budget import SECOND, Budget
 from sweep.algebra.conservation import Total
 from sweep.algebra.graph import ZERO, Matrix, symbol
 from sweep.algebra.infections.checks import warn_of
 from sweep.algebra.infections.split import model_doubts
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.proof.prove import proved_equilibria
+from sweep.algebra.proof.prove import has_route, proved_equilibria
 from sweep.algebra.reading.assumptions import Assumptions
+from sweep.algebra.reading.common_factors import without_common_factors
 from sweep.algebra.reading.special_values import other_readings, zero_matters
 from sweep.algebra.system import System
 from sweep.arrays import BoolArray, FloatArray, FloatOrArray
@@ -35,6 +37,7 @@ from sweep.variables import FIRST_RELEASED, Regime
 METHODS: dict[str, type[Method]] = {method.name: method for method in (Algebraic, Numerical)}
 # Smaller blocks have closed formulas, and too few eigenvalues for a long cluster.
 _LARGEST_UNSPLIT = 5
+PROOF_WORK = 3 * SECOND  # at one point
 
 _methods: dict[tuple[System, tuple[Total, ...], str | None], Method] = {}
 _keys: dict[System, str] = {}
@@ -70,6 +73,8 @@ class Solver:
         self.guarantee, self.most_points = self._method.guarantee, self._method.most_points()
         self.n_branches = self._method.n_branches
         self.n_modes = len(system.independent)
+        # In microseconds: a low estimate for one point of a search, from the size of its matrices.
+        self.least_work = 2e-4 * self._method.cost * self.n_branches * self.n_modes**2
         self._zero_matters: dict[str, bool] = {}
         self._assumptions = Assumptions(scenario, system)
 
@@ -177,6 +182,7 @@ class Solver:
         out.needs = needs_of(keep)
         self._solve(columns, out, exact_fallback)
         self._solve_special_points(given, exact_fallback, out)
+        self._solve_extinctions(given, exact_fallback, out)
         return out
 
     def all_equilibria(
@@ -208,12 +214,16 @@ class Solver:
         )
         return out
 
-    def proved(self, values: Mapping[str, float]) -> Solutions | None:
-        """The results at one point, from a list that is proved complete. None if no proof ends within its budget."""
-        columns = self._columns(values)
+    def proved(self, values: Mapping[str, float], budget: Budget | None = None) -> Solutions | None:
+        """Return the results at one point, from a list that is proved complete. None if the budget ends first."""
+        budget, key = budget or Budget(PROOF_WORK), _keys[self.system]
+        if not disk_cached(f"provable-{key}", lambda: has_route(self.system)):
+            return None
+        columns, work = self._columns(values), min(budget.left, PROOF_WORK)
         inputs = {node.name: float(column) for node, column in zip(self.system.inputs, columns, strict=True)}
-        name = f"proof-{_keys[self.system]}-{digest(list(inputs.values()))}"
-        found = disk_cached(name, lambda: proved_equilibria(self.system, inputs))
+        name = f"proof-{key}-{digest(list(inputs.values()), work)}"
+        found, left = disk_cached(name, lambda: proved_equilibria(self.system, inputs, work))
+        budget.left -= work - max(left, 0)
         if found is None:
             return None
         out = Solutions.empty(1, len(found) + 1, len(self.system.states), self.n_modes)
@@ -240,6 +250,23 @@ class Solver:
                 )
                 out.put(doubtful[group], found)
                 out.n_overflowing += found.n_overflowing
+
+    def _solve_extinctions(
+        self, given: Mapping[str, FloatOrArray], exact_fallback: bool, out: Solutions
+    ) -> None:
+        """Where a population dies out and leaves N/N in a formula, solve again with that factor cancelled."""
+        if out.regime.max(initial=0) < Regime.NO_EQUILIBRIUM or self._cancelled is self.scenario:
+            return
+        group = np.flatnonzero((out.regime == Regime.NO_EQUILIBRIUM) | (out.regime == Regime.FAILED))
+        if len(group) and (other := Solver(self._cancelled, use_ties=False)).n_modes == self.n_modes:
+            part = {name: np.broadcast_to(column, out.regime.shape)[group] for name, column in given.items()}
+            found = other._solve(other._columns(part), out.like(len(group)), exact_fallback)
+            out.put(group, found)
+            out.n_overflowing += found.n_overflowing
+
+    @cached_property
+    def _cancelled(self) -> Scenario:
+        return without_common_factors(self.scenario)
 
     def _has_special_zero(self, name: str, column: FloatOrArray) -> bool:
         if not self._zero_matters.get(name, True) or np.all(column):

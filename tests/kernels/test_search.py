@@ -7,6 +7,7 @@ import pytest
 from scipy.optimize import brentq
 
 import sweep
+from sweep.algebra.budget import SECOND, Budget
 from sweep.kernels.sample_check import check_sample
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.parser import parse
@@ -122,3 +123,68 @@ def test_a_sweep_reports_what_proofs_of_a_sample_found(monkeypatch):
     guarantee, warnings = check_sample(solver, space)
     assert f"disagreed at {len(warnings)}" in guarantee
     assert "the search finds 1 equilibria, but a proof finds 2" in warnings[0]
+
+
+def test_every_combination_of_hosts_that_can_die_out_is_listed():
+    found = sweep.point(load("plague").replace(betar=1))
+    states = sorted((each.state["N"], each.state["Sh"]) for each in found.equilibria)
+    people = 5000 * (1 - 0.04 / 0.045)
+    np.testing.assert_allclose(
+        sorted(np.round(states, 9).tolist()), [(0, 0), (0, people), (6.57, 0), (6.57, people)]
+    )
+
+
+def test_plague_can_stay_in_the_rats_of_a_town_that_it_has_emptied():
+    [stable] = [each.state for each in sweep.point(load("plague").replace(p=0.6)).equilibria if each.stable]
+    # From a long integration, finished by Newton's method.
+    expected = [
+        470.0776433970775,
+        127.58864935864236,
+        832.9683986828496,
+        6.627817695075794,
+        1674.3559296618607,
+    ]
+    assert list(stable.values()) == pytest.approx([*expected, 0, 0, 0], rel=1e-9)
+
+
+def test_people_are_left_where_the_mosquitoes_die_out():
+    found = sweep.point(load("chitnis2008-malaria").replace(Psi_v=0.02))
+    people = max(np.roots([-2e-7, 5.5e-5 - 8.8e-6, 0.041]))
+    [only] = found.equilibria
+    assert (found.regime, found.r0) == ("disease_free", 0)
+    assert list(only.state.values()) == pytest.approx([people, 0, 0, 0, 0, 0, 0])
+
+
+@pytest.mark.parametrize("incidence", ["I^n", "I^n/(1 + I^n)", "sqrt(I)"])
+def test_incidence_that_is_steep_at_zero_beside_an_empty_compartment(incidence):
+    scenario = model(
+        "I",
+        f"S: m - b*{incidence}*S - (m + v)*S; V: v*S - e*b*{incidence}*V - m*V;"
+        f"I: b*{incidence}*(S + e*V) - (g + m)*I",
+        "m: 0.1; b: 0.8; v: 0; e: 0.3; g: 1; n: 0.5",
+    )
+
+    def gain(i):
+        force = 0.8 * i**0.5 / (1 + i**0.5 * ("/" in incidence))
+        return force * 0.1 / (force + 0.1) - 1.1 * i
+
+    found = Solver(scenario).solve({"v": [0.0, 0.0]})
+    assert (found.regime[0], found.n_equilibria[0]) == (Regime.ENDEMIC, 2)
+    assert found.prevalence[0] == pytest.approx(brentq(gain, 1e-9, 1, xtol=1e-15), rel=1e-9)
+
+
+def test_a_jacobian_that_overflows_is_no_sign_of_growth():
+    assert sweep.point(sweep.load("seirs-saturated").replace(Lambda=1e300)).regime in ("failed", "endemic")
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("leung2016-boosting", {"beta": 47.042857142857144, "v": 0.7124285714285714}),
+        ("hiv-tb", {"Pi": 1e300}),
+    ],
+)
+def test_a_proof_stops_at_its_budget(name, values):
+    budget = Budget(0.05 * SECOND)
+    assert Solver(load(name)).proved(values, budget) is None
+    assert budget.left == 0

@@ -12,15 +12,24 @@ from fractions import Fraction
 import numpy as np
 from flint import fmpq, fmpq_mpoly_ctx
 
+from sweep.algebra.budget import spend
 from sweep.algebra.force_map import ForceMap
 from sweep.algebra.graph import Node, constant, dependents, ordered, substitute, symbol
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.proof.intervals import Interval, enclose
 from sweep.algebra.reduction.horner import to_node
-from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, Ratio, checked, lowest_terms, times
+from sweep.algebra.reduction.polynomials import (
+    NoReduction,
+    Polynomial,
+    Ratio,
+    checked,
+    lowest_terms,
+    times,
+    words,
+)
 from sweep.arrays import FloatArray
 
-_MOST_FORCES = 6
+MOST_FORCES = 6
 
 
 @dataclass(frozen=True)
@@ -33,7 +42,7 @@ class ExactMap:
 
 def exact_map(found: ForceMap, states: Sequence[Node], values: Mapping[str, float]) -> ExactMap:
     """Raises NoReduction unless the forces determine the compartments, and the compartments bound the forces."""
-    if len(found.forces) > _MOST_FORCES:
+    if len(found.forces) > MOST_FORCES:
         raise NoReduction
     ratios = _as_ratios([*found.exerted, *found.states, *found.outflows], found.forces, values)
     numerator, denominator = ratios[found.outflows[0]]
@@ -107,6 +116,7 @@ def _combined(operation: str, left: Ratio, right: Ratio) -> Ratio:
 
 def _is_positive(polynomial: Polynomial) -> bool:
     """Whether it is so at all non-negative forces, by its coefficients."""
+    spend(len(polynomial) * (5 + 0.2 * words(polynomial) ** 1.5))
     return min(polynomial.coeffs(), default=0) > 0 and not any(polynomial.monoms()[-1])
 
 
@@ -127,6 +137,7 @@ def _range(ratio: Ratio) -> Interval:
 
 
 def _written(ratio: Ratio, forces: Sequence[Node]) -> Node:
+    spend(sum(len(part) * (30 + 0.2 * words(part) ** 1.5) for part in ratio))
     scale = ratio[1].coeffs()[-1]
     above, below = (to_node(part / scale, forces) if len(part) else constant(0) for part in ratio)
     return above / below

@@ -5,9 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
+from sweep.algebra.budget import Budget
 from sweep.algebra.force_map import force_map
 from sweep.algebra.numeric import evaluate
-from sweep.algebra.proof.exact_map import exact_map
+from sweep.algebra.proof.exact_map import MOST_FORCES, exact_map
 from sweep.algebra.proof.subdivision import fixed_points
 from sweep.algebra.reduction.exact import exact_equilibria
 from sweep.algebra.reduction.polynomials import NoReduction, PolynomialSystem
@@ -19,12 +20,27 @@ States = list[list[float]]
 _MOST_COMPARTMENTS = 32
 
 
-def proved_equilibria(system: System, values: Mapping[str, float]) -> States | None:
-    """`values` has each of the system's inputs. None if no route ends within its budget."""
-    if system.closed:
-        return None
-    routes = (_by_subdivision, _by_elimination)
-    return next((found for route in routes if (found := route(system, values)) is not None), None)
+def has_route(system: System) -> bool:
+    """Tell whether a proof is worth trying at any values."""
+    found = force_map(system)
+    return not system.closed and bool((found and len(found.forces) <= MOST_FORCES) or _forms(system))
+
+
+def proved_equilibria(
+    system: System, values: Mapping[str, float], work: float
+) -> tuple[States | None, float]:
+    """Return the equilibria, or None if no route ends within `work`, and the work that is left.
+
+    `values` has each of the system's inputs.
+    """
+    kept = work / 2 if _forms(system) else 0  # for the second route
+    budget = Budget(work - kept)
+    with budget.applied():
+        found = _by_subdivision(system, values)
+        budget.left = max(budget.left, 0) + kept
+        if found is None:
+            found = _by_elimination(system, values)
+    return found, budget.left
 
 
 def _by_subdivision(system: System, values: Mapping[str, float]) -> States | None:

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sweep.algebra.budget import spend
 from sweep.algebra.graph import Node, jacobian, ordered
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.proof.exact_map import ExactMap
@@ -14,8 +15,7 @@ from sweep.algebra.proof.intervals import Interval, enclose
 from sweep.algebra.reduction.polynomials import NoReduction
 from sweep.arrays import BoolArray, FloatArray
 
-# The budget counts steps of the formulas times boxes, so that every machine proves the same points.
-_MOST_WORK = 4e7
+_WORK_OF_A_STEP = 0.05  # for one step of the formulas in one box
 _BOXES_IN_A_CALL = 300  # what a call to NumPy costs by itself
 _MOST_ROUNDS = 120
 
@@ -28,7 +28,7 @@ class _Map:
         self.units = np.where(exact.top > 0, exact.top, 1)
         self._exerted = exact.exerted
         self._slopes = [entry for row in jacobian(exact.exerted, exact.forces) for entry in row]
-        self._length, self.work = len(ordered([*self._exerted, *self._slopes])), 0
+        self._length = len(ordered([*self._exerted, *self._slopes]))
 
     def _bounds(self, formulas: Sequence[Node], low: FloatArray, high: FloatArray) -> list[FloatArray]:
         boxes = zip((low * self.units).T, (high * self.units).T, strict=True)
@@ -41,7 +41,7 @@ class _Map:
 
     def slopes(self, low: FloatArray, high: FloatArray) -> Interval:
         """The middle and the radius of the Jacobian of force less exerted force."""
-        self.work += self._length * (len(low) + _BOXES_IN_A_CALL)
+        spend(_WORK_OF_A_STEP * (self._length + 50) * (len(low) + _BOXES_IN_A_CALL))
         scale = self.units / self.units[:, None]
         shape = (-1, self.size, self.size)
         below, above = (side.reshape(shape) * scale for side in self._bounds(self._slopes, low, high))
@@ -49,6 +49,7 @@ class _Map:
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Force less exerted force, and its Jacobian."""
+        spend(4 * self._length)
         values = dict(zip((force.name for force in self._forces), (points * self.units).T, strict=True))
         found = np.array(
             [np.broadcast_to(x, len(points)) for x in evaluate([*self._exerted, *self._slopes], values)]
@@ -72,8 +73,6 @@ def fixed_points(exact: ExactMap) -> list[FloatArray]:
                 low, high = low[left], high[left]
             if not len(low):
                 return list(roots * found.units)
-            if found.work > _MOST_WORK:
-                break
             for _ in range(1 if len(low) > 100 else 3):
                 low, high = _split(low, high)
     raise NoReduction

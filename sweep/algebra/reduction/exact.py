@@ -7,8 +7,10 @@ from typing import Any
 
 from flint import arb, ctx, fmpq_poly
 
+from sweep.algebra.budget import spend
 from sweep.algebra.graph import Node
-from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, PolynomialSystem
+from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, PolynomialSystem, words
+from sweep.algebra.reduction.real_roots import real_roots
 from sweep.algebra.reduction.reduce import first_success
 from sweep.algebra.reduction.triangular import Solution, Triangulation
 
@@ -48,8 +50,7 @@ def _non_negative(solution: Solution) -> list[list[float]]:
 def _values_at_roots(solution: Solution) -> Iterator[list[Any]]:
     roots = [arb(0)]
     if solution.polynomial is not None and solution.polynomial.total_degree() > 1:
-        isolated = _univariate(solution.polynomial).complex_roots()
-        roots = [root.real for root, _ in isolated if root.imag.is_zero()]
+        roots = list(real_roots(_univariate(solution.polynomial), ctx.prec))
     for root in roots:
         ratios = (*solution.states, *solution.non_negative)
         yield [_value(numerator, root) / _value(denominator, root) for numerator, denominator in ratios]
@@ -61,6 +62,7 @@ def _univariate(polynomial: Polynomial) -> Any:
 
 
 def _value(polynomial: Polynomial, root: Any) -> Any:
+    spend(20 + len(polynomial) * (10 + 0.2 * words(polynomial) ** 1.5))
     result = arb(0)
     for coefficient in reversed(_univariate(polynomial).coeffs()):
         result = result * root + arb(coefficient)

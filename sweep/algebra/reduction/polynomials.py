@@ -8,6 +8,8 @@ from typing import Any, TypeAlias
 
 from flint import fmpq, fmpq_mpoly_ctx
 
+from sweep.algebra.budget import NoReduction as NoReduction
+from sweep.algebra.budget import spend
 from sweep.algebra.graph import Node, dependents, ordered, symbol
 from sweep.algebra.reduction.forces import with_named_forces
 from sweep.algebra.system import System
@@ -20,10 +22,6 @@ _MOST_KINKS = 4
 _MOST_TERMS = 6000
 _MOST_DEGREE = 40
 _SPARE_UNKNOWNS = 2
-
-
-class NoReduction(Exception):
-    """The equations are not rational, or eliminating them would exceed the budget."""
 
 
 @dataclass(frozen=True)
@@ -87,6 +85,12 @@ class PolynomialSystem:
         return replace(self, pieces=tuple(pieces), ungrouped=tuple(map(change, self.ungrouped)))
 
 
+def words(polynomial: Polynomial) -> float:
+    """Estimate the machine words in a coefficient. Values with many digits, or such as 1e300, make thousands."""
+    ends = (0, len(polynomial) - 1) if len(polynomial) else ()
+    return 1 + max((int(polynomial.coefficient(end).height_bits()) for end in ends), default=0) / 64
+
+
 def checked(polynomial: Polynomial) -> Polynomial:
     if len(polynomial) > _MOST_TERMS or max(polynomial.degrees()) > _MOST_DEGREE:
         raise NoReduction
@@ -96,7 +100,14 @@ def checked(polynomial: Polynomial) -> Polynomial:
 def times(left: Polynomial, right: Polynomial) -> Polynomial:
     if len(left) * len(right) > 200 * _MOST_TERMS:
         raise NoReduction
+    spend(15 + len(left) * len(right) * (0.02 + 0.002 * words(left) * words(right)))
     return checked(left * right)
+
+
+def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
+    """Return the distinct irreducible factors."""
+    spend(100 + len(polynomial) * (4 + words(polynomial) ** 1.5))
+    return [factor for factor, _ in polynomial.factor()[1]]
 
 
 def polynomial_system(system: System, *, name_forces: bool) -> PolynomialSystem:
@@ -181,5 +192,6 @@ def arithmetic(op: str, left: Ratio, right: Ratio) -> Ratio:
 def lowest_terms(numerator: Polynomial, denominator: Polynomial) -> Ratio:
     if denominator.is_zero():
         raise NoReduction
+    spend(15 + sum(len(part) * (0.5 + 0.1 * words(part) ** 1.5) for part in (numerator, denominator)))
     common = numerator.gcd(denominator)
     return numerator / common, denominator / common

@@ -18,6 +18,7 @@ from sweep.algebra.reduction.polynomials import (
     PolynomialSystem,
     Ratio,
     checked,
+    irreducible_factors,
     lowest_terms,
     times,
 )
@@ -108,7 +109,7 @@ class Triangulation:
         self._work += (len(checked(polynomial)) + _WORK_PER_FACTORISATION) * weight
         if self._work > _MOST_WORK:
             raise NoReduction
-        return [factor / factor.leading_coefficient() for factor, _ in polynomial.factor()[1]]
+        return [factor / factor.leading_coefficient() for factor in irreducible_factors(polynomial)]
 
     def _unknowns_in(self, polynomial: Polynomial) -> list[int]:
         return [

@@ -1,11 +1,14 @@
 """The algebraic method, with its steps for the points that the general formulas cannot settle."""
 
+import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from sweep.algebra.budget import SECOND, Budget, NoReduction
 from sweep.algebra.graph import Node, dependents
 from sweep.algebra.reduction.exact import exact_equilibria
 from sweep.algebra.reduction.polynomials import PolynomialSystem
@@ -28,6 +31,8 @@ from sweep.kernels.workspace import Sizes
 from sweep.variables import Regime
 
 _IN_DOUBT = NEEDS_FORMULAS | NEEDS_SIGNS | NEEDS_DIGITS
+_EXACT_WORK = 5 * SECOND
+_LARGEST = 1e150  # products of such values overflow, so no exact equilibrium could be judged
 
 _EVERY_ONE = "The equations reduce to polynomials, so every non-negative equilibrium is found."
 _BURNS_OUT = "The population is closed: only the stated disease-free state is considered."
@@ -42,6 +47,13 @@ def _unsettled(status_flags: StatusFlags) -> IndexArray:
     return np.flatnonzero(((status_flags & _IN_DOUBT) != 0) & ~marginal)
 
 
+def _planned(name: str, system: System, zeros: tuple[int, ...], fixed: Fixed) -> ReductionPlan | None:
+    """Derive formulas for special values. Fixed ones can have any number of digits, so those have a budget."""
+    with suppress(NoReduction), Budget(_EXACT_WORK if fixed else math.inf).applied():
+        return disk_cached(name, lambda: plan_reduction(system, zeros, fixed))
+    return None
+
+
 class _Formulas:
     """One reduction, and those derived anew for the planes where its relations are zero."""
 
@@ -50,7 +62,7 @@ class _Formulas:
     ) -> None:
         def special(zeros: tuple[int, ...]) -> Locator | None:
             name = "-".join(map(str, ("reduction", key, *zeros)))
-            plan = disk_cached(name, lambda: plan_reduction(system, zeros, fixed)) if zeros else reduction
+            plan = _planned(name, system, zeros, fixed) if zeros else reduction
             return None if plan is None else _locator(plan, sizes, tape_of)
 
         self._relations = ArrayFunction(reduction.relations, system.inputs)
@@ -115,14 +127,14 @@ class Algebraic(Method):
         fixed = tuple(pair for pair in zip(atoms, values, strict=True) if pair[0] not in varying)
         if (
             fixed
-            and all(np.isfinite(value) for _, value in fixed)
+            and all(abs(value) < _LARGEST for _, value in fixed)
             and (formulas := self._by_fixed_values(fixed))
         ):
             formulas.solve(points, indices)
 
     def _formulas_at(self, fixed: Fixed) -> _Formulas | None:
         key = digest(self._key, [dict(fixed).get(atom) for atom in self._forms[1]])
-        plan = disk_cached(f"reduction-{key}", lambda: plan_reduction(self._system, (), fixed))
+        plan = _planned(f"reduction-{key}", self._system, (), fixed)
         return None if plan is None else _Formulas(self._system, self._compiled.sizes, key, plan, fixed)
 
     @cached_property
@@ -135,12 +147,12 @@ class Algebraic(Method):
         if not len(indices):
             return
         forms, atoms, formula = self._forms
-        results = [
-            exact_equilibria(forms, dict(zip(atoms, values, strict=True)))
-            if np.isfinite(values).all()
-            else None
-            for values in formula(points.inputs(indices)).T
-        ]
+        results = []
+        for values in formula(points.inputs(indices)).T:
+            with Budget(_EXACT_WORK if (abs(values) < _LARGEST).all() else 0).applied() as budget:
+                results.append(
+                    exact_equilibria(forms, dict(zip(atoms, values, strict=True))) if budget.left else None
+                )
         found = [result.states if result else [] for result in results]
         if self._system.closed:
             stated = points.inputs(indices)[-len(self._system.given) :].T.tolist()

@@ -48,6 +48,7 @@ class Spectrum(Record):
     block_sizes: Integers
     n_outputs: int
     places: Integers  # only for `perron.radius`, which reads the tape in its own way
+    steep: int  # 1 if an infinite entry means growth. Otherwise it is an overflow, and a failure
 
 
 _call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows, int], None] = indirect(
@@ -104,7 +105,7 @@ def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, mode: 
             doubtful = three_or_four(block, size, real, imaginary, active, spare)
         elif size == 5:
             doubtful = five_by_five(block, real, imaginary, active, spare)
-        if size > 4 or any_lane(active & ~(abs(real[0]) < INFINITY)):
+        if matrix.steep and (size > 4 or any_lane(active & ~(abs(real[0]) < INFINITY))):
             # Incidence such as sqrt(I) has an infinite slope at zero, which means growth.
             for index in range(size * size):
                 steep |= block[index] == INFINITY

@@ -45,6 +45,8 @@ class Search(Record):
     n_optional: int
     healthy_starts: Floats  # states
     n_healthy_starts: int
+    survivors: Floats  # for each host that can die out, 1 for each compartment that is then left
+    n_hosts: int
     random_starts: Floats  # for each compartment, a factor on its natural size
     n_first_starts: int
     n_random_starts: int  # all are tried where there is more than one equilibrium on a face
@@ -146,9 +148,25 @@ def _search_disease_free(search: Search, work: Workspace, anchor: Rows, scratch:
         population = lineage_sum(work.states, face.roles, UNINFECTED, n)
         copy_where(at_rest & (population > largest), work.states, anchor, n)
         largest = where(at_rest, maximum(largest, population), largest)
+    _remove_hosts(search, work, scratch)
     _search_between(work, face, scratch)
     _check(work, face, anchor, scratch)
     return largest == 0
+
+
+@jit
+def _remove_hosts(search: Search, work: Workspace, scratch: Rows) -> None:
+    """Try each disease-free equilibrium, the new ones included, with each of its hosts taken out."""
+    n, face = work.model.n_states, search.faces[0]
+    for index in range(face.n_slots):
+        slot = slot_at(work, index)
+        for host in range(search.n_hosts):
+            present = false_mask()
+            for i in range(n):
+                work.states[i] = states_of(work, slot)[i] * search.survivors[host * n + i]
+                present |= work.states[i] < states_of(work, slot)[i]
+            if any_lane(present & (slot[EXISTS] > 0)):
+                _try_start(work, face, present & (slot[EXISTS] > 0), scratch)
 
 
 @jit

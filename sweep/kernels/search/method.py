@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from sweep.algebra.faces import coefficients_of, faces_of, is_imported, optional_groups
+from sweep.algebra.faces import coefficients_of, faces_of, is_imported, optional_groups, without_each_host
 from sweep.algebra.graph import Node, dependents, jacobian
 from sweep.algebra.homotopy import scaled_part
 from sweep.algebra.reduction.reduce import ROOT
@@ -158,6 +158,7 @@ def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator |
             with_optional.append(record(roles=Integers.of(wider), n_lineages=count + 1))
         n_slots += capacity
     random_starts = _random_starts(system)
+    survivors = [[i in left for i in range(len(system.states))] for left in without_each_host(system, zeros)]
     search = Search(
         faces=FaceRecord.table(records),
         n_faces=len(records),
@@ -165,6 +166,8 @@ def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator |
         n_optional=len(optional),
         healthy_starts=Floats.of(healthy_starts),
         n_healthy_starts=len(healthy_starts),
+        survivors=Floats.of(survivors),
+        n_hosts=len(survivors),
         random_starts=Floats.of(random_starts),
         n_first_starts=6,
         n_random_starts=len(random_starts),

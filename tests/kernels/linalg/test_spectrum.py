@@ -27,6 +27,7 @@ def spectra(matrices):
         block_sizes=Integers.of([size]),
         n_outputs=size * size + 1,
         places=Integers.of([]),
+        steep=1,
     )
     inputs, report = Rows.zeros(size * size), Rows.zeros(EIGENVALUES + 2 * size)
     inputs.array[:] = matrices.reshape(WIDTH, -1).T.ravel()
