@@ -87,6 +87,14 @@ class _Forms:
         self.forces: dict[int, tuple[Node, Node]] = {}  # the name and the formula, by a sample of its value
         # Those that act on the uninfected come first, so that I*(I + J)/N is read as I times a known force.
         self._known: set[int] = set()
+        self._linear = {node for node in nodes if node.op == "symbol" or node not in self._varying}
+        for node in nodes:
+            held = [arg for arg in node.args if arg in self._varying]
+            scales = (
+                node.op in ("mul", "div") and len(held) == 1 and (node.op == "mul" or held[0] is node.args[0])
+            )
+            if (scales or node.op in ("add", "sub", "neg")) and self._linear.issuperset(held):
+                self._linear.add(node)
         for node in nodes:
             if node.op in ("mul", "div") and node in self._varying:
                 choices = self._choices(node)[1]
@@ -100,20 +108,61 @@ class _Forms:
         return self._forms[node]
 
     def _sum(self, node: Node) -> _Form:
+        return self._added(self._terms(node))
+
+    def _terms(self, node: Node) -> list[tuple[bool, Node]]:
+        """List a sum's terms, each after whether it is subtracted. A loop, since a long sum nests too deep."""
         terms = []
-        while node.op in ("add", "sub") and node in self._varying:  # a long sum would nest too deep
+        while node.op in ("add", "sub") and node in self._varying:
             terms.append((node.op == "sub", node.args[1]))
             node = node.args[0]
-        form = dict(self.of(node))
-        for subtracted, term in reversed(terms):
+        return [(False, node), *reversed(terms)]
+
+    def _added(self, terms: Sequence[tuple[bool, Node]]) -> _Form:
+        form: _Form = {}
+        for subtracted, term in terms:
             for index, weight in self.of(term).items():
                 form[index] = form.get(index, ZERO) + (-weight if subtracted else weight)
         return form
+
+    def _multiplied_out(self, node: Node, choices: Sequence[tuple[Node, Node]]) -> _Form | None:
+        """Take (f + g)*S as f*S + g*S if both forces are known, and (f + mu)*I as f*I + mu*I."""
+        above, below = factors_of(node)
+        carried = any(self._can_carry(carrier) for carrier, _ in choices)
+        for place, factor in enumerate(above):
+            terms, rest = self._terms(factor), above[:place] + above[place + 1 :]
+            if len(terms) == 1 or not self._varying.intersection(rest):
+                continue
+            if (factor not in self._vanishing and not carried and not self._can_carry(factor)) or all(
+                term in self._vanishing and _key(self._split(term)[1]) in self._known for _, term in terms
+            ):
+                others = product_of(rest) / product_of(below)
+                parts = [(subtracted, term * others) for subtracted, term in terms]
+                self._varying |= dependents((part for _, part in parts), self._states)
+                return self._added(parts)
+        return None
+
+    def _can_carry(self, node: Node) -> bool:
+        """Tell whether it counts people, as S + e*V and 1 - I - R do, and is no rate such as b*I + mu."""
+        terms = self._terms(node)
+        signs = {subtracted for subtracted, term in terms if term in self._varying}
+        return node in self._linear and (signs == {True} or all(term in self._varying for _, term in terms))
+
+    def _split(self, node: Node) -> tuple[Node, Node]:
+        """Return a product's constant factor, and the rest."""
+        sides = factors_of(node)
+        fixed, varying = (
+            [product_of([part for part in side if (part in self._varying) == varies]) for side in sides]
+            for varies in (False, True)
+        )
+        return fixed[0] / fixed[1], varying[0] / varying[1]
 
     def _product(self, node: Node) -> _Form:
         if node.op not in ("mul", "div", "neg"):
             raise _NotLinear
         weight, choices = self._choices(node)
+        if (expanded := self._multiplied_out(node, choices)) is not None:
+            return expanded
         if not choices:
             raise _NotLinear
 
@@ -130,16 +179,14 @@ class _Forms:
 
     def _choices(self, node: Node) -> tuple[Node, list[tuple[Node, Node]]]:
         """The constant factor, and each way to read the others as a carrier times a force, or times 1."""
-        above, below = factors_of(node)
-        fixed = [product_of([part for part in side if part not in self._varying]) for side in (above, below)]
-        above, below = ([part for part in side if part in self._varying] for side in (above, below))
+        above, below = ([part for part in side if part in self._varying] for side in factors_of(node))
         choices = []
         for place, carrier in enumerate(above):
             rest = above[:place] + above[place + 1 :]
             linear = carrier.op in ("symbol", "add", "sub")
             if linear and (self._vanishing.intersection(rest) or not rest + below):
                 choices.append((carrier, product_of(rest) / product_of(below)))
-        return fixed[0] / fixed[1], choices
+        return self._split(node)[0], choices
 
 
 def _key(formula: Node) -> int:

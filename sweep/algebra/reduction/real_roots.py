@@ -13,7 +13,7 @@ from sweep.algebra.budget import spend
 
 
 def real_roots(polynomial: Any, bits: int) -> Iterator[Any]:
-    """Yield a ball of that relative accuracy around each real root of an irreducible `fmpq_poly` of degree 2 or more."""
+    """Yield a ball of that relative accuracy around each root of an irreducible `fmpq_poly` of degree above 1."""
     for sign in (1, -1):
         mirrored = fmpq_poly(polynomial(fmpq_poly([0, sign])).numer())
         for low, high in _isolated(mirrored):
