@@ -3,10 +3,8 @@
 import atexit
 import gc
 import io
-import logging
 import os
 import sys
-import warnings
 from typing import Annotated
 
 import typer
@@ -20,13 +18,14 @@ from sweep.cli.info import info
 from sweep.cli.interrupt import stoppable, watch_for_interrupts
 from sweep.cli.list import list_scenarios
 from sweep.cli.new import new
+from sweep.cli.notices import Notices
 from sweep.cli.plot import plot
 from sweep.cli.point import point
 from sweep.cli.run import run
 from sweep.cli.sensitivity import sensitivity
 from sweep.cli.simulate import simulate
 from sweep.cli.threshold import threshold
-from sweep.errors import InputError, SweepError, SweepWarning
+from sweep.errors import InputError, SweepError
 from sweep.version import __version__
 
 app = typer.Typer(
@@ -73,23 +72,6 @@ for command in (
     app.command()(stoppable(command))
 
 
-def _show_notices() -> None:
-    logger = logging.getLogger("sweep")
-    logger.addHandler(logging.StreamHandler(sys.stderr))
-    logger.setLevel(logging.INFO)
-    logger.propagate = False
-    default_format = warnings.formatwarning
-
-    def plain(
-        message: Warning | str, category: type[Warning], filename: str, lineno: int, line: str | None = None
-    ) -> str:
-        if issubclass(category, SweepWarning):
-            return f"Warning: {message}\n"
-        return default_format(message, category, filename, lineno, line)
-
-    warnings.formatwarning = plain
-
-
 def _set_up_streams() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -104,10 +86,14 @@ def main() -> None:
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     _set_up_streams()
-    _show_notices()
+    notices = Notices()
+    notices.install()
     watch_for_interrupts()
     try:
-        app(prog_name="sweep")
+        try:
+            app(prog_name="sweep")
+        finally:
+            notices.sum_up()
     except UnicodeEncodeError as error:  # as when an axis called β becomes a folder
         character = error.object[error.start]
         sys.exit(f"Error: {character!a} cannot be written in {error.encoding}. Use a UTF-8 locale.")
