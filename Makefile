@@ -3,12 +3,16 @@ BIN := .venv/bin
 
 .PHONY: demo test test-quick lint benchmark
 
-.venv/installed: pyproject.toml
+.venv/runnable: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --editable .
 	touch $@
 
-demo: .venv/installed
+.venv/installed: .venv/runnable
+	$(BIN)/python -m pip install --editable ".[dev]"
+	touch $@
+
+demo: .venv/runnable
 	mkdir -p demo
 	$(BIN)/sweep run seirs-saturated -o demo/seirs-saturated.zarr
 	$(BIN)/sweep plot demo/seirs-saturated.zarr --x beta --y p -o demo/map.png
