@@ -1,6 +1,6 @@
 """What has been assumed in reading a model, in sentences that go with its results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -12,6 +12,9 @@ from sweep.algebra.reading.special_values import other_readings, symbols_in, tel
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System, reading_at_values
 from sweep.arrays import BoolArray, FloatArray
+from sweep.scenario.expressions.evaluate import Evaluator
+from sweep.scenario.expressions.printer import to_text
+from sweep.scenario.expressions.tree import Expression, Name, Operation, operands_of
 from sweep.scenario.scenario import Scenario
 
 _AT_REST = 1e-9
@@ -40,6 +43,7 @@ class Assumptions:
     def notes(self, equilibria: Equilibria) -> tuple[str, ...]:
         """What was assumed in reading the model, for every result to state."""
         sentences = [*assumptions(self.scenario, self.system), *self._population_notes(equilibria)]
+        sentences += _overfull(self.scenario, equilibria)
         for place, there in self._special_places:
             differences = [text for text in assumptions(there, System.of(there)) if text not in sentences]
             sentences.append(
@@ -51,7 +55,8 @@ class Assumptions:
     def warnings(self) -> tuple[str, ...]:
         """Why r0 may mislead, for every result to warn of."""
         scenarios = (self.scenario, *(there for _, there in self._special_places))
-        return tuple(filter(None, (restlessness(each, System.of(each)) for each in scenarios)))[:1]
+        restless = tuple(filter(None, (restlessness(each, System.of(each)) for each in scenarios)))[:1]
+        return (*restless, *_drifting_shares(self.scenario, self.system))
 
     @cached_property
     def traits(self) -> tuple[str, ...]:
@@ -127,6 +132,55 @@ def assumptions(scenario: Scenario, system: System) -> list[str]:
             "population's starting state in [initial] to choose among them."
         )
     return sentences
+
+
+def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
+    """Warn of equations for shares, whose sum stays at 1 if it starts there but is free to rest elsewhere."""
+    kept = [index for index in range(len(system.states)) if index not in system.reading.counters]
+    if system.laws or system.closed or not system.transmits or len(kept) < 2:
+        return []
+    names = [scenario.compartments[index] for index in kept]
+    shares = np.random.default_rng(0).dirichlet(np.ones(len(kept)), 4).T
+    states = dict(zip(names, shares[:, None] * np.array([[1], [1 + 1e-3]]), strict=True))
+    rates = np.broadcast_arrays(*evaluate([system.rates[i] for i in kept], scenario.values | states))
+    (at_one, beyond), noise = np.sum(rates, axis=0), _AT_REST * np.abs(rates).sum(axis=0).max()
+    # With births that only replace deaths, the sum returns to 1 at one rate from everywhere.
+    if not (abs(at_one).max() <= noise < np.ptp(beyond)):
+        return []
+    whole, (*others, last) = " + ".join(names), names
+    return [
+        f"{whole} stays at 1 if it starts there, but the equations do not hold it to 1. So equilibria with another "
+        f"sum are counted too, and stability includes changes of the sum. If these are shares, define {last} as "
+        f"1 - {' - '.join(others)} in [definitions], and remove its equation."
+    ]
+
+
+def _overfull(scenario: Scenario, equilibria: Equilibria) -> list[str]:
+    """Say which equilibria leave less than nobody for a compartment that is written as a remainder, like 1 - S - I."""
+    formulas = [*scenario.equations.values(), *scenario.definitions.values()]
+    remainders = dict.fromkeys(found for formula in formulas for found in _remainders(scenario, formula))
+    if not remainders:
+        return []
+    states = scenario.values | dict(zip(scenario.compartments, equilibria()[0].T, strict=True))
+    value_of, sentences = Evaluator(states, scenario.definitions), []
+    for remainder in remainders:
+        whole = value_of(operands_of(remainder, "+")[0])
+        if outside := int(np.sum(value_of(remainder) < -_AT_REST * abs(whole))):
+            sentences.append(
+                f"At the scenario's values, {to_text(remainder)} is negative at {outside} of the equilibria. If it "
+                "stands for a compartment, no population can be there, though the equilibria are counted."
+            )
+    return sentences
+
+
+def _remainders(scenario: Scenario, formula: Expression) -> Iterator[Expression]:
+    whole, *parts = operands_of(formula, "+") or (formula,)
+    taken = [each.name for part in parts for each in operands_of(part, "neg") if isinstance(each, Name)]
+    is_bare = len(taken) == len(parts) and set(taken) <= scenario.equations.keys()
+    if is_bare and set(taken) & set(scenario.infected) and not isinstance(whole, Operation):
+        yield formula
+    for operand in formula.operands if isinstance(formula, Operation) else ():
+        yield from _remainders(scenario, operand)
 
 
 def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:

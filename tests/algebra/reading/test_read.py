@@ -439,3 +439,21 @@ def test_an_unfinished_store_of_another_reading_is_not_resumed(old_store):
     assert json.loads((old_store / "run-records" / "zarr.json").read_text()) == before
     invoke("run", old_store, "--overwrite")
     assert sweep.open(old_store).regime.values.tolist() == [1, 3, 2]
+
+
+def test_shares_whose_sum_can_leave_one_get_a_warning():
+    """With deaths from the disease at the rate a, the sum n has n' = (1 - n)(b - a I)."""
+    rates = "S: b - b*S - beta*S*I + a*S*I; I: beta*S*I - (b + g + a)*I + a*I^2"
+    values = "b: 0.1; beta: 3; g: 0.2; a: 1"
+    with pytest.warns(SweepWarning, match=r"S \+ I \+ R stays at 1.*define R as 1 - S - I"):
+        sweep.point(model("I", f"{rates}; R: g*I - b*R + a*I*R", values))
+    sweep.point(
+        model("I", "S: b - b*S - beta*S*I; I: beta*S*I - (b + g)*I; R: g*I - b*R", "b: 0.1; beta: 3; g: 0.2")
+    )
+
+
+def test_a_negative_remainder_is_stated():
+    """I' = I beta (1 - I)^2 - g I rests at I = 1/2 and at 3/2."""
+    found = sweep.point(model("I", "I: beta*I*(1 - I)^2 - g*I", "beta: 4; g: 1"))
+    assert "1 - I is negative at 1 of the equilibria" in " ".join(str(found).split())
+    assert "negative at" not in str(sweep.point(model("I", "I: beta*I*(1 - I) - g*I", "beta: 3; g: 1")))
