@@ -17,6 +17,7 @@ def _kind(name: str, words: str, codimension: int = 1) -> str:
 
 
 TRANSCRITICAL = _kind("transcritical", "transcritical")
+PITCHFORK = _kind("pitchfork", "pitchfork")
 FOLD = _kind("fold", "fold (saddle-node)")
 HOPF = _kind("hopf", "Hopf")
 SWITCH = _kind("switch", "switch of a min or max")

@@ -7,6 +7,7 @@ import sweep
 from sweep.analysis.bifurcation_kinds import KINDS
 from sweep.views.drawing.palette import CURVES, POINTS
 from tests.kernels.models import load
+from tests.support import model
 
 
 @pytest.mark.parametrize("name", sorted(set(sweep.list()) - {"ten-patch", "ten-age-groups"}))
@@ -48,3 +49,11 @@ def test_the_comparison_meets_each_kind_that_can_limit_a_range():
 def test_each_kind_can_be_drawn():
     assert {name for name, kind in KINDS.items() if kind.codimension == 1} == CURVES.keys()
     assert KINDS.keys() - POINTS.keys() == {"unbounded"}
+
+
+@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+def test_a_pitchfork_that_limits_a_range_is_named_alike():
+    """X = 2 is stable for r < 1, between two unstable states that meet it there."""
+    scenario = model("I", "X: (r - 1)*(X - 2) + (X - 2)^3; I: X*I/10 - I", "r: 0", grid={"r": [0, 0.7, 1.5]})
+    assert [(value, kind) for *_, value, kind in limits(scenario, 1e12)] == [(pytest.approx(1), "pitchfork")]
+    assert mismatches(scenario, 1e12) == []

@@ -17,6 +17,7 @@ from sweep.arrays import BoolArray, FloatArray, IndexArray
 from sweep.kernels.linalg.stacks import Numbers, block, finite, inverse
 
 _E_FOLD = 0.08  # the length of a change of all compartments by a factor e, where the plot's side is 1
+_NO_QUADRATIC = 1e-7  # of the other second derivatives
 
 
 class DefiningSystem(ABC):
@@ -202,6 +203,17 @@ class Crossing(DefiningSystem):
         rates, matrices, _ = self._balanced(points, self.units(points))
         singular = np.linalg.svd(matrices, compute_uv=False)[:, -1] < 1e-7
         return np.asarray(super().holds(points) & singular & (np.abs(rates).max(axis=1) < 1e-13))
+
+    def is_pitchfork(self, points: FloatArray) -> BoolArray:
+        """Tell where the rates have no quadratic term along the null vector, so that one branch turns back."""
+        units, count = self.units(points), len(self.support)
+        _, matrices, weights = self._balanced(points, units)
+        left, _, right = np.linalg.svd(matrices[:, :, :count])
+        vectors = np.zeros((2, len(points), self.problem.n_states))
+        vectors[:, :, self.support] = right[:, -1] * units[:, :count], left[:, :, -1] * weights
+        gradients = self.problem.jacobian_gradient(points, *vectors)[:, self.unknowns] * units
+        quadratic = np.vecdot(gradients[:, :count], right[:, -1])
+        return np.asarray(np.abs(quadratic) < _NO_QUADRATIC * np.abs(gradients).max(axis=1))
 
     def _balanced(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The rates, their gradients and the weights on both, taken nearby since a whole row may vanish."""

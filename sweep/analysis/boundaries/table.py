@@ -7,9 +7,10 @@ import pandas as pd
 
 from sweep.analysis.bifurcation_kinds import (
     GENERALISED_HOPF,
+    PITCHFORK,
     UNBOUNDED,
 )
-from sweep.analysis.boundaries.defining_systems import DefiningSystem, Hopf, Transcritical
+from sweep.analysis.boundaries.defining_systems import Crossing, DefiningSystem, Hopf, Transcritical
 from sweep.analysis.boundaries.detect import RESOLUTION
 from sweep.analysis.boundaries.normal_forms import branching_coefficient, lyapunov_coefficient
 from sweep.analysis.boundaries.problem import BifurcationProblem
@@ -25,6 +26,12 @@ class Boundary:
     errors: FloatArray  # relative, in the parameters
     converged: BoolArray
     condition: DefiningSystem | None = None  # what the points satisfy, where they have properties to report
+
+    def __post_init__(self) -> None:
+        if isinstance(self.condition, Crossing) and 2 * self.condition.is_pitchfork(self.points).sum() > len(
+            self.points
+        ):
+            self.kind = PITCHFORK
 
     @classmethod
     def converged_on(cls, condition: DefiningSystem, points: FloatArray, errors: FloatArray) -> "Boundary":

@@ -6,7 +6,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from sweep.analysis.bifurcation_kinds import FOLD, HOMOCLINIC, HOPF, PERIOD_DOUBLING, SWITCH, TRANSCRITICAL
+from sweep.analysis.bifurcation_kinds import (
+    FOLD,
+    HOMOCLINIC,
+    HOPF,
+    PERIOD_DOUBLING,
+    PITCHFORK,
+    SWITCH,
+    TRANSCRITICAL,
+)
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.table import Boundary
 from sweep.analysis.cycles.branch import Arm, CyclePoint, Stop, follow, lies_between, marks
@@ -224,7 +232,7 @@ class _Surveyor:
         mesh, value = last.cycle.mesh, self.axis.from_unit(last.cycle.mesh.place[0])
         for point in self.points:
             distance = abs(point.points[0, -1] - value) / self.axis.magnitude(value)
-            if point.kind in (FOLD, TRANSCRITICAL) and distance < 10 * last.error:
+            if point.kind in (FOLD, TRANSCRITICAL, PITCHFORK) and distance < 10 * last.error:
                 moved = replace(last.cycle, mesh=replace(mesh, place=self._place(point)))
                 return CyclePoint(moved, HOMOCLINIC, float(distance))
         return replace(last, kind=HOMOCLINIC)

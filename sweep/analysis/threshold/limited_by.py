@@ -11,6 +11,7 @@ from sweep.analysis.bifurcation_kinds import (
     FOLD_OF_CYCLES,
     HOMOCLINIC,
     HOPF,
+    PITCHFORK,
     SWITCH,
     TRANSCRITICAL,
     UNBOUNDED,
@@ -30,6 +31,7 @@ _SLOWING = 0.5
 _NEARLY_NEUTRAL = 0.8  # a cycle's multiplier
 _LENGTHENING = 1.05  # of a cycle's period
 _ROUNDING = 1e-12
+_SAME_STATE = 1e-6
 
 TARGET = "target"
 UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlooked an equilibrium on one side
@@ -81,12 +83,18 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     persists = outer[0].n_equilibria == inner[0].n_equilibria
     present = far > _ROUNDING**2 * far.sum(axis=0)
     vanishing = ((near < _VANISHING * far) & present).any(axis=0)
+    # Two equilibria vanish at a pitchfork as at a fold, but a third stays where they met.
+    beyond = [
+        abs(side[0].equilibrium - near) <= abs(near - far) + _SAME_STATE * near for side in (inner, outer)
+    ]
+    stays = np.where(infected, *((each | np.isnan(near)).all(axis=1).any(axis=0) for each in beyond))
     conditions = {
         TARGET: (outer[0].excess[limited:] > 0).any(axis=0) | _on_target(lines, *outer),
         UNBOUNDED: ((near > _DIVERGING * far) & present).any(axis=0),
         SWITCH: (abs(near_gaps) < _VANISHING * abs(far_gaps)).any(axis=0),
         UNEXPLAINED: ~slowing & ~vanishing & (not lines.solver.complete),
         HOPF: ~infected & persists & oscillates,
+        PITCHFORK: (abs(outer[0].n_equilibria.astype(int) - inner[0].n_equilibria) == 2) & ~vanishing & stays,
         FOLD: ~persists & ~vanishing,
     }
     kinds = np.select(list(conditions.values()), list(conditions), TRANSCRITICAL)

@@ -22,6 +22,7 @@ from sweep.analysis.bifurcation_kinds import (
     HOPF,
     KINDS,
     PERIOD_DOUBLING,
+    PITCHFORK,
     SWITCH,
     TRANSCRITICAL,
     UNBOUNDED,
@@ -93,6 +94,7 @@ WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED, _UNFOLLOWED)
 
 CURVES = {
     TRANSCRITICAL: Stroke(KINDS[TRANSCRITICAL].words, dash="long"),
+    PITCHFORK: Stroke(KINDS[PITCHFORK].words, dash="long", width=2.2),
     FOLD: Stroke(KINDS[FOLD].words, width=1.8),
     HOPF: Stroke(KINDS[HOPF].words, dash="dashdot"),
     SWITCH: Stroke(KINDS[SWITCH].words, FAINT_INK, width=0.9),
@@ -106,6 +108,7 @@ CONTOUR = Stroke("contour", width=0.8)
 
 POINTS = {
     TRANSCRITICAL: Symbol(KINDS[TRANSCRITICAL].words, "square", size=6.5),
+    PITCHFORK: Symbol(KINDS[PITCHFORK].words, "star", size=9),
     FOLD: Symbol(KINDS[FOLD].words, "circle"),
     HOPF: Symbol(KINDS[HOPF].words, "diamond", size=6.5),
     SWITCH: Symbol(KINDS[SWITCH].words, "triangle"),

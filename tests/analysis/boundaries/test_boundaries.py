@@ -8,6 +8,7 @@ import sweep
 from sweep.analysis.boundaries import newton
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.formats.toml_read import from_text
+from tests import support
 from tests.analysis.boundaries.models import boundaries, model, only
 from tests.support import reference_rows
 
@@ -172,7 +173,18 @@ def test_a_strain_invades_the_disease_free_state_and_the_other_strain():
 
 def test_a_pitchfork_is_a_crossing_and_no_fold():
     (row,) = boundaries("cubic", "r", r=[-1, 2]).itertuples()
-    assert (row.kind, row.r, row.X, row.direction) == ("transcritical", exactly(0), exactly(2), "")
+    assert (row.kind, row.r, row.X, row.direction) == ("pitchfork", exactly(0), exactly(2), "")
+
+
+@pytest.mark.parametrize("size", [1, 1e6])
+def test_like_patches_part_at_a_pitchfork(size):
+    """The even state has x = a/(1 + x^2), and loses its stability at x = 1, so at a = 2."""
+    rates = "X: K*a/(1 + (Y/K)^2) - X; Y: K*a/(1 + (X/K)^2) - Y"
+    scenario = support.model("", rates, f"a: 1; K: {size}", grid={"a": [0.5, 1.3, 3]})
+    (row,) = sweep.boundaries(scenario, "a").itertuples()
+    assert (row.kind, row.a, row.X) == ("pitchfork", pytest.approx(2), pytest.approx(size))
+    plane = sweep.boundaries(scenario.replace(K=[size, 2 * size]), "a", "K")
+    assert set(plane.kind) == {"pitchfork"} and plane.a.to_numpy() == pytest.approx(2)
 
 
 def test_two_branches_that_only_trade_stability():
