@@ -53,7 +53,7 @@ def _show_cases(scenario: "Scenario", executor: "Executor", output: Path | None,
     from sweep.views.tables.results import print_cases
 
     if output is not None:
-        check_table_path(output)
+        check_table_path(output, len(scenario.cases or ()))
     with executor.job(output) as running:
         table = cases_table(scenario, running)
         if output is not None:

@@ -104,7 +104,8 @@ def _tabulate(scenario: "Scenario", until: str, points: int, by: str | None, out
         if output.suffix.lower() not in TABLE_SUFFIXES:
             choices = ", ".join((*TABLE_SUFFIXES, *_FIGURE_SUFFIXES))
             raise InputError(f"{output}: the extension names no table or figure. Use one of {choices}.")
-        check_table_path(output)
+        swept = scenario.grid.get(scenario.declared(by or ""))
+        check_table_path(output, points * (len(swept.values) if swept else 1))
     frame = time_course(scenario, until, points=points, by=by)
     if output is not None:
         write_table(frame, output, scenario)

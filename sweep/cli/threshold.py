@@ -1,5 +1,6 @@
 """`sweep threshold`."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
@@ -67,6 +68,7 @@ def threshold(
             executor,
             probability=probability,
             source=source,
+            check_rows=partial(check_table_path, output) if output else None,
         )
         if output is not None:
             write_table(found.table, output, found.scenario)

@@ -1,6 +1,7 @@
 """The range of a control that meets a goal, for each case and each combination of the other axes."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -91,6 +92,7 @@ def compute_threshold(
     *,
     probability: float | str | None = None,
     source: Source | None = None,
+    check_rows: Callable[[int], None] | None = None,
 ) -> ThresholdResult:
     """Compute the table. If the scenario's `source` is an unfinished store, the rows that it lacks are marked."""
     control, goal = checked_control(scenario, control), Goal.of(scenario, asked)
@@ -103,6 +105,8 @@ def compute_threshold(
             f"{scenario.origin or scenario.name}: the other axes make {space.size:,} rows, past the limit of "
             f"{_MOST_ROWS:,}. Fix or shorten one with --set."
         )
+    if check_rows:
+        check_rows(space.size)
     evaluator, searched = GoalEvaluator(scenario, goal), scenario.grid[control].values
     batches = batches_of(evaluator, lines, control, executor)
     quorum = (

@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 
@@ -9,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sweep.engine.export.spreadsheet import as_text
-from sweep.errors import InputError
+from sweep.errors import InputError, SweepWarning
 from sweep.files import check_writable, written_whole
+from sweep.messages import excerpt
 from sweep.scenario.scenario import Scenario
-from sweep.views.tables.markup import latex, markdown
+from sweep.views.tables.markup import BEYOND_PDFLATEX, latex, markdown
 
 _EXCEL_ROWS = 1_048_575
 
@@ -43,7 +45,13 @@ def _write_markdown(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None
 
 
 def _write_latex(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
-    path.write_text(latex(frame, scenario), encoding="utf-8")
+    text = latex(frame, scenario)
+    if foreign := list(dict.fromkeys(BEYOND_PDFLATEX.findall(text))):
+        need = "XeLaTeX or LuaLaTeX, with fontspec and a font that has its letters"
+        text = f"% Needs {need}.\n{text}"
+        message = f"The LaTeX table needs {need}: pdfLaTeX lacks {excerpt(' '.join(foreign[:10]))}."
+        warnings.warn(message, SweepWarning, stacklevel=2)
+    path.write_text(text, encoding="utf-8")
 
 
 _WRITERS: dict[str, Callable[[pd.DataFrame, Path, Scenario], None]] = {
@@ -56,24 +64,23 @@ _WRITERS: dict[str, Callable[[pd.DataFrame, Path, Scenario], None]] = {
 TABLE_SUFFIXES = tuple(_WRITERS)
 
 
-def check_table_path(path: str | os.PathLike[str]) -> None:
-    """Refuse a path that no table can be written to, before any work is done."""
+def check_table_path(path: str | os.PathLike[str], rows: int = 0) -> None:
+    """Refuse a path that no table of so many rows can be written to, before any work is done."""
     if Path(path).suffix.lower() not in _WRITERS:
         raise InputError(
             f"{path}: the extension names no table format. End the name with one of "
             f"{', '.join(TABLE_SUFFIXES)}."
+        )
+    if Path(path).suffix.lower() == ".xlsx" and rows > _EXCEL_ROWS:
+        raise InputError(
+            f"{path}: the table has {rows:,} rows and an Excel sheet holds {_EXCEL_ROWS:,}. "
+            "Write .csv, or fix an axis with --set."
         )
     check_writable(path)
 
 
 def write_table(frame: pd.DataFrame, path: str | os.PathLike[str], scenario: Scenario) -> None:
     """Write the whole table or nothing: a file already at `path` is replaced only by a finished one."""
-    check_table_path(path)
-    suffix = Path(path).suffix.lower()
-    if suffix == ".xlsx" and len(frame) > _EXCEL_ROWS:
-        raise InputError(
-            f"{path}: the table has {len(frame):,} rows and an Excel sheet holds {_EXCEL_ROWS:,}. "
-            "Write .csv, or fix an axis with --set."
-        )
+    check_table_path(path, len(frame))
     with written_whole(path) as draft:
-        _WRITERS[suffix](frame, draft, scenario)
+        _WRITERS[Path(path).suffix.lower()](frame, draft, scenario)

@@ -38,6 +38,8 @@ _LATEX_SPECIAL = {
     },
 }
 _LATEX_TRANSLATION = str.maketrans(_LATEX_SPECIAL)
+# Without packages it has most of Latin-1 and Latin Extended-A, and the usual punctuation.
+BEYOND_PDFLATEX = re.compile("[«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧŲųſ]|[^\\0-\u017fȘșȚț–—‘’“”†‡•…‰€™→←]")
 
 
 def markdown(frame: pd.DataFrame, scenario: Scenario) -> str:

@@ -10,6 +10,7 @@ from markdown_it import MarkdownIt
 
 import sweep
 from sweep.analysis.threshold.threshold import compute_threshold
+from sweep.cli.app import app
 from sweep.scenario.model import Parameter
 from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
 from sweep.views.tables.terminal import print_table
@@ -207,3 +208,19 @@ def test_a_failed_write_leaves_the_old_file(frame, scenario, tmp_path, monkeypat
     with pytest.raises(OSError, match="No space"):
         write_table(frame, tmp_path / "t.csv", scenario)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize(
+    ("label", "needs"), [("São Tomé – β ≤ 1", False), ("Quận Một", True), ("Київ", True)]
+)
+def test_latex_says_when_it_needs_another_engine(label, needs, scenario, tmp_path, recwarn):
+    write_table(pd.DataFrame({"place": [label]}), tmp_path / "t.tex", scenario)
+    assert ("XeLaTeX" in (tmp_path / "t.tex").read_text("utf-8")) == needs
+    assert any("XeLaTeX" in str(each.message) for each in recwarn) == needs
+
+
+def test_a_table_too_long_for_excel_is_refused_before_the_work(tmp_path, monkeypatch):
+    monkeypatch.setattr("sweep.analysis.threshold.threshold.GoalEvaluator", None)
+    axes = ["--set", "beta=0.1:0.2:1100", "--set", "migration=0:0.01:1000"]
+    with pytest.raises(sweep.InputError, match="1,100,000 rows and an Excel sheet"):
+        app(["threshold", "seirs-saturated", "--control", "p", *axes, "-o", str(tmp_path / "t.xlsx")])
