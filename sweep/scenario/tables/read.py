@@ -131,8 +131,8 @@ def read_table(
     filled = _filled(found)
     sampled = _without_warm_up(filled)
     plain = [row for row in sampled if not _is_comment(row, separator)]
-    if not any(cell.is_number for row in plain for cell in row):  # then # starts the labels
-        plain = sampled
+    if not any(cell.is_number for row in plain for cell in row):  # then # may start the labels, as in "# 1"
+        plain = [row for row in sampled if not _is_comment(row, separator) or _is_labelled(row)] or sampled
     body = _without_captions(plain)
     columns = sorted({cell.column for row in body for cell in row})
     _check_size(len(columns) * len(body))
@@ -151,6 +151,10 @@ def read_table(
 def _is_comment(row: Row, separator: str) -> bool:
     """A # alone may head a column of row numbers."""
     return row[0].text.startswith("# ") or (row[0].text == "#" and (len(row) == 1 or separator == " "))
+
+
+def _is_labelled(row: Row) -> bool:
+    return row[-1].is_number and "." not in row[0].text
 
 
 def _uncommented(row: list[Cell], separator: str) -> list[Cell]:

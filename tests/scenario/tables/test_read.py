@@ -120,3 +120,8 @@ def test_a_mark_shown_only_by_unused_columns_gets_a_warning(tmp_path):
         assert table.numbers([table.rows[1][1]]) == [200_000]
     with pytest.raises(InputError, match="ambiguous"):
         table.number(table.rows[1][1])
+
+
+def test_comments_stay_out_of_a_table_without_numbers(tmp_path):
+    table = table_of(tmp_path, "# places\nname,kind\nA,town\n# 0.5, 0.1\n# rural\nB,farm\n")
+    assert [row[0].text for row in table.rows] == ["name", "A", "B"]
