@@ -134,6 +134,7 @@ def assumptions(scenario: Scenario, system: System) -> list[str]:
     return sentences
 
 
+@np.errstate(all="ignore")
 def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
     """Warn of equations for shares, whose sum stays at 1 if it starts there but is free to rest elsewhere."""
     kept = [index for index in range(len(system.states)) if index not in system.reading.counters]
@@ -155,6 +156,7 @@ def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
     ]
 
 
+@np.errstate(all="ignore")
 def _overfull(scenario: Scenario, equilibria: Equilibria) -> list[str]:
     """Say which equilibria leave less than nobody for a compartment that is written as a remainder, like 1 - S - I."""
     formulas = [*scenario.equations.values(), *scenario.definitions.values()]

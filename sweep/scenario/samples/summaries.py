@@ -31,6 +31,8 @@ def named_summaries(labels: Sequence[Sequence[str]], *, draws: bool) -> dict[int
             or (draws and _STATISTIC.fullmatch(text))
             or (numbered and row not in range(1, len(texts) - 10) and text not in ("", "NA"))
         }
+        if rows and draws:  # quantiles, as pandas labels them
+            rows |= {row: text for row, text in enumerate(texts) if text.endswith("%")}
         # A column such as "age" may say "all" in many rows.
         if len(set(rows.values())) == len(rows) < len(texts) or (
             place == 0 and not draws and len(set(texts)) > 2

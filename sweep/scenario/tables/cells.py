@@ -75,7 +75,7 @@ def decimal_mark(cells: Iterable[Cell], usual: str) -> str:
     """The mark that the numbers show, else the usual one. It is empty if they show both."""
     shown = set()
     for cell in cells:
-        marked = cell.value is None and ("." in cell.text or "," in cell.text)
+        marked = cell.value is None and re.search("[.,][0-9]", cell.text)  # 1. is an ordinal
         if marked and len(marks := _marks(_parts(cell.text))) == 1:
             shown.add(marks[0])
     return usual if not shown else shown.pop() if len(shown) == 1 else ""

@@ -45,16 +45,19 @@ class DataTable:
         expected = "," if self.separator == ";" else "."
         doubtful = next(filter(is_ambiguous, cells), None)
         shown = decimal_mark((cell for row in self.rows for cell in row), "?") if doubtful else "?"
-        if shown != expected:
-            return [cell_number(cell, self._usual_mark if shown == "?" else "") for cell in cells]
-        if doubtful and (expected == "," or any("," in cell.text for cell in cells)):
-            warnings.warn(
-                f"{self.name}: {doubtful.place}: {excerpt(doubtful.text)} is ambiguous, and is read as "
-                f"{cell_number(doubtful, shown):g}, since other columns mark decimals with '{shown}'.",
-                SweepWarning,
-                stacklevel=2,
-            )
-        return [cell_number(cell, shown) for cell in cells]
+        mark = shown if shown == expected else self._usual_mark if shown == "?" else ""
+        found = [cell_number(cell, mark) for cell in cells]
+        # A point is usual without semicolons, but few who mean 200 write 200.000.
+        for cell, number in zip(cells, found, strict=True) if doubtful else ():
+            if (expected == "," or "," in cell.text or cell.text.endswith("000")) and is_ambiguous(cell):
+                warnings.warn(
+                    f"{self.name}: {cell.place}: {excerpt(cell.text)} is ambiguous, and is read as {number:g}. "
+                    "To be sure, write numbers without marks for thousands, or with one more decimal.",
+                    SweepWarning,
+                    stacklevel=2,
+                )
+                break
+        return found
 
     @property
     def _usual_mark(self) -> str:

@@ -143,7 +143,14 @@ def test_draws_are_read_as_programs_and_people_write_them(text, tmp_path):
 
 
 @pytest.mark.parametrize(
-    "rows", ["{}Total,9\n", "Jumlah,9\n{}", "{}mean,3\nsd,1\n2.5%,2\n", "{}Yhteensä,9\n"]
+    "rows",
+    [
+        "{}Total,9\n",
+        "Jumlah,9\n{}",
+        "{}mean,3\nsd,1\n2.5%,2\n",
+        "{}mean,3\nstd,1\nmin,2\n25%,2.5\n75%,3.5\nmax,4\n",
+        "{}Yhteensä,9\n",
+    ],
 )
 def test_summaries_are_no_draws(rows, tmp_path):
     with pytest.warns(SweepWarning, match="left out"):

@@ -106,7 +106,12 @@ def test_a_table_past_the_limit_is_refused(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "content",
-    ["code;name;n\n35.07;A;2,125\n", "no;name;n\n1.;A;200.000\n", 'code,name,n\n"1,2",A,2.125\n'],
+    [
+        "code;name;n\n35.07;A;2,125\n",
+        'no,name,n\n1.,A,"2,125"\n',
+        "no;name;n\n1.;A;200.000\n",
+        'code,name,n\n"1,2",A,2.125\n',
+    ],
 )
 def test_a_column_of_codes_does_not_settle_the_decimal_mark(tmp_path, content):
     table = table_of(tmp_path, content)
@@ -125,3 +130,9 @@ def test_a_mark_shown_only_by_unused_columns_gets_a_warning(tmp_path):
 def test_comments_stay_out_of_a_table_without_numbers(tmp_path):
     table = table_of(tmp_path, "# places\nname,kind\nA,town\n# 0.5, 0.1\n# rural\nB,farm\n")
     assert [row[0].text for row in table.rows] == ["name", "A", "B"]
+
+
+def test_round_thousands_with_a_point_get_a_warning(tmp_path):
+    table = table_of(tmp_path, "code\tn\n35.07\t200.000\n")
+    with pytest.warns(SweepWarning, match="is read as 200[.]"):
+        table.numbers([table.rows[1][1]])
