@@ -142,8 +142,11 @@ def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
         return []
     names = [scenario.compartments[index] for index in kept]
     shares = np.random.default_rng(0).dirichlet(np.ones(len(kept)), 4).T
-    states = dict(zip(names, shares[:, None] * np.array([[1], [1 + 1e-3]]), strict=True))
-    rates = np.broadcast_arrays(*evaluate([system.rates[i] for i in kept], scenario.values | states))
+    states = dict.fromkeys(scenario.compartments, np.ones((2, 4)))
+    states |= dict(zip(names, shares[:, None] * np.array([[1], [1 + 1e-3]]), strict=True))
+    rates = np.broadcast_arrays(
+        *evaluate([system.rates[i] for i in kept], scenario.values | states), np.ones((2, 4))
+    )[:-1]
     (at_one, beyond), noise = np.sum(rates, axis=0), _AT_REST * np.abs(rates).sum(axis=0).max()
     # With births that only replace deaths, the sum returns to 1 at one rate from everywhere.
     if not (abs(at_one).max() <= noise < np.ptp(beyond)):
