@@ -15,6 +15,7 @@ from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
 from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.computation import Computation, declared_variables
+from sweep.engine.stages import compartments_behind
 from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
@@ -48,7 +49,16 @@ class TableNotes:
         sentences = [
             f"Goal: {goal}. Control: {scenario.label(control)}, from {min(values):.12g} to {max(values):.12g}."
         ]
-        if (misleading := self.columns["r0_misleads"]).any():
+        misleading, limits = self.columns["r0_misleads"], self.evaluator.goal.limits
+        costs = [
+            name for name in limits if name in scenario.outputs and not compartments_behind(scenario, name)
+        ]
+        if misleading.any() and costs:
+            sentences.append(
+                f"Warning: some values of {control} have r0 < 1 and miss the goal{self._among(misleading)}, which "
+                f"limits {', '.join(costs)}. Meeting such a limit does not by itself eliminate the disease."
+            )
+        elif misleading.any():
             sentences.append(
                 f"Warning: r0 < 1 is not enough{self._among(misleading)}: some values of {control} "
                 "have r0 < 1 and still miss the goal. Aim at the required range, not at r0 = 1."

@@ -108,3 +108,13 @@ def test_a_peak_that_is_only_put_off_beyond_the_horizon_is_warned_of(until, warn
 def test_an_array_as_the_control_gets_a_hint():
     with pytest.raises(sweep.InputError, match=r"Name one member, from 'C\[infant,infant\]'"):
         sweep.threshold("age-contacts", "C")
+
+
+def test_a_budget_is_not_offered_as_a_way_to_eliminate():
+    """The budget allows p up to 0.2, where r0 = 4(1 - p) is above 1."""
+    rates = "S: 1 - S - 4*(1 - p)*S*I; I: 4*(1 - p)*S*I - I"
+    scenario = model("I", rates, "p: 0", grid={"p": [0, 0.5, 1]}, outputs="cost: 100*p")
+    table = sweep.threshold(scenario, "p", max={"cost": 20})
+    notes = " ".join(table.attrs["notes"])
+    assert table.required_max[0] == pytest.approx(0.2)
+    assert "does not by itself eliminate" in notes and "Aim at" not in notes
