@@ -13,6 +13,8 @@ _drafts: set[Path] = set()
 
 def check_writable(path: str | os.PathLike[str]) -> None:
     target = Path(path).expanduser().resolve()
+    if Path(path).parts[:1] == ("s3:",):
+        raise InputError("Only `sweep run` writes to an object store. Give the name of a local file.")
     if target.is_dir():
         raise InputError(f"{path} is a folder. Give the name of a file.")
     if not target.parent.is_dir():

@@ -4,7 +4,10 @@ import numpy as np
 import pytest
 
 import sweep
+from tests.engine.object_server import forget_own_settings
 from tests.engine.stores import long, small
+
+forget_own_settings()
 
 # Browsers, notebooks, clusters, the manual and long comparisons, which `make test-quick` leaves out.
 SLOW = (

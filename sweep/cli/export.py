@@ -12,9 +12,7 @@ def export(
     store: Annotated[str, typer.Argument(metavar="STORE", help="A folder written by `sweep run`.")],
     output: Annotated[
         Path,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="IntegrationResult in .nc .csv .parquet or .zarr."
-        ),
+        typer.Option("-o", "--output", metavar="FILE", help="Ends in .nc .csv .parquet or .zarr."),
     ],
     settings: Annotated[
         list[str] | None,

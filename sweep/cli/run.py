@@ -10,6 +10,7 @@ from sweep.cli.options import Cases, Cluster, Cycles, Draws, Samples, Scheduler,
 if TYPE_CHECKING:
     from sweep.engine.fill_store import RunStats
     from sweep.engine.plan import Plan
+    from sweep.objects import StorePath
     from sweep.scenario.scenario import Scenario
 
 
@@ -21,7 +22,7 @@ def run(
             "-o",
             "--output",
             metavar="STORE",
-            help="Where to write. Default: <scenario name>.zarr, or SOURCE if a store.",
+            help="A folder, or s3://BUCKET/NAME. Default: <scenario name>.zarr, or SOURCE if a store.",
         ),
     ] = None,
     settings: Settings = None,
@@ -79,13 +80,14 @@ def run(
         print(describe_store(store), _closing_lines(outcome, store), sep="\n")
 
 
-def _destination(source: str, scenario: "Scenario", output: str | None) -> "tuple[Path, Plan | None]":
+def _destination(source: str, scenario: "Scenario", output: str | None) -> "tuple[StorePath, Plan | None]":
     """The store to write, and its plan if it is its own source: it then keeps what it kept."""
     from sweep.engine.store.metadata import read_plan
     from sweep.engine.store.open import store_path
+    from sweep.objects import object_path
     from sweep.scenario.catalogue import bundled_files
 
-    origin = Path(scenario.origin)
+    origin = object_path(scenario.origin) or Path(scenario.origin)
     plan = None if source in bundled_files() else read_plan(origin)
     if output is None:
         output = scenario.origin if plan else f"{scenario.name}.zarr"
@@ -93,7 +95,7 @@ def _destination(source: str, scenario: "Scenario", output: str | None) -> "tupl
     return store, plan if store.resolve() == origin.resolve() else None
 
 
-def _closing_lines(stats: "RunStats", store: Path) -> str:
+def _closing_lines(stats: "RunStats", store: "StorePath") -> str:
     from sweep.messages import command, count, duration, labelled, rate
 
     speed = "nothing was left to compute"

@@ -17,8 +17,10 @@ from sweep.engine.write_shard import stored_chunks
 from sweep.errors import InputError
 from sweep.files import nearest_folder
 from sweep.messages import box, count, duration, labelled, size
+from sweep.objects import StorePath
 
 SAMPLES = 16
+_UNLIMITED = 2**80  # the room in an object store
 # Compression keeps a copy of one branch beside the buffers, and a chunk at the edge is padded in another.
 BUFFER_COPIES = 2
 
@@ -41,7 +43,11 @@ class Estimate:
     def __repr__(self) -> str:
         layout = self._layout
         left = f", {self.remaining:,} still to compute" if self.remaining < self.points else ""
-        disk = "" if self._free is None else f"; the disk has {size(self._free)} free"
+        disk = (
+            ""
+            if self._free is None or self._free >= _UNLIMITED
+            else f"; the disk has {size(self._free)} free"
+        )
         if self._free is not None and self.size > self._free:
             disk += f", so the run would be refused. {_remedy(layout, self.remaining)}"
         time_taken = f"{duration(self.seconds)} on {count(self.threads, 'thread')}"
@@ -107,11 +113,11 @@ def _measure(job: Job) -> tuple[float, float]:
     return stored / points, (time.perf_counter() - start) / points
 
 
-def free_space(store: Path) -> int:
-    return shutil.disk_usage(nearest_folder(store)).free
+def free_space(store: StorePath) -> int:
+    return shutil.disk_usage(nearest_folder(store)).free if isinstance(store, Path) else _UNLIMITED
 
 
-def check_disk(job: Job, store: Path, remaining: int, free: int) -> None:
+def check_disk(job: Job, store: StorePath, remaining: int, free: int) -> None:
     layout = job.plan.layout
     if remaining * layout.bytes_per_point < free:
         return

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from sweep.engine.chunking import Layout, Shape
 from sweep.engine.estimate import Estimate, check_disk, estimate, free_space
 from sweep.engine.executors.executor import Executor
 from sweep.engine.executors.tasks import run_tasks, thread_count
@@ -23,6 +22,7 @@ from sweep.engine.store.shards import file_of
 from sweep.engine.write_shard import write_shard
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.messages import count, share
+from sweep.objects import StorePath
 from sweep.variables import REGIME
 
 if TYPE_CHECKING:
@@ -40,13 +40,12 @@ class RunStats:
     seconds: float = 0.0
 
 
-def fill_store(request: Request, store: Path, executor: Executor, *, overwrite: bool) -> RunStats:
+def fill_store(request: Request, store: StorePath, executor: Executor, *, overwrite: bool) -> RunStats:
     start = _ExistingStore.at(store, request, overwrite=overwrite)
     if (plan := start.resumed) and start.done == plan.layout.points:
         _restore_metadata(store, metadata_files(plan, request.scenario))
         return RunStats(plan)
-    if lock.is_being_written(store):  # said now, rather than after a wait in the batch queue
-        raise lock.busy(store)
+    lock.refuse_rival(store)  # now, rather than after a wait in the batch queue
     lock.check_folder_names(store, list(request.scenario.grid), [each.name for each in request.variables])
     job = prepare(request, start.resumed)
     check_disk(job, store, job.plan.layout.points - start.done, free_space(store) + start.reclaimed)
@@ -67,7 +66,7 @@ def fill_store(request: Request, store: Path, executor: Executor, *, overwrite: 
             raise SweepError(f"{error} {_how_to_resume(overwrite=overwrite)}") from error
 
 
-def estimate_run(request: Request, store: Path, executor: Executor, *, overwrite: bool) -> Estimate:
+def estimate_run(request: Request, store: StorePath, executor: Executor, *, overwrite: bool) -> Estimate:
     start = _ExistingStore.at(store, request, overwrite=overwrite)
     job = prepare(request, start.resumed)
     remaining = job.plan.layout.points - start.done
@@ -87,7 +86,7 @@ class _ExistingStore:
     reclaimed: int = 0  # bytes that the run frees before it writes
 
     @classmethod
-    def at(cls, store: Path, request: Request, *, overwrite: bool) -> "_ExistingStore":
+    def at(cls, store: StorePath, request: Request, *, overwrite: bool) -> "_ExistingStore":
         if (plan := lock.existing_plan(store)) is None:
             return cls()
         abandoned = lock.staged_bytes(store)
@@ -104,7 +103,7 @@ class _ExistingStore:
         return cls(plan, done=done, reclaimed=abandoned)
 
 
-def _restore_metadata(store: Path, files: dict[str, bytes]) -> None:
+def _restore_metadata(store: StorePath, files: dict[str, bytes]) -> None:
     """Rewrite damaged metadata. The lock is taken only then, so that a finished store may be read-only."""
     if faults := damaged_metadata(store, files):
         with lock.locked(store) as staging:
@@ -112,7 +111,9 @@ def _restore_metadata(store: Path, files: dict[str, bytes]) -> None:
         logger.info("Restored %s.", ", ".join(faults))
 
 
-def _write_metadata(request: Request, plan: Plan, store: Path, staging: Path, *, overwrite: bool) -> None:
+def _write_metadata(
+    request: Request, plan: Plan, store: StorePath, staging: lock.Staging, *, overwrite: bool
+) -> None:
     current = read_plan(store)  # again, now that nobody else can change it
     if current and overwrite:
         lock.clear(store, current)
@@ -123,26 +124,24 @@ def _write_metadata(request: Request, plan: Plan, store: Path, staging: Path, *,
     lock.put(store, staging, {name: files[name] for name in wanted})
 
 
-def _compute(job: Job, store: Path, staging: Path, workers: int | None, client: "Client | None") -> RunStats:
+def _compute(
+    job: Job, store: StorePath, staging: lock.Staging, workers: int | None, client: "Client | None"
+) -> RunStats:
     layout = job.plan.layout
     found = scan_store(store, layout)
-    for shard in found.remaining:
-        _discard_shard(store, shard, layout)
+    # A damaged shard reads as not computed until it is replaced.
+    marks = (REGIME,) if layout.has_regime else layout.variables
+    lock.delete(store, [file_of(variable, shard) for shard in found.remaining for variable in marks])
+    lock.delete(store, [record_of(shard) for shard in found.remaining])
     done = found.tally.points
     threads = count(thread_count(workers, client), "thread")
     if done:
         logger.info("Resuming %s at %s on %s.", store, share(done, layout.points), threads)
     else:
         logger.info("Sweeping %s on %s.", count(layout.points, "point"), threads)
-    task = partial(write_shard, replace(job, store=store.resolve()), store.resolve(), staging.resolve())
+    staging = staging.resolve() if isinstance(staging, Path) else staging
+    task = partial(write_shard, replace(job, store=store.resolve()), store.resolve(), staging)
     began = time.perf_counter()
     with showing_progress(done, layout.points) as advance:
         run_tasks(task, found.remaining, lambda tally: advance(tally.points), workers=workers, client=client)
     return RunStats(job.plan, layout.points - done, time.perf_counter() - began)
-
-
-def _discard_shard(store: Path, shard: Shape, layout: Layout) -> None:
-    """A damaged shard reads as not computed until it is replaced."""
-    for variable in (REGIME,) if layout.has_regime else layout.variables:
-        (store / file_of(variable, shard)).unlink(missing_ok=True)
-    (store / record_of(shard)).unlink(missing_ok=True)

@@ -4,7 +4,6 @@ import json
 import os
 import tomllib
 from dataclasses import dataclass
-from pathlib import Path
 
 from sweep.engine.chunking import Layout
 from sweep.engine.plan import Plan
@@ -16,6 +15,7 @@ from sweep.engine.store.open import store_path
 from sweep.engine.store.verify import verify_checksums
 from sweep.errors import InputError
 from sweep.messages import command, count, labelled, listing, names_from, printable, share, size
+from sweep.objects import StorePath
 from sweep.scenario.formats.store_header import PLAN
 from sweep.variables import WITHOUT_INFECTION, Regime
 
@@ -26,7 +26,7 @@ MOST_FAULTS_SHOWN = 10
 class StoreInfo:
     """`regimes` counts points by name, if equilibria were sought. `faults` names files that are lost or damaged."""
 
-    path: Path
+    path: StorePath
     points: int
     computed: int
     size: int
@@ -89,7 +89,7 @@ class StoreInfo:
         ]
 
 
-def info(store: str | os.PathLike[str], *, verify: bool = False) -> StoreInfo:
+def info(store: str | os.PathLike[str] | StorePath, *, verify: bool = False) -> StoreInfo:
     """A store's scenario, progress, size and share of each regime, also while a run goes on.
 
     With `verify`, every chunk is read and checked, and damaged ones are marked for the next run to recompute.

@@ -6,7 +6,6 @@ import warnings
 from collections import deque
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +21,7 @@ from sweep.engine.resume import inferred_infections
 from sweep.errors import SweepError, SweepWarning
 from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.kernels.solutions import Solutions
+from sweep.objects import StorePath
 from sweep.scenario.dimension import Dimension
 from sweep.scenario.formats.toml_read import from_text
 from sweep.scenario.samples.stored import ATTRIBUTES, with_store_tables
@@ -55,7 +55,7 @@ class Job:
     model: PreparedModel | None = field(repr=False)
     version: str = __version__
     tables: tuple[Dimension, ...] = field(default=(), repr=False)
-    store: Path | None = None
+    store: StorePath | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Job, (self.plan, None, self.version, () if self.store else self.tables, self.store)

@@ -3,7 +3,6 @@
 import reprlib
 import tomllib
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 from sweep.algebra.infections.split import new_infections
@@ -12,6 +11,7 @@ from sweep.engine.plan import Plan, Request
 from sweep.errors import InputError
 from sweep.kernels.solver import Solver
 from sweep.messages import command
+from sweep.objects import StorePath
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.samples.stored import ATTRIBUTES, digest_in
 from sweep.scenario.scenario import Scenario
@@ -21,7 +21,7 @@ MOST_NAMED = 4
 ORDERED_TABLES = ("grid", "equations")
 
 
-def refuse_different(store: Path, plan: Plan, request: Request) -> None:
+def refuse_different(store: StorePath, plan: Plan, request: Request) -> None:
     scenario, keep, max_branches = (
         request.scenario.to_toml(),
         keep_text(request.variables),
@@ -56,7 +56,7 @@ def inferred_infections(scenario: Scenario) -> dict[str, str]:
     return {name: to_text(term) for name, term in inferred.items()}
 
 
-def changed_reading(store: Path, plan: Plan, scenario: Scenario) -> str | None:
+def changed_reading(store: StorePath, plan: Plan, scenario: Scenario) -> str | None:
     """A sentence if the store's model is no longer read as it was when the store was begun."""
     solver = Solver(scenario.spanned())
     old = plan.reading if plan.reading is not None else () if scenario.disease_free is None else ("closed",)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep.engine.cases import with_cases
@@ -17,6 +16,7 @@ from sweep.engine.store.manifest import scan_store
 from sweep.engine.store.open import open as open_store
 from sweep.engine.store.open import store_path
 from sweep.errors import SweepWarning
+from sweep.objects import StorePath
 from sweep.scenario.load import Source, load
 
 if TYPE_CHECKING:
@@ -79,7 +79,7 @@ def run(
 
 
 def run_into_store(
-    request: Request, store: Path, executor: Executor, *, overwrite: bool, dry_run: bool
+    request: Request, store: StorePath, executor: Executor, *, overwrite: bool, dry_run: bool
 ) -> RunStats | Estimate:
     """The part of `run` that the command shares."""
     return (estimate_run if dry_run else fill_store)(request, store, executor, overwrite=overwrite)

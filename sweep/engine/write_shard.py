@@ -1,10 +1,10 @@
 """One task: solve a shard's chunks and put its files into the store."""
 
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,50 +12,58 @@ from numpy.typing import NDArray
 from sweep.engine.chunking import Block, Layout, Shape, place, shape_of
 from sweep.engine.computation import Results
 from sweep.engine.job import Job
+from sweep.engine.store.lease import Lease
+from sweep.engine.store.lock import Staging
 from sweep.engine.store.manifest import RegimeCounts, ShardRecord, record_of
 from sweep.engine.store.shards import ShardWriter, file_of
 from sweep.errors import SweepError
+from sweep.objects import StorePath, scratch_file
 from sweep.variables import REGIME, Variable
 
+_RECORD = "run-record"
 
-def write_shard(job: Job, store: Path, staging: Path, shard: Shape) -> RegimeCounts:
-    """Harmless to repeat or to kill: files are built in the run's staging folder and renamed into place."""
+
+def write_shard(job: Job, store: StorePath, staging: Staging, shard: Shape) -> RegimeCounts:
+    """Harmless to repeat or to kill: files are built aside, and each is then put in place whole."""
+    paths = {variable.name: file_of(variable, shard) for variable in job.plan.layout.variables}
+    # The regime goes last, so that a point reads as computed only once all else about it is there.
+    steps = [
+        {name: path for name, path in paths.items() if name != REGIME.name},
+        {_RECORD: record_of(shard)},
+        {name: path for name, path in paths.items() if name == REGIME.name},
+    ]
+    if isinstance(staging, Lease):
+        staging.held()
+        with ExitStack() as stack:
+            files = {name: stack.enter_context(scratch_file()) for name in (*paths, _RECORD)}
+            tally = _stage(job, shard, files, lambda: None)
+            for step in filter(None, steps):
+                staging.put({path: files[name] for name, path in step.items()})
+        return tally
+    assert isinstance(store, Path)
     _check_running(staging)
     (folder := staging / uuid.uuid4().hex).mkdir()  # not mkdtemp, whose folders colleagues could not clear
-    record = _stage(job, shard, folder)
-    (folder / "run-record").write_bytes(record.encode())
-    moves = [
-        (variable.name, file_of(variable, shard))
-        for variable in job.plan.layout.variables
-        if variable.name != REGIME.name
-    ]
-    # The regime goes last, so that a point reads as computed only once all else about it is there.
-    moves.append(("run-record", record_of(shard)))
-    if job.plan.layout.has_regime:
-        moves.append((REGIME.name, file_of(REGIME, shard)))
-    for staged, final in moves:
-        (folder / staged).replace(store / final)
+    with ExitStack() as stack:
+        files = {name: stack.enter_context((folder / name).open("wb")) for name in (*paths, _RECORD)}
+        tally = _stage(job, shard, files, lambda: _check_running(folder))
+    for step in steps:
+        for name, path in step.items():
+            (folder / name).replace(store / path)
     folder.rmdir()
-    return record.tally
+    return tally
 
 
-def _stage(job: Job, shard: Shape, folder: Path) -> ShardRecord:
-    layout = job.plan.layout
-    tally = RegimeCounts()
-    with ExitStack() as files:
-        writers = {
-            variable.name: ShardWriter(
-                files.enter_context((folder / variable.name).open("wb")), variable, layout
-            )
-            for variable in layout.variables
-        }
-        for slot, block in layout.blocks_in(shard):
-            _check_running(folder)
-            results = job.solve(block)
-            tally += RegimeCounts.of(results)
-            for variable, branch, values in stored_chunks(results, block, layout):
-                writers[variable.name].add(branch, slot, values)
-        return ShardRecord(tally, {name: writer.finish() for name, writer in writers.items()})
+def _stage(job: Job, shard: Shape, files: Mapping[str, IO[bytes]], check: Callable[[], None]) -> RegimeCounts:
+    layout, tally = job.plan.layout, RegimeCounts()
+    writers = {each.name: ShardWriter(files[each.name], each, layout) for each in layout.variables}
+    for slot, block in layout.blocks_in(shard):
+        check()
+        results = job.solve(block)
+        tally += RegimeCounts.of(results)
+        for variable, branch, values in stored_chunks(results, block, layout):
+            writers[variable.name].add(branch, slot, values)
+    files[_RECORD].write(ShardRecord(tally, {name: each.finish() for name, each in writers.items()}).encode())
+    return tally
 
 
 def _check_running(folder: Path) -> None:

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, located
+from sweep.objects import StorePath, object_path
 from sweep.scenario.catalogue import SBML_SUFFIXES, find_source
 from sweep.scenario.formats.store_header import (
     PLAN,
@@ -68,6 +69,8 @@ def load(source: Source) -> Scenario:
         return source
     if isinstance(source, Mapping) and not hasattr(source, "attrs"):
         return _with_warnings(from_dict(source))
+    if remote := object_path(source):
+        return _from_store(remote)
     if not isinstance(source, str | os.PathLike):
         return _from_dataset(source)
     origin = os.fspath(source)
@@ -100,7 +103,7 @@ def _from_dataset(dataset: Any) -> Scenario:
     return with_dataset_tables(scenario, dataset.attrs, dataset.coords)
 
 
-def _from_store(path: Path) -> Scenario:
+def _from_store(path: StorePath) -> Scenario:
     """A store without the records of a run was written by another program, perhaps from a changed dataset."""
     scenario = read_store(path)
     if (path / PLAN).exists():

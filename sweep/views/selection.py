@@ -4,7 +4,6 @@ import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -13,7 +12,7 @@ from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
 from sweep.engine.options import TimeOptions
 from sweep.engine.resume import changed_reading
 from sweep.engine.store.metadata import read_plan
-from sweep.engine.store.open import is_finished, store_folder
+from sweep.engine.store.open import is_finished, store_folder, store_path
 from sweep.engine.store.open import open as open_store
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.dimension import CASE
@@ -91,7 +90,7 @@ def _of_dataset(scenario: Scenario, dataset: xr.Dataset) -> Slice:
     if "regime" in summary and dataset.regime.dtype.kind == "f":  # `where` has masked some points with NaN
         dataset = dataset.assign(regime=dataset.regime.fillna(Regime.NOT_COMPUTED).astype("uint8"))
     # Without regimes, a point that is not computed yet would pass for one that has no value.
-    usable = "regime" in summary or (summary and (not folder or is_finished(Path(folder))))
+    usable = "regime" in summary or (summary and (not folder or is_finished(store_path(folder))))
     fixed = tuple(name for name in scenario.grid if name not in free.grid)
     return Slice(
         free, dataset[summary] if usable else None, fixed=fixed, time=TimeOptions(dataset.attrs.get("until"))

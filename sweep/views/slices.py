@@ -3,7 +3,6 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from numpy.typing import NDArray
 from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation, declared_variables
 from sweep.engine.options import TimeOptions
-from sweep.engine.store.open import is_finished
+from sweep.engine.store.open import is_finished, store_path
 from sweep.errors import InputError
 from sweep.kernels.solver import METHODS, Solver
 from sweep.scenario.dimension import CASE
@@ -154,7 +153,7 @@ class Slice:
             math.ceil(len(self.values(name)) / edges.get(name, math.inf)) for name in self.axes
         )
         folder = self.stored.encoding.get("source")
-        if chunks > _MOST_CHUNKS_READ and folder and is_finished(Path(folder)):
+        if chunks > _MOST_CHUNKS_READ and folder and is_finished(store_path(folder)):
             return replace(thinned, stored=None)
         return thinned
 

@@ -18,6 +18,7 @@ NAMES = [
     "startup",
     "write_path",
     "scaling",
+    "anywhere",
     "curves",
     "thresholds",
     "uncertainty",

@@ -22,6 +22,7 @@ from sweep.engine.executors.tasks import (
 from sweep.engine.executors.worker_check import check_cluster
 from sweep.engine.progress import Advance, showing_progress
 from sweep.errors import InputError, SweepError
+from sweep.objects import StorePath
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -127,7 +128,7 @@ class Executor:
             return thread_count(self.workers, client)
 
     @contextmanager
-    def connected(self, store: Path | None) -> Iterator["Client | None"]:
+    def connected(self, store: StorePath | None) -> Iterator["Client | None"]:
         """A client whose workers have been checked, or None for threads."""
         with self._client() as client:
             if client is not None:

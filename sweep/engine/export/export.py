@@ -20,6 +20,7 @@ from sweep.engine.store.open import store_path
 from sweep.errors import InputError, SweepWarning
 from sweep.files import check_writable, written_whole
 from sweep.messages import count, did_you_mean, excerpt, located, names_from
+from sweep.objects import StorePath
 from sweep.scenario.load import load
 from sweep.scenario.names import folded, spellings
 from sweep.scenario.scenario import Scenario
@@ -63,7 +64,7 @@ def export(
     return target
 
 
-def _state_doubts(store: Path, dataset: xr.Dataset) -> None:
+def _state_doubts(store: StorePath, dataset: xr.Dataset) -> None:
     """What the run said of these results, since a table has no place for it."""
     if (plan := read_plan(store)) is None:
         return

@@ -11,20 +11,25 @@ import tempfile
 import uuid
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import TypeAlias
 
 from sweep.engine.coordinates import WINDOWS_DEVICE
 from sweep.engine.plan import Plan
+from sweep.engine.store.lease import LOCK, Lease, expired_tag, is_leased, leased
 from sweep.engine.store.metadata import read_plan
 from sweep.errors import InputError, SweepWarning
 from sweep.files import nearest_folder, unwritable
 from sweep.locks import exclusive
+from sweep.objects import REQUESTS_AT_ONCE, ObjectPath, StorePath
 from sweep.scenario.formats.store_header import PLAN, RECORDS, ROOT, read_attributes, refuse_other_format
 from sweep.scenario.names import folded
 from sweep.variables import STORED_NAMES
 
-LOCK = f"{RECORDS}/lock"
+Staging: TypeAlias = Path | Lease  # what all of a run's files pass through
+
 # Whoever names the output so expects a single file of that format.
 OTHER_FORMATS = {
     *(".csv", ".tsv", ".txt", ".xlsx", ".md", ".tex", ".json", ".toml"),
@@ -32,7 +37,7 @@ OTHER_FORMATS = {
 }
 
 
-def existing_plan(store: Path) -> Plan | None:
+def existing_plan(store: StorePath) -> Plan | None:
     """The plan of the store at this path, or None if one may be made there."""
     if not store.exists():
         if store.suffix.lower() in OTHER_FORMATS:
@@ -56,7 +61,7 @@ def existing_plan(store: Path) -> Plan | None:
     )
 
 
-def check_folder_names(store: Path, axes: Sequence[str], variables: Sequence[str] = ()) -> None:
+def check_folder_names(store: StorePath, axes: Sequence[str], variables: Sequence[str] = ()) -> None:
     """Each axis and variable is a folder, so R0 beside r0 needs a file system that tells them apart."""
     taken = {name: name for name in STORED_NAMES}
     for name in (*axes, *variables):
@@ -77,7 +82,7 @@ def check_folder_names(store: Path, axes: Sequence[str], variables: Sequence[str
         if (other := taken.setdefault(folded(name).casefold(), name)) == name:
             continue
         clash = f"The {role} '{name}' differs from '{other}' in case alone, and each is a folder of the store"
-        if not _tells_case_apart(store):
+        if isinstance(store, Path) and not _tells_case_apart(store):
             raise InputError(
                 f"{store}: {clash}, which this disk cannot tell apart. To write a store, {remedy}."
             )
@@ -94,8 +99,22 @@ def _tells_case_apart(store: Path) -> bool:
 
 
 @contextmanager
-def locked(store: Path) -> Iterator[Path]:
-    """Be the store's only writer. Yields the staging folder."""
+def locked(store: StorePath) -> Iterator[Staging]:
+    """Be the store's only writer."""
+    with ExitStack() as stack:
+        try:
+            staging: Staging = (
+                stack.enter_context(_locked(store))
+                if isinstance(store, Path)
+                else stack.enter_context(leased(store))
+            )
+        except TimeoutError:
+            raise busy(store) from None
+        yield staging
+
+
+@contextmanager
+def _locked(store: Path) -> Iterator[Path]:
     held = ExitStack()
     try:
         (store / RECORDS).mkdir(parents=True, exist_ok=True)
@@ -116,11 +135,24 @@ def locked(store: Path) -> Iterator[Path]:
         held.close()
 
 
-def busy(store: Path) -> InputError:
+def busy(store: StorePath) -> InputError:
     return InputError(f"{store}: another run is writing to this store. Wait for it, or choose another path.")
 
 
-def is_being_written(store: Path) -> bool:
+def refuse_rival(store: StorePath) -> None:
+    """Raise if another run is writing. In an object store, that takes a wait to tell from a killed run."""
+    try:
+        if isinstance(store, ObjectPath):
+            expired_tag(store)
+        elif is_being_written(store):
+            raise busy(store)
+    except TimeoutError:
+        raise busy(store) from None
+
+
+def is_being_written(store: StorePath) -> bool:
+    if isinstance(store, ObjectPath):
+        return is_leased(store)
     if not _staging_folders(store):
         return False
     try:
@@ -130,7 +162,10 @@ def is_being_written(store: Path) -> bool:
         return isinstance(error, TimeoutError)
 
 
-def put(store: Path, staging: Path, files: Mapping[str, bytes]) -> None:
+def put(store: StorePath, staging: Staging, files: Mapping[str, bytes]) -> None:
+    if isinstance(staging, Lease):
+        return staging.put(files)
+    assert isinstance(store, Path)
     for name, data in files.items():
         (store / name).parent.mkdir(exist_ok=True)
         staged = staging / "file"
@@ -138,13 +173,15 @@ def put(store: Path, staging: Path, files: Mapping[str, bytes]) -> None:
         staged.replace(store / name)
 
 
-def clear(store: Path, plan: Plan) -> None:
+def clear(store: StorePath, plan: Plan) -> None:
     """Delete what runs have written, and nothing else. If cut short, it leaves a store that is still ours."""
     (store / ROOT).unlink(missing_ok=True)
-    for record in (store / RECORDS).glob("c*.json"):
-        record.unlink()
+    records = (store / RECORDS).iterdir()
+    delete(store, [f"{RECORDS}/{each.name}" for each in records if re.fullmatch(r"c.*\.json", each.name)])
     layout = plan.layout
     ours = {*STORED_NAMES, *layout.axes, *layout.labels, *(variable.name for variable in layout.variables)}
+    if isinstance(store, ObjectPath):
+        return delete(store, [name for name in store.files() if name.partition("/")[0] in ours])
     for entry in store.iterdir():
         if entry.name in ours:
             if entry.is_dir() and not entry.is_symlink():
@@ -153,11 +190,22 @@ def clear(store: Path, plan: Plan) -> None:
                 entry.unlink()
 
 
-def staged_bytes(store: Path) -> int:
+def delete(store: StorePath, names: Sequence[str]) -> None:
+    """Delete those of the files that exist."""
+    if isinstance(store, Path):
+        for name in names:
+            (store / name).unlink(missing_ok=True)
+    elif names:
+        present = set(store.files()).intersection(names)
+        with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+            list(pool.map(lambda name: (store / name).unlink(), present))
+
+
+def staged_bytes(store: StorePath) -> int:
     """What killed runs left half written. The next run deletes it."""
     total = 0
     with suppress(OSError):  # a run that is alive moves its files
-        for folder in _staging_folders(store):
+        for folder in _staging_folders(store) if isinstance(store, Path) else ():
             total += sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
     return total
 

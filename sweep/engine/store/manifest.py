@@ -2,8 +2,8 @@
 
 import json
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass, field
-from pathlib import Path
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from sweep.engine.chunking import Layout, Shape
 from sweep.engine.computation import Results
 from sweep.engine.store.metadata import lost_coordinates
 from sweep.engine.store.shards import Fingerprint, chunk_key, file_of
+from sweep.objects import REQUESTS_AT_ONCE, ObjectPath, StorePath
 from sweep.scenario.formats.store_header import RECORDS
 from sweep.variables import Regime
 
@@ -61,7 +62,7 @@ def record_of(shard: Shape) -> str:
     return f"{RECORDS}/{chunk_key(shard)}.json"
 
 
-def read_record(store: Path, shard: Shape, layout: Layout) -> ShardRecord | None:
+def read_record(store: StorePath, shard: Shape, layout: Layout) -> ShardRecord | None:
     """None where the record is missing or torn."""
     try:
         fields = json.loads((store / record_of(shard)).read_bytes())
@@ -87,11 +88,14 @@ class StoreScan:
         return sum(file.size for record in self.finished.values() for file in record.files.values())
 
 
-def scan_store(store: Path, layout: Layout) -> StoreScan:
+def scan_store(store: StorePath, layout: Layout) -> StoreScan:
     """A shard is finished if it has a record and its files have the recorded sizes. No result is read."""
+    store, shards = store.listed() if isinstance(store, ObjectPath) else store, list(layout.shards())
     found = StoreScan(faults=lost_coordinates(store, layout))
-    for shard in layout.shards():
-        record = read_record(store, shard, layout)
+    with ThreadPoolExecutor(REQUESTS_AT_ONCE) as pool:
+        each = pool.map if isinstance(store, ObjectPath) else map
+        records = list(each(lambda shard: read_record(store, shard, layout), shards))
+    for shard, record in zip(shards, records, strict=True):
         faults = _faults(store, shard, layout, record) if record else {}
         if record and not faults:
             found.finished[shard] = record
@@ -101,7 +105,7 @@ def scan_store(store: Path, layout: Layout) -> StoreScan:
     return found
 
 
-def _faults(store: Path, shard: Shape, layout: Layout, record: ShardRecord) -> dict[str, str]:
+def _faults(store: StorePath, shard: Shape, layout: Layout, record: ShardRecord) -> dict[str, str]:
     faults = {}
     for variable in layout.variables:
         name = file_of(variable, shard)

@@ -1,6 +1,5 @@
 """The files of a store that hold no results: Zarr's metadata, the coordinates and the plan."""
 
-from pathlib import Path
 from typing import Any
 
 from sweep.engine.chunking import Layout
@@ -9,6 +8,7 @@ from sweep.engine.plan import Plan
 from sweep.engine.store import shards, zarr_json
 from sweep.errors import InputError
 from sweep.messages import command
+from sweep.objects import StorePath
 from sweep.scenario.formats.store_header import PLAN, ROOT, read_attributes, read_header, refuse_other_format
 from sweep.scenario.scenario import Scenario
 
@@ -35,19 +35,19 @@ def metadata_files(plan: Plan, scenario: Scenario) -> dict[str, bytes]:
     return files
 
 
-def damaged_metadata(store: Path, files: dict[str, bytes]) -> list[str]:
+def damaged_metadata(store: StorePath, files: dict[str, bytes]) -> list[str]:
     """Files that are lost or damaged. Metadata that someone has added to is left alone."""
     return [name for name, data in files.items() if not _is_sound(store / name, len(data))]
 
 
-def _is_sound(path: Path, size: int) -> bool:
+def _is_sound(path: StorePath, size: int) -> bool:
     if path.name == ROOT:
         return read_header(path) is not None
     data = path.read_bytes() if path.is_file() else b""
     return len(data) == size and data.endswith(shards.checksum(data[: -shards.CHECKSUM_BYTES]))
 
 
-def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
+def lost_coordinates(store: StorePath, layout: Layout) -> dict[str, str]:
     """Files that are "missing", which Zarr reads as NaN without a word, or "empty"."""
     dimensions = dict.fromkeys(name for each in layout.variables for name in layout.axes + each.leading)
     lost = {}
@@ -60,10 +60,10 @@ def lost_coordinates(store: Path, layout: Layout) -> dict[str, str]:
     return lost
 
 
-def check_format(store: Path) -> None:
+def check_format(store: StorePath) -> None:
     """Refuse whatever this version cannot read as a store."""
     if not store.exists():
-        if Path(f"{store}.zarr").is_dir():
+        if store.with_suffix(f"{store.suffix}.zarr").is_dir():
             raise InputError(f"{store}: there is no such store. Did you mean '{store}.zarr'?")
         making = command("run", "SCENARIO", "-o", store)
         raise InputError(f"{store}: there is no such store. Make one with `{making}`.")
@@ -77,7 +77,7 @@ def check_format(store: Path) -> None:
     refuse_other_format(attributes, store)
 
 
-def read_plan(store: Path) -> Plan | None:
+def read_plan(store: StorePath) -> Plan | None:
     """None unless a run of ours made the folder."""
     fields = read_attributes(store / PLAN)
     try:

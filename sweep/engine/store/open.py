@@ -1,14 +1,16 @@
 """The `open` verb, and how a source is recognised as a store."""
 
 import os
+import re
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sweep.engine.store.manifest import scan_store
 from sweep.engine.store.metadata import check_format, read_plan
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import command, count, share
+from sweep.objects import StorePath, object_path
 from sweep.scenario.catalogue import bundled_files
 from sweep.scenario.load import Source
 
@@ -16,7 +18,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def open(store: str | os.PathLike[str]) -> "xr.Dataset":
+def open(store: str | os.PathLike[str] | StorePath) -> "xr.Dataset":
     """Open a store lazily: a selection reads only the chunks it touches.
 
     Warns if the sweep is unfinished or files are lost. Call `.chunk()` on the result to compute with Dask on
@@ -29,9 +31,11 @@ def open(store: str | os.PathLike[str]) -> "xr.Dataset":
     check_format(path)
     _warn_if_partial(path)
     try:
-        dataset: xr.Dataset = xr.open_zarr(path.absolute(), chunks=None, zarr_format=3)
+        dataset: xr.Dataset = xr.open_zarr(_reader(path), chunks=None, zarr_format=3)
     except (BaseZarrError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}). `{command('run', path)}` restores it.") from None
+    if not isinstance(path, Path):
+        dataset.encoding["source"] = str(path)
     for variable in dataset.variables.values():
         # The store's shards fit no selection, and `to_zarr` would try to use them.
         variable.encoding.pop("shards", None)
@@ -39,17 +43,29 @@ def open(store: str | os.PathLike[str]) -> "xr.Dataset":
     return dataset
 
 
-def store_path(store: str | os.PathLike[str]) -> Path:
+def _reader(path: StorePath) -> Any:
+    if isinstance(path, Path):
+        return path.absolute()
+    from sweep.engine.store.remote import ObjectReader
+
+    return ObjectReader.at(path)
+
+
+def store_path(store: object) -> StorePath:
+    if remote := object_path(store):
+        return remote
     if not isinstance(store, str | os.PathLike):
         raise InputError(
             f"A store is given by its path, such as 'out.zarr', not by a {type(store).__name__}."
         )
-    if not os.fspath(store) or "://" in os.fspath(store):
-        raise InputError(f"{store!r} cannot be a store: give the path of a folder, such as 'out.zarr'.")
+    if not os.fspath(store) or re.search("://|^s3:", os.fspath(store)):  # a Path has lost one of the slashes
+        raise InputError(
+            f"{store!r} cannot be a store: give the path of a folder, such as 'out.zarr', or s3://BUCKET/NAME.zarr."
+        )
     return Path(store).expanduser()
 
 
-def _warn_if_partial(path: Path) -> None:
+def _warn_if_partial(path: StorePath) -> None:
     if (plan := read_plan(path)) is None:  # a copy made by another program has no records
         return
     found = scan_store(path, plan.layout)
@@ -60,15 +76,17 @@ def _warn_if_partial(path: Path) -> None:
         warnings.warn(message, SweepWarning, stacklevel=3)
 
 
-def store_folder(source: Source) -> Path | None:
+def store_folder(source: Source) -> StorePath | None:
     """As in `load`, a bundled name comes before a folder of that name."""
+    if remote := object_path(source):
+        return remote
     if not isinstance(source, str | os.PathLike) or os.fspath(source) in bundled_files():
         return None
     path = Path(source).expanduser()
     return path if path.is_dir() else None
 
 
-def is_finished(folder: Path) -> bool:
+def is_finished(folder: StorePath) -> bool:
     """False where that is not known, as for a copy made by another program."""
     plan = read_plan(folder)
     return plan is not None and not scan_store(folder, plan.layout).remaining

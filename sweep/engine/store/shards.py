@@ -5,8 +5,7 @@ whole shard in memory.
 """
 
 import math
-from pathlib import Path
-from typing import Any, BinaryIO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import google_crc32c
 import numpy as np
@@ -14,6 +13,7 @@ from numcodecs import Blosc
 from numpy.typing import NDArray
 
 from sweep.engine.chunking import Layout, Shape
+from sweep.objects import StorePath
 from sweep.variables import Variable
 
 # Small blocks that are no power of two keep the shuffle's streams from evicting each other from the cache.
@@ -73,7 +73,7 @@ def _slots(variable: Variable, layout: Layout) -> int:
 class ShardWriter:
     """Streams one variable's chunks into a shard file."""
 
-    def __init__(self, file: BinaryIO, variable: Variable, layout: Layout) -> None:
+    def __init__(self, file: IO[bytes], variable: Variable, layout: Layout) -> None:
         self._file = file
         self._slots_per_branch = math.prod(layout.chunks_per_shard)
         self._index = np.full((_slots(variable, layout), 2), ABSENT, "<u8")
@@ -97,7 +97,7 @@ class ShardWriter:
         self._digest = google_crc32c.extend(self._digest, check)
 
 
-def is_intact(path: Path, variable: Variable, layout: Layout, expected: Fingerprint) -> bool:
+def is_intact(path: StorePath, variable: Variable, layout: Layout, expected: Fingerprint) -> bool:
     """Read a shard file through and compare it with what was written."""
     with path.open("rb") as file:
 

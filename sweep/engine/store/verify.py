@@ -12,12 +12,13 @@ from sweep.engine.plan import Plan
 from sweep.engine.store.manifest import ShardRecord, StoreScan, record_of
 from sweep.engine.store.metadata import damaged_metadata, metadata_files
 from sweep.engine.store.shards import file_of, is_intact
-from sweep.errors import SweepWarning
+from sweep.errors import InputError, SweepWarning
+from sweep.objects import StorePath
 from sweep.scenario.formats.toml_read import from_text
 from sweep.scenario.samples.stored import with_store_tables
 
 
-def verify_checksums(store: Path, plan: Plan, found: StoreScan) -> None:
+def verify_checksums(store: StorePath, plan: Plan, found: StoreScan) -> None:
     """Adds to the scan's faults, and takes damaged shards out of its finished ones."""
     scenario = with_store_tables(from_text(plan.scenario, name=plan.name), plan.tables, store)
     for name in damaged_metadata(store, metadata_files(plan, scenario)):
@@ -31,7 +32,9 @@ def verify_checksums(store: Path, plan: Plan, found: StoreScan) -> None:
             found.faults |= dict.fromkeys(damaged.values(), "damaged")
 
 
-def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, ShardRecord]) -> dict[str, str]:
+def _damaged_variables(
+    store: StorePath, layout: Layout, finished: tuple[Shape, ShardRecord]
+) -> dict[str, str]:
     shard, record = finished
     return {
         variable.name: file_of(variable, shard)
@@ -40,15 +43,18 @@ def _damaged_variables(store: Path, layout: Layout, finished: tuple[Shape, Shard
     }
 
 
-def _mark(store: Path, shard: Shape, record: ShardRecord) -> None:
+def _mark(store: StorePath, shard: Shape, record: ShardRecord) -> None:
     path = store / record_of(shard)
-    staged = path.with_suffix(f".{uuid.uuid4().hex}")
     try:
-        staged.write_bytes(record.encode())
-        staged.replace(path)
-    except OSError as error:
+        if isinstance(path, Path):
+            (staged := path.with_suffix(f".{uuid.uuid4().hex}")).write_bytes(record.encode())
+            staged.replace(path)
+        else:
+            path.write_bytes(record.encode())
+    except (OSError, InputError) as error:
+        cause = error.strerror if isinstance(error, OSError) else error
         warnings.warn(
-            f"{path} cannot be marked as damaged ({error.strerror}), so a run will not recompute it. "
+            f"{path} cannot be marked as damaged ({cause}), so a run will not recompute it. "
             "Verify again once the store can be written.",
             SweepWarning,
             stacklevel=4,

@@ -2,9 +2,9 @@
 
 import codecs
 import re
-from pathlib import Path
 
 from sweep.errors import InputError
+from sweep.objects import StorePath
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -15,7 +15,7 @@ _MARKS = (
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
-def read_bytes(path: Path, most: int, remedy: str = "Is it a scenario?") -> bytes:
+def read_bytes(path: StorePath, most: int, remedy: str = "Is it a scenario?") -> bytes:
     try:
         if path.is_dir():
             raise InputError("this is a folder. Name a scenario file.")

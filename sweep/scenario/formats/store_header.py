@@ -2,11 +2,11 @@
 
 import json
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError
 from sweep.messages import excerpt, located
+from sweep.objects import StorePath
 from sweep.scenario import limits
 from sweep.scenario.formats.decoding import read_bytes
 from sweep.scenario.formats.toml_read import from_text
@@ -21,7 +21,7 @@ RECORDS = "run-records"
 PLAN = f"{RECORDS}/{ROOT}"
 
 
-def read_header(path: Path) -> dict[str, Any] | None:
+def read_header(path: StorePath) -> dict[str, Any] | None:
     """None where the file is missing or damaged."""
     if not path.is_file():
         return None
@@ -34,7 +34,7 @@ def read_header(path: Path) -> dict[str, Any] | None:
     return header if isinstance(header, dict) else None
 
 
-def read_attributes(path: Path) -> dict[str, Any]:
+def read_attributes(path: StorePath) -> dict[str, Any]:
     attributes = (read_header(path) or {}).get("attributes")
     return attributes if isinstance(attributes, dict) else {}
 
@@ -48,9 +48,11 @@ def refuse_other_format(attributes: Mapping[Any, Any], origin: object) -> None:
         )
 
 
-def read_store(path: Path) -> Scenario:
+def read_store(path: StorePath) -> Scenario:
     # The plan outlives the root, which --overwrite deletes first and a run can restore.
     attributes = read_attributes(path / ROOT) or read_attributes(path / PLAN)
+    if not attributes and not path.exists():
+        raise InputError(f"{path}: there is no such store.")
     if not attributes and not (path / ROOT).is_file():
         raise InputError(
             f"{path}: this folder is not a store. Name a scenario file, or a store made by 'sweep run'."

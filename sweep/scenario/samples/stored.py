@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sweep.errors import InputError
+from sweep.objects import StorePath
 from sweep.scenario.dimension import CASE, SAMPLE, Dimension
 from sweep.scenario.scenario import Scenario
 
@@ -73,7 +74,7 @@ def with_dataset_tables(scenario: Scenario, attributes: Mapping[Any, Any], coord
     return replace(scenario.replace(**single), uncertainty=scenario.uncertainty, **tables)
 
 
-def with_store_tables(scenario: Scenario, attributes: Mapping[Any, Any], store: Path) -> Scenario:
+def with_store_tables(scenario: Scenario, attributes: Mapping[Any, Any], store: StorePath) -> Scenario:
     def read(name: str, dtype: str) -> NDArray[Any]:
         from numcodecs import VLenUTF8
 

@@ -232,4 +232,4 @@ def test_a_path_that_cannot_hold_a_store_is_refused(tmp_path):
     with pytest.raises(sweep.InputError, match="cannot be written"):
         sweep.run(small(), tmp_path / "file" / "out.zarr")
     with pytest.raises(sweep.InputError, match="path of a folder"):
-        sweep.run(small(), "s3://bucket/out.zarr")
+        sweep.run(small(), "gs://bucket/out.zarr")
