@@ -3,13 +3,13 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from sweep.errors import InputError, SweepWarning
 from sweep.messages import excerpt, located
+from sweep.objects import StorePath
 from sweep.scenario.dimension import CASE, SAMPLE
 from sweep.scenario.formats.store_header import ROOT, read_header
 from sweep.scenario.grid import Axis, listed_axis
@@ -99,9 +99,12 @@ def check_dimensions(dataset: Any) -> None:
             raise InputError(_no_parameter(name))
 
 
-def stored_coordinates(store: Path) -> dict[str, StoredCoordinate]:
+def stored_coordinates(store: StorePath) -> dict[str, StoredCoordinate]:
     """Read the coordinates of a store that xarray wrote, without the cost of importing it. Texts read as None."""
-    headers = {path.parent.name: read_header(path) or {} for path in sorted(store.glob(f"*/{ROOT}"))}
+    arrays = [
+        name for name in sorted(each.name for each in store.iterdir()) if (store / name / ROOT).is_file()
+    ]
+    headers = {name: read_header(store / name / ROOT) or {} for name in arrays}
     dimensions = {name: tuple(header.get("dimension_names") or ()) for name, header in headers.items()}
     listed = {
         name
@@ -117,7 +120,7 @@ def stored_coordinates(store: Path) -> dict[str, StoredCoordinate]:
     }
 
 
-def _stored_values(folder: Path, header: Mapping[str, Any]) -> Any:
+def _stored_values(folder: StorePath, header: Mapping[str, Any]) -> Any:
     import numcodecs
 
     if not str(header.get("data_type")).startswith(("float", "int", "uint")) or len(header["shape"]) > 1:

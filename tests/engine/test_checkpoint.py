@@ -86,6 +86,16 @@ def test_a_short_job_saves_and_shows_nothing(tmp_path, monkeypatch, caplog):
     assert not caplog.messages
 
 
+def test_export_and_boundaries_show_progress(small_store, tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setattr(progress, "_NOTICE_SECONDS", 0)
+    monkeypatch.setattr("sweep.engine.export.boxes.BOX_BYTES", 1)
+    with caplog.at_level(logging.INFO, "sweep"):
+        sweep.export(small_store, tmp_path / "out.csv", keep="r0")
+        sweep.boundaries("seirs-saturated", "beta", "p")
+    assert {"Exporting", "Tracing curves"} <= {each.partition(":")[0] for each in caplog.messages}
+
+
 def test_progress_counts_saved_pieces_and_gives_the_time_left(stopped, monkeypatch, caplog):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
     monkeypatch.setattr(progress, "_NOTICE_SECONDS", 0)

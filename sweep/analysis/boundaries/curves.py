@@ -12,21 +12,27 @@ from sweep.analysis.boundaries.infinity import limit
 from sweep.analysis.boundaries.newton import TOLERANCE
 from sweep.analysis.boundaries.table import Boundary
 from sweep.arrays import BoolArray, FloatArray
+from sweep.engine.progress import showing_progress
 from sweep.kernels.linalg.stacks import groups
 
 
 def connect(seeds: list[tuple[DefiningSystem, FloatArray]]) -> list[Boundary]:
     curves: list[Curve] = []
-    for condition, points in seeds:
-        for curve in curves:
-            points = points[~_lie_on(curve, condition, points)]
-        while len(points):
-            # The middle of the plot is the least likely place to be degenerate.
-            chosen = np.abs(condition.problem.plotted(points) - 0.5).max(axis=1).argmin()
-            curve = trace(condition, points[chosen])
-            points = np.delete(points, chosen, axis=0)
-            points = points[~_lie_on(curve, condition, points)]
-            curves = _with(curves, curve)
+    with showing_progress(0, sum(len(points) for _, points in seeds), "Tracing curves") as advance:
+        for condition, points in seeds:
+            left = len(points)
+            for curve in curves:
+                points = points[~_lie_on(curve, condition, points)]
+            while len(points):
+                # The middle of the plot is the least likely place to be degenerate.
+                chosen = np.abs(condition.problem.plotted(points) - 0.5).max(axis=1).argmin()
+                curve = trace(condition, points[chosen])
+                points = np.delete(points, chosen, axis=0)
+                points = points[~_lie_on(curve, condition, points)]
+                curves = _with(curves, curve)
+                advance(left - len(points))
+                left = len(points)
+            advance(left)
     special = [boundary for curve in curves for boundary in special_points(curve)]
     onsets = [boundary for boundary in special if boundary.kind == BACKWARD_ONSET and boundary.converged[0]]
     return [*(_boundary(_extended(curve, onsets)) for curve in curves), *special]

@@ -203,6 +203,12 @@ def test_a_wrong_setting_is_named_without_its_secret(url, store, changes, messag
         assert "wrong-secret" not in done.stderr + done.stdout
 
 
+def test_a_copy_that_xarray_wrote_follows_its_coordinates(url, small_store):
+    part = sweep.open(small_store).isel(p=slice(5)).load()
+    part.to_zarr(url, storage_options={"skip_instance_cache": True})
+    assert list(sweep.load(url).grid["p"].values) == part.p.values.tolist()
+
+
 def test_a_missing_store_is_named(url):
     for verb in (sweep.open, sweep.info, sweep.load):
         with pytest.raises(sweep.InputError, match="no such store"):
