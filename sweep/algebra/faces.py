@@ -40,7 +40,15 @@ def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[
     """The disease-free face, then the others by rising size. None if there are more than MOST_FACES."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
     closure = cache(partial(_closure, system, rates, system.infected))
-    lineages = lineages_of(system.infected, closure, partial(_reproduces, system, rates))
+
+    def reproduces(group: Members) -> bool:
+        # Whatever feeds a group brings it along, so it has a face of its own only if it persists without those.
+        others = [
+            i for i in system.infected if i not in group and len(group) == 1 and not closure(frozenset())
+        ]
+        return _reproduces(system, rates, group, [i for i in others if group <= closure(frozenset([i]))])
+
+    lineages = lineages_of(system.infected, closure, reproduces)
     faces = combinations_of(lineages, closure, MOST_FACES)
     if faces is None:
         return None
@@ -123,8 +131,10 @@ def _closure(system: System, rates: list[Node], members: Sequence[int], present:
     return present
 
 
-def _reproduces(system: System, rates: list[Node], group: frozenset[int]) -> bool:
-    """False for a lone compartment that only decays, such as those in hospital."""
+def _reproduces(system: System, rates: list[Node], group: Members, absent: Collection[int] = ()) -> bool:
+    """Return False for a lone compartment that only decays, such as those in hospital."""
     index, *others = group
-    slope = derivative([rates[index]], {system.states[index]: ONE})
+    slope = derivative(
+        substitute([rates[index]], {system.states[i]: ZERO for i in absent}), {system.states[index]: ONE}
+    )
     return bool(others) or slope[0] in dependents(slope, system.states)

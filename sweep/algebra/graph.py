@@ -32,6 +32,9 @@ class Node:
     def __init__(self, op: str, args: tuple["Node", ...], name: str, value: Fraction) -> None:
         self.op, self.args, self.name, self.value = op, args, name, value
 
+    def __reduce__(self) -> tuple[object, ...]:
+        return _intern, (self.op, self.args, self.name, self.value)
+
     def __add__(self, other: Operand) -> "Node":
         return build("add", self, other)
 

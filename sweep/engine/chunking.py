@@ -19,6 +19,8 @@ CHUNK_POINTS = 2**16
 CHUNK_BYTES = 12 * 2**20
 # A small grid is still cut into this many chunks, so that several cores share it.
 FEW_CHUNKS = 16
+# Below this many points a task costs more in Python than in the kernel, unless the model is slow.
+WORTH_A_TASK = 600
 # A plane at one value of an axis that is never cut would read every chunk.
 FIRST_CUTS = 3
 
@@ -54,7 +56,8 @@ class Layout:
         variables = variables or kept_variables(by_branch=branches > 0)
         whole = cls(tuple(grid), shape, shape, (1,) * len(shape), branches, states, modes, variables)
         most = int(min(CHUNK_POINTS, CHUNK_BYTES // whole.bytes_per_point, most_points))
-        chunk = _shrink(shape, min(most, max(most // FEW_CHUNKS, whole.points // FEW_CHUNKS)))
+        least = max(most // FEW_CHUNKS, min(most // 4, WORTH_A_TASK))
+        chunk = _shrink(shape, min(most, max(least, whole.points // FEW_CHUNKS)))
         counts = _cover(shape, chunk)
         # Tasks grow longer and more numerous together, so that neither overwhelms a scheduler or a disk.
         per_shard = _shrink(counts, math.isqrt(math.prod(counts)) // 2)

@@ -42,6 +42,7 @@ from sweep.kernels.workspace import (
     EXISTS,
     IMPRECISE,
     INFECTION,
+    INVADED,
     N_FLAGS,
     ON_BOUNDARY,
     POPULATION,
@@ -118,7 +119,7 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
         for flag in range(N_FLAGS):
             work.flags[flag] = 0
         _call_locate(batch.locate, batch.locator, work, start, count)
-        n_occupied = _judge_slots(work, batch.needs)
+        n_occupied = _judge_slots(work, batch.needs, batch.n_branches)
         defined, growth = _choose_disease_free(work, n_occupied)
         if batch.needs & R0:
             store(batch.out.r0, start, count, _r0(work, defined))
@@ -133,27 +134,40 @@ def sweep_points(batch: Batch, work: Workspace) -> None:
 
 
 @jit_inline
-def _judge_slots(work: Workspace, needs: int) -> int:
-    """Lists the slots that some lane uses in `work.occupied`, and returns how many they are."""
-    model, n_occupied = work.model, 0
+def _judge_slots(work: Workspace, needs: int, n_branches: int) -> int:
+    """Judge each equilibrium's stability. List the slots in use in `work.occupied`, and return how many they are."""
+    model, n_occupied, most = work.model, 0, lanes(0)
     for number in range(work.n_slots):
         slot = slot_at(work, number)
-        exists = slot[EXISTS] > 0
-        if not any_lane(exists):
-            continue
-        work.occupied[n_occupied] = number
-        n_occupied += 1
-        states, population = states_of(work, slot), lanes(0)
+        if any_lane(slot[EXISTS] > 0):
+            work.occupied[n_occupied] = number
+            n_occupied += 1
+            slot[INFECTION] = infection_of(model, states_of(work, slot))
+            most = where(slot[EXISTS] > 0, maximum(most, slot[INFECTION]), most)
+    for position in range(n_occupied):
+        number = work.occupied[position]
+        slot, population = slot_at(work, number), lanes(0)
         for index in range(model.n_states):
-            work.states[index] = states[index]
-            population += states[index]
-        slot[INFECTION], slot[POPULATION], slot[BRANCH] = infection_of(model, states), population, NAN
+            work.states[index] = states_of(work, slot)[index]
+            population += work.states[index]
+        slot[POPULATION], slot[BRANCH] = population, NAN
         matrix = model.disease_free if number < work.n_disease_free else model.endemic
         exact = needs & (GROWTH if number < work.n_disease_free else SPECTRA)
-        if needs & STABILITY:
-            report_spectrum(matrix, work.inputs, exists, slot + REPORT, work.scratch, int(not exact))
-        else:
-            slot[REPORT + LEADING], slot[REPORT + VERDICT], slot[REPORT + SINGULAR] = -1, -1, 0
+        # Of a state that is known to be unstable, a summary reads the eigenvalues only if it has the most infection.
+        invaded = slot[INVADED] > 0
+        spared = invaded & (
+            slot[INFECTION] < (lanes(INFINITY) if not exact else lanes(0) if n_branches else most)
+        )
+        wanted, report = (slot[EXISTS] > 0) & ~spared, slot + REPORT
+        if needs & STABILITY and any_lane(wanted):
+            report_spectrum(matrix, work.inputs, wanted, report, work.scratch, int(not exact))
+        elif not needs & STABILITY:
+            report[LEADING], report[VERDICT], report[SINGULAR] = -1, -1, 0
+        report[LEADING], report[VERDICT] = (
+            where(spared, 1, report[LEADING]),
+            where(spared, 1, report[VERDICT]),
+        )
+        report[SINGULAR] = where(invaded, 0, report[SINGULAR])
     return n_occupied
 
 

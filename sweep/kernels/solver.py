@@ -21,10 +21,10 @@ from sweep.algebra.reading.common_factors import without_common_factors
 from sweep.algebra.reading.special_values import other_readings, zero_matters
 from sweep.algebra.system import System
 from sweep.arrays import BoolArray, FloatArray, FloatOrArray
+from sweep.cache import digest, disk_cached
 from sweep.errors import InputError
 from sweep.kernels.algebraic.method import Algebraic
 from sweep.kernels.batch import OVERFLOWS
-from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.method import Method, Problem
 from sweep.kernels.plans import ModelPlan, plan_model, program_for
 from sweep.kernels.search.method import Numerical

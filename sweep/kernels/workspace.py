@@ -13,8 +13,9 @@ EXISTS = 0
 INFECTION = 1
 POPULATION = 2
 BRANCH = 3
-NOT_ON_PATH = 4  # for the search: 1 if no homotopy has passed through the equilibrium
-REPORT = 5
+NOT_ON_PATH = 4  # for the search: 1 if no homotopy has passed through the equilibrium, -1 if the latest has
+INVADED = 5  # 1 if the locator has shown that infection which is absent can grow, so that it is unstable
+REPORT = 6
 
 # What the locator could not settle: rows of `Workspace.flags`, 1 where it applies.
 ON_BOUNDARY = 0  # a root or a compartment has no certain sign; that candidate is left out

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from sweep.algebra.infections.checks import faults_of_split, negative_flows, unlisted_routes, warn_of
 from sweep.algebra.infections.infer import infection_terms
 from sweep.algebra.infections.terms import Term, Terms
+from sweep.cache import kept_if_large
 from sweep.scenario.expressions.tree import Expression, combine, operands_of
 from sweep.scenario.model import Model
 
@@ -17,7 +18,7 @@ def new_infections(model: Model) -> Mapping[str, Expression]:
         return model.new_infections
     key = (tuple(model.equations.items()), tuple(model.definitions.items()), model.infected)
     if key not in _inferred:
-        _inferred[key] = _infer(Terms(model))
+        _inferred[key] = kept_if_large(len(model.equations), ("split", key), lambda: _infer(Terms(model)))
     return _inferred[key]
 
 

@@ -1,8 +1,8 @@
 """What has been assumed in reading a model, in sentences that go with its results."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -163,7 +163,8 @@ def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
 def _overfull(scenario: Scenario, equilibria: Equilibria) -> list[str]:
     """Say which equilibria leave less than nobody for a compartment that is written as a remainder, like 1 - S - I."""
     formulas = [*scenario.equations.values(), *scenario.definitions.values()]
-    remainders = dict.fromkeys(found for formula in formulas for found in _remainders(scenario, formula))
+    names = frozenset(scenario.equations), frozenset(scenario.infected)
+    remainders = dict.fromkeys(found for formula in formulas for found in _remainders(*names, formula))
     if not remainders:
         return []
     states = scenario.values | dict(zip(scenario.compartments, equilibria()[0].T, strict=True))
@@ -178,14 +179,15 @@ def _overfull(scenario: Scenario, equilibria: Equilibria) -> list[str]:
     return sentences
 
 
-def _remainders(scenario: Scenario, formula: Expression) -> Iterator[Expression]:
+@lru_cache(maxsize=4096)
+def _remainders(states: frozenset[str], infected: frozenset[str], formula: Expression) -> list[Expression]:
     whole, *parts = operands_of(formula, "+") or (formula,)
     taken = [each.name for part in parts for each in operands_of(part, "neg") if isinstance(each, Name)]
-    is_bare = len(taken) == len(parts) and set(taken) <= scenario.equations.keys()
-    if is_bare and set(taken) & set(scenario.infected) and not isinstance(whole, Operation):
-        yield formula
+    is_bare = len(taken) == len(parts) and set(taken) <= states
+    found = [formula] if is_bare and set(taken) & infected and not isinstance(whole, Operation) else []
     for operand in formula.operands if isinstance(formula, Operation) else ():
-        yield from _remainders(scenario, operand)
+        found += _remainders(states, infected, operand) if isinstance(operand, Operation) else []
+    return found
 
 
 def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:

@@ -24,6 +24,7 @@ from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.reading.singularities import with_limits
 from sweep.algebra.translation import to_nodes
 from sweep.arrays import FloatArray
+from sweep.cache import kept_if_large
 from sweep.scenario.expressions.tree import Expression, Name, operands_of
 from sweep.scenario.model import Model
 
@@ -45,6 +46,7 @@ class Equations:
         self._values = arbitrary_values(self.parameters, self.states)
         self._values |= {name: -self._values[name] for name in _negative_exponents(model)}
         self.rates = tuple(self.to_nodes(self._typed))
+        self.form = (model.equations, model.definitions, model.new_infections, self.infected, self._values)
         split = new_infections(model)
         arrivals = dict(zip(split, self.to_nodes(list(split.values())), strict=True))
         self.new_infections = tuple(arrivals.get(names[index], ZERO) for index in self.infected)
@@ -106,7 +108,7 @@ class Equations:
     def sums(self) -> dict[Node, Node]:
         """The compartments whose equation is the sum of some others', such as N, and the sum of those."""
         found = {}
-        for weights in vanishing_combinations(self.rates):
+        for weights in kept_if_large(len(self.states), self.form, lambda: vanishing_combinations(self.rates)):
             for sign in (1, -1):
                 parts = [state for state, weight in zip(self.states, weights, strict=True) if weight == sign]
                 whole = [

@@ -1,11 +1,11 @@
 """How a model is read: what is set aside, what is conserved, and whether it is closed or solved in shares."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from flint import fmpq, fmpq_mat
 
@@ -26,12 +26,14 @@ from sweep.algebra.graph import (
     constant,
     derivative,
     jacobian,
+    ordered,
     substitute,
     symbol,
     total,
 )
 from sweep.algebra.identity_testing import generic_rank, vanishing, vanishing_columns
 from sweep.algebra.reading.equations import Equations
+from sweep.cache import digest, kept_if_large
 
 _LONGEST_DECIMAL = 12
 _MISSED_DIGITS = 4
@@ -95,7 +97,33 @@ class Start(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def read(equations: Equations, fixed: tuple[tuple[str, float], ...], start: Start) -> Reading:
-    """By the form of the equations or, where that leaves no isolated equilibrium, at the `fixed` values."""
+    """Read by the form of the equations or, where that leaves no isolated equilibrium, at the `fixed` values."""
+    general = _by_form(equations, start)
+    special = _kept(equations, (fixed, start), lambda: _at_values(equations, fixed, start))
+    return general if special == general else special
+
+
+def _kept(equations: Equations, key: object, find: Callable[[], Reading]) -> Reading:
+    """Keep a large model's reading on disk. The nodes go first and in order, or pickling them would nest too deep."""
+
+    def fields() -> tuple[list[Node], dict[str, Any]]:
+        found = find()
+        own: dict[str, Any] = {
+            name: getattr(found, name) for name in found.__match_args__ if name != "equations"
+        }
+        return ([], own | {"rates": None}) if found.rates == equations.rates else (ordered(found.rates), own)
+
+    own = kept_if_large(len(equations.states), (_fingerprint(equations), key), fields)[1]
+    own["rates"] = own["rates"] or equations.rates
+    return Reading(equations, **own)
+
+
+@lru_cache(maxsize=256)
+def _fingerprint(equations: Equations) -> str:
+    return digest(equations.form)
+
+
+def _at_values(equations: Equations, fixed: tuple[tuple[str, float], ...], start: Start) -> Reading:
     general = _by_form(equations, start)
     known = {symbol(name): constant(_as_typed(value)) for name, value in fixed}
     if general.burns_out:
@@ -123,7 +151,7 @@ def _zeros(known: Mapping[Node, Node]) -> dict[Node, Node]:
 
 @lru_cache(maxsize=256)
 def _by_form(equations: Equations, start: Start) -> Reading:
-    return _read(equations, {}, start)
+    return _kept(equations, start, lambda: _read(equations, {}, start))
 
 
 def _as_typed(value: float) -> Fraction:

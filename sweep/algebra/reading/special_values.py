@@ -3,12 +3,13 @@
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
 from sweep.algebra.faces import coefficients_of
-from sweep.algebra.graph import Node, ordered, total
+from sweep.algebra.graph import ZERO, Node, ordered, total
 from sweep.algebra.numeric import arbitrary_values, evaluate
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
@@ -84,21 +85,33 @@ def _coefficients(system: System) -> list[Node]:
 
 
 def _table(rows: list[Any], count: int) -> FloatArray:
-    return np.array([np.broadcast_to(row, count) for row in rows]).reshape(len(rows), count)
+    table = np.empty((len(rows), count))
+    for target, row in zip(table, rows, strict=True):
+        target[:] = row
+    return table
+
+
+@lru_cache(maxsize=16)
+def _slopes_at_rest(system: System) -> tuple[tuple[int, int], list[int], list[Node]]:
+    """Return the disease-free Jacobian's shape, the places of its entries, and those, followed by their rounding."""
+    rows = [row[:-1] for row in system.reading.disease_free_system]
+    entries = {place: entry for place, entry in enumerate(chain(*rows)) if entry is not ZERO}
+    formulas = [*entries.values(), total(rounding_errors(list(entries.values())))]
+    return (len(rows), len(rows[0]) if rows else 0), list(entries), formulas
 
 
 def _deficiency(system: System, values: Mapping[str, Any], count: int) -> IndexArray:
-    """How many directions the equations of a disease-free equilibrium leave open, to within rounding."""
-    rows = [row[:-1] for row in system.reading.disease_free_system]
-    entries = [entry for row in rows for entry in row]
-    deficiency = np.zeros(count, np.intp)
-    if not entries:
+    """Count the directions that the equations of a disease-free equilibrium leave open, to within rounding."""
+    shape, places, formulas = _slopes_at_rest(system)
+    deficiency, size = np.zeros(count, np.intp), shape[0] * shape[1]
+    if not size:
         return deficiency
-    *slopes, noise = evaluate([*entries, total(rounding_errors(entries))], values)
+    *slopes, noise = evaluate(formulas, values)
     noise = np.broadcast_to(noise, count)
-    for part in np.array_split(np.arange(count), 1 + count * len(entries) // _MOST_ENTRIES):
-        table = _table([slope[part] if np.ndim(slope) else slope for slope in slopes], len(part))
-        matrices = np.nan_to_num(table.T.reshape(len(part), len(rows), -1), posinf=0, neginf=0)
+    for part in np.array_split(np.arange(count), 1 + count * size // _MOST_ENTRIES):
+        table = np.zeros((len(part), size))
+        table[:, places] = _table([slope[part] if np.ndim(slope) else slope for slope in slopes], len(part)).T
+        matrices = np.nan_to_num(table.reshape(len(part), *shape), posinf=0, neginf=0)
         deficiency[part] = (np.linalg.svd(matrices, compute_uv=False) <= _ROUNDING * noise[part, None]).sum(
             axis=1
         )

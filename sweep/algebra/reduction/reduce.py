@@ -90,11 +90,17 @@ def decompose(
 
 
 def too_many_forces(system: System) -> bool:
-    """Each force that varies on its own multiplies the polynomial's degree, as age bands and regions do."""
-    if len(system.states) < _FEW_COMPARTMENTS:
-        return False
+    """Tell whether elimination is hopeless: each force that varies on its own multiplies the polynomial's degree."""
     found = force_map(system)
-    return found is not None and independent_forces(found) > _MOST_FORCES
+    if found is None or len(found.forces) <= _MOST_FORCES:
+        return False
+    if len(system.states) >= _FEW_COMPARTMENTS:
+        return independent_forces(found) > _MOST_FORCES
+    # In a small model that is certain only of four or more that all feed one another, as those of age bands do.
+    alone = ({other: ZERO for other in found.forces if other is not force} for force in found.forces)
+    return independent_forces(found) > 3 and all(
+        ZERO not in substitute(found.exerted, zeros) for zeros in alone
+    )
 
 
 def only_given(system: System) -> Reduction:

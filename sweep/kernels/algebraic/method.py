@@ -15,12 +15,12 @@ from sweep.algebra.reduction.polynomials import PolynomialSystem
 from sweep.algebra.reduction.reduce import Fixed, polynomial_forms
 from sweep.algebra.system import System
 from sweep.arrays import FloatOrArray, IndexArray
+from sweep.cache import digest, disk_cached
 from sweep.kernels.algebraic.kernel import CaseRecord, ReductionRecord, case_rows, locate
 from sweep.kernels.algebraic.plan import ReductionPlan, plan_given, plan_reduction
 from sweep.kernels.batch import NEEDS_DIGITS, NEEDS_FORMULAS, NEEDS_SIGNS, ON_A_BIFURCATION
 from sweep.kernels.compiled_model import CompiledModel, Locator
 from sweep.kernels.given import given_locator
-from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import ArrayFunction, Tape, tape_of
 from sweep.kernels.jit.program import Program

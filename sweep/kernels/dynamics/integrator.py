@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sweep.arrays import FloatArray, FloatOrArray
+from sweep.cache import digest, disk_cached
 from sweep.kernels.dynamics import records as row
 from sweep.kernels.dynamics.dense_output import DEGREE, N_DENSE_STAGES, dense_coefficients
 from sweep.kernels.dynamics.kernel import integrate_points
@@ -17,7 +18,6 @@ from sweep.kernels.dynamics.plan import ODESystem, SystemPrograms, system_progra
 from sweep.kernels.dynamics.radau import N_SYSTEMS, N_VECTORS, radau_coefficients
 from sweep.kernels.dynamics.records import Courses, Stepper, SystemRecord
 from sweep.kernels.dynamics.steps import N_STAGES
-from sweep.kernels.jit.cache import digest, disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import Tape, tape_of
 from sweep.kernels.jit.memory import Floats, GuardedMemory, Integers, column_pointers

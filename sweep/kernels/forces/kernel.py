@@ -7,11 +7,22 @@ In a bounded model, the equilibria of a face and its boundary that none of its f
 from sweep.kernels.forces.newton import ForceFace, ForceSearch, newton, newton_rows
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.interpreter import evaluate
-from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, as_float, false_mask, lanes, maximum, where
+from sweep.kernels.jit.lanes import (
+    INFINITY,
+    Mask,
+    any_lane,
+    as_float,
+    false_mask,
+    lanes,
+    maximum,
+    minimum,
+    where,
+)
 from sweep.kernels.jit.memory import Rows
 from sweep.kernels.workspace import (
     DEGENERATE,
     EXISTS,
+    INVADED,
     UNLISTED,
     Sizes,
     Workspace,
@@ -32,15 +43,15 @@ _THRESHOLD = 1e-6  # how near to 1 an invasion number may be
 def locate_rows(search: ForceSearch, sizes: Sizes, n_lineages: int, n_registers: int) -> int:
     """The map's inputs, the largest forces and the equilibria found; then the most that any routine needs."""
     m = search.n_forces
-    kept = 2 * m + search.n_constants + search.n_faces * CAPACITY * (m + 1)
+    kept = 2 * m + search.n_constants + search.n_faces * CAPACITY * (m + 2)
     needs = newton_rows(m, n_lineages), m * (m + 1), 2 * sizes.n_states
     return kept + max(max(needs) + n_registers, sizes.equation_rows)
 
 
 @jit_inline
 def _entry(search: ForceSearch, found: Rows, face: int, place: int) -> Rows:
-    """The forces at an equilibrium, and then 1 where it exists."""
-    return found + (face * CAPACITY + place) * (search.n_forces + 1)
+    """Return an equilibrium's rows: its forces, 1 where it exists, and 1 where absent forces can invade it."""
+    return found + (face * CAPACITY + place) * (search.n_forces + 2)
 
 
 def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None:
@@ -49,7 +60,7 @@ def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None
     found = top + m
     scratch = _entry(search, found, search.n_faces, 0)
     evaluate(search.constants, work.inputs, forces + m, scratch)
-    for index in range(m + search.n_faces * CAPACITY * (m + 1)):
+    for index in range(m + search.n_faces * CAPACITY * (m + 2)):
         top[index] = 0
     found[m] = 1
     doubt = false_mask()
@@ -64,7 +75,7 @@ def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None
     for number in range(work.n_slots):
         entry = _entry(search, found, 1, number - 1) if number else found
         slot = slot_at(work, number)
-        slot[EXISTS] = entry[m]
+        slot[EXISTS], slot[INVADED] = entry[m], entry[m + 1] if number else lanes(0)
         if any_lane(entry[m] > 0):
             copy(entry, forces, m)
             doubt |= (entry[m] > 0) & ~_place(search, work, forces, slot, scratch)
@@ -82,19 +93,20 @@ def _search_face(
     m, face = search.n_forces, search.faces[number]
     first, second = _entry(search, found, number, 0), _entry(search, found, number, 1)
     _descend(search, face, forces, top, scratch)
-    doubt, amplifying = false_mask(), false_mask()
+    doubt, amplifier, least = false_mask(), lanes(0), lanes(INFINITY)
     for start in range(face.n_starts):
         if start >= face.n_first_starts:
-            active &= amplifying & (second[m] == 0)
+            active &= (amplifier > 0) & ~doubt
             if not any_lane(active):
                 break
         for i in range(face.n_present):
             forces[face.present[i]] = top[face.present[i]] * face.starts[start * face.n_present + i]
-        new, undecided, amplifies = newton(search, face, forces, first, active, scratch)
+        new, undecided, lowest, highest = newton(search, face, forces, first, active, scratch)
         if face.n_lineages == 1 and start < face.n_first_starts:
             doubt |= undecided
         if face.n_present > 1:
-            amplifying |= amplifies
+            amplifier = maximum(amplifier, highest)
+            least = minimum(least, lowest)
         new &= ~_same(face, forces, first) & ~_same(face, forces, second)
         doubt |= new & (second[m] > 0)
         for entry in (first, second):
@@ -103,7 +115,7 @@ def _search_face(
             entry[m] = where(here, 1, entry[m])
             new &= ~here
     # Groups that can each be bistable have many more equilibria than these starts find.
-    doubt |= amplifying & ((second[m] > 0) | (lanes(face.n_lineages) == 1))
+    doubt |= (least < amplifier) & ((second[m] > 0) | (lanes(face.n_lineages) == 1))
     odd = (first[m] > 0) ^ (second[m] > 0)
     for other in range(number):
         for place in range(CAPACITY if face.contains[other] else 0):
@@ -113,6 +125,7 @@ def _search_face(
                 resists, close = _resists(search, face, search.faces[other], forces, top, scratch)
                 odd ^= resists & (entry[m] > 0)
                 doubt |= close & (entry[m] > 0)
+                entry[m + 1] = where(resists, entry[m + 1], entry[m])
     return doubt | ~odd
 
 

@@ -79,9 +79,11 @@ def _exponential(change: Lanes) -> Lanes:
 @jit_inline
 def newton(
     search: ForceSearch, face: ForceFace, forces: Rows, known: Rows, active: Mask, scratch: Rows
-) -> tuple[Mask, Mask, Mask]:
-    """Iterate on `forces`. Returns where that converged, where it neither did nor showed that it cannot, and where
-    it met a force that feeds itself and grows faster than in proportion to all the forces.
+) -> tuple[Mask, Mask, Lanes, Lanes]:
+    """Iterate on `forces`. Return where that converged, and where it neither did nor showed that it cannot.
+
+    Then come the first and last, counted from 1, of the amplifying forces that it met: those that feed themselves
+    and grow faster than in proportion to all the forces.
 
     A lane that heads for the equilibrium `known` stops short of it.
     """
@@ -92,13 +94,18 @@ def newton(
     steps = matrix + size * (size + n_lineages + 1)
     slopes = steps + size * (n_lineages + 1)
     moves, registers = slopes + n_lineages * (n_lineages + 1), scratch + newton_rows(m, n_lineages)
-    converged, lost, amplifies, reach = false_mask(), false_mask(), false_mask(), lanes(_FIRST_REACH)
+    converged, lost, reach = false_mask(), false_mask(), lanes(_FIRST_REACH)
+    lowest, highest = lanes(INFINITY), lanes(0)
     for lineage in range(n_lineages):
         last[lineage] = 0
     for _ in range(_MOST_STEPS):
         if not any_lane(active):
             break
-        amplifies |= active & _linearise(search, face, forces, exerted, nudged, matrix, registers)
+        low, high = _linearise(search, face, forces, exerted, nudged, matrix, registers)
+        lowest, highest = (
+            where(active, minimum(lowest, low), lowest),
+            where(active, maximum(highest, high), highest),
+        )
         solve_many(matrix, size, n_lineages + 1, steps, active)
         correction = lanes(0)
         for i in range(count):
@@ -124,7 +131,7 @@ def newton(
         converged |= active & (change < _CONVERGED)
         lost |= active & ~(change < INFINITY)
         active &= ~converged & ~lost & ~none & ~((change < 0.1) & (distance < 3e-3))
-    return converged, lost | active, amplifies
+    return converged, lost | active, lowest, highest
 
 
 @jit_inline
@@ -172,11 +179,11 @@ def _linearise(
     nudged: Rows,
     matrix: Rows,
     registers: Rows,
-) -> Mask:
-    """The unknowns are the changes in the forces' logarithms, and then each lineage's logarithmic ratio.
+) -> tuple[Lanes, Lanes]:
+    """Fill `matrix`. The unknowns are the changes in the forces' logarithms, and then each lineage's logarithmic ratio.
 
     The first right-hand side keeps the lineages' sizes. Each of the others multiplies one of them by e.
-    Returns where a force that feeds itself has elasticities that add up to more than 1.
+    Returns the first and last force that feeds itself and has elasticities that add up to more than 1.
     """
     count, n_lineages = face.n_present, face.n_lineages
     size = count + n_lineages
@@ -191,7 +198,7 @@ def _linearise(
         forces[face.present[j]] = given
         for i in range(count):
             matrix[i * stride + j] = exerted[face.present[i]] - nudged[face.present[i]]
-    amplifies = false_mask()
+    lowest, highest = lanes(INFINITY), lanes(0)
     for i in range(count):
         row, index, role = matrix + i * stride, face.present[i], face.roles[i]
         root = _root(exerted[index] / forces[index])
@@ -200,11 +207,12 @@ def _linearise(
         for j in range(count):
             row[j] *= scale
             excess -= row[j]
-        amplifies |= (excess > 10 * _NUDGE) & (row[i] < -0.2 * root)
+        amplifies = (excess > 10 * _NUDGE) & (row[i] < -0.2 * root)
+        lowest, highest = where(amplifies, minimum(lowest, i + 1), lowest), where(amplifies, i + 1, highest)
         row[i] += root
         row[size] = 16 * (root - 1)
         if role != DOWNSTREAM:
             row[count + role] = 1
             matrix[(count + role) * stride + i] = 1
             matrix[(count + role) * stride + size + 1 + role] += 1
-    return amplifies
+    return lowest, highest

@@ -122,7 +122,7 @@ def _record(face: Face, faces: Sequence[Face], n_forces: int) -> ForceFace:
         for index in present
     ]
     starts = [[1.0 if role == DOWNSTREAM else levels[role] for role in roles] for levels in _levels(face)]
-    further = _further_starts(len(present)) if len(face.lineages) > 1 else []
+    further = _further_starts(len(present)) if len(present) > 1 else []
     return ForceFace(
         present=Integers.of(present),
         n_present=len(present),

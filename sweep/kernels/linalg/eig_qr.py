@@ -1,9 +1,6 @@
 """Eigenvalues by the real QR algorithm with double shifts (Francis 1961). It is backward stable for any size.
 
 Each lane works on its own unreduced window of rows. Outside it the lane's reflections are exactly the identity.
-
-Every routine is inlined. Otherwise the process that compiles them calls copies that were optimised separately
-from the cached ones, and round differently.
 """
 
 from sweep.kernels.jit.compile import jit_inline

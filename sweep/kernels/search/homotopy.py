@@ -19,6 +19,7 @@ from sweep.kernels.jit.lanes import (
     log,
     maximum,
     minimum,
+    sqrt,
     where,
 )
 from sweep.kernels.jit.memory import Rows
@@ -55,11 +56,30 @@ def homotopy_rows(sizes: Sizes) -> int:
 
 
 @jit
+def _rough_exp(x: Lanes) -> Lanes:
+    """Return e^x to about 1e-7 for a step's length, in vector instructions, which `exp` has not."""
+    x *= 1 / 64
+    value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
+    for _ in range(6):
+        value *= value
+    return value
+
+
+@jit
+def _rough_log(x: Lanes) -> Lanes:
+    """Return the logarithm in the same way. It falls short beyond about 20."""
+    root = sqrt(sqrt(sqrt(sqrt(x))))
+    t = 1 - 2 / (root + 1)
+    return 32 * t * (1 + t * t * (1 / 3 + t * t * (1 / 5 + t * t * (1 / 7))))
+
+
+@jit
 def follow_homotopy(
-    work: Workspace, face: FaceRecord, lineage: int, active: Mask, scratch: Rows
+    work: Workspace, face: FaceRecord, lineage: int, active: Mask, hasty: Mask, scratch: Rows
 ) -> tuple[Mask, Mask]:
     """Start from `work.states`, in which the lineage is absent, and keep every equilibrium met on the way.
 
+    Where `hasty`, fewer sizes of infection are tried for a first point.
     Returns where there was no curve to follow, and where it could not be followed to its end.
     """
     n = work.model.n_states
@@ -76,19 +96,22 @@ def follow_homotopy(
     last_excess, step, corners, lowest, wanted = lanes(NAN), lanes(0), lanes(0), lanes(INFINITY), active
     guessing, heading, winding, blurred = active, lanes(0), false_mask(), false_mask()
     unfinished = false_mask()
+    for index in range(face.n_slots):
+        slot = slot_at(work, face.first_slot + index)
+        slot[NOT_ON_PATH] = maximum(slot[NOT_ON_PATH], 0)
     for _ in range(_MOST_STEPS):
         if not any_lane(active):
             break
         started = last[n] > 0
         for i in range(size):
-            work.states[i] = last[i] * exp(step * direction[i])
+            work.states[i] = last[i] * _rough_exp(step * direction[i])
         reach = where(guessing & (step <= _CORNER_STEP), 100, 2) * step
         on_curve, excess = correct(work, face.roles, lineage, direction, reach, active, spare)
         copy(work.states, current, size)
         length, bend = _measure(last, current, direction, step, moves, size)
         on_curve &= ~started | (bend < 0.1 + 0.25 * step) | (step <= _CORNER_STEP)
         near = ~(excess * last_excess > 0) | (abs(excess) < 2 * abs(excess - last_excess) + 1e-3)
-        found = newton(work, face.roles, on_curve & near, where(started, 2 * exp(length), 1e3), spare)
+        found = newton(work, face.roles, on_curve & near, where(started, 2 * _rough_exp(length), 1e3), spare)
         keep(work, face, found, spare)
         # If the factor starts within rounding of 1, an equilibrium with next to no infection may hide there.
         blurred = (blurred | (on_curve & ~started & (excess == 0))) & ~(found & (excess == 0))
@@ -114,11 +137,15 @@ def follow_homotopy(
         corners += as_float(stuck)
         guessing = by_factor | (guessing & ~moved)
         following = where(started, _next_step(length, current[n], excess, last_excess, winding), _FIRST_STEP)
-        step = where(accepted, following, where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + 3))
+        step = where(
+            accepted,
+            following,
+            where(started, where(stuck, _CORNER_STEP, 0.4 * step), step + where(hasty, 6, 3)),
+        )
         copy_where(accepted, current, last, size)
         last_excess = where(accepted, excess, last_excess)
         lowest = where(accepted, minimum(lowest, last[n]), lowest)
-        ended = _at_the_edge(origin, last, population, 1e-10, n) | (~started & (step > 80))
+        ended = _at_the_edge(origin, last, population, 1e-10, n) | (~started & (step > where(hasty, 45, 80)))
         ended |= last[n] > _LAST_FACTOR * maximum(lowest, 1)
         lost = active & (corners > _MOST_CORNERS)
         unfinished |= lost & ~_at_the_edge(origin, last, population, 1e-5, n)
@@ -173,7 +200,7 @@ def _measure(
     length, bend = lanes(0), lanes(0)
     for i in range(size):
         present = (last[i] > 0) & (current[i] > 0)
-        moves[i] = where(present, log(current[i] / last[i]), 0)
+        moves[i] = where(present, _rough_log(current[i] / last[i]), 0)
         length = maximum(length, abs(moves[i]))
         bend = maximum(bend, where(present, abs(moves[i] - step * direction[i]), 0))
     return length, bend
@@ -182,8 +209,8 @@ def _measure(
 @jit
 def _next_step(length: Lanes, factor: Lanes, excess: Lanes, last_excess: Lanes, winding: Mask) -> Lanes:
     """A step short enough that the factor cannot pass 1 unseen."""
-    clearance = abs(log(factor))
-    room = log(1 + 0.7 * abs(excess) * (1 - exp(-length)) / abs(excess - last_excess))
+    clearance = abs(_rough_log(factor))
+    room = _rough_log(1 + 0.7 * abs(excess) * (1 - _rough_exp(-length)) / abs(excess - last_excess))
     room = where(room >= 0, maximum(room, 0.8 * clearance), INFINITY)
     # Once the factor has begun to move, it may dip across 1 and back within a long step.
     room = where(winding, minimum(room, 2 * clearance), room)
@@ -203,9 +230,9 @@ def _at_the_edge(origin: Rows, states: Rows, population: Lanes, share: float, n:
 def _claim_between(
     work: Workspace, face: FaceRecord, mask: Mask, last: Rows, current: Rows, length: Lanes
 ) -> Mask:
-    """Where a known equilibrium lies on this stretch of the curve.
+    """Return where a known equilibrium lies on this stretch of the curve.
 
-    That one then counts as on the path, unless another crossing has claimed it too.
+    That one then counts as on the path, unless another crossing of this curve has claimed it too.
     """
     found, margin = false_mask(), 1.001 + 0.2 * length
     for index in range(face.n_slots):
@@ -217,6 +244,6 @@ def _claim_between(
             inside &= (states[i] * margin >= minimum(last[i], current[i])) & (
                 states[i] <= margin * maximum(last[i], current[i])
             )
-        slot[NOT_ON_PATH] = where(inside, 1 - slot[NOT_ON_PATH], slot[NOT_ON_PATH])
+        slot[NOT_ON_PATH] = where(inside, where(slot[NOT_ON_PATH] < 0, 1, -1), slot[NOT_ON_PATH])
         found |= inside
     return found

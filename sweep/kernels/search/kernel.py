@@ -7,8 +7,8 @@ and predators, invade in the same way. A face whose equilibria do not add up is 
 
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.interpreter import evaluate
-from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, false_mask, lanes, maximum, where
-from sweep.kernels.jit.memory import Floats, Record, Rows
+from sweep.kernels.jit.lanes import INFINITY, Mask, any_lane, as_float, false_mask, lanes, maximum, where
+from sweep.kernels.jit.memory import Floats, Record, Rows, load, store_cached
 from sweep.kernels.linalg.roots import DOUBT
 from sweep.kernels.linalg.spectrum import EIGENVALUES, LEADING, VERDICT, report_spectrum
 from sweep.kernels.search.consistency import consistency_rows, fails_to_add_up, follow_flow
@@ -18,6 +18,7 @@ from sweep.kernels.search.newton import ABSENT, UNINFECTED, lineage_sum, newton
 from sweep.kernels.workspace import (
     BLURRED,
     EXISTS,
+    N_FLAGS,
     NOT_ON_PATH,
     UNSOLVED,
     Sizes,
@@ -28,6 +29,8 @@ from sweep.kernels.workspace import (
     slot_at,
     states_of,
 )
+
+ALONE, WRITE, READ = range(3)  # what a search does with its table
 
 _BLENDS = (0.5, 0.25, 0.75, 0.08, 0.92, 0.01, 0.99)
 _SIZES = (1e2, 1e4, 1e6, 1e8, 1e10)
@@ -52,23 +55,54 @@ class Search(Record):
     n_random_starts: int  # all are tried where there is more than one equilibrium on a face
 
 
+class SharedSearch(Record):
+    """A search, with a table through which points that have the same disease-free states share them."""
+
+    search: Search
+    mode: int
+    found: int  # the address of the table: `table_rows` by `n_points`
+    n_points: int
+
+
+def table_rows(n_states: int, n_disease_free: int) -> int:
+    """Count the anchor, the flags, and the states, each after whether it exists."""
+    return N_FLAGS + (n_states + 1) * (n_disease_free + 1)
+
+
 def locate_rows(sizes: Sizes) -> int:
     """The anchor, and then the most that any routine needs. A homotopy needs more than one start does."""
     spectrum = EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows
-    return sizes.n_states + max(homotopy_rows(sizes), consistency_rows(sizes), spectrum)
+    return sizes.n_states + 1 + max(homotopy_rows(sizes), consistency_rows(sizes), spectrum)
 
 
-def locate(search: Search, work: Workspace, start: int, count: int) -> None:
-    n = work.model.n_states
-    anchor, scratch = work.scratch, work.scratch + n
+def locate(shared: SharedSearch, work: Workspace, start: int, count: int) -> None:
+    n, search = work.model.n_states, shared.search
+    anchor, scratch = work.scratch, work.scratch + n + 1
     for number in range(work.n_slots):
         slot_at(work, number)[EXISTS] = 0
-    empty = _search_disease_free(search, work, anchor, scratch)
+    if shared.mode != READ:
+        anchor[n] = as_float(_search_disease_free(search, work, anchor, scratch))
+    if shared.mode != ALONE:
+        _transfer(shared, 0, anchor, n + 1, start, count)
+        _transfer(shared, n + 1, work.flags, N_FLAGS, start, count)
+        for number in range(work.n_disease_free):
+            slot, row = slot_at(work, number), N_FLAGS + (n + 1) * (number + 1)
+            _transfer(shared, row, slot + EXISTS, 1, start, count)
+            if not any_lane(slot[EXISTS] > 0):
+                break
+            _transfer(shared, row + 1, states_of(work, slot), n, start, count)
+    empty = anchor[n] > 0
+    bereft = false_mask()  # where a host cannot live even without the disease
+    for host in range(search.n_hosts):
+        bereft |= ~empty & ~_without_host(search, work, anchor, host)
     drains = _drains_to_nothing(work, empty, scratch)
     for number in range(1, search.n_faces if work.n_slots > work.n_disease_free else 1):
         face, unexplored, lost = search.faces[number], false_mask(), false_mask()
         for invasion in range(face.n_invasions):
             origin, lineage = search.faces[face.invasions[2 * invasion]], face.invasions[2 * invasion + 1]
+            explored = (
+                false_mask()
+            )  # after that, a state with no curve is no surprise: it may lack the vectors
             for index in range(origin.n_slots):
                 slot = slot_at(work, origin.first_slot + index)
                 active = slot[EXISTS] > 0
@@ -77,8 +111,9 @@ def locate(search: Search, work: Workspace, start: int, count: int) -> None:
                     copy_where(~active, anchor, work.states, n)
                     active = ~false_mask()
                 if any_lane(active):
-                    no_curve, unfinished = follow_homotopy(work, face, lineage, active, scratch)
-                    unexplored, lost = unexplored | no_curve, lost | unfinished
+                    no_curve, unfinished = follow_homotopy(work, face, lineage, active, explored, scratch)
+                    unexplored, lost = unexplored | (no_curve & ~explored & ~bereft), lost | unfinished
+                    explored |= active & ~no_curve & (lanes(origin.first_slot) == 0)
         _search_at_random(search, work, face, unexplored | lost, anchor, scratch)
         adrift = empty & (unexplored | ~drains)
         _search_every_size(search, work, face, adrift, scratch)
@@ -92,6 +127,30 @@ def locate(search: Search, work: Workspace, start: int, count: int) -> None:
 
 
 @jit
+def _transfer(shared: SharedSearch, first: int, rows: Rows, n_rows: int, start: int, count: int) -> None:
+    for row in range(n_rows):
+        offset = (first + row) * shared.n_points + start
+        if shared.mode == WRITE:
+            store_cached(shared.found, offset, count, rows[row])
+        else:
+            rows[row] = load(shared.found, offset, count)
+
+
+@jit
+def _has_several(work: Workspace, face: FaceRecord) -> Mask:
+    """Tell where two of the face's equilibria have the same compartments empty."""
+    several = false_mask()
+    for second in range(1, face.n_slots):
+        other = slot_at(work, face.first_slot + second)
+        for first in range(second if any_lane(other[EXISTS] > 0) else 0):
+            one, alike = slot_at(work, face.first_slot + first), other[EXISTS] > 0
+            for i in range(work.model.n_states):
+                alike &= ~((states_of(work, one)[i] > 0) ^ (states_of(work, other)[i] > 0))
+            several |= alike
+    return several
+
+
+@jit
 def _add_optional(search: Search, work: Workspace, number: int, scratch: Rows) -> None:
     """Let each optional group invade each of the face's equilibria that lacks it, the new ones included."""
     n, face = work.model.n_states, search.faces[number]
@@ -102,7 +161,7 @@ def _add_optional(search: Search, work: Workspace, number: int, scratch: Rows) -
             lacking = (slot[EXISTS] > 0) & (lineage_sum(states, wider.roles, face.n_lineages, n) == 0)
             if any_lane(lacking):
                 copy(states, work.states, n)
-                follow_homotopy(work, wider, face.n_lineages, lacking, scratch)
+                follow_homotopy(work, wider, face.n_lineages, lacking, false_mask(), scratch)
 
 
 @jit
@@ -157,16 +216,23 @@ def _search_disease_free(search: Search, work: Workspace, anchor: Rows, scratch:
 @jit
 def _remove_hosts(search: Search, work: Workspace, scratch: Rows) -> None:
     """Try each disease-free equilibrium, the new ones included, with each of its hosts taken out."""
-    n, face = work.model.n_states, search.faces[0]
+    face = search.faces[0]
     for index in range(face.n_slots):
         slot = slot_at(work, index)
         for host in range(search.n_hosts):
-            present = false_mask()
-            for i in range(n):
-                work.states[i] = states_of(work, slot)[i] * search.survivors[host * n + i]
-                present |= work.states[i] < states_of(work, slot)[i]
-            if any_lane(present & (slot[EXISTS] > 0)):
-                _try_start(work, face, present & (slot[EXISTS] > 0), scratch)
+            present = (slot[EXISTS] > 0) & _without_host(search, work, states_of(work, slot), host)
+            if any_lane(present):
+                _try_start(work, face, present, scratch)
+
+
+@jit
+def _without_host(search: Search, work: Workspace, states: Rows, host: int) -> Mask:
+    """Put the states in `work.states` with a host taken out, and return where it was present."""
+    n, present = work.model.n_states, false_mask()
+    for i in range(n):
+        work.states[i] = states[i] * search.survivors[host * n + i]
+        present |= work.states[i] < states[i]
+    return present
 
 
 @jit
@@ -200,7 +266,7 @@ def _search_at_random(
 ) -> None:
     n, population = work.model.n_states, extent(anchor, work.model.n_states)[1]
     for number in range(search.n_random_starts):
-        several = surprised | (slot_at(work, face.first_slot + 1)[EXISTS] > 0)
+        several = surprised | _has_several(work, face)
         active = ~false_mask() if number < search.n_first_starts else several
         if not any_lane(active):
             return
@@ -213,7 +279,7 @@ def _search_at_random(
 @jit
 def _search_beside(work: Workspace, face: FaceRecord, scratch: Rows) -> None:
     """Try each equilibrium with one infected compartment nearly empty, for patches that are each bistable."""
-    n, several = work.model.n_states, slot_at(work, face.first_slot + 1)[EXISTS] > 0
+    n, several = work.model.n_states, _has_several(work, face)
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
         if not any_lane(several & (slot[EXISTS] > 0)):

@@ -3,31 +3,40 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from sweep.algebra.faces import coefficients_of, faces_of, is_imported, optional_groups, without_each_host
-from sweep.algebra.graph import Node, dependents, jacobian
+from sweep.algebra.graph import Node, dependents, jacobian, ordered
 from sweep.algebra.homotopy import scaled_part
 from sweep.algebra.reduction.reduce import ROOT
 from sweep.algebra.rounding import rounding_errors
 from sweep.algebra.system import System
-from sweep.arrays import FloatOrArray, IndexArray
+from sweep.arrays import FloatArray, FloatOrArray, IndexArray
+from sweep.cache import disk_cached
 from sweep.kernels.batch import NEEDS_FORMULAS
 from sweep.kernels.compiled_model import CompiledModel, Locator
 from sweep.kernels.forces.plan import force_locator, plan_forces
 from sweep.kernels.given import given_locator
-from sweep.kernels.jit.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry
 from sweep.kernels.jit.interpreter import ArrayFunction
 from sweep.kernels.jit.memory import Floats, Integers
 from sweep.kernels.method import Method, PointBatch, Problem, StatusFlags, built_once
 from sweep.kernels.plans import ModelPlan, nonzero_entries, program_for
 from sweep.kernels.search.found import FaceRecord
-from sweep.kernels.search.kernel import Search, locate, locate_rows
+from sweep.kernels.search.kernel import (
+    ALONE,
+    READ,
+    WRITE,
+    Search,
+    SharedSearch,
+    locate,
+    locate_rows,
+    table_rows,
+)
 from sweep.kernels.search.newton import ABSENT, DOWNSTREAM, UNINFECTED
-from sweep.kernels.solutions import STABILITY, Solutions
+from sweep.kernels.solutions import STABILITY, Solutions, needs_of
 from sweep.kernels.workspace import Sizes
 from sweep.variables import Regime
 
@@ -56,6 +65,8 @@ class Numerical(Method):
         self._compiled = CompiledModel(system, problem.plan, searching=False)
         coefficients = coefficients_of(system)
         self._coefficients = ArrayFunction(coefficients, system.inputs)
+        at_rest = set(ordered(system.without_infection(system.equilibrium_equations)))
+        self._disease_free_inputs = [number for number, node in enumerate(system.inputs) if node in at_rest]
         forces = disk_cached(f"forces-{problem.key}", lambda: plan_forces(system))
 
         def by_forces(zeros: tuple[int, ...]) -> Locator | None:
@@ -100,10 +111,35 @@ class Numerical(Method):
         for zeros, indices in points.by_zeros(self._coefficients, left):
             compiled, locator = self._by_compartments(zeros)
             points = PointBatch(compiled, columns, out, flags)
-            points.solve(locator or given_locator(self._system, [[]] * len(indices)), indices)
             if locator is None:
+                points.solve(given_locator(self._system, [[]] * len(indices)), indices)
                 out.regime[indices] = Regime.FAILED
+            else:
+                points.solve(self._sharing(compiled, locator, points.inputs(indices), out), indices)
         return flags
+
+    def _sharing(
+        self, compiled: CompiledModel, locator: Locator, inputs: FloatArray, out: Solutions
+    ) -> Locator:
+        """Search once for each set of values that the disease-free states depend on, and pass on what is found."""
+
+        def with_table(mode: int, table: FloatArray) -> Locator:
+            pointers: dict[str, Any] = {"search": locator.record, "found": Floats(table)}
+            record = SharedSearch(mode=mode, n_points=table.shape[1], **pointers)
+            return replace(locator, record=record)
+
+        values = inputs[self._disease_free_inputs]
+        # Transmission that is not finite leaves no value at zero infection, so such a point stands alone.
+        alone = np.where(np.isfinite(self._coefficients(inputs)).all(axis=0), -1, np.arange(inputs.shape[1]))
+        keys = np.vstack([values[(values != values[:, :1]).any(axis=1)], alone])
+        _, firsts, places = np.unique(keys, axis=1, return_index=True, return_inverse=True)
+        if 2 * len(firsts) > len(alone) or locator.n_disease_free == 1:
+            return with_table(ALONE, inputs)
+        table = np.zeros((table_rows(len(self._system.states), locator.n_disease_free), len(firsts)))
+        scrap = out.like(len(firsts))
+        scrap.needs = needs_of(["r0"])
+        compiled.run(with_table(WRITE, table), list(np.take(inputs, firsts, axis=1)), scrap)
+        return with_table(READ, np.take(table, places.ravel(), axis=1))
 
 
 def points_in_a_chunk(n_states: int, *, by_forces: bool) -> int:

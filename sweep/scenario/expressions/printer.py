@@ -2,6 +2,7 @@
 
 from decimal import Context, Decimal
 from fractions import Fraction
+from functools import lru_cache
 
 from sweep.scenario import limits
 from sweep.scenario.expressions.tree import Expression, Name, Number, operands_of
@@ -10,6 +11,7 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _BINDING = {"+": _SUM, "neg": _SUM, "*": _PRODUCT, "inv": _PRODUCT, "^": _POWER}
 
 
+@lru_cache(maxsize=4096)
 def to_text(expression: Expression) -> str:
     return _text(expression, _SUM)
 

@@ -7,10 +7,10 @@ import sys
 import time
 from pathlib import Path
 
-from sweep.kernels.jit.cache import prune
+from sweep.cache import prune
 from tests.support import ROOT
 
-ASK = "from sweep.kernels.jit.cache import cache_folder; print(cache_folder())"
+ASK = "from sweep.kernels.jit.compile import cache_folder; print(cache_folder())"
 
 
 def folder_of_a_worker(home, **settings):
@@ -38,7 +38,7 @@ def test_two_types_of_processor_keep_apart_in_a_shared_home(tmp_path):
 
 SMALL_KERNEL = """
 import logging
-from sweep.kernels.jit.cache import disk_cached
+from sweep.cache import disk_cached
 from sweep.kernels.jit.compile import compile_entry, generated_function
 logging.basicConfig(level="INFO")
 compile_entry(generated_function("def nothing(count: int) -> None: pass", "nothing"), "compiling")(1)
@@ -69,7 +69,7 @@ def test_cache_paths_fit_the_limit_of_windows(tmp_path):
 
 
 VERSIONS = """
-from sweep.kernels.jit.cache import _ALGEBRA_SOURCES, COMPILED_SOURCES, code_version
+from sweep.cache import _ALGEBRA_SOURCES, COMPILED_SOURCES, code_version
 print(*(code_version(f"sweep.kernels.{name}", COMPILED_SOURCES) for name in ("batch", "dynamics.kernel")))
 print(code_version("sweep.kernels.solver", _ALGEBRA_SOURCES))
 """

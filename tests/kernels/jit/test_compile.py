@@ -9,8 +9,8 @@ import llvmlite.binding
 import numba
 import pytest
 
+from sweep import cache
 from sweep.kernels.algebraic import kernel as algebraic
-from sweep.kernels.jit import cache
 from sweep.kernels.jit.compile import generated_function
 from sweep.kernels.jit.memory import numba_type
 from sweep.kernels.linalg.spectrum import spectrum
@@ -78,9 +78,9 @@ def test_the_arithmetic_is_in_vector_instructions(part):
 
 @pytest.fixture
 def choosing_a_folder():
-    cache.cache_folder.cache_clear()
+    cache.cache_root.cache_clear()
     yield
-    cache.cache_folder.cache_clear()
+    cache.cache_root.cache_clear()
 
 
 def test_a_cache_folder_that_cannot_be_made_falls_back_to_another(choosing_a_folder, tmp_path, monkeypatch):
@@ -88,8 +88,8 @@ def test_a_cache_folder_that_cannot_be_made_falls_back_to_another(choosing_a_fol
     monkeypatch.setenv("SWEEP_CACHE_DIR", str(tmp_path / "file" / "chosen"))
     monkeypatch.setattr(cache, "user_cache_path", lambda name: tmp_path / "file" / "home")
     monkeypatch.setattr(cache.tempfile, "tempdir", str(tmp_path))
-    assert cache.cache_folder().parent.parent == tmp_path
-    assert cache.cache_folder().parent.stat().st_mode & 0o077 == 0
+    assert cache.cache_root().parent == tmp_path
+    assert cache.cache_root().stat().st_mode & 0o077 == 0
 
 
 def test_damaged_algebra_is_done_again(choosing_a_folder, tmp_path, monkeypatch):

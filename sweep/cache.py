@@ -15,20 +15,18 @@ from functools import cache
 from pathlib import Path
 from typing import TypeVar
 
-import llvmlite
-import numba
 from platformdirs import user_cache_path
 
 from sweep.errors import SweepError
-from sweep.kernels.jit.processor import processor_features, processor_name
 
 T = TypeVar("T")
 
-_PACKAGE = Path(__file__).parents[2]
+_PACKAGE = Path(__file__).parent
 # The modules that compiled code is made from, and those that algebra is.
 COMPILED_SOURCES = ("sweep.kernels", "sweep.variables", "sweep.scenario.expressions.functions")
 _ALGEBRA_SOURCES = (*COMPILED_SOURCES, "sweep.algebra", "sweep.scenario.expressions", "sweep.scenario.model")
 _CHECKSUM_BYTES = 32
+_LARGE_MODEL = 48
 _DAY = 86400
 _KEPT_DAYS = 30
 _OWN_FOLDER = re.compile(r".+-[0-9a-f]{20}")
@@ -78,15 +76,13 @@ def _file_of(module: str) -> Path:
 
 
 @cache
-def cache_folder() -> Path:
-    """Return the folder for machine code. Each type of processor has one, so that nodes can share a home directory."""
-    version = digest(processor_features(), numba.__version__, llvmlite.__version__, sys.version)
+def cache_root() -> Path:
+    """Return the first folder for the cache that can be written."""
     for root in _roots():
-        folder = root / f"{processor_name()}-{version}"
         with suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
+            root.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=root).close()
+            return root
     raise SweepError("No folder for compiled kernels can be written. Set SWEEP_CACHE_DIR to one that can.")
 
 
@@ -106,7 +102,7 @@ def prune(root: Path) -> None:
                 status = path.lstat()
                 if _OWN_FILE.fullmatch(path.name) and max(status.st_atime, status.st_mtime) < oldest:
                     path.unlink()
-            if idle and folder != cache_folder():
+            if idle:
                 folder.rmdir()  # refused unless it is empty
 
 
@@ -157,8 +153,13 @@ def disk_cached(name: str, compute: Callable[[], T]) -> T:
     return _stored(digest(name, code_version(compute.__module__, _ALGEBRA_SOURCES)), compute)
 
 
+def kept_if_large(n_compartments: int, key: object, compute: Callable[[], T]) -> T:
+    """Use `disk_cached` for a large model, which takes seconds to read. `key` must have the same text in every run."""
+    return disk_cached(digest(key), compute) if n_compartments >= _LARGE_MODEL else compute()
+
+
 def _stored(key: str, compute: Callable[[], T]) -> T:
-    path = cache_folder().with_name(f"algebra-{digest(sys.version)}") / f"{key}.pickle"
+    path = cache_root() / f"algebra-{digest(sys.version)}" / f"{key}.pickle"
     if content := read_checked(path):
         stored: T = pickle.loads(content)
         return stored
