@@ -7,26 +7,30 @@ equilibrium is a fixed point of that map, which has a few unknowns where the mod
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import permutations
 from typing import TypeAlias
 
+from sweep.algebra.cancellation import cancelled
 from sweep.algebra.graph import (
     ONE,
     ZERO,
     Node,
     dependents,
     factors_of,
+    jacobian,
     ordered,
     product_of,
     substitute,
     symbol,
     total,
 )
-from sweep.algebra.identity_testing import rank, sample
+from sweep.algebra.identity_testing import rank, sample, vanishing
 from sweep.algebra.system import System
 
 # A linear formula: the coefficient of each compartment, and what is left.
 _Form: TypeAlias = dict[int, Node]
 _REST = -1
+_MOST_MERGED = 12
 
 
 @dataclass(frozen=True)
@@ -53,7 +57,8 @@ def force_map(system: System) -> ForceMap | None:
     forms = _Forms(system)
     try:
         rows = [dict(forms.of(equation)) for equation in system.equilibrium_equations]
-        if not 0 < len(forms.forces) < len(rows):
+        forces = _merged(rows, dict(forms.forces.values()))
+        if not 0 < len(forces) < len(rows):
             return None
         states, outflows = _solved(rows, last=[law.dropped for law in system.laws])
     except (_NotLinear, RecursionError):
@@ -61,9 +66,33 @@ def force_map(system: System) -> ForceMap | None:
     # With no inflow a compartment is 0 here, but it may also persist where its pivot is.
     if any(state is ZERO for index, state in enumerate(states) if index not in system.counters):
         return None
-    names, formulas = zip(*forms.forces.values(), strict=True)
+    names, formulas = zip(*forces.items(), strict=True)
     exerted = substitute(formulas, dict(zip(system.states, states, strict=True)))
     return ForceMap(names, formulas, tuple(exerted), tuple(states), tuple(outflows))
+
+
+def _merged(rows: list[_Form], forces: dict[Node, Node]) -> dict[Node, Node]:
+    """Make one force of two that act only as a sum, as in b*S*I + b*eta*S*A. The rows are changed to match."""
+    entries = [entry for row in rows for entry in row.values()]
+    acting: dict[tuple[int, ...], list[tuple[Node, list[Node]]]] = {}
+    for name, column in zip(forces, zip(*jacobian(entries, list(forces)), strict=True), strict=True):
+        places = tuple(place for place, slope in enumerate(column) if slope is not ZERO)
+        acting.setdefault(places, []).append((name, [column[place] for place in places]))
+    gone: dict[Node, Node] = {}
+    for group in acting.values():
+        for (kept, mine), (other, theirs) in permutations(group if len(group) <= _MOST_MERGED else [], 2):
+            if kept in gone or other in gone or not mine:
+                continue
+            [weight] = cancelled([theirs[0] / mine[0]])
+            # A weight with no division and no sign is finite and not negative wherever the parameters are.
+            if all(node.op in ("symbol", "constant", "mul") for node in ordered([weight])) and all(
+                vanishing([b - weight * a for a, b in zip(mine, theirs, strict=True)])
+            ):
+                forces[kept] += weight * forces.pop(other)
+                gone[other] = ZERO
+    for row in rows if gone else ():
+        row.update(zip(row, substitute(list(row.values()), gone), strict=True))
+    return forces
 
 
 def independent_forces(found: ForceMap) -> int:

@@ -3,6 +3,7 @@
 import operator
 import random
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -23,17 +24,20 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
 }
 
 
+_steps = lru_cache(maxsize=64)(ordered)
+
+
 def evaluate(outputs: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
     """`values` has a number or an array for each symbol. What is undefined is NaN or infinite."""
     done: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
-        for node in ordered(outputs):
+        for node in _steps(tuple(outputs)):
             if node.op == "symbol":
                 done[node] = np.asarray(values[node.name], np.float64)
             elif node.op == "constant":
                 done[node] = np.float64(to_float(node.value))
             else:
-                done[node] = _OPERATIONS[node.op](*(done[arg] for arg in node.args))
+                done[node] = _OPERATIONS[node.op](*map(done.__getitem__, node.args))
     return [done[node] for node in outputs]
 
 

@@ -152,12 +152,11 @@ def _judge_slots(work: Workspace, needs: int, n_branches: int) -> int:
             population += work.states[index]
         slot[POPULATION], slot[BRANCH] = population, NAN
         matrix = model.disease_free if number < work.n_disease_free else model.endemic
-        exact = needs & (GROWTH if number < work.n_disease_free else SPECTRA)
+        reported = (needs & SPECTRA) * n_branches + (needs & GROWTH) * (number < work.n_disease_free)
+        exact = reported or needs & SPECTRA
         # Of a state that is known to be unstable, a summary reads the eigenvalues only if it has the most infection.
         invaded = slot[INVADED] > 0
-        spared = invaded & (
-            slot[INFECTION] < (lanes(INFINITY) if not exact else lanes(0) if n_branches else most)
-        )
+        spared = invaded & (slot[INFECTION] < (lanes(0) if reported else most if exact else lanes(INFINITY)))
         wanted, report = (slot[EXISTS] > 0) & ~spared, slot + REPORT
         if needs & STABILITY and any_lane(wanted):
             report_spectrum(matrix, work.inputs, wanted, report, work.scratch, int(not exact))

@@ -1,6 +1,5 @@
 """One model's compiled kernels, and the call that runs them over a batch of points."""
 
-import threading
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -40,12 +39,13 @@ class Locator:
 
 
 class CompiledModel:
-    def __init__(self, system: System, plan: ModelPlan, *, searching: bool) -> None:
-        self._budget, self._searching = _GENERATED_INSTRUCTIONS, searching
+    def __init__(self, system: System, plan: ModelPlan, *, searching: bool, busy: bool = True) -> None:
+        """Unless it is `busy`, and so serves every point of a sweep, its programs are only interpreted."""
+        self._budget, self._searching = _GENERATED_INSTRUCTIONS * busy, searching
         self._sweep_points = compile_entry(
             sweep_points, "Compiling the kernels that all models share (once on this machine) ..."
         )
-        self._workspaces = threading.local()
+        self._idle: dict[tuple[int, int, int], list[tuple[Workspace, GuardedMemory]]] = {}
         self.model = ModelRecord(
             n_inputs=len(system.inputs),
             n_states=len(system.states),
@@ -72,7 +72,7 @@ class CompiledModel:
         )
 
     def hot_tape(self, program: Program) -> Tape:
-        """A tape that every point runs."""
+        """Return the tape of a program that every point runs: generated code, while the budget lasts."""
         generated = _SHORTEST_GENERATED <= len(program.instructions) <= self._budget
         self._budget -= len(program.instructions) * generated
         return tape_of(program, generated=generated)
@@ -90,7 +90,7 @@ class CompiledModel:
         )
 
     def run(self, locator: Locator, columns: Sequence[FloatOrArray], out: Solutions) -> NDArray[np.uint8]:
-        """Fills `out` and returns each point's status flags."""
+        """Fill `out` and return each point's status flags."""
         status_flags = np.empty(len(out.r0), np.uint8)
         constants, addresses = column_pointers(columns)
         batch = Batch(
@@ -107,38 +107,39 @@ class CompiledModel:
             status_flags=status_flags.ctypes.data,
             out=Outputs(**{name: array.ctypes.data for name, array in out.arrays().items()}),
         )
-        work, memory = self._workspace(
-            locator, locator.n_slots if out.needs & STABILITY else locator.n_disease_free
-        )
+        n_slots = locator.n_slots if out.needs & STABILITY else locator.n_disease_free
+        # Workspaces outlive threads, since new memory costs a small sweep more than its work.
+        idle = self._idle.setdefault((n_slots, locator.n_disease_free, locator.n_scratch), [])
+        try:
+            work, memory = idle.pop()
+        except IndexError:
+            work, memory = self._workspace(locator, n_slots)
         self._sweep_points(batch, work)
         memory.check()
+        idle.append((work, memory))
         return status_flags
 
     def _workspace(self, locator: Locator, n_slots: int) -> tuple[Workspace, GuardedMemory]:
-        """Return this thread's memory. A locator fills only these slots."""
-        key = f"{n_slots} {locator.n_disease_free} {locator.n_scratch}"
-        made: dict[str, tuple[Workspace, GuardedMemory]] = vars(self._workspaces)
-        if key not in made:
-            model, slot_size = self.model, slot_rows(self.sizes)
-            memory = GuardedMemory(
-                {
-                    "inputs": model.n_inputs + input_rows(self.sizes),
-                    "flags": N_FLAGS,
-                    "slots": n_slots * slot_size,
-                    "scratch": max(sweep_rows(self.sizes), locator.n_scratch),
-                }
-            )
-            work = Workspace(
-                model=model,
-                states=memory.parts["inputs"].after(model.n_inputs),
-                slot_size=slot_size,
-                n_slots=n_slots,
-                n_disease_free=locator.n_disease_free,
-                occupied=Integers.of([0] * n_slots),
-                **memory.parts,
-            )
-            made[key] = work, memory
-        return made[key]
+        """Make the memory for one call at a time. A locator fills only these slots."""
+        model, slot_size = self.model, slot_rows(self.sizes)
+        memory = GuardedMemory(
+            {
+                "inputs": model.n_inputs + input_rows(self.sizes),
+                "flags": N_FLAGS,
+                "slots": n_slots * slot_size,
+                "scratch": max(sweep_rows(self.sizes), locator.n_scratch),
+            }
+        )
+        work = Workspace(
+            model=model,
+            states=memory.parts["inputs"].after(model.n_inputs),
+            slot_size=slot_size,
+            n_slots=n_slots,
+            n_disease_free=locator.n_disease_free,
+            occupied=Integers.of([0] * n_slots),
+            **memory.parts,
+        )
+        return work, memory
 
 
 def _rows(plan: SpectrumPlan, n_states: int) -> int:

@@ -31,7 +31,8 @@ _NEEDS = {
     "r0": R0,
     "regime": STABILITY,
     "disease_free_growth": STABILITY | GROWTH,
-    **dict.fromkeys(("eigenvalues", "max_real_eigenvalue"), STABILITY | SUMMARY | SPECTRA | GROWTH),
+    "max_real_eigenvalue": STABILITY | SUMMARY | SPECTRA,
+    "eigenvalues": STABILITY | SUMMARY | SPECTRA | GROWTH,
 }
 
 

@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cached_property, reduce
+from functools import cache, cached_property, reduce
 from threading import Lock
 
 import numpy as np
@@ -217,7 +217,7 @@ class Solver:
     def proved(self, values: Mapping[str, float], budget: Budget | None = None) -> Solutions | None:
         """Return the results at one point, from a list that is proved complete. None if the budget ends first."""
         budget, key = budget or Budget(PROOF_WORK), _keys[self.system]
-        if not disk_cached(f"provable-{key}", lambda: has_route(self.system)):
+        if not _can_be_proved(self.system):
             return None
         columns, work = self._columns(values), min(budget.left, PROOF_WORK)
         inputs = {node.name: float(column) for node, column in zip(self.system.inputs, columns, strict=True)}
@@ -278,6 +278,11 @@ class Solver:
     def hide_counters(self, states: FloatArray) -> None:
         """Make each counter NaN in an array (branch, state, ...), since it has no value at an equilibrium."""
         states[:, list(self.system.counters)] = np.nan
+
+
+@cache
+def _can_be_proved(system: System) -> bool:
+    return disk_cached(f"provable-{_keys[system]}", lambda: has_route(system))
 
 
 def _key(system: System) -> str:

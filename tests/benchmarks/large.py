@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+import sweep
 from sweep.kernels.solver import Solver
 from tests.benchmarks.age_baseline import age_scenario, numpy_summary
 from tests.benchmarks.timing import best_in_turns, grid_points
@@ -26,6 +27,14 @@ def against_numpy(bands, side):
     np.testing.assert_allclose(found.r0, r0, rtol=1e-9)
     np.testing.assert_allclose(found.prevalence[r0 > 1.2], prevalence[r0 > 1.2], rtol=1e-6)
     ours = [partial(solver.solve, points, branches=0, keep=keep) for keep in (None, ["regime"], ["r0"])]
+    ours.append(
+        partial(
+            sweep.run,
+            scenario.replace(**{k: np.unique(x) for k, x in points.items()}),
+            keep="summary",
+            workers=1,
+        )
+    )
     slow, *fast = best_in_turns(partial(numpy_summary, bands, **points), *ours, repeats=3) / len(r0) * 1e6
     cells = "".join(f"{each:>10.2f}{slow / each:>7.1f}" for each in fast)
     print(f"{4 * bands:<14}{slow:>9.0f}{cells}", flush=True)
@@ -63,7 +72,7 @@ def uses(bands):
 
 def measure():
     print("Microseconds a point on one core, and times as fast as NumPy")
-    print(f"{'compartments':<14}{'NumPy':>9}{'summary':>17}{'regime':>17}{'r0':>17}")
+    print(f"{'compartments':<14}{'NumPy':>9}{'summary':>17}{'regime':>17}{'r0':>17}{'sweep.run':>17}")
     for bands, side in SIDES.items():
         against_numpy(bands, side)
     for bands in (25, 50):

@@ -2,9 +2,15 @@
 
 Each peer runs at the loosest tolerance that gets all three fields to 1e-6 at every sampled point, and SciPy with
 its fastest method that does. Both are spared the search for the end: they are told when each outbreak is over.
+
+heyoka joins them if HEYOKA_PYTHON names a Python that has it. It is asked only for the final size.
 """
 
+import json
+import os
+import subprocess
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import solve_ivp
@@ -85,6 +91,22 @@ def loosest(loop, exact):
     return tolerance, partial(loop, tolerance)
 
 
+def heyoka_row(cases, exact, ours):
+    if not (python := os.environ.get("HEYOKA_PYTHON")):
+        return "heyoka is left out: HEYOKA_PYTHON is not set."
+    for tolerance in 10.0 ** -np.arange(6, 13):
+        command = [python, Path(__file__).with_name("heyoka_outbreaks.py")]
+        printed = subprocess.check_output(
+            command, input=json.dumps([N, SIGMA, GAMMA, cases, tolerance]), text=True
+        )
+        each, sizes = json.loads(printed)
+        if (worst := error(sizes, exact[:, 2])) <= ACCURACY:
+            break
+    return (
+        f"{'heyoka, final size':<22}{tolerance:>10.0e}{worst:>9.0e}{each * 1e6:>11,.1f}{each / ours:>12,.2f}"
+    )
+
+
 def main(size=200, n_sampled=60):
     scenario = load("outbreak-seir")
     points, outbreaks = grid_points(scenario, size, size), Outbreaks(scenario)
@@ -116,6 +138,7 @@ def main(size=200, n_sampled=60):
         print(
             f"{name:<22}{tolerance:>10.0e}{error(loop(), exact):>9.0e}{each * 1e6:>11,.1f}{each / ours:>12,.0f}"
         )
+    print(heyoka_row(cases, exact, ours))
 
 
 if __name__ == "__main__":

@@ -1,76 +1,61 @@
-"""The published models that need a search, on one core, beside release 1.0 as the git history holds it."""
+"""The models that need a search, on their grids and one core: a point's cost, beside that of its eigenvalues alone."""
 
-import json
-import os
-import subprocess
-import sys
-import tempfile
+import warnings
+from functools import partial
 
 import numpy as np
 
+import sweep
+from sweep.kernels.given import given_locator
+from sweep.kernels.solutions import Solutions
+from sweep.kernels.solver import Solver
+from sweep.variables import Regime
+from tests.benchmarks.timing import best_in_turns, grid_points
 from tests.support import ROOT
 
-RELEASE = "c5a7daa"
-# With the points to sample from each one's grid.
-MODELS = {
-    "huo2018-media": 2048,
-    "arino2007-resistant-vectors": 512,
-    "chitnis2008-malaria": 512,
-    "gavish-two-strain": 512,
-    "roeger2009-hiv-tb": 512,
-    "restif2007-vaccine-escape": 512,
-    "mukandavire2009-hiv-malaria": 256,
-    "keeling2008-measles-ages": 512,
-    "coelho2015-dengue-four": 32,
-}
-# Runs in either release.
-TIMING = """
-import json, sys, time, warnings
-import numpy as np
-import sweep
-from sweep.kernels.solver import Solver
-warnings.simplefilter("ignore")
-scenario, count = sweep.load(sys.argv[1]), int(sys.argv[2])
-draw = np.random.default_rng(0)
-values = {name: draw.choice(axis.values, count) for name, axis in scenario.grid.items()}
-solver, times = Solver(scenario), []
-for _ in range(3):
-    began = time.perf_counter()
-    regime = solver.solve(values, branches=0).regime
-    times.append(time.perf_counter() - began)
-print(json.dumps([min(times) / count * 1e6, float(np.mean(regime == 7))]))
-"""
+MODELS = [
+    "huo2018-media",
+    "keeling2008-measles-ages",
+    "restif2007-vaccine-escape",
+    "roeger2009-hiv-tb",
+    "leung2016-boosting",
+    "gavish-two-strain",
+    "mukandavire2009-hiv-malaria",
+    "coelho2015-dengue-four",
+    "chitnis2008-malaria",
+    "arino2007-resistant-vectors",
+    "plague",
+    "hiv-tb",
+    "three-strains",
+    "west-nile",
+]
 
 
-def timed(tree, name, count):
-    """Microseconds a point, and the share of points that failed."""
-    command = [
-        sys.executable,
-        "-c",
-        TIMING,
-        ROOT / "tests" / "reference" / "models" / f"{name}.toml",
-        str(count),
-    ]
-    done = subprocess.run(
-        command, cwd=tree, env=os.environ | {"PYTHONPATH": str(tree)}, capture_output=True, text=True
+def measure(name):
+    """Print microseconds a point for the summary, for everything, and for the eigenvalues of known equilibria."""
+    scenario = sweep.load(ROOT / "tests" / "reference" / "models" / f"{name}.toml")
+    solver, points = Solver(scenario), grid_points(scenario, 32, 32)
+    found = solver.all_equilibria(points)
+    count, (branches, states, _) = len(found.r0), found.equilibrium.shape
+    lists = [[state.tolist() for state in at if state[0] >= 0] for at in found.equilibrium.transpose(2, 0, 1)]
+    out = Solutions.empty(count, branches, states, solver.n_modes)
+    times = best_in_turns(
+        partial(solver.solve, points, keep=["r0", "regime", "prevalence", "max_real_eigenvalue"]),
+        partial(solver.solve, points, out=out),
+        partial(
+            solver._method._compiled.run, given_locator(solver.system, lists), solver._columns(points), out
+        ),
+        repeats=3,
     )
-    assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)
+    cells = "".join(f"{each:>13.1f}" for each in times / count * 1e6)
+    failed = np.mean(found.regime == Regime.FAILED)
+    print(f"{name:<30}{states:>7}{found.n_equilibria.mean():>12.1f}{cells}{failed:>8.1%}", flush=True)
 
 
 def main():
-    with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, capture_output=True, check=True
-        ).stdout
-        subprocess.run(["tar", "x"], cwd=old, input=archive, check=True)
-        print(f"{'model':<30}{'1.0, µs':>10}{'failed':>8}{'now, µs':>10}{'failed':>8}{'ratio':>8}")
-        ratios = []
-        for name, count in MODELS.items():
-            (before, failed_before), (now, failed) = timed(old, name, count), timed(ROOT, name, count)
-            ratios.append(before / now)
-            print(
-                f"{name:<30}{before:>10.1f}{failed_before:>8.1%}{now:>10.1f}{failed:>8.1%}{ratios[-1]:>8.1f}",
-                flush=True,
-            )
-    print(f"median ratio {np.median(ratios):.1f}")
+    warnings.simplefilter("ignore", sweep.SweepWarning)
+    print(
+        f"{'µs a point':<30}{'states':>7}{'equilibria':>12}{'summary':>13}{'all':>13}{'eigenvalues':>13}{'failed':>8}"
+    )
+    for name in MODELS:
+        measure(name)

@@ -1,6 +1,5 @@
 """The memory that the kernels declare is the memory that they use."""
 
-import threading
 from dataclasses import replace
 
 import pytest
@@ -14,11 +13,11 @@ from tests.kernels.models import OPEN_MODELS, SEARCHED, load, random_values
 
 def solve_in_new_memory(name, method):
     solver = Solver(load(name), method)
-    solver._method._compiled._workspaces = threading.local()
+    solver._method._compiled._idle.clear()
     try:
         return solver.solve(random_values(solver.scenario, 16 if name in SEARCHED else 200, decades=2))
     finally:
-        solver._method._compiled._workspaces = threading.local()
+        solver._method._compiled._idle.clear()
 
 
 @pytest.fixture(autouse=True)

@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 
 import sweep
 from sweep.algebra.budget import SECOND, Budget
+from sweep.algebra.force_map import force_map
+from sweep.algebra.system import System
 from sweep.kernels.sample_check import check_sample
 from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.parser import parse
@@ -188,3 +190,56 @@ def test_a_proof_stops_at_its_budget(name, values):
     budget = Budget(0.05 * SECOND)
     assert Solver(load(name)).proved(values, budget) is None
     assert budget.left == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "count"),
+    [("hiv-tb", 2), ("three-strains", 3), ("gavish-two-strain", 2), ("coelho2015-dengue-four", 4)],
+)
+def test_a_model_has_one_force_for_each_infection_however_it_is_typed(name, count):
+    assert len(force_map(System.of(load(name))).forces) == count
+
+
+@pytest.mark.parametrize("name", ["hiv-tb", "mukandavire2009-hiv-malaria", "gavish-two-strain"])
+def test_the_two_searches_agree(name, monkeypatch):
+    solver = Solver(load(name), "numerical")
+    values = random_values(solver.scenario, 32, decades=0.3)
+    by_forces = solver.solve(values, branches=8)
+    assert by_forces.n_slow < 4
+    monkeypatch.setattr(solver._method, "_constants", None)
+    by_compartments = solver.solve(values, branches=8)
+    np.testing.assert_allclose(by_forces.equilibrium, by_compartments.equilibrium, rtol=1e-7)
+    np.testing.assert_array_equal(by_forces.stable, by_compartments.stable)
+
+
+@pytest.mark.parametrize("name", ["plague", "west-nile", "three-strains", "leung2016-boosting"])
+def test_a_point_is_the_same_alone_as_in_a_summary_of_its_grid(name):
+    scenario = load(name)
+    solver, names = Solver(scenario), ["regime", "n_equilibria", "prevalence", "max_real_eigenvalue"]
+    columns = np.meshgrid(*(axis.values[::6] for axis in scenario.grid.values()))
+    values = dict(zip(scenario.grid, map(np.ravel, columns), strict=True))
+    together = solver.solve(values, keep=names)
+    assert together.regime.max() < Regime.MARGINAL
+    for point in range(36):
+        alone = solver.solve(at(values, point))
+        np.testing.assert_array_equal(
+            [getattr(alone, each)[0] for each in names], [getattr(together, each)[point] for each in names]
+        )
+
+
+def test_a_predator_that_lives_on_healthy_prey_is_found_as_the_algebra_finds_it():
+    scenario = model(
+        "I",
+        "S: r*S*(1 - (S + I)/K) - b*S*I^2 - a*S*P; I: b*S*I^2 - g*I - c*I*P; P: e*(a*S + c*I)*P - d*P",
+        "r: 1; K: 10; b: 0.5; a: 0.05; g: 0.5; c: 0.2; e: 0.5; d: 0.25",
+    )
+    values = random_values(scenario, 200, decades=0.4)
+    exact, found = (
+        Solver(scenario, method).solve(values, branches=0) for method in ("algebraic", "numerical")
+    )
+    sure = found.regime < Regime.MARGINAL
+    assert sure.mean() >= 0.99
+    np.testing.assert_array_equal(found.regime[sure], exact.regime[sure])
+    np.testing.assert_array_equal(
+        (found.n_equilibria - found.n_endemic)[sure], (exact.n_equilibria - exact.n_endemic)[sure]
+    )

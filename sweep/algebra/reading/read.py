@@ -136,13 +136,18 @@ def _at_values(equations: Equations, fixed: tuple[tuple[str, float], ...], start
 
 
 def _changed_by_zeros(general: Reading, known: Mapping[Node, Node]) -> bool:
-    """Whether parameters at 0 take away all births, or whatever held the population to a size."""
+    """Tell whether parameters at 0 take away all births, or whatever held the population to a size."""
     zeros = _zeros(known)
     if not zeros or general.shares or not general.equations.transmits:
         return False
-    return (general.equations.burns_out(zeros) and not general.equations.burns_out({})) or any(
-        _is_one_free_population(general, group) for group in _scaling_groups(general, zeros)
-    )
+
+    def changed() -> bool:
+        return (general.equations.burns_out(zeros) and not general.equations.burns_out({})) or any(
+            _is_one_free_population(general, group) for group in _scaling_groups(general, zeros)
+        )
+
+    key = _fingerprint(general.equations), general.counters, len(general.laws), [name.name for name in zeros]
+    return kept_if_large(len(general.rates), key, changed)
 
 
 def _zeros(known: Mapping[Node, Node]) -> dict[Node, Node]:

@@ -75,7 +75,7 @@ def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None
     for number in range(work.n_slots):
         entry = _entry(search, found, 1, number - 1) if number else found
         slot = slot_at(work, number)
-        slot[EXISTS], slot[INVADED] = entry[m], entry[m + 1] if number else lanes(0)
+        slot[EXISTS], slot[INVADED] = entry[m], entry[m + 1]
         if any_lane(entry[m] > 0):
             copy(entry, forces, m)
             doubt |= (entry[m] > 0) & ~_place(search, work, forces, slot, scratch)

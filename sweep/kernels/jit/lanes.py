@@ -95,7 +95,9 @@ def _broadcast(context: Any, builder: Any, source: Any, target: Any, value: Any)
 
 def declare(function: Any, resolve: Callable[[Any, Any, Any], Any]) -> None:
     """Tell Numba's type inference which signature a call of `function` has."""
-    template = type("Template", (AbstractTemplate,), {"key": staticmethod(function), "generic": resolve})
+    # Naming the target puts this ahead of Numba's dozens of other meanings of `+`, which take long to rule out.
+    members = {"key": staticmethod(function), "generic": resolve, "metadata": {"target": "cpu"}}
+    template = type("Template", (AbstractTemplate,), members)
     infer_global(function, types.Function(template))
 
 

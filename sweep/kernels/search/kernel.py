@@ -208,6 +208,7 @@ def _search_disease_free(search: Search, work: Workspace, anchor: Rows, scratch:
         copy_where(at_rest & (population > largest), work.states, anchor, n)
         largest = where(at_rest, maximum(largest, population), largest)
     _remove_hosts(search, work, scratch)
+    _add_optional(search, work, 0, scratch)
     _search_between(work, face, scratch)
     _check(work, face, anchor, scratch)
     return largest == 0

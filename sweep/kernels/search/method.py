@@ -62,12 +62,12 @@ class Numerical(Method):
 
     def __init__(self, problem: Problem) -> None:
         self._system = system = problem.system
-        self._compiled = CompiledModel(system, problem.plan, searching=False)
         coefficients = coefficients_of(system)
         self._coefficients = ArrayFunction(coefficients, system.inputs)
         at_rest = set(ordered(system.without_infection(system.equilibrium_equations)))
         self._disease_free_inputs = [number for number, node in enumerate(system.inputs) if node in at_rest]
         forces = disk_cached(f"forces-{problem.key}", lambda: plan_forces(system))
+        self._compiled = CompiledModel(system, problem.plan, searching=False, busy=forces is not None)
 
         def by_forces(zeros: tuple[int, ...]) -> Locator | None:
             return force_locator(forces, self._compiled.sizes, zeros) if forces else None

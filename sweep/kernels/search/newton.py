@@ -105,7 +105,9 @@ def correct(
             break
         change, clipped = _step(work, roles, held, direction, fresh, reach, active, scratch)
         noise = _factor_noise(work, roles, held, values) + change * change
-        done = (change < tolerance) & (x[n] > 0)
+        # Far from a factor of 1 no equilibrium is near, and the point only has to guide the next step.
+        rough = ~fresh & (reach > 0.5) & (abs(x[n] - 1) > 0.1)
+        done = (change < where(rough, 2e-2, tolerance)) & (x[n] > 0)
         excess = where(active, where(abs(x[n] - 1) < noise, 0, 1 / x[n] - 1), excess)
         stalls += as_float(clipped | (change > reach) | (x[n] == 0))
         reach = where(change > reach, maximum(0.6 * reach, tolerance), reach)

@@ -116,3 +116,28 @@ def test_pruning_takes_only_the_caches_own_files_that_have_long_been_unused(tmp_
     prune(tmp_path)
     assert [(tmp_path / file).exists() for file in days_since_read] == [False, False, True, True, True]
     assert not (tmp_path / f"old-{name}").exists()
+
+
+LARGE_MODEL = """
+import sys
+from sweep.algebra.infections import split
+from sweep.algebra.reading import read
+from sweep.algebra.system import System
+from tests.support import model
+if sys.argv[1] == "later":
+    read._read = read._at_values = split._infer = None
+rates = "S{0}: w*I{0} - b*S{0}*I{0}; I{0}: b*S{0}*I{0} - w*I{0}"
+infected = " ".join(f"I{k}" for k in range(24))
+scenario = model(infected, ";".join(map(rates.format, range(24))) + "; D: w*I0", "b: 2; w: 1")
+system = System.of(scenario)
+print(len(system.laws), system.counters, system.rates[0] is system.reading.equations.rates[0])
+"""
+
+
+def test_a_large_model_is_read_once(tmp_path):
+    environment = os.environ | {"SWEEP_CACHE_DIR": str(tmp_path)}
+    for use in ("first", "later"):
+        command = [sys.executable, "-c", LARGE_MODEL, use]
+        assert (
+            subprocess.check_output(command, env=environment, cwd=ROOT, text=True).strip() == "24 (48,) True"
+        )
