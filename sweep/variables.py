@@ -7,6 +7,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from functools import lru_cache
 from typing import Any, Literal
 
 
@@ -149,6 +150,23 @@ OUTBREAK = (
     _real("peak_time", "time of the peak", "time of the peak", "not finished"),
     _real("final_size", "sum of new infections", "final size", "not finished"),
 )
+_MEASURE_WORDS = {
+    "peak": "peak of",
+    "peak_time": "time of the peak of",
+    "final": "final value of",
+    "total": "integral over time of",
+    "final_size": "new infections into",
+}
+
+
+@lru_cache(maxsize=8192)
+def measure_variable(kind: str, of: str) -> Variable:
+    """Return the variable of a measure such as peak(H)."""
+    name, words = f"{kind}({of})", f"{_MEASURE_WORDS[kind]} {of}"
+    look = Look(name, words.replace("{", "{{").replace("}", "}}"), missing="not finished")
+    return Variable(name, "float64", {"long_name": words}, look=look, stage="course")
+
+
 CYCLES = (
     Variable(
         "cycle_status",
@@ -189,4 +207,6 @@ def kept_variables(*, by_branch: bool) -> tuple[Variable, ...]:
 def look_of(name: str) -> Look:
     """A variable that is not declared here, such as an output, is shown by its name."""
     looks = {variable.name: variable.look for variable in (*FIELDS.values(), *OUTBREAK, *CYCLES)}
-    return looks.get(name) or Look(name, name)
+    kind, _, of = name.removesuffix(")").partition("(")
+    looks[name] = measure_variable(kind, of).look if of and kind in _MEASURE_WORDS else looks.get(name)
+    return looks[name] or Look(name, name)

@@ -52,12 +52,18 @@ def next_generation_matrix(system: System) -> Matrix:
     if not system.transmits:
         return [[UNDEFINED]]
     transmissions = at_disease_free(system, with_zero_products(system, system.transmissions))
+    transitions = at_disease_free(system, system.transitions)
+    return _at_given(system, generations(transmissions, transitions, system.reading.equations.infection_ends))
+
+
+def generations(transmissions: Matrix, transitions: Matrix, infection_ends: bool) -> Matrix:
+    """Return F V^-1 on the compartments that F enters."""
     size = len(transmissions)
-    entered = entered_compartments(system)
-    rows = _transitions_beside(system, entered)
+    entered = [i for i, row in enumerate(transmissions) if any(entry is not ZERO for entry in row)]
+    rows = [[*row, *(constant(i == j) for j in entered)] for i, row in enumerate(transitions)]
     # V is an M-matrix, for which elimination needs no pivoting.
     for k in range(size):
-        if not system.reading.equations.infection_ends and vanishing([rows[k][k]])[0]:
+        if not infection_ends and vanishing([rows[k][k]])[0]:
             rows[k][k] = ZERO
         for i in range(k + 1, size):
             if rows[i][k] is not ZERO:
@@ -73,7 +79,7 @@ def next_generation_matrix(system: System) -> Matrix:
             later = total(rows[k][j] * time_spent[j] for j in range(k + 1, size) if rows[k][j] is not ZERO)
             time_spent[k] = (rows[k][column] - later) / rows[k][k]
         columns.append(time_spent)
-    matrix = [
+    return [
         [
             total(
                 rate * time
@@ -84,4 +90,3 @@ def next_generation_matrix(system: System) -> Matrix:
         ]
         for i in entered
     ]
-    return _at_given(system, matrix)

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from functools import reduce
 from graphlib import TopologicalSorter
 
-from sweep.algebra.graph import ONE, Node, build, choose, constant, symbol, total
+from sweep.algebra.graph import ONE, ZERO, Node, build, choose, constant, symbol, total
 from sweep.scenario.expressions.tree import Expression, Name, Number, Operation
 
 
@@ -29,7 +29,25 @@ def _to_node(expression: Expression, defined: Mapping[str, Node]) -> Node:
     if isinstance(expression, Name):
         return defined.get(expression.name) or symbol(expression.name)
     operands = [_to_node(operand, defined) for operand in expression.operands]
+    first, last = operands[0], operands[-1]
     match expression.operator:
+        # A condition is 1 where it holds and 0 elsewhere.
+        case "<=" | ">=":
+            return choose(first - last if expression.operator == "<=" else last - first, 1, 0)
+        case "<" | ">":
+            return choose(last - first if expression.operator == "<" else first - last, 0, 1)
+        case "not":
+            return _select(first, ZERO, ONE)
+        case "and":
+            return reduce(lambda a, b: _select(a, b, ZERO), operands)
+        case "or":
+            return reduce(lambda a, b: _select(a, ONE, b), operands)
+        case "if":
+            return _select(*operands)
+        case "abs":
+            return choose(first, -first, first)
+        case "mod":
+            return first - last * build("floor", first / last)
         case "+":
             return total(operands)
         case "*":
@@ -43,6 +61,18 @@ def _to_node(expression: Expression, defined: Mapping[str, Node]) -> Node:
         case "max":
             return reduce(lambda a, b: choose(b - a, a, b), operands)
     return build(expression.operator, operands[0])
+
+
+def _select(condition: Node, if_true: Node, if_false: Node) -> Node:
+    """Put two formulas in the places of a condition's 1 and 0."""
+    done = {ONE: if_true, ZERO: if_false}
+
+    def at(node: Node) -> Node:
+        if node not in done:
+            done[node] = choose(node.args[0], at(node.args[1]), at(node.args[2]))
+        return done[node]
+
+    return at(condition)
 
 
 def _times(product: Node, factor: Node) -> Node:

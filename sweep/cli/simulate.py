@@ -7,11 +7,24 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sweep.cli.options import Settings, Source, report_written
+from sweep.cli.options import (
+    Cases,
+    Cluster,
+    Draws,
+    Samples,
+    Scheduler,
+    Seed,
+    Settings,
+    Source,
+    Workers,
+    report_written,
+)
 from sweep.cli.plot import Bare, Log
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
+    from sweep.analysis.simulate.simulate import Simulation
+    from sweep.engine.executors.executor import Executor
     from sweep.scenario.scenario import Scenario
 
 # Named again here, so that a table does not wait for the drawing libraries.
@@ -46,31 +59,53 @@ def simulate(
     ] = None,
     field: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="Draw only this compartment, output or prevalence. Repeatable."),
+        typer.Option(
+            metavar="NAME", help="Draw only this compartment, output, prevalence or r_effective. Repeatable."
+        ),
     ] = None,
     log: Log = False,
     bare: Bare = False,
+    cases: Cases = None,
+    draws: Draws = None,
+    samples: Samples = None,
+    seed: Seed = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
+    cluster: Cluster = None,
 ) -> None:
     """Follow the model through time. --set also gives starting values."""
-    scenario = _load(source, settings, by)
-    portrait = x is not None or y is not None
-    if portrait and (by or field or log):
-        raise InputError(
-            "--x and --y draw a phase portrait, which takes no --by, --field or --log. Leave them out."
-        )
-    if output is not None and output.suffix.lower() in _FIGURE_SUFFIXES:
-        from sweep.views.drawing.saving import check_figure_path, save_figure
+    from sweep.analysis.simulate.simulate import FINE, Simulation, output_times
+    from sweep.engine.executors.executor import Executor
+    from sweep.engine.options import Sampling
 
-        check_figure_path(output)
-        if portrait:
-            save_figure(_portrait(scenario, until, x, y, bare=bare), output)
-        else:
-            save_figure(_courses(scenario, until, points, by, field or [], log=log, bare=bare), output)
-    elif portrait or field or log or bare:
+    scenario, sampling = _load(source, settings, by), Sampling(cases, draws, samples, seed)
+    # A comma separates names, except among a member's indices.
+    names = [name.strip() for text in field or () for name in re.split(r",(?![^\[]*\])", text)]
+    portrait, several = x is not None or y is not None, sampling != Sampling()
+    is_figure = output is not None and output.suffix.lower() in _FIGURE_SUFFIXES
+    if portrait and (by or field or log or several):
+        raise InputError(
+            "--x and --y draw a phase portrait, which takes no --by, --field or --log, and no cases or samples. "
+            "Leave them out."
+        )
+    if not is_figure and (portrait or log or bare or (names and "r_effective" not in names)):
         what = "--x and --y draw a phase portrait" if portrait else "--field, --log and --bare shape a figure"
         raise InputError(f"{what}. Add -o FILE, ending in {', '.join(_FIGURE_SUFFIXES)}.")
-    else:
-        _tabulate(scenario, until, _POINTS_IN_A_TABLE if points is None else points, by, output)
+    usual = FINE if is_figure and not several else _POINTS_IN_A_TABLE
+    times = output_times(until, usual if points is None else points)
+    with Executor.choose(workers, scheduler, cluster).job(output) as executor:
+        if output is not None and is_figure:
+            from sweep.views.drawing.saving import check_figure_path, save_figure
+
+            check_figure_path(output)
+            if portrait:
+                figure = _portrait(scenario, until, x, y, bare=bare)
+            else:
+                simulation = Simulation.of(_thinned(scenario, by), times, by, sampling)
+                figure = _courses(simulation, names, executor, log=log, bare=bare)
+            save_figure(figure, output)
+        else:
+            _tabulate(Simulation.of(scenario, times, by, sampling), names, executor, output)
     report_written(output)
 
 
@@ -92,10 +127,9 @@ def _load(source: str, settings: list[str] | None, by: str | None) -> "Scenario"
     return load_with(load_at_one_point(scenario, [each for each in settings or () if each not in own]), own)
 
 
-def _tabulate(scenario: "Scenario", until: str, points: int, by: str | None, output: Path | None) -> None:
+def _tabulate(simulation: "Simulation", fields: list[str], executor: "Executor", output: Path | None) -> None:
     import pandas as pd
 
-    from sweep.analysis.simulate.simulate import simulate as time_course
     from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
     from sweep.views.tables.terminal import print_table
     from sweep.views.thinning import spread
@@ -104,9 +138,8 @@ def _tabulate(scenario: "Scenario", until: str, points: int, by: str | None, out
         if output.suffix.lower() not in TABLE_SUFFIXES:
             choices = ", ".join((*TABLE_SUFFIXES, *_FIGURE_SUFFIXES))
             raise InputError(f"{output}: the extension names no table or figure. Use one of {choices}.")
-        swept = scenario.grid.get(scenario.declared(by or ""))
-        check_table_path(output, points * (len(swept.values) if swept else 1))
-    frame = time_course(scenario, until, points=points, by=by)
+        check_table_path(output, simulation.space.size * len(simulation.times))
+    scenario, points, frame = simulation.scenario, len(simulation.times), simulation.table(fields, executor)
     if output is not None:
         write_table(frame, output, scenario)
         return
@@ -117,26 +150,18 @@ def _tabulate(scenario: "Scenario", until: str, points: int, by: str | None, out
         frame = pd.concat([frame.iloc[:, : frame.shape[1] - len(members)], totals], axis=1)
         frame.attrs["notes"] = ("Each column is the total over its groups; -o FILE writes every member.",)
     courses = spread(len(frame) // points, 5)
-    rows = [course * points + row for course in courses for row in spread(points, 6 if by else 11)]
+    rows = [
+        course * points + row for course in courses for row in spread(points, 6 if len(courses) > 1 else 11)
+    ]
     print_table(frame, scenario, rows=rows)
 
 
-def _courses(
-    scenario: "Scenario",
-    until: str,
-    points: int | None,
-    by: str | None,
-    fields: list[str],
-    *,
-    log: bool,
-    bare: bool,
-) -> Any:
+def _thinned(scenario: "Scenario", by: str | None) -> "Scenario":
+    """Keep as many values of the axis of --by as a chart can show."""
     import numpy as np
 
-    from sweep.analysis.simulate.simulate import FINE, axis_named, is_group
-    from sweep.analysis.simulate.simulate import simulate as time_course
+    from sweep.analysis.simulate.simulate import axis_named, is_group
     from sweep.views.thinning import charted
-    from sweep.views.time_series import time_course_figure
 
     if by is not None and not is_group(scenario, by):
         by = axis_named(scenario, by)
@@ -144,11 +169,20 @@ def _courses(
         if len(chosen := charted(np.array(values))) < len(values):
             message = "Drawing %d of the %d values of %s. Choose your own with --set '%s=[a, b, c]'."
             logging.getLogger("sweep").info(message, len(chosen), len(values), by, by)
-            scenario = scenario.replace(**{by: chosen})
-    frame = time_course(scenario, until, points=FINE if points is None else points, by=by)
-    # A comma separates names, except among a member's indices.
-    names = [name.strip() for text in fields for name in re.split(r",(?![^\[]*\])", text)]
-    return time_course_figure(frame, scenario, fields=names, log=log, bare=bare)
+            return scenario.replace(**{by: chosen})
+    return scenario
+
+
+def _courses(
+    simulation: "Simulation", fields: list[str], executor: "Executor", *, log: bool, bare: bool
+) -> Any:
+    from sweep.views.plan_charts import plans_figure
+    from sweep.views.time_series import time_course_figure
+
+    if simulation.scenario.tables:
+        return plans_figure(simulation, fields, executor, log=log, bare=bare)
+    frame = simulation.table([name for name in fields if name == "r_effective"], executor)
+    return time_course_figure(frame, simulation.scenario, fields=fields, log=log, bare=bare)
 
 
 def _portrait(scenario: "Scenario", until: str, x: str | None, y: str | None, *, bare: bool) -> Any:

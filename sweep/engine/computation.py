@@ -19,7 +19,7 @@ from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.messages import did_you_mean, excerpt, names_from
-from sweep.scenario.names import folded, spellings
+from sweep.scenario.names import folded, spellings, split_measure, stem_of
 from sweep.scenario.scenario import Scenario
 from sweep.variables import CYCLES, FIRST_RELEASED, Regime, Variable
 
@@ -38,17 +38,17 @@ def declared_variables(scenario: Scenario) -> dict[str, Variable]:
 def variables_named(scenario: Scenario, given: str | Iterable[str]) -> tuple[Variable, ...]:
     """Those that names, `all`, `summary` or indexed names such as I stand for, in their declared order."""
     declared = declared_variables(scenario)
-    usual = [*(variable.name for variable in FIRST_RELEASED), *scenario.outputs]
+    usual = [*(variable.name for variable in FIRST_RELEASED), *scenario.state_outputs]
     sets: dict[str, list[str]] = {}
     for name in declared:
-        sets.setdefault(name.partition("[")[0], []).append(name)
+        sets.setdefault(stem_of(name), []).append(name)
     sets |= {"all": usual, "summary": [name for name in usual if not declared[name].leading]}
     known, chosen = spellings([*sets, *declared]), set()
     if not isinstance(given, Iterable):
         raise InputError(f"{excerpt(given)} is not a name. Give names, such as r0 or prevalence.")
     for text in names_from(given) or [""]:
         if (found := known.get(folded(scenario.spelled(text)))) is None:
-            choices = dict.fromkeys(["all", "summary", *sets])
+            choices = dict.fromkeys(["all", "summary", *_like(text, sets)])
             raise InputError(f"there is no variable {excerpt(text)}. {did_you_mean(text, choices)}")
         chosen.update(sets.get(found, [found]))
     return tuple(variable for name, variable in declared.items() if name in chosen)
@@ -61,12 +61,18 @@ def number_named(scenario: Scenario, text: str, also: Collection[str] = ()) -> s
     ]
     if found := spellings(numbers).get(folded(scenario.spelled(text))):
         return found
-    if scenario.indexed and (hint := scenario.indexed.hint(text)):
+    name = (split_measure(text) or ("", text))[1]
+    if scenario.indexed and (hint := scenario.indexed.hint(name)):
         raise InputError(f"{hint} For their total, add an output with sum(...).")
-    if text in scenario.definitions:
-        raise InputError(f'{text} is a definition. To use it here, add {text} = "{text}" to [outputs].')
-    choices = dict.fromkeys([*(name.partition("[")[0] for name in numbers), *also])
+    if name in scenario.definitions:
+        raise InputError(f'{name} is a definition. To use it here, add {name} = "{name}" to [outputs].')
+    choices = dict.fromkeys([*_like(text, map(stem_of, numbers)), *also])
     raise InputError(f"there is no variable {excerpt(text)}. {did_you_mean(text, choices)}")
+
+
+def _like(text: str, names: Iterable[str]) -> list[str]:
+    """Return the names to offer for a slip. Measures such as peak(H) are many, so only for a slip of that form."""
+    return [name for name in names if ("(" in name) == ("(" in text)]
 
 
 def cycle_names(scenario: Scenario) -> list[str]:

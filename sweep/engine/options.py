@@ -40,7 +40,8 @@ class TimeOptions:
         with located("--until"):
             if not any(variable.stage == "course" for variable in variables):
                 raise InputError(
-                    "it ends an outbreak, but none of peak, peak_time and final_size is asked for."
+                    "it ends an outbreak, but none of peak, peak_time and final_size is asked for, nor a measure "
+                    "such as peak(H)."
                 )
             if (end := to_number(until)) <= 0:
                 raise InputError(f"{end:g} is no time to follow an outbreak until. Give one above 0.")

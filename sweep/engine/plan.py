@@ -10,8 +10,13 @@ from sweep.engine.computation import cycle_names, variables_named
 from sweep.engine.options import TimeOptions
 from sweep.errors import InputError
 from sweep.messages import located
+from sweep.scenario.expressions.functions import RESERVED
+from sweep.scenario.expressions.tree import PI, operations_in
+from sweep.scenario.model import FORMULA_TABLES
+from sweep.scenario.names import split_measure
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.timing import Timing
 from sweep.variables import Variable
 
 MOST_BRANCHES = 256
@@ -88,7 +93,7 @@ class Plan:
 
 
 def format_version(scenario: Scenario, layout: Layout) -> int:
-    """1 unless the store uses something that the first release could not read."""
+    """Return the lowest format that can describe the store."""
     symbols = any(parameter.symbol for parameter in scenario.parameters.values())
     new = (
         scenario.indexed,
@@ -98,4 +103,19 @@ def format_version(scenario: Scenario, layout: Layout) -> int:
         scenario.tables,
         symbols,
     )
+    if _needs_format_3(scenario, layout):
+        return 3
     return 2 if any(new) or layout.keep not in ("all", "summary") else 1
+
+
+def _needs_format_3(scenario: Scenario, layout: Layout) -> bool:
+    """Whether it has time, a measure such as peak(H), or a function that format 2 lacks."""
+    formulas = [formula for table in FORMULA_TABLES for formula in (getattr(scenario, table) or {}).values()]
+    operations = list(operations_in(formulas))
+    return (
+        scenario.timing != Timing()
+        or len(scenario.state_outputs) < len(scenario.outputs)
+        or any(split_measure(variable.name) for variable in layout.variables)
+        or any(each.operator not in ("+", "*", "neg", "inv", "^", *RESERVED) for each in operations)
+        or PI in (*formulas, *(operand for each in operations for operand in each.operands))
+    )

@@ -1,21 +1,26 @@
 """The variables that are computed after the main kernel."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
+from sweep.algebra.effective import R_EFFECTIVE
+from sweep.algebra.reading.equations import Equations
 from sweep.arrays import FloatArray
 from sweep.engine.options import TimeOptions
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.messages import listing
+from sweep.scenario.expressions.functions import MEASURES
 from sweep.scenario.expressions.tree import Name, names_behind
+from sweep.scenario.names import stem_of
 from sweep.scenario.scenario import Scenario
-from sweep.variables import CYCLES, OUTBREAK, CycleStatus, Look, Variable
+from sweep.variables import CYCLES, OUTBREAK, CycleStatus, Look, Variable, measure_variable
 
 _STATE_BYTES = 12 * 2**20
 # Points times compartments.
@@ -25,8 +30,9 @@ CYCLE_STATES = 2**13
 # What a result says of the points that a stage has counted under each key.
 DOUBTS = {
     "unfinished": "The outbreak could not be followed to its end at {points}, where its figures are NaN. "
-    "It may never end there; `sweep simulate` shows any one of them.",
-    "rising": "At {points} infection is at its greatest when --until ends the outbreak, so the peak may lie later.",
+    "It may never end there; `sweep simulate` shows any one of them, and --until ends it.",
+    "rising": "At {points} infection, or what a peak is taken of, is at its greatest when --until ends the outbreak, "
+    "so the peak may lie later.",
     "unsettled": "At {points} the motion settled on no cycle or equilibrium, or could not be followed. "
     "`cycle_status` tells which.",
 }
@@ -64,6 +70,14 @@ def counter_behind(solver: Solver, name: str) -> str | None:
     return next((counter for counter in counters if counter in behind), None)
 
 
+def _own_variable(scenario: Scenario, name: str, stage: Literal["settled", "course"]) -> Variable:
+    caption = scenario.caption(name)
+    attributes = {"long_name": caption.label or name} | ({"unit": caption.unit} if caption.unit else {})
+    label = scenario.label(name).replace("{", "{{").replace("}", "}}")
+    missing = "no stable equilibrium" if stage == "settled" else "not finished"
+    return Variable(name, "float64", attributes, look=Look(name, label, missing=missing), stage=stage)
+
+
 class SettledStage(Stage):
     """Outputs and compartments, at the equilibrium that gives the prevalence."""
 
@@ -86,23 +100,8 @@ class SettledStage(Stage):
 
     @staticmethod
     def variables(scenario: Scenario) -> list[Variable]:
-        found = []
-        for name in dict.fromkeys([*scenario.outputs, *scenario.equations]):
-            caption = scenario.caption(name)
-            attributes = {"long_name": caption.label or name} | (
-                {"unit": caption.unit} if caption.unit else {}
-            )
-            label = scenario.label(name).replace("{", "{{").replace("}", "}}")
-            found.append(
-                Variable(
-                    name,
-                    "float64",
-                    attributes,
-                    look=Look(name, label, missing="no stable equilibrium"),
-                    stage="settled",
-                )
-            )
-        return found
+        names = dict.fromkeys([*scenario.state_outputs, *scenario.equations])
+        return [_own_variable(scenario, name, "settled") for name in names]
 
     def solve(
         self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
@@ -114,28 +113,63 @@ class SettledStage(Stage):
         return scenario.output_values({**columns, **state}, self.names)
 
 
-class OutbreakStage(Stage):
+class CourseStage(Stage):
+    """The measures of a course, and the outputs that are formulas of them."""
+
     def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
         from sweep.kernels.dynamics.outbreaks import Outbreaks  # other sweeps should not wait for it
 
         super().__init__(solver, names, time)
-        self._outbreaks = Outbreaks(solver.scenario, time.until)
+        scenario = solver.scenario
+        self._measures = list(dict.fromkeys(each for name in names for each in measures_of(scenario, name)))
+        self._peak_times = peak_times_of(scenario, names)
+        self._outbreaks = Outbreaks(scenario, time.until, [*self._measures, *self._peak_times])
         self.reads_equilibria = self._outbreaks.start.needs_equilibria
-        self.notes, self.most_points = self._outbreaks.notes, _OUTBREAK_STATES // len(solver.system.states)
+        self.notes, self.warnings = self._outbreaks.notes, self._outbreaks.warnings
+        self.most_points = _OUTBREAK_STATES // len(scenario.equations)
+        hosts = Equations.of(scenario).hosts if "final_size" in self._measures else []
+        if len(stems := list(dict.fromkeys(map(stem_of, hosts)))) > 1:
+            self.warnings += (
+                f"final_size adds up the new infections of separate populations ({listing(stems)}), which may be "
+                f"of different species. For one of them, ask for final_size({stems[0]}).",
+            )
 
     @staticmethod
     def variables(scenario: Scenario) -> Sequence[Variable]:
-        return OUTBREAK
+        subjects = dict.fromkeys(
+            [*scenario.equations, *scenario.state_outputs, *[R_EFFECTIVE] * bool(scenario.infected)]
+        )
+        measures = [
+            measure_variable(kind, name)
+            for kind in MEASURES
+            for name in (scenario.infected if kind == "final_size" else subjects)
+        ]
+        outputs = [name for name in scenario.outputs if name not in subjects]
+        return [*(_own_variable(scenario, name, "course") for name in outputs), *OUTBREAK, *measures]
 
     def solve(
         self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
-        fields = self._outbreaks.solve(columns, found)
-        arrays = {name: getattr(fields, name) for name in self.names}
-        doubts["unfinished"] += int(np.count_nonzero(np.isnan(list(arrays.values())).any(axis=0)))
+        measures = self._outbreaks.solve(columns, found).measures
+        wanted = {name: measures[name] for name in self._measures}
+        doubts["unfinished"] += int(np.count_nonzero(np.isnan(list(wanted.values())).any(axis=0)))
         if (until := self._outbreaks.until) is not None:
-            doubts["rising"] += int(np.count_nonzero(fields.peak_time >= until))
-        return arrays
+            doubts["rising"] += int(
+                np.count_nonzero(np.any([measures[name] >= until for name in self._peak_times], axis=0))
+            )
+        return self.solver.scenario.output_values({**columns, **wanted}, self.names)
+
+
+def peak_times_of(scenario: Scenario, names: Sequence[str]) -> list[str]:
+    """Return the times of the peaks that show whether these variables of a course were cut off too early."""
+    measures = [each for name in names for each in measures_of(scenario, name)]
+    peaks = [each for each in measures if each.startswith("peak")] or ["peak"] * ("final_size" in measures)
+    return list(dict.fromkeys(re.sub("^peak(_time)?", "peak_time", each) for each in peaks))
+
+
+def measures_of(scenario: Scenario, name: str) -> list[str]:
+    """Return the measures behind a variable of a course, which may be itself."""
+    return scenario.measures_behind(name) if name in scenario.outputs else [name]
 
 
 class CycleStage(Stage):
@@ -160,4 +194,4 @@ class CycleStage(Stage):
 
 
 # Of two variables with one name, that of the earlier stage counts.
-STAGES: tuple[type[Stage], ...] = (SettledStage, OutbreakStage, CycleStage)
+STAGES: tuple[type[Stage], ...] = (SettledStage, CourseStage, CycleStage)

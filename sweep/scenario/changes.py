@@ -10,6 +10,7 @@ from sweep.scenario.expressions.numbers import to_formula, to_number
 from sweep.scenario.grid import Axis, Grid, listed_axis
 from sweep.scenario.model import Model
 from sweep.scenario.names import folded, spellings
+from sweep.scenario.timing.clock import with_clock, without_clock
 from sweep.scenario.validation import check_values, validate
 
 M = TypeVar("M", bound=Model)
@@ -17,10 +18,11 @@ M = TypeVar("M", bound=Model)
 
 def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M, Grid]:
     parameters, grid, initial = dict(model.parameters), dict(axes), {}
-    uncertainty = dict(model.uncertainty)
+    uncertainty, names = dict(model.uncertainty), set()
     for key, change in changes.items():
         name = _changeable(model, key)
         uncertainty.pop(name, None)
+        names.add(name)
         with located(name):
             if model.indexed and name not in parameters and name not in model.equations:
                 from sweep.scenario.groups.elements import element_parameter
@@ -53,10 +55,22 @@ def with_changes(model: M, axes: Grid, changes: Mapping[str, object]) -> tuple[M
         changed = dataclasses.replace(
             changed, **written_out(with_starting_values(model.indexed, initial), parameters)
         )
+        changed = _with_time_set(changed, names)
         validate(changed, grid)
     else:
+        changed = _with_time_set(changed, names)
         check_values(changed, grid)
     return changed, grid
+
+
+def _with_time_set(model: M, names: Set[str]) -> M:
+    """A value for the clock freezes the model, and a value for a series makes a plain parameter of it."""
+    timing = model.timing
+    if not timing.clock:
+        return model
+    series = {name: each for name, each in timing.series.items() if name not in names}
+    timing = dataclasses.replace(timing, series=series, frozen=timing.frozen or timing.clock in names)
+    return with_clock(without_clock(dataclasses.replace(model, timing=timing)))
 
 
 def _changeable(model: Model, key: str) -> str:

@@ -109,4 +109,5 @@ def _from_store(path: StorePath) -> Scenario:
     if (path / PLAN).exists():
         return scenario
     with located(str(path)):
-        return as_selected(scenario, stored_coordinates(path), read_attributes(path / ROOT))
+        coordinates = stored_coordinates(path)
+        return as_selected(scenario, coordinates, read_attributes(path / ROOT)) if coordinates else scenario

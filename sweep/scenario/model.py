@@ -3,19 +3,24 @@
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt
 from sweep.scenario.expressions.evaluate import Evaluator
-from sweep.scenario.expressions.tree import ZERO, Expression, Name
-from sweep.scenario.names import folded, spellings
+from sweep.scenario.expressions.functions import MEASURES
+from sweep.scenario.expressions.printer import to_text
+from sweep.scenario.expressions.tree import ZERO, Expression, Name, names_behind, names_in, operations_in
+from sweep.scenario.names import folded, spellings, split_measure
+from sweep.scenario.timing.timing import Timing
 
 if TYPE_CHECKING:
     from sweep.scenario.groups.indexed import IndexedModel
     from sweep.scenario.samples.distributions import Distribution
 
 FORMULA_TABLES = ("definitions", "equations", "new_infections", "initial", "disease_free", "outputs")
+OUTBREAK_NAMES = ("peak", "peak_time", "final_size")
 CAPTION_KEYS = ("unit", "label", "symbol")
 
 
@@ -60,6 +65,7 @@ class Model:
     uncertainty: "Mapping[str, Distribution]" = field(default_factory=dict)
     # The model as it was written, if it has groups. The fields above hold it written out, with names like S[3].
     indexed: "IndexedModel | None" = None
+    timing: Timing = field(default_factory=Timing)
     origin: str = field(default="", compare=False)  # where it was read from, for messages
 
     @property
@@ -70,8 +76,15 @@ class Model:
     def values(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    @property
+    def constants(self) -> dict[str, float]:
+        """The values of the parameters, without those that stand for the clock and the series."""
+        return {name: value for name, value in self.values.items() if name not in self.timing.moving}
+
     def spelled(self, name: str) -> str:
         """A member of an indexed name as results spell it, such as S[north] for S[1]. Other names stay."""
+        if measure := split_measure(name):
+            return f"{measure[0]}({self.spelled(measure[1])})"
         return (self.indexed and self.indexed.spelled(name)) or name
 
     def declared(self, name: str) -> str:
@@ -119,10 +132,34 @@ class Model:
         own = {name: formula for name, formula in self.outputs.items() if name not in self.equations}
         return own | dict(self.definitions)
 
+    def measures_behind(self, name: str) -> list[str]:
+        """Return the measures of a course that an output uses, such as total(given)."""
+        formulas = self.formulas
+        names = sorted(names_behind([Name(name)], formulas))
+        operations = operations_in(
+            formulas[each] for each in names if each in self.outputs and each in formulas
+        )
+        plain = [each for each in names if each in OUTBREAK_NAMES and not self.declares(each)]
+        return [*plain, *dict.fromkeys(to_text(each) for each in operations if each.operator in MEASURES)]
+
+    def declares(self, name: str) -> bool:
+        return any(
+            name in table for table in (self.equations, self.parameters, self.definitions, self.outputs)
+        )
+
+    @cached_property
+    def state_outputs(self) -> list[str]:
+        """The outputs that have a value at each state. The others are formulas of the measures of a course."""
+        formulas = list(self.outputs.values())
+        named = any(each in OUTBREAK_NAMES for formula in formulas for each in names_in(formula))
+        if named or any(each.operator in MEASURES for each in operations_in(formulas)):
+            return [name for name in self.outputs if not self.measures_behind(name)]
+        return list(self.outputs)
+
     def output_values(self, values: Mapping[str, Any], names: Iterable[str] | None = None) -> dict[str, Any]:
         """The outputs, or those named. `values` has the state, and any parameters that differ from their own."""
         value_of = Evaluator(self.values | dict(values), self.formulas)
-        return {name: value_of(Name(name)) for name in (self.outputs if names is None else names)}
+        return {name: value_of(Name(name)) for name in (self.state_outputs if names is None else names)}
 
     def start(self, values: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """The [initial] state, with `values` (numbers or arrays) in place of the parameters' own."""

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from sweep.errors import InputError
 from sweep.messages import INTERVAL, excerpt
 from sweep.scenario import limits
-from sweep.scenario.expressions.functions import RESERVED
+from sweep.scenario.expressions.functions import MEASURES, RESERVED
 from sweep.variables import STORED_NAMES
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
@@ -43,6 +43,18 @@ def spellings(names: Iterable[str]) -> dict[str, str]:
     return {folded(name): name for name in names}
 
 
+def split_measure(name: str) -> tuple[str, str] | None:
+    """Return "peak" and "H" for peak(H), and None for a name that is no such measure."""
+    found = re.fullmatch(rf"({'|'.join(MEASURES)})\s*\((.+)\)", name.strip())
+    return (found[1], found[2].strip()) if found else None
+
+
+def stem_of(name: str) -> str:
+    """Return a name without its subscripts: I for I[old], and peak(I) for peak(I[old])."""
+    measure = split_measure(name)
+    return f"{measure[0]}({stem_of(measure[1])})" if measure else name.partition("[")[0]
+
+
 def declared(key: str) -> str:
     """The name that a key declares."""
     name = key.strip()
@@ -72,7 +84,7 @@ def bare_key(table: str, key: str) -> str:
     """A key without what its table allows around the name, as in dS/dt or S(0)."""
     if table in ("equations", "new_infections"):
         return without_derivative(key)
-    return key.removesuffix("(0)") if table == "initial" else key
+    return key.removesuffix("(0)") if table == "initial" else key.removesuffix("(t)")
 
 
 def check_result_name(name: str, role: str) -> None:

@@ -8,17 +8,18 @@ from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt, located, nearest
 from sweep.scenario.expressions.complexity import Complexity
 from sweep.scenario.expressions.evaluate import Evaluator
-from sweep.scenario.expressions.parser import NO_TIME
+from sweep.scenario.expressions.functions import MEASURES
 from sweep.scenario.expressions.printer import to_text
-from sweep.scenario.expressions.tree import Expression, Name, names_behind, names_in
+from sweep.scenario.expressions.tree import Expression, Name, names_behind, names_in, operations_in
 from sweep.scenario.grid import Grid, check_grid_size
-from sweep.scenario.model import FORMULA_TABLES, Model
+from sweep.scenario.model import FORMULA_TABLES, OUTBREAK_NAMES, Model
 from sweep.scenario.names import check_axis_name, check_result_name
+from sweep.scenario.timing.periods import Periods
 
 _NOT_BUILT_IN = {
     "e": "For the exponential write exp(x).",
-    "pi": "If it is the constant, add pi = 3.141592653589793 to [parameters].",
-    "π": "If it is the constant, add π = 3.141592653589793 to [parameters].",
+    "time": "Time is written t.",
+    "r_effective": "It can stand only inside a measure, as in peak(r_effective).",
 }
 
 
@@ -29,6 +30,8 @@ def validate(model: Model, grid: Grid) -> None:
     _check_names(model)
     _check_axes_are_parameters(model)
     _check_complexity(model)
+    _check_time(model)
+    _check_measures(model)
     check_values(model, grid)
 
 
@@ -40,6 +43,7 @@ def check_values(model: Model, grid: Grid) -> None:
         with located(f"[grid] {name}"):
             check_axis_name(name)
     _check_state("initial", model.start())
+    _check_intervals(model, grid)
     value_of = Evaluator(model.values, model.definitions)
     state = {name: value_of(formula) for name, formula in (model.disease_free or {}).items()}
     _check_state("disease_free", state)
@@ -52,7 +56,9 @@ def check_values(model: Model, grid: Grid) -> None:
 
 def unused_parameters(model: Model) -> list[str]:
     formulas = [formula for table, _, formula in _formulas(model) if table != "definitions"]
-    used = names_behind(formulas, model.definitions)
+    used = names_behind(formulas, model.definitions) | {model.timing.clock, *model.timing.switches}
+    if model.timing.frozen:  # its events are set aside
+        return []
     if model.indexed is None:
         return [name for name in model.parameters if name not in used]
     # What only a zero has removed, such as the travel between regions that have none, is no slip.
@@ -66,6 +72,101 @@ def _formulas(model: Model) -> Iterator[tuple[str, str, Expression]]:
     for table in FORMULA_TABLES:
         for name, formula in (getattr(model, table) or {}).items():
             yield table, name, formula
+    timing = model.timing
+    for event in timing.events:
+        yield from (("events", event.name, formula) for formula in event.formulas)
+    for name, series in timing.series.items():
+        yield from [("series", name, series.period)] if series.period else ()
+    if timing.period:
+        yield "period", "", timing.period
+
+
+def _check_time(model: Model) -> None:
+    timing, states = model.timing, set(model.equations)
+    for table, name, formula in _formulas(model):
+        for part in operations_in([formula]):
+            inside = {"floor": part.operands, "mod": part.operands, "if": part.operands[:1]}.get(
+                part.operator
+            )
+            if inside and (used := sorted(names_behind(inside, model.formulas) & states)):
+                raise InputError(
+                    f"[{table}] {name}: {excerpt(to_text(part))} jumps with the compartment '{used[0]}', but it may "
+                    'use only time and parameters. Use min or max, or an event with when = "I > high".'
+                )
+    for event in timing.events:
+        with located(f"[events.{event.name}]"):
+            settable = [*model.equations, *model.constants]
+            for name in (name for name, _ in event.changes if name not in settable):
+                raise InputError(
+                    f"it sets {excerpt(name)}, which is no compartment or parameter. {did_you_mean(name, settable)}"
+                )
+    for place, formula in _times(model):
+        if used := sorted(names_behind([formula], model.definitions) & {*states, *timing.moving}):
+            raise InputError(
+                f"{place}: it depends on '{used[0]}'. Give a number, or a formula in the parameters."
+            )
+    for event in timing.events if timing.period else ():
+        if event.every is None:
+            raise InputError(
+                f"period: the event '{event.name}' does not repeat. Give it every, or remove the period."
+            )
+
+
+def _times(model: Model, *, lengths_only: bool = False) -> Iterator[tuple[str, Expression]]:
+    """Yield each interval and period, and unless `lengths_only` each time of an event, with its place."""
+    timing = model.timing
+    places = [
+        ("period", timing.period),
+        *((f"[series] {key}: period", each.period) for key, each in timing.series.items()),
+    ]
+    for event in timing.events:
+        places.append((f"[events.{event.name}] every", event.every))
+        places += [] if lengths_only else [(f"[events.{event.name}] at", at) for at in event.at]
+    return ((place, formula) for place, formula in places if formula)
+
+
+def _check_intervals(model: Model, grid: Grid) -> None:
+    timing, value_of = model.timing, Evaluator(model.values, model.definitions)
+    for place, formula in _times(model, lengths_only=True):
+        axis = grid.get(formula.name) if isinstance(formula, Name) else None
+        if not 0 < (length := min([value_of(formula), *(axis.values if axis else ())])) < math.inf:
+            raise InputError(f"{place}: it comes to {length:g}. Give a length of time above 0.")
+    for name, series in timing.series.items():
+        if (period := timing.period_of(series)) and series.times[-1] - series.times[0] > value_of(period):
+            raise InputError(
+                f"[series] {name}: its times span more than its period of {value_of(period):g}. Give one period."
+            )
+    if timing.period and (periods := Periods(model)).repeats:
+        periods.period({})
+
+
+def _check_measures(model: Model) -> None:
+    for table, name, formula in _formulas(model):
+        for part in (each for each in operations_in([formula]) if each.operator in MEASURES):
+            with located(f"[{table}] {name}"):
+                if table != "outputs":
+                    raise InputError(
+                        f"{to_text(part)} measures a whole course, so only an output can use it."
+                    )
+                of = to_text(part.operands[0])
+                choices = (
+                    list(model.infected)
+                    if part.operator == "final_size"
+                    else [*model.equations, *model.state_outputs, "r_effective"]
+                )
+                if of not in choices:
+                    raise InputError(
+                        f"{part.operator} cannot be taken of {excerpt(of)}. {did_you_mean(of, choices)}"
+                    )
+    for name in (name for name in model.outputs if name not in model.state_outputs):
+        known = dict.fromkeys([*model.measures_behind(name), *model.constants], 1.0)
+        try:
+            Evaluator(known, model.formulas)(Name(name))
+        except KeyError as moving:
+            raise InputError(
+                f"[outputs] {name}: it mixes a measure of the whole course with {moving}, which changes along it. "
+                f"Say which value is meant, as in final({moving.args[0]})."
+            ) from None
 
 
 def _check_roles(model: Model, grid: Grid) -> None:
@@ -131,7 +232,12 @@ def _check_outputs(model: Model) -> None:
 def _check_names(model: Model) -> None:
     known = {**model.equations, **model.parameters, **model.definitions}
     for table, key, formula in _formulas(model):
+        measured = [
+            to_text(each.operands[0]) for each in operations_in([formula]) if each.operator in MEASURES
+        ]
         for name in names_in(formula):
+            if name in measured or (table == "outputs" and name in OUTBREAK_NAMES):
+                continue
             if name not in known and name in model.outputs:
                 if table != "outputs":
                     raise InputError(
@@ -160,8 +266,6 @@ def _check_axes_are_parameters(model: Model) -> None:
 
 
 def _remedy_for_unknown(name: str, known: Mapping[str, object]) -> str:
-    if name in ("t", "time"):
-        return NO_TIME
     if name in _NOT_BUILT_IN:
         return f"{_NOT_BUILT_IN[name]} Otherwise give it a value in [parameters]."
     if key := next((key for key in (f"d{name}", f"d{name}dt", f"d{name}_dt") if key in known), None):

@@ -26,7 +26,7 @@ class Share:
 def stems(scenario: Scenario) -> dict[str, tuple[str, ...]]:
     """The compartments and outputs as they were written, each with its members."""
     found: dict[str, tuple[str, ...]] = {}
-    for name in dict.fromkeys([*scenario.equations, *scenario.outputs]):
+    for name in dict.fromkeys([*scenario.equations, *scenario.state_outputs]):
         stem = name.partition("[")[0]
         found[stem] = (*found.get(stem, ()), name)
     return found

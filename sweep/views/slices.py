@@ -51,7 +51,7 @@ class Slice:
     def fields(self) -> list[str]:
         """The usual fields of a map: the summary, the outputs, and any others that the store has."""
         stored = () if self.stored is None else self.stored.data_vars
-        return list(dict.fromkeys([*FIELDS, *self.scenario.outputs, *map(str, stored)]))
+        return list(dict.fromkeys([*FIELDS, *self.scenario.state_outputs, *map(str, stored)]))
 
     @property
     def numbers(self) -> list[str]:
@@ -227,7 +227,7 @@ class Slice:
 
     def statement(self, varied: Collection[str] = (), opening: str = "Fixed") -> str:
         """The fixed parameters, those that were axes first. The `varied` are left out, as the axes are."""
-        names = [*self.fixed, *(name for name in self.scenario.parameters if name not in self.fixed)]
+        names = [*self.fixed, *(name for name in self.scenario.constants if name not in self.fixed)]
         names = [name for name in names if name not in (*self.scenario.varied, *varied)]
         totals = [] if varied else fixed_totals(self.scenario, self.scenario.varied)
         stated = [*map(self.heading, names), *totals]

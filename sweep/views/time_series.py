@@ -6,18 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from sweep.algebra.effective import R_EFFECTIVE
 from sweep.analysis.simulate.basins import PhaseSpace, with_totals_of
 from sweep.analysis.simulate.simulate import summarised
+from sweep.analysis.simulate.timeline import happenings
 from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import Periods
 from sweep.views.drawing import marks
 from sweep.views.drawing.composition import compose
 from sweep.views.drawing.fields import check_field
 from sweep.views.drawing.figure import AxisSpec, Chart, Drawing, FigureSpec, joined
 from sweep.views.drawing.labels import equality, infected_sum, is_of_model, is_output, name_label, shared_unit
 from sweep.views.drawing.palette import (
+    FAINT_INK,
     INK,
     LINE_COLOURS,
     STABLE_STATE,
@@ -32,6 +36,7 @@ from sweep.views.drawing.typeset import as_unicode
 from sweep.views.members import stems, summed_in
 from sweep.views.slices import Slice
 from sweep.views.thinning import envelope, evenly_along
+from sweep.views.timeline_marks import with_happenings
 
 _Lines = tuple[str, dict[Stroke, FloatArray]]  # of one chart, after the label of its vertical axis
 
@@ -77,16 +82,22 @@ def time_course_figure(
         sets = (
             _by_member(frame, scenario, scenario.indexed) if scenario.indexed else _by_role(frame, scenario)
         )
-    charts = [_chart(time, label, lines, log=log) for label, lines in sets]
+    charts = [course_chart(time, label, lines, log=log) for label, lines in sets]
     if (count := len({key for chart in charts for key in chart.keys})) > _MOST_KEYS:
         remark = f"Each of the {count} members has a line. A table from -o FILE.csv names them."
         charts = [replace(chart, keys=(), remarks=[remark]) for chart in charts]
+    if Periods(scenario).has_time:
+        values = frame[by].unique().tolist() if by in scenario.grid else []
+        plans = [scenario.replace(**{str(by): value}) for value in values] or [scenario]
+        colours = [key.colour for key in sets[0][1]] if values else [FAINT_INK]
+        marked = [(colour, happenings(plan, time.high)) for colour, plan in zip(colours, plans, strict=True)]
+        charts = [with_happenings(chart, marked) for chart in charts]
     return _figure(scenario, charts, _start_note(frame, scenario), by, bare=bare)
 
 
 def _columns(frame: Any, scenario: Scenario, field: str) -> list[str]:
     """The columns that a field adds up. In a table by member, they have the names as they were written."""
-    names = summed_in(scenario, field)
+    names = summed_in(scenario, field) or (field,) * (field == R_EFFECTIVE)
     columns = dict.fromkeys(name if name in frame else name.partition("[")[0] for name in names)
     if ("[" in field and field not in frame) or not any(name in frame for name in columns):
         shown = dict.fromkeys(name.partition("[")[0] for name in frame.loc[:, "time":].columns[1:])
@@ -98,7 +109,9 @@ def _line(frame: Any, columns: Sequence[str]) -> FloatArray:
     return np.column_stack([frame["time"], frame[list(columns)].to_numpy().sum(axis=1)])
 
 
-def _words(scenario: Scenario, field: str, *, unit: bool = True) -> str:
+def course_words(scenario: Scenario, field: str, *, unit: bool = True) -> str:
+    if field == R_EFFECTIVE and not scenario.declares(field):
+        return "effective reproduction number"
     if is_of_model(scenario, field):
         bare = unit and not (scenario.caption(field).label or is_output(scenario, field))
         return "compartment " * bare + name_label(scenario, field, unit=unit)
@@ -122,7 +135,7 @@ def _by_course(frame: Any, scenario: Scenario, by: str, sums: Mapping[str, list[
     )
     return [
         (
-            _words(scenario, field),
+            course_words(scenario, field),
             {key: _line(course, columns) for key, course in zip(strokes, courses.values(), strict=True)},
         )
         for field, columns in sums.items()
@@ -133,13 +146,18 @@ def _chosen(frame: Any, scenario: Scenario, sums: Mapping[str, list[str]]) -> li
     """The compartments share a chart. Each output has its own, since it has its own unit."""
     charts: dict[str, list[str]] = {}
     for field in sums:
-        charts.setdefault(field if is_output(scenario, field) else "", []).append(field)
+        charts.setdefault(field if is_output(scenario, field) or field == R_EFFECTIVE else "", []).append(
+            field
+        )
     strokes = {
-        field: series_stroke(_words(scenario, field, unit=False), place) for place, field in enumerate(sums)
+        field: series_stroke(course_words(scenario, field, unit=False), place)
+        for place, field in enumerate(sums)
     }
     return [
         (
-            _words(scenario, names[0]) if len(names) == 1 else "compartments" + shared_unit(scenario, names),
+            course_words(scenario, names[0])
+            if len(names) == 1
+            else "compartments" + shared_unit(scenario, names),
             {
                 strokes[name] if len(names) > 1 else replace(strokes[name], words=""): _line(
                     frame, sums[name]
@@ -166,7 +184,7 @@ def _by_member(frame: Any, scenario: Scenario, model: IndexedModel) -> list[_Lin
     strokes = dict(zip(words, series_strokes(words), strict=True))
     return [
         (
-            _words(scenario, stem),
+            course_words(scenario, stem),
             {strokes.get(members.get(name, ""), _ALONE): _line(frame, [name]) for name in names},
         )
         for stem, names in stems(scenario).items()
@@ -186,12 +204,20 @@ def _by_role(frame: Any, scenario: Scenario) -> list[_Lines]:
         for role, names in roles.items()
         if names
     ]
-    outputs = [name for name in scenario.outputs if is_output(scenario, name)]
-    return [*sets, *((_words(scenario, name), {_ALONE: _line(frame, [name])}) for name in outputs)]
+    outputs = [name for name in scenario.state_outputs if is_output(scenario, name)]
+    return [*sets, *((course_words(scenario, name), {_ALONE: _line(frame, [name])}) for name in outputs)]
 
 
-def _chart(time: AxisSpec, label: str, lines: Mapping[Stroke, FloatArray], *, log: bool) -> Chart:
-    points = np.concatenate(list(lines.values()))
+def course_chart(
+    time: AxisSpec,
+    label: str,
+    lines: Mapping[Stroke, FloatArray],
+    *,
+    log: bool,
+    extent: Sequence[FloatArray] = (),
+) -> Chart:
+    """Draw lines of (time, value) rows, on an axis that also has room for those of `extent`."""
+    points = np.concatenate([*lines.values(), *extent])
     points = points[np.isfinite(points[:, 1])]
     name = f"height of {as_unicode(label)}"  # charts whose axes have one name zoom together
     y = AxisSpec.around(name, label, points[:, 1])
@@ -271,8 +297,8 @@ def _phase_chart(
 ) -> Chart:
     lines = {stroke: joined(parts) for stroke, parts in courses.items()}
     everything = np.vstack([*lines.values(), *marked.values()])
-    across = AxisSpec.around(x, _words(scenario, x), everything[:, 0])
-    up = AxisSpec.around(y, _words(scenario, y), everything[:, 1])
+    across = AxisSpec.around(x, course_words(scenario, x), everything[:, 0])
+    up = AxisSpec.around(y, course_words(scenario, y), everything[:, 1])
     layers = [marks.line(points, stroke, across, up) for stroke, points in lines.items()]
     layers += [marks.symbols(points, symbol, across, up) for symbol, points in marked.items()]
     keys: list[LegendEntry] = [*lines, *marked]

@@ -8,7 +8,7 @@ from tests.support import ROOT
 PATHS = {
     path.stem: path for folder in ("scenarios", "tests/models") for path in (ROOT / folder).glob("*.toml")
 }
-OPEN_MODELS = sorted(PATHS.keys() - {"sir-closed"})
+OPEN_MODELS = sorted(PATHS.keys() - {"sir-closed", "timed-distancing", "seasonal-measles"})
 # These do not reduce to polynomials within the budget.
 SEARCHED = (
     "power-incidence",

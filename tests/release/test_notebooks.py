@@ -12,6 +12,11 @@ from tests.support import ROOT
 
 # What each notebook's text claims of its results, checked in its kernel after the last cell.
 CLAIMS = {
+    "8-from-case-counts-to-a-policy": """
+assert np.quantile(beta, 0.001) < 0.45 < np.quantile(beta, 0.999) and np.quantile(first, 0.001) < 10 < first.max()
+truth = sweep.threshold(scenario, "cut", max={"peak(H)": 3500}).required_min[0]
+assert truth - 0.005 < table.required_min[0] < truth + 0.02
+""",
     "1-vaccination-in-jakarta": """
 assert np.isclose(mass_action.required_min[3], 4.66259550428882e-05, rtol=1e-8, atol=0)
 assert np.isclose(fixed_contacts.required_min[3], 4.66259550428882e-05, rtol=1e-8, atol=0)

@@ -13,6 +13,7 @@ import numpy as np
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.tree import (
     ONE,
+    ZERO,
     Expression,
     Name,
     Number,
@@ -68,6 +69,13 @@ def _reads_negative(factor: Expression) -> bool:
     return len(terms) == 2 and isinstance(terms[0], Name) and terms[1] == negate(ONE)
 
 
+class _AtAnyTime(Evaluator):
+    """A term that is switched off at one time is still a flow, so both results of each `if` count."""
+
+    def choose(self, condition: Any, if_true: Any, if_false: Any) -> Any:
+        return (if_true + if_false) / 2
+
+
 class Terms:
     """Multiplies out the brackets that mix different flows, and keeps those that stand for one quantity."""
 
@@ -89,7 +97,7 @@ class Terms:
         return {name: self.of(rate) for name, rate in self.model.equations.items()}
 
     def at(self, changes: Mapping[str, Any]) -> Evaluator:
-        return Evaluator({**self._generic, **changes}, self.model.definitions)
+        return _AtAnyTime({**self._generic, **changes}, self.model.definitions)
 
     def at_own_values(self, changes: Mapping[str, Any]) -> Evaluator:
         """Where signs matter: a rate such as 1/(a - b) is positive only at sensible values."""
@@ -131,6 +139,10 @@ class Terms:
             return [term for summand in summands for term in self.of(summand)]
         if factors := operands_of(expression, "*"):
             return self._product(factors)
+        if (choice := operands_of(expression, "if")) and self.compartments(expression):
+            sides = (Operation("if", (choice[0], *pair)) for pair in ((ONE, ZERO), (ZERO, ONE)))
+            pairs = zip(sides, choice[1:], strict=True)
+            return [term for pair in pairs if pair[1] != ZERO for term in self._product(pair)]
         if isinstance(expression, Name) and expression.name in self.model.definitions:
             body = self.model.definitions[expression.name]
             if self.compartments(body):

@@ -11,7 +11,7 @@ from sweep.arrays import FloatArray
 Interval: TypeAlias = tuple[FloatArray, FloatArray]
 
 _ROUNDING = 2.0**-50
-_INCREASING = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt}
+_INCREASING = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "tanh": np.tanh, "floor": np.floor}
 
 
 def enclose(outputs: Sequence[Node], boxes: Mapping[Node, Interval]) -> list[Interval]:
@@ -55,6 +55,16 @@ def _step(node: Node, args: list[Interval]) -> Interval:
                 np.where(below, args[1][0], np.where(above, b[0], low)),
                 np.where(below, args[1][1], np.where(above, b[1], high)),
             )
+        case "sin" | "cos":
+            # Neither has a slope above 1.
+            middle, reach = (
+                getattr(np, node.op)((a[0] + a[1]) / 2),
+                (a[1] - a[0]) / 2 + _ROUNDING * (1 + abs(a[1])),
+            )
+            return np.fmax(middle - reach, -1), np.fmin(middle + reach, 1)
+        case "tan":
+            rising = (a[1] - a[0] < 3) & (np.tan(a[0]) <= np.tan(a[1]))
+            return np.where(rising, np.tan(a[0]), -np.inf), np.where(rising, np.tan(a[1]), np.inf)
         case name if name in _INCREASING:
             return _INCREASING[name](a[0]), _INCREASING[name](a[1])
     return np.array(-np.inf), np.array(np.inf)

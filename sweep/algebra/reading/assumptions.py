@@ -1,6 +1,6 @@
 """What has been assumed in reading a model, in sentences that go with its results."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
 from functools import cached_property, lru_cache
 
@@ -16,6 +16,7 @@ from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import Expression, Name, Operation, operands_of
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import Periods
 
 _AT_REST = 1e-9
 _MOST_NAMED = 6
@@ -97,8 +98,22 @@ class Assumptions:
         return sentences
 
 
+def _of_time(scenario: Scenario) -> Iterator[str]:
+    clock = scenario.timing.clock
+    if scenario.timing.frozen:
+        when = (
+            f"each value of {clock}" if clock in scenario.varied else f"{clock} = {scenario.values[clock]:g}"
+        )
+        yield f"The model is frozen at {when}: its rates keep the values of that time, and no event happens."
+    elif Periods(scenario).has_time:
+        yield (
+            f"The model changes with time. r0, equilibria and boundaries are those of the model frozen at {clock} = 0, "
+            f"before any event; --set {clock}=TIME freezes it at another time."
+        )
+
+
 def assumptions(scenario: Scenario, system: System) -> list[str]:
-    reading, sentences = system.reading, []
+    reading, sentences = system.reading, list(_of_time(scenario))
     if not system.transmits:
         sentences.append(_without_r0(scenario))
     if counters := _listed(scenario, reading.counters):

@@ -10,6 +10,7 @@ from sweep.algebra.graph import (
     ONE,
     ZERO,
     Node,
+    build,
     derivative,
     jacobian,
     ordered,
@@ -25,7 +26,7 @@ from sweep.algebra.reading.singularities import with_limits
 from sweep.algebra.translation import to_nodes
 from sweep.arrays import FloatArray
 from sweep.cache import kept_if_large
-from sweep.scenario.expressions.tree import Expression, Name, operands_of
+from sweep.scenario.expressions.tree import Expression, Name, operands_of, operations_in
 from sweep.scenario.model import Model
 
 _SAMPLES = 256
@@ -72,6 +73,20 @@ class Equations:
     @cached_property
     def has_limits(self) -> bool:
         return list(self.rates) != to_nodes(self._typed, self._definitions)
+
+    def at_any_time(self, formulas: Sequence[Node]) -> list[Node]:
+        """Blend the two results of each `if`, so that at arbitrary values no flow seems to be missing."""
+        typed = operations_in([*self._typed, *self._definitions.values()])
+        conditions = to_nodes(
+            [each.operands[0] for each in typed if each.operator == "if"], self._definitions
+        )
+        gaps = {node.args[0] for node in ordered(conditions) if node.op == "choose"}
+        new: dict[Node, Node] = {}
+        for node in ordered(formulas) if gaps else ():
+            args = [new[arg] for arg in node.args]
+            is_if = node.op == "choose" and node.args[0] in gaps
+            new[node] = (args[1] + args[2]) / 2 if is_if else build(node.op, *args) if args else node
+        return [new.get(formula, formula) for formula in formulas]
 
     def without_infection(self, formulas: Sequence[Node]) -> list[Node]:
         return substitute(formulas, {self.states[index]: ZERO for index in self.infected})
@@ -128,7 +143,10 @@ class Equations:
             self.states[index].name: 100 * self._values[self.states[index].name] * column
             for index, column in zip(self.uninfected, doubled.T, strict=True)
         }
-        rises = [np.broadcast_to(row, len(doubled)) for row in evaluate(self.new_infections, values)]
+        rises = [
+            np.broadcast_to(row, len(doubled))
+            for row in evaluate(self.at_any_time(self.new_infections), values)
+        ]
         return tuple(
             tuple(self.uninfected[k] for k in np.flatnonzero(row[1:] > row[0] + _ROUNDING * abs(row[0])))
             for row in rises
@@ -137,6 +155,18 @@ class Equations:
     @cached_property
     def all_susceptible(self) -> tuple[int, ...]:
         return tuple(sorted({index for indices in self.susceptible for index in indices}))
+
+    @cached_property
+    def hosts(self) -> list[str]:
+        """One compartment that new infections enter for each population that no flow joins to another."""
+        size = len(self.states)
+        links = np.zeros((size, size), bool)
+        links[np.ix_(self.infected, self.infected)] = self._moves
+        for index, pool in zip(self.infected, self.susceptible, strict=True):
+            links[index, [source for each in pool for source in _sources(self, self.rates)[each]]] = True
+        reach = reachable((links | links.T).tolist())
+        entered = [index for index, pool in zip(self.infected, self.susceptible, strict=True) if pool]
+        return [self.states[index].name for index in entered if index == min(reach[index] & set(entered))]
 
     @cached_property
     def populations(self) -> frozenset[int]:
@@ -210,7 +240,9 @@ def _sources(equations: Equations, rates: tuple[Node, ...]) -> list[set[int]]:
 @lru_cache(maxsize=256)
 def _only_shrinks(equations: Equations, rates: tuple[Node, ...]) -> bool:
     """Whether the sum of these rates is nowhere positive, as far as random values of every size show."""
-    change, scale = evaluate([total(rates), total(map(abs, rates))], _values_of_every_size(equations))
+    change, scale = evaluate(
+        equations.at_any_time([total(rates), total(map(abs, rates))]), _values_of_every_size(equations)
+    )
     return bool(np.all(change <= _ROUNDING * scale))
 
 

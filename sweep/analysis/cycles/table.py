@@ -52,7 +52,7 @@ def peak_states(shooting: Shooting, points: Sequence[CyclePoint]) -> FloatArray:
     highest: IndexArray = firsts + np.array(
         [part.argmax() for part in np.split(ends.greatest[0], firsts[1:])]
     )
-    states = shooting.run(nodes[highest], ends.peak_time[highest], places[highest]).state
+    states = shooting.run(nodes[highest], ends.peak_times[0, highest], places[highest]).state
     whole = shooting.equations.compartments(
         np.broadcast_arrays(*states, *shooting.parameters(places[highest]))
     ).T

@@ -12,6 +12,7 @@ from sweep.algebra.infections.split import new_infections
 from sweep.analysis.derive.printers import SUM
 from sweep.analysis.derive.to_sympy import Expr
 from sweep.scenario.expressions.evaluate import Evaluator
+from sweep.scenario.expressions.functions import ELEMENTARY
 from sweep.scenario.expressions.tree import (
     ZERO,
     Expression,
@@ -262,4 +263,6 @@ def _applied(operator: str, operands: list[Expr]) -> Expr:
             return operands[0] ** operands[1]
         case "min" | "max":
             return getattr(sympy, operator.title())(*operands)
+        case _ if operator not in ELEMENTARY:
+            raise NoIndexedForm
     return getattr(sympy, operator)(operands[0])

@@ -18,7 +18,7 @@ def elasticities(
     system: System, scenario: Scenario, state: Mapping[str, float], r0: float
 ) -> dict[str, float]:
     """`state` is the disease-free one. NaN where r0 is 0 or undefined, or has a corner, as when strains tie."""
-    undefined = dict.fromkeys(scenario.parameters, math.nan)
+    undefined = dict.fromkeys(scenario.constants, math.nan)
     if not 0 < r0 < math.inf:
         return undefined
     if system.given:
@@ -37,7 +37,8 @@ def elasticities(
         value * slope / r0 if value else 0.0
         for value, slope in zip(scenario.values.values(), slopes, strict=True)
     )
-    return {name: float(number) + 0.0 for name, number in zip(scenario.parameters, found, strict=True)}
+    named = dict(zip(scenario.parameters, found, strict=True))
+    return {name: float(named[name]) + 0.0 for name in undefined}
 
 
 def _first_order_change(system: System, values: Mapping[str, float], r0: float) -> Node | None:

@@ -76,7 +76,7 @@ def point_result(scenario: Scenario) -> PointResult:
     unsettled = dict.fromkeys(scenario.compartments, math.nan)
     return PointResult(
         scenario=scenario,
-        parameters=scenario.values,
+        parameters=scenario.constants,
         r0=r0,
         regime=Regime(solutions.regime[0]).name.lower(),
         n_equilibria=int(solutions.n_equilibria[0]),

@@ -144,7 +144,7 @@ def compute_sensitivity(
         scenario = with_cases(scenario, sampling, sampled=method == "prcc" or spread is not None, spare=held)
     scenario = replace(scenario, grid={control: scenario.grid[control]} if control else {})
     warn_of_assumed_values(scenario, unless=scenario.varied)
-    if scenario.parameters.keys() <= scenario.grid.keys():
+    if scenario.constants.keys() <= scenario.grid.keys():
         raise InputError(
             f"{scenario.origin or scenario.name}: there is no parameter to vary. Add some to [parameters]."
         )
@@ -157,7 +157,7 @@ def compute_sensitivity(
         parts = [_of_r0(scenario)]
     else:
         others = second if method == "sobol" else {}
-        values = {name: value for name, value in scenario.values.items() if name not in scenario.grid}
+        values = {name: value for name, value in scenario.constants.items() if name not in scenario.grid}
         study = Study(response, method, values, sampled, others)
         parts = study.of_cases(space, scenario.origin or scenario.name, executor)
     table = _table(space, parts)
@@ -205,7 +205,7 @@ def _spread(scenario: Scenario, given: float | str) -> Scenario:
     known = scenario.cases.columns if scenario.cases else ()
     around = {
         name: Distribution("uniform", {"low": value - part * abs(value), "high": value + part * abs(value)})
-        for name, value in scenario.values.items()
+        for name, value in scenario.constants.items()
         if value and name not in known
     }
     return replace(scenario, uncertainty=around | dict(scenario.uncertainty))
@@ -242,7 +242,9 @@ def _sobol_samples(
 
 def _all_free(scenario: Scenario) -> Scenario:
     """With an axis for each parameter that a relative change moves."""
-    fixed = {name: value for name, value in scenario.values.items() if value and name not in scenario.varied}
+    fixed = {
+        name: value for name, value in scenario.constants.items() if value and name not in scenario.varied
+    }
     return replace(
         scenario, grid={**scenario.grid, **{name: Axis((value,)) for name, value in fixed.items()}}
     )
@@ -263,7 +265,7 @@ def _of_r0(scenario: Scenario) -> Measures:
         else f"is {'0' if r0 == 0 else 'undefined'}"
     )
     doubts = [] if np.isfinite(values).any() else [f"There are no elasticities, since r0 {cause}."]
-    return Measures(list(scenario.parameters), {"elasticity": values}, doubts)
+    return Measures(list(scenario.constants), {"elasticity": values}, doubts)
 
 
 def _table(space: ParameterSpace, parts: list[Measures]) -> pd.DataFrame:

@@ -2,28 +2,39 @@
 
 import logging
 import warnings
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from sweep.algebra.effective import R_EFFECTIVE
 from sweep.algebra.infections.checks import check_positivity
 from sweep.algebra.infections.split import new_infections
 from sweep.algebra.infections.terms import Terms
-from sweep.algebra.reading.equations import Equations
 from sweep.analysis.evaluate import warn_of_assumed_values, warn_of_reading
+from sweep.analysis.settings_table import label_columns, point_name, settings_at
+from sweep.analysis.simulate.courses import FEW, Courses
 from sweep.arrays import FloatArray
+from sweep.engine.cases import with_cases
+from sweep.engine.executors.executor import Executor, Location
+from sweep.engine.options import Sampling, TableSource
 from sweep.errors import InputError, SweepWarning
-from sweep.kernels.dynamics.records import TOO_LONG
-from sweep.kernels.dynamics.starts import DefaultStart, state_table
-from sweep.kernels.dynamics.trajectories import MOST_STEPS, trajectories
+from sweep.kernels.dynamics.trajectories import series_warnings
 from sweep.kernels.solver import Solver
-from sweep.messages import did_you_mean, excerpt, located
+from sweep.messages import count, did_you_mean, excerpt, located, names_from
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.load import Source, load
-from sweep.scenario.names import folded, spellings
+from sweep.scenario.names import folded, spellings, stem_of
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.periods import Periods
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 FINE = 100_001  # times to sample, so that a short outbreak in a long course does not fall between two
 _MOST_POINTS = 1_000_000
@@ -34,28 +45,163 @@ _NO_INITIAL = "There is no [initial] table, so"
 
 def simulate(
     scenario: Source,
-    until: float | str,
+    until: float | str | None = None,
     *,
     start: Mapping[str, float] | None = None,
     points: int = 1001,
     by: str | None = None,
+    times: ArrayLike | None = None,
+    field: str | Sequence[str] | None = None,
+    cases: "TableSource | None" = None,
+    draws: "TableSource | None" = None,
+    samples: int | None = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    scheduler: Location | None = None,
+    cluster: Location | None = None,
+    client: "Client | None" = None,
 ) -> pd.DataFrame:
-    """The columns `time`, the compartments and the outputs, at `points` evenly spaced times from 0 to `until`.
+    """Follow a model through time, from time 0.
 
-    The course begins at [initial], with `start` laid over it, or with neither beside the disease-free state.
-    `by` names an axis or a group. The table then has a course for each of its values, which a first column gives.
+    Args:
+        scenario: Anything that `load` takes.
+        until: The last time.
+        start: Starting values, which are laid over [initial]. With neither, the course starts beside the
+            disease-free state.
+        points: How many evenly spaced times to report.
+        by: An axis, for a course at each of its values; or a group, for rows for each of its members.
+        times: The times to report, in place of `until` and `points`.
+        field: "r_effective" adds that column. Compartments and outputs are always there.
+        cases: A table of parameter values, for a course for each row.
+        draws: A table of samples, for a course for each of them in each case.
+        samples: How many samples to draw from [uncertainty] instead.
+        seed: The seed of those samples.
+        workers: How many threads share the courses. `scheduler`, `cluster` and `client` are as for `run`.
+
+    Returns:
+        A row for each case, sample and time, with their labels, `time`, the compartments, the outputs, and the
+        parameters that events set. At the time of an event, it holds the values just after.
+
+    Example:
+        >>> course = sweep.simulate("sir-closed", times=[0, 10, 20], field="r_effective")
+        >>> list(course.columns)
+        ['time', 'S', 'I', 'R', 'r_effective']
     """
-    times = _times(end_time(until), points)
     scenario = _starting_at(load(scenario), {} if start is None else dict(start))
-    if by is None:
-        frame = _course(scenario, times)
-    elif is_group(scenario, by):
-        frame = _by_member(_course(scenario, times), scenario, by)
-    else:
-        frame = _by_value(scenario, times, axis_named(scenario, by))
-    for note in frame.attrs["notes"]:
-        logging.getLogger("sweep").info("%s", note)
-    return frame
+    simulation = Simulation.of(
+        scenario, output_times(until, points, times), by, Sampling(cases, draws, samples, seed)
+    )
+    with Executor.choose(workers, scheduler, cluster, client).job() as executor:
+        return simulation.table(names_from(field or ()), executor)
+
+
+@dataclass(frozen=True)
+class Simulation:
+    scenario: Scenario  # with its cases and samples, and no axis but that of `by`
+    times: FloatArray
+    group: str | None = None
+
+    @classmethod
+    def of(cls, scenario: Scenario, times: FloatArray, by: str | None, sampling: Sampling) -> Self:
+        """The cases and samples of a store are not followed: only those that are asked for."""
+        group = by if by is not None and is_group(scenario, by) else None
+        axes = [axis_named(scenario, by)] if by is not None and group is None else []
+        scenario = with_cases(scenario.along(*axes), sampling, spare=axes)
+        warn_of_assumed_values(scenario, unless=scenario.varied)
+        check_positivity(Terms(scenario))
+        if scenario.initial is None and new_infections(scenario):
+            warn_of_reading(Solver(scenario.spanned()))
+        for message in series_warnings(scenario, times[-1]):
+            warnings.warn(message, SweepWarning, stacklevel=3)
+        return cls(scenario, times, group)
+
+    @cached_property
+    def space(self) -> ParameterSpace:
+        return ParameterSpace.of(self.scenario)
+
+    @cached_property
+    def courses(self) -> Courses:
+        return Courses(self.scenario.spanned(), self.times, self.space.size <= FEW)
+
+    def sums(self, fields: Sequence[Sequence[str]], executor: Executor) -> Iterator[FloatArray]:
+        """Yield arrays (field, point, time) for the points in order. A sample that cannot be followed is NaN."""
+        space, step = self.space, self.courses.most_points
+        firsts, failures = range(0, space.size, step), list[str]()
+        batches = (space.columns_at(np.arange(first, min(first + step, space.size))) for first in firsts)
+        with located(self.scenario.origin or self.scenario.name):
+            results = executor.map(partial(self.courses.sums, fields), batches, len(firsts))
+            for first, (found, causes) in zip(firsts, results, strict=True):
+                failures += [
+                    cause and ": ".join(filter(None, [point_name(space, first + point), cause]))
+                    for point, cause in causes.items()
+                ]
+                if failures and (self.scenario.samples is None or len(failures) == space.size):
+                    raise InputError(failures[0])
+                yield found
+        if failures:
+            message = f"{count(len(failures), 'course')} could not be followed, and are NaN. The first is {failures[0]}"
+            warnings.warn(message, SweepWarning, stacklevel=3)
+
+    def table(self, fields: Sequence[str], executor: Executor) -> pd.DataFrame:
+        scenario, space, times = self.scenario, self.space, self.times
+        if space.size * len(times) > _MOST_ROWS:
+            remedy = "".join(f", or choose values with --set '{name}=[a, b, c]'" for name in scenario.grid)
+            raise InputError(
+                "".join(f"--by {name}: " for name in scenario.grid)
+                + f"{space.size:,} courses of {len(times):,} times pass the limit of {_MOST_ROWS:,} rows. "
+                f"Lower --points{remedy}."
+            )
+        names = [*scenario.equations, *scenario.state_outputs, *scenario.timing.switches]
+        for name in (
+            name
+            for name in fields
+            if scenario.spelled(name) not in [*names, *map(stem_of, names), R_EFFECTIVE]
+        ):
+            raise InputError(
+                f"field: a course has no {excerpt(name)}. {did_you_mean(name, [*names, R_EFFECTIVE])}"
+            )
+        names = list(dict.fromkeys([*names, *[R_EFFECTIVE] * (R_EFFECTIVE in fields)]))
+        found = np.concatenate(list(self.sums([[name] for name in names], executor)), axis=1)
+        settings = settings_at(space, np.arange(space.size).repeat(len(times)), taken=["time", *names])
+        values = dict(zip(names, found.reshape(len(names), -1), strict=True))
+        frame = pd.DataFrame({**settings, "time": np.tile(times, space.size), **values}, copy=False)
+        _warn_if_negative(frame, scenario.compartments)
+        if self.group:
+            frame = _by_member(frame, scenario, self.group, list(settings))
+        frame.attrs = self.attributes() | (
+            {"labels": label_columns(space, settings)} if scenario.tables else {}
+        )
+        for note in frame.attrs["notes"]:
+            logging.getLogger("sweep").info("%s", note)
+        return frame
+
+    def attributes(self) -> dict[str, Any]:
+        """Return the notes, and the starting state if all the courses share one."""
+        scenario, notes = self.scenario, [note for table in self.scenario.tables for note in table.notes]
+        starts = self.courses.start(
+            self.space.columns_at(np.arange(0, self.space.size, 1 + self.space.size // 4096))
+        )
+        state = dict(zip(scenario.compartments, starts[:, 0].tolist(), strict=True))
+        shared = bool((starts == starts[:, :1]).all())
+        if scenario.initial is None and not new_infections(scenario):
+            notes.append(f"{_NO_INITIAL} every compartment starts at 1.")
+        elif scenario.initial is None and not shared:
+            notes.append(f"{_NO_INITIAL} each course starts beside its own disease-free state.")
+        elif scenario.initial is None:
+            listed = ", ".join(
+                f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
+            )
+            frozen = " of the model frozen at the start" * Periods(scenario).has_time
+            notes.append(f"{_NO_INITIAL} the course starts beside the disease-free state{frozen}: {listed}.")
+        elif unlisted := [name for name in state if name not in scenario.initial]:
+            notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")
+            if set(scenario.initial) <= set(scenario.infected):
+                notes.append(
+                    "Maps and tables of outbreaks start the uninfected at the disease-free state instead."
+                )
+        if scenario.timing.frozen:
+            notes.append(f"The model is frozen at the given {scenario.timing.clock}, and no event happens.")
+        return {"notes": tuple(notes), "start": state if shared else None}
 
 
 def is_group(scenario: Scenario, name: str) -> bool:
@@ -72,32 +218,14 @@ def axis_named(scenario: Scenario, by: str) -> str:
     return name
 
 
-def _by_value(scenario: Scenario, times: FloatArray, name: str) -> pd.DataFrame:
-    values = scenario.grid[name].values
-    if len(values) * len(times) > _MOST_ROWS:
-        raise InputError(
-            f"--by {name}: {len(values):,} courses of {len(times):,} times pass the limit of {_MOST_ROWS:,} rows. "
-            f"Lower --points, or choose values with --set '{name}=[a, b, c]'."
-        )
-    courses = []
-    for value in values:
-        with located(f"{name} = {value:g}"):
-            courses.append(_course(scenario.replace(**{name: value}), times))
-    frame = pd.concat(courses, keys=values, names=[name]).reset_index(0).reset_index(drop=True)
-    frame.attrs = dict(courses[0].attrs)
-    if any(course.attrs["start"] != frame.attrs["start"] for course in courses):
-        frame.attrs["start"] = None
-        if scenario.initial is None:
-            frame.attrs["notes"] = (f"{_NO_INITIAL} each course starts beside its own disease-free state.",)
-    return frame
-
-
 def member_labels(scenario: Scenario, group: str) -> dict[str, str]:
     """The member of the group that each compartment and output belongs to, if it belongs to one."""
     assert scenario.indexed is not None
     model = scenario.indexed
     labels: dict[str, str] = {}
-    for stem in dict.fromkeys(name.partition("[")[0] for name in (*scenario.equations, *scenario.outputs)):
+    for stem in dict.fromkeys(
+        name.partition("[")[0] for name in (*scenario.equations, *scenario.state_outputs)
+    ):
         if group in model.shapes.get(stem, ()):
             place = model.shapes[stem].index(group)
             labels |= {
@@ -107,91 +235,18 @@ def member_labels(scenario: Scenario, group: str) -> dict[str, str]:
     return labels
 
 
-def _by_member(course: pd.DataFrame, scenario: Scenario, group: str) -> pd.DataFrame:
+def _by_member(course: pd.DataFrame, scenario: Scenario, group: str, labels: Sequence[str]) -> pd.DataFrame:
     """Each name as it was written, summed over any other group."""
     parts: dict[str, dict[str, Any]] = {}
     for name, label in member_labels(scenario, group).items():
         columns, stem = (
-            parts.setdefault(label, {group: label, "time": course["time"]}),
+            parts.setdefault(label, {**course[labels], group: label, "time": course["time"]}),
             name.partition("[")[0],
         )
         columns[stem] = columns.get(stem, 0) + course[name]
     if not parts:
         raise InputError(f"--by {group}: no compartment runs over this group. Leave out --by.")
-    frame = pd.concat(map(pd.DataFrame, parts.values()), ignore_index=True)
-    frame.attrs = course.attrs
-    return frame
-
-
-def _course(scenario: Scenario, times: FloatArray) -> pd.DataFrame:
-    warn_of_assumed_values(scenario)
-    check_positivity(Terms(scenario))
-    notes = []
-    if scenario.initial is None and not new_infections(scenario):
-        state = dict.fromkeys(scenario.compartments, 1.0)
-        notes.append(f"{_NO_INITIAL} every compartment starts at 1.")
-    elif scenario.initial is None:
-        state = _beside_disease_free(scenario)
-        listed = ", ".join(
-            f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
-        )
-        notes.append(f"{_NO_INITIAL} the course starts beside the disease-free state: {listed}.")
-    else:
-        state = scenario.start()
-        if unlisted := [name for name in state if name not in scenario.initial]:
-            notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")
-            if set(scenario.initial) <= set(scenario.infected):
-                notes.append(
-                    "Maps and tables of outbreaks start the uninfected at the disease-free state instead."
-                )
-    with located(scenario.origin or scenario.name):
-        course = _integrate(scenario, np.array(list(state.values())), times)
-    frame = pd.DataFrame(np.column_stack([times, course]), columns=["time", *scenario.compartments])
-    _warn_if_negative(frame)
-    with np.errstate(all="ignore"):
-        outputs = scenario.output_values(
-            dict(zip(scenario.compartments, course.T, strict=True)),
-            [name for name in scenario.outputs if name not in frame],
-        )
-    if outputs:
-        frame = pd.concat([frame, pd.DataFrame(outputs, index=frame.index, dtype=float)], axis=1)
-    frame.attrs = {"notes": tuple(notes), "start": {name: float(value) for name, value in state.items()}}
-    return frame
-
-
-def _beside_disease_free(scenario: Scenario) -> dict[str, float]:
-    warn_of_reading(Solver(scenario.along()))
-    state = DefaultStart(scenario.along()).states({}, 1)[:, 0]
-    if np.isnan(state).any():
-        raise InputError(
-            f"{scenario.origin or scenario.name}: [initial] is missing, and at these values there is no "
-            f"disease-free state to start beside. Add the table, with values for {', '.join(scenario.equations)}."
-        )
-    return dict(zip(scenario.compartments, state.tolist(), strict=True))
-
-
-def _integrate(scenario: Scenario, start: FloatArray, times: FloatArray) -> FloatArray:
-    """Return the state at each of the times, or say why the course stops before the last."""
-    known = scenario.values | dict(zip(scenario.compartments, start.tolist(), strict=True))
-    for name, rate in zip(
-        scenario.equations, state_table(Equations.of(scenario).rates, known, 1), strict=True
-    ):
-        if not np.isfinite(rate).all():
-            raise InputError(
-                f"[equations] {name}: the rate is undefined at the starting state, as when a total is 0. "
-                "Check [initial] and the parameters."
-            )
-    found = trajectories(scenario, {}, start[:, None], times)
-    if np.isfinite(found.saved).all():
-        return found.saved[..., 0]
-    cause = "the solution blows up or is undefined"
-    if found.outcome[0] == TOO_LONG:
-        cause = f"it has taken {MOST_STEPS:,} steps"
-    largest = np.abs(found.state[:, 0]).argmax()
-    raise InputError(
-        f"the integration stops at time {found.time[0]:.6g}, where {scenario.compartments[largest]} = "
-        f"{found.state[largest, 0]:.3g}: {cause}. Choose a shorter --until, or check the equations."
-    )
+    return pd.concat(map(pd.DataFrame, parts.values()), ignore_index=True)
 
 
 def summarised(scenario: Scenario, state: Mapping[str, float]) -> dict[str, float]:
@@ -223,7 +278,18 @@ def end_time(until: float | str) -> float:
     return end
 
 
-def _times(end: float, points: int) -> FloatArray:
+def output_times(until: float | str | None, points: int, given: ArrayLike | None = None) -> FloatArray:
+    if given is not None:
+        with located("times"):
+            times = np.array([to_number(time) for time in np.ravel(given).tolist()])
+            if not len(times) or times[0] < 0 or (np.diff(times) <= 0).any():
+                raise InputError("they must rise, from 0 or later. Sort them, and give each once.")
+            if until is not None and times[-1] > end_time(until):
+                raise InputError(f"{times[-1]:g} lies after until. Leave out until.")
+        return times
+    if until is None:
+        raise InputError("until: say how long to follow the model, or give times.")
+    end = end_time(until)
     if not isinstance(points, int | np.integer) or not 2 <= points <= _MOST_POINTS:
         raise InputError(f"points: {excerpt(points)} is not a whole number from 2 to {_MOST_POINTS:,}.")
     return np.linspace(0, end, points)
@@ -237,9 +303,9 @@ def _starting_at(scenario: Scenario, start: dict[str, float]) -> Scenario:
     return scenario.replace(**start) if start else scenario
 
 
-def _warn_if_negative(frame: pd.DataFrame) -> None:
-    for name, values in frame.items():
-        negative = frame["time"][values < -1e-8 * values.abs().max()]
+def _warn_if_negative(frame: pd.DataFrame, names: Sequence[str]) -> None:
+    for name in names:
+        negative = frame["time"][frame[name] < -1e-8 * frame[name].abs().max()]
         if len(negative):
             message = f"{name} is negative at time {negative.iloc[0]:g}. Check its equation and [initial]."
             warnings.warn(message, SweepWarning, stacklevel=3)

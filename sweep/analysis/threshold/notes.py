@@ -15,7 +15,7 @@ from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
 from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.computation import Computation, declared_variables
-from sweep.engine.stages import compartments_behind
+from sweep.engine.stages import compartments_behind, peak_times_of
 from sweep.kernels.sample_check import SampleCheck, check_sample
 from sweep.messages import count
 from sweep.scenario.scenario import Scenario
@@ -72,7 +72,7 @@ class TableNotes:
 
     def warnings(self, *, partial_store: bool) -> list[str]:
         goal, solver, control = self.evaluator.goal, self.evaluator.solver, self.control
-        sentences = [*solver.warnings, *self._check.warnings]
+        sentences = [*self.evaluator.computation.warnings, *self._check.warnings]
         if not self.scenario.infected and goal.eliminates:
             sentences.append(
                 "The scenario has no 'infected' list, so the goal is only that an equilibrium is stable. "
@@ -82,6 +82,8 @@ class TableNotes:
             sentences.append(
                 f"The solver could not decide part of the range of {control}{self._among(failed)} "
                 "(status 'failed'). An interval given there meets the goal, but may not be all that does."
+                + " An outbreak may never end there: give --until TIME."
+                * self._is_open_ended()
             )
         if (failures := self.columns.get("failures", np.zeros(1, int))).any():
             sentences.append(
@@ -108,19 +110,28 @@ class TableNotes:
             target_caveats(solver.system, goal) if goal.is_long_run and not goal.eliminates else []
         )
 
+    def _is_open_ended(self) -> bool:
+        computation = self.evaluator.computation
+        return computation.time.until is None and any(
+            each.stage == "course" for each in computation.variables
+        )
+
     def _still_rising(self) -> BoolArray:
         """The rows with a limit at which the outbreak is cut off before its peak. Samples are left aside."""
         time, lines = self.evaluator.goal.time, self.columns["line"]
         rising = np.zeros(len(lines), bool)
-        if time.until is None or declared_variables(self.scenario)["peak_time"].stage != "course":
+        declared = declared_variables(self.scenario)
+        limited = [name for name in self.evaluator.goal.on_points if declared[name].stage == "course"]
+        names = [name for name in peak_times_of(self.scenario, limited) if declared[name].stage == "course"]
+        if time.until is None or not names:
             return rising
-        timing = Computation(self.scenario, ["peak_time"], time)
+        timing = Computation(self.scenario, names, time)
         for end in ("min", "max"):
             if len(rows := np.flatnonzero(self.columns[f"{end}_limited_by"].astype(bool))):
                 columns = self.space.columns_at(lines[rows]) | {
                     self.control: self.columns[f"required_{end}"][rows]
                 }
-                rising[rows] |= timing.in_chunks(columns)["peak_time"] >= time.until
+                rising[rows] |= np.max(list(timing.in_chunks(columns).values()), axis=0) >= time.until
         return rising
 
     def _among(self, rows: BoolArray) -> str:
@@ -176,8 +187,13 @@ class TableNotes:
 def target_caveats(system: System, goal: Goal) -> list[str]:
     target = "target" if goal.on_states else "prevalence target"
     peak = "It does not limit the peak of an outbreak; --max peak=X does, and --max final_size=X limits its size."
+    if name := next(iter(goal.on_states), None):
+        peak = (
+            f"On the way there {name} may pass its limit. To limit the peak of an outbreak, give "
+            f"--max 'peak({name})=X'{' with --until TIME' * (not system.closed)}, or --max peak=X for all infection."
+        )
     if system.burns_out:
         return [
             f"A closed population has no endemic equilibrium, so the {target} asks only for r0 < 1. {peak}"
         ]
-    return [f"The {target} speaks of equilibria only. {peak}"] if system.closed else []
+    return [f"The {target} speaks of equilibria only. {peak}"] if system.closed or goal.on_states else []

@@ -11,7 +11,7 @@ import numpy as np
 from sweep.kernels.dynamics import records as row
 from sweep.kernels.dynamics.radau import N_IMPLICIT, collocation_nodes
 from sweep.kernels.dynamics.records import Courses, Stepper
-from sweep.kernels.dynamics.steps import N_STAGES, rates_at_point
+from sweep.kernels.dynamics.steps import N_STAGES, rates_at_point, set_clock
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.lanes import WIDTH, Lanes, Mask, any_lane, exp, lanes, minimum, where
 from sweep.kernels.jit.memory import load, store_cached
@@ -48,6 +48,7 @@ def _interpolate(work: Stepper, step: Lanes, stiff: Mask) -> None:
                     table[(stage - N_STAGES) * N_DENSE_STAGES + earlier] * stages[earlier * length + index]
                 )
             work.point[index] = work.current[index] + step * change
+        set_clock(work, step, table + (stage - N_STAGES) * N_DENSE_STAGES, stage)
         rates_at_point(work, stages + stage * length)
     for i in range(n_values):
         for k in range(DEGREE):

@@ -3,7 +3,7 @@
 An event is a gap that changes sign. A step that passes one is taken again, shortened to end there.
 """
 
-from sweep.kernels.dynamics.records import ARMED, PEAK_TIME, PEAKS, SIDES, START, STEP, STIFF, TIME, Stepper
+from sweep.kernels.dynamics.records import ARMED, CLOCK, PEAKS, SIDES, START, STEP, STIFF, TIME, Stepper
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import (
@@ -23,18 +23,22 @@ from sweep.kernels.workspace import copy, copy_where
 
 NEAR = 1e-7  # of a full step: an event this close counts as reached
 _BISECTIONS = 27
+_FADED = 1e-9
 _FLAT = 10.0  # tolerances: a formula that moves by less in a step has no extreme to locate
 
 
 @jit_inline
-def evaluate_events(work: Stepper, state: Rows) -> None:
+def evaluate_events(work: Stepper, state: Rows, time: Lanes) -> None:
+    work.controls[CLOCK] = time
     copy(state, work.point, work.system.n_states)
     evaluate(work.system.events, work.inputs, work.after, work.registers)
 
 
 @jit_inline
 def keep_events(work: Stepper, mask: Mask) -> None:
-    copy_where(mask, work.after, work.before, work.system.n_watched + 2 * work.system.n_events)
+    copy_where(
+        mask, work.after, work.before, work.system.n_watched + 2 * work.system.n_events + work.system.n_jumps
+    )
 
 
 @jit_inline
@@ -58,7 +62,11 @@ def first_event(work: Stepper, step: Lanes, wanted: Mask) -> Lanes:
         passed = wanted & ((end < 0) | dips)
         if event < system.n_watched:
             movement = maximum(abs(start), abs(end)) * work.lane[STEP]
-            passed &= movement > _FLAT * work.tolerance[0] * abs(work.before[event])
+            # Far below its peak, a compartment that the infection feeds may be only rounding.
+            level = maximum(
+                abs(work.before[event]), _FADED * abs(work.greatest[event]) if event else lanes(0)
+            )
+            passed &= movement > _FLAT * work.tolerance[0] * level
         if not any_lane(passed):
             continue
         rise = end - start
@@ -99,6 +107,8 @@ def _choose_sides(work: Stepper, first: int, last: int, mask: Mask) -> Mask:
         soon = gaps[2 * event] + NEAR * work.lane[STEP] * where(abs(slope) < INFINITY, slope, 0)
         side = work.controls[SIDES + event]
         turns = mask & (side * soon < 0)
+        if event >= work.system.n_watched:  # a gap of exactly 0 is not above 0
+            turns |= mask & (soon == 0) & (side > 0)
         work.controls[SIDES + event] = where(turns, -side, side)
         changed |= turns
     return changed
@@ -111,7 +121,7 @@ def pass_events(work: Stepper, moved: Mask, stale: Mask) -> None:
     # One kink's gap may hold another kink.
     for _ in range(system.n_events - system.n_watched + 1):
         if any_lane(stale):
-            evaluate_events(work, work.current)
+            evaluate_events(work, work.current, lane[TIME])
             keep_events(work, stale)
         stale = _choose_sides(work, system.n_watched, system.n_events, moved)
         if not any_lane(stale):
@@ -121,8 +131,10 @@ def pass_events(work: Stepper, moved: Mask, stale: Mask) -> None:
     rising = work.controls[SIDES] > 0
     lane[PEAKS] -= as_float(turned & ~rising) * lane[ARMED]
     lane[ARMED] = where(turned & rising & (lane[TIME] > lane[START]), 1, lane[ARMED])
-    lane[PEAK_TIME] = where(moved & (work.before[0] > work.greatest[0]), lane[TIME], lane[PEAK_TIME])
     for number in range(system.n_watched):
         value = work.before[number]
+        work.peak_times[number] = where(
+            moved & (value > work.greatest[number]), lane[TIME], work.peak_times[number]
+        )
         work.greatest[number] = where(moved, maximum(work.greatest[number], value), work.greatest[number])
         work.least[number] = where(moved, minimum(work.least[number], value), work.least[number])

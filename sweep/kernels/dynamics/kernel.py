@@ -10,6 +10,7 @@ from sweep.kernels.dynamics.events import (
     next_event,
     pass_events,
 )
+from sweep.kernels.dynamics.jumps import act, begin_segment, just_after
 from sweep.kernels.dynamics.radau import implicit_step, take_jacobian
 from sweep.kernels.dynamics.records import Courses, Stepper
 from sweep.kernels.dynamics.steps import (
@@ -64,10 +65,11 @@ def integrate_points(courses: Courses, work: Stepper) -> None:
         place = _load(courses, place, count, work.current, n)
         _load(courses, place, count, work.units, work.n_tangents)
         courses.progress[0], courses.progress[1] = start, 0
-        _begin(work)
+        _begin(courses, work)
         _run(courses, work)
         save_end(courses, work)
         copy(work.current, work.point, n)
+        work.controls[row.CLOCK] = work.lane[row.TIME]
         evaluate(system.rates, work.inputs, work.stages, work.registers)
         for i in range(n):
             if system.kinds[i] == row.INFECTED:
@@ -75,6 +77,7 @@ def integrate_points(courses: Courses, work: Stepper) -> None:
         place = _store(courses, start, count, work.lane, row.N_RETURNED)
         place = _store(courses, place, count, work.greatest, system.n_watched)
         place = _store(courses, place, count, work.least, system.n_watched)
+        place = _store(courses, place, count, work.peak_times, system.n_watched)
         place = _store(courses, place, count, work.stages, system.n_values)
         _store(courses, place, count, work.current, work.length)
     finish_stores()
@@ -95,13 +98,12 @@ def _store(courses: Courses, place: int, count: int, rows: Rows, n_rows: int) ->
 
 
 @jit
-def _begin(work: Stepper) -> None:
+def _begin(courses: Courses, work: Stepper) -> None:
     system, lane = work.system, work.lane
     n, everywhere = system.n_states, ~false_mask()
-    evaluate(system.setup, work.parameters, work.inputs, work.registers)
     for number in range(row.N_GIVEN, row.N_LANE_ROWS):
         lane[number] = 0
-    lane[row.TIME], lane[row.PEAK_TIME], lane[row.LIMIT] = lane[row.START], lane[row.START], INFINITY
+    lane[row.TIME], lane[row.LIMIT] = lane[row.START], INFINITY
     for index in range(n, work.length):
         work.current[index] = 0
     for i in range(min(n, work.n_tangents)):
@@ -109,9 +111,21 @@ def _begin(work: Stepper) -> None:
     work.controls[row.INVERSE_SCALE], work.controls[row.SHIFT] = 1, 0
     for event in range(system.n_events):
         work.controls[row.SIDES + event] = -1
+    for number in range(system.n_switches):
+        work.current[system.n_values - system.n_switches + number] = work.parameters[system.switches[number]]
+    moment = work.parameters + system.n_parameters
+    if system.n_jumps:
+        moment[0], moment[1] = just_after(lane[row.START], -1), 0
+        begin_segment(courses, work)
+        evaluate_events(work, work.current, lane[row.START])
+        copy(work.after + (system.n_watched + 2 * system.n_events), work.triggers, system.n_jumps)
+    moment[0], moment[1] = just_after(lane[row.START], 1), 1
+    begin_segment(courses, work)
     pass_events(work, everywhere, everywhere)
+    if system.n_jumps:
+        act(courses, work, everywhere)
     stale = magnify(work, lanes(0), everywhere)
-    start_floors(work)
+    start_floors(work, everywhere)
     copy(work.current, work.point, n)
     evaluate(system.rates, work.inputs, work.stages, work.registers)
     fastest = abs(work.controls[row.SHIFT])
@@ -121,7 +135,10 @@ def _begin(work: Stepper) -> None:
     lane[row.STEP] = where(fastest > 1e-12, 0.1 / fastest, 1)
     for number in range(system.n_watched):
         work.greatest[number], work.least[number] = -INFINITY, INFINITY
+        work.peak_times[number] = lane[row.START]
     pass_events(work, everywhere, stale)
+    if system.n_jumps:  # for a condition that is on the point of becoming true
+        act(courses, work, everywhere)
 
 
 @jit_inline
@@ -135,6 +152,7 @@ def _run(courses: Courses, work: Stepper) -> None:
     lane = work.lane
     for attempt in range(1, courses.most_attempts + 1):
         copy(work.current, work.point, work.length)
+        work.controls[row.CLOCK] = lane[row.TIME]
         rates_at_point(work, work.stages)
         if courses.until_over:
             _finish(work, _is_over(work), row.OVER)
@@ -169,7 +187,8 @@ def _try_implicit(work: Stepper, explicit: Mask) -> None:
 @jit
 def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
     lane, shift = work.lane, work.controls[row.SHIFT]
-    full, left = lane[row.STEP], lane[row.END] - lane[row.TIME]
+    stop = minimum(lane[row.END], lane[row.NEXT])
+    full, left = lane[row.STEP], stop - lane[row.TIME]
     full = where(shift > 0, minimum(full, (lane[row.LOG_SCALE] + _OVERSHOOT) / shift), full)
     step = where(running, minimum(minimum(full, lane[row.LIMIT]), left), 0)
     stiff = running & (lane[row.STIFF] > 0)
@@ -179,13 +198,13 @@ def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
         implicit_step(work, where(stiff, step, 0), stiff)
     error = trial_error(work, step, running)
     accurate = running & (error <= 1)
-    evaluate_events(work, work.trial)
+    evaluate_events(work, work.trial, lane[row.TIME] + step)
     event = first_event(work, step, accurate)
     accepted = accurate & ~(event < step - NEAR * lane[row.STEP])
     shortened = step < full
     _adapt(work, step, error, running & ~(accurate & (shortened | ~accepted)))
     _count_calm(work, step, accepted)
-    reached = where(accepted, where(step < left, lane[row.TIME] + step, lane[row.END]), lane[row.TIME])
+    reached = where(accepted, where(step < left, lane[row.TIME] + step, stop), lane[row.TIME])
     if courses.n_times:
         save_step(courses, work, step, reached, stiff)
     negative, back = accept_state(work, accepted)
@@ -194,6 +213,8 @@ def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
     stuck = running & ~accurate & ~(lane[row.STEP] > _SHORTEST * lane[row.TIME] + 1e-100)
     emptied = _empty(work, stuck) if any_lane(stuck) else false_mask()
     pass_events(work, accepted | emptied, magnify(work, step, accepted) | emptied)
+    if work.system.timed:
+        act(courses, work, accepted | emptied)
     lane[row.LIMIT] = where(accurate & ~accepted, event, INFINITY)
     if any_lane(accepted & shortened):
         lane[row.LIMIT] = where(accepted & shortened, next_event(work), lane[row.LIMIT])
@@ -208,7 +229,11 @@ def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
     _finish(work, lane[row.PEAKS] <= 0, row.AT_PEAK)
     _finish(work, lane[row.TIME] >= lane[row.END], row.AT_END)
     resting = (lane[row.CALM] >= _CALM_STEPS) | (lane[row.TIME] > _FOR_EVER)
-    _finish(work, resting & (lane[row.END] == INFINITY), row.AT_REST)
+    _finish(
+        work,
+        resting & (lane[row.END] == INFINITY) & ((lane[row.NEXT] > _FOR_EVER) | (lane[row.TIME] > _FOR_EVER)),
+        row.AT_REST,
+    )
 
 
 @jit_inline
@@ -253,9 +278,16 @@ def _empty(work: Stepper, stuck: Mask) -> Mask:
 def _is_over(work: Stepper) -> Mask:
     """Every infected compartment is falling, few infections are still to come, and the rest has settled."""
     n, lane = work.system.n_states, work.lane
-    over = (lane[row.TIME] > lane[row.START]) & (work.controls[row.SIDES] < 0)
+    over = (lane[row.TIME] > lane[row.START]) & (work.controls[row.SIDES] < 0) & (lane[row.NEXT] > _FOR_EVER)
     to_come = abs(work.stages[n]) * work.controls[row.INVERSE_SCALE]
     allowed = 10 * work.tolerance[0] * abs(work.current[n])
+    for number in range(1, work.system.n_watched):
+        over &= work.controls[row.SIDES + number] < 0
+    emptying = false_mask()  # while the last susceptible still fall, what is to come cannot be extrapolated
+    for i in range(n):
+        if work.system.kinds[i] == row.REPRODUCING:
+            emptying |= -work.stages[i] * lane[row.TIME] > 0.1 * work.current[i]
+    allowed = where(emptying, 1e-3 * allowed, allowed)
     for i in range(n):
         amount, rate = work.current[i], work.stages[i]
         if work.system.kinds[i] == row.INFECTED:

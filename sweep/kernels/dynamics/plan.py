@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from sweep.algebra.graph import (
+    ONE,
     ZERO,
     Node,
     build,
@@ -19,18 +20,40 @@ from sweep.algebra.graph import (
 )
 from sweep.algebra.identity_testing import vanishing
 from sweep.algebra.rounding import rounding_errors
+from sweep.kernels.dynamics.segments import PROBE, Segments
 from sweep.kernels.jit.program import Program, assemble
 from sweep.kernels.plans import nonzero_entries
+from sweep.scenario.timing.timing import Series
 
 # In a deep trough the infected are stored magnified. These undo that, and its growth within a step.
 _INVERSE_SCALE, _SHIFT = symbol("the inverse scale"), symbol("the shift")
+_CLOCK, _BEGUN = symbol("the clock"), symbol("has begun")
 # A difference below this share of its terms gives way to two terms of its series. Both then keep ten digits.
 _CANCELLING = 1e-5
 
 
 @dataclass(frozen=True)
+class Jump:
+    """One of the model's events. It fires when its trigger rises."""
+
+    trigger: Node
+    changes: tuple[tuple[Node, Node], ...]  # a state or parameter, and its new value
+    before: Node | None  # for a condition, what it counts as having been: 0, or its exact value at the start
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The clock and the series are among the parameters, whose own values are then not used."""
+
+    clock: Node
+    series: tuple[tuple[Node, Series, Node], ...] = ()  # each with its period, or 0
+    jumps: tuple[Jump, ...] = ()
+    switches: tuple[Node, ...] = ()  # the parameters that jumps set
+
+
+@dataclass(frozen=True)
 class ODESystem:
-    """What to integrate. It does not depend on time, but a clock can be one more state with the rate 1."""
+    """What to integrate: dx/dt = rates(x, t), with jumps."""
 
     states: tuple[Node, ...]
     rates: tuple[Node, ...]
@@ -40,34 +63,62 @@ class ODESystem:
     watched: tuple[Node, ...]
     quadratures: tuple[Node, ...] = ()  # integrated along the way; for an outbreak, the incidence comes first
     free: tuple[Node, ...] = ()  # parameters to take derivatives by
+    timeline: Timeline | None = None
 
 
 @dataclass(frozen=True)
 class SystemPrograms:
-    """All but `setup` read its outputs, the inverse scale, the shift, the side of each event, and the state."""
+    """All but `setup` read its outputs, the controls of `records`, and the values."""
 
-    setup: Program  # from the parameters, the parts of the formulas that stay constant along a course
+    setup: Program  # the segment's end, then the parts of the formulas that stay constant within it
     rates: Program  # then the integrands
     linear: Program  # the same, then the entries of the Jacobian by the states and the free parameters
     entries: tuple[tuple[int, int], ...]
     noise: Program  # the rounding bounds of `rates`
-    events: Program  # each watched formula; then for each event its gap, and the gap's rate
+    events: (
+        Program  # each watched formula; then for each event its gap, and the gap's rate; then the triggers
+    )
     n_events: int  # the extremes of each watched formula, then the kinks
+    jump: Program  # the values after the jumps that fire, then the entries of its Jacobian
+    jump_entries: tuple[tuple[int, int], ...]
     fed: tuple[bool, ...]  # for each state, whether it is uninfected and others fill it when it is empty
     magnifies: bool  # whether the rates of the infected are linear in them near 0
+    settles: bool  # whether, after the last segment begins, neither time nor an event can change the course
 
 
 def system_programs(system: ODESystem) -> SystemPrograms:
-    states, size = system.states, len(system.states)
+    states, size, line = system.states, len(system.states), system.timeline or Timeline(_CLOCK)
     infected = [states[index] for index in system.infected]
-    formulas, gaps, sides = _with_frozen_kinks([*system.rates, *system.quadratures, *system.watched], states)
+    values = [*states, *(symbol(f"quadrature {k}") for k in range(len(system.quadratures)))]
+    values += [symbol(f"{each.name} now") for each in line.switches]
+    fires = [symbol(f"fires {number}") for number in range(len(line.jumps))]
+    pieces = [
+        [symbol(f"{part} of {name.name}") for part in ("start", "value", "slope")] for name, *_ in line.series
+    ]
+    data = {
+        each[0]: value + slope * (_CLOCK - start)
+        for each, (start, value, slope) in zip(line.series, pieces, strict=True)
+    }
+    segments = Segments(_CLOCK, values, {line.clock: _CLOCK, **data})
+    smoothed = segments.smoothed if system.timeline else list
+    triggers = [each.trigger for each in line.jumps]
+    formulas = smoothed(
+        [*system.rates, *system.quadratures, *[ZERO] * len(line.switches), *system.watched, *triggers]
+    )
+    after_jump = smoothed(_after_jumps(line, values, fires))
+    formulas, gaps, sides = _with_frozen_kinks(formulas, [*states, _CLOCK])
     formulas = _without_cancellation(formulas, infected)
-    n_values = size + len(system.quadratures)
-    rates, integrands, watched = formulas[:size], formulas[size:n_values], formulas[n_values:]
+    rates, integrands, watched = formulas[:size], formulas[size : len(values)], formulas[len(values) :]
+    watched, triggers = watched[: len(system.watched)], watched[len(system.watched) :]
+    for number, each in enumerate(line.jumps):
+        if each.before is not None:
+            [before] = substitute([each.before], {line.clock: _CLOCK, **data})
+            triggers[number] = choose(_BEGUN, before, triggers[number])
     shifted = [rate - _SHIFT * x if x in infected else rate for x, rate in zip(states, rates, strict=True)]
-    gaps = [*derivative(watched, dict(zip(states, rates, strict=True))), *gaps]
-    slopes = derivative(gaps, dict(zip(states, shifted, strict=True)))
+    gaps = [*derivative(watched, {**dict(zip(states, rates, strict=True)), _CLOCK: ONE}), *gaps]
+    slopes = derivative(gaps, {**dict(zip(states, shifted, strict=True)), _CLOCK: ONE})
     entries = nonzero_entries(jacobian(shifted, [*states, *system.free]))
+    jump_entries = nonzero_entries(jacobian(after_jump[:size], states)) if line.jumps else {}
     outputs = [
         [*shifted, *integrands],
         [*shifted, *integrands, *entries.values()],
@@ -75,26 +126,47 @@ def system_programs(system: ODESystem) -> SystemPrograms:
         [
             *substitute(watched, {state: state * _INVERSE_SCALE for state in infected}),
             *(formula for pair in zip(gaps, slopes, strict=True) for formula in pair),
+            *triggers,
         ],
+        [*after_jump, *jump_entries.values()],
     ]
-    moving = [_INVERSE_SCALE, _SHIFT, *(symbol(f"extreme {k}") for k in range(len(watched))), *sides, *states]
+    extremes = [symbol(f"extreme {k}") for k in range(len(watched))]
+    moving = [_INVERSE_SCALE, _SHIFT, _CLOCK, *extremes, *sides, *fires, *values]
     constants = _constant_parts([formula for part in outputs for formula in part], moving)
     names = {node: symbol(f"coefficient {number}") for number, node in enumerate(constants)}
-    rates_program, linear, noise, events = (
-        assemble(substitute(part, names), [*names.values(), *moving]) for part in outputs
+    rates_program, linear, noise, events, jump = (
+        assemble(substitute(part, names), [symbol("the next stop"), *names.values(), *moving])
+        for part in outputs
     )
     emptied = [substitute([rate], {state: ZERO})[0] for state, rate in zip(states, system.rates, strict=True)]
+    periods = [symbol(f"period of {name.name}") for name, *_ in line.series]
+    given = [*system.parameters, *periods, PROBE, _BEGUN, *(part for piece in pieces for part in piece)]
     return SystemPrograms(
-        setup=assemble(constants, system.parameters),
+        setup=assemble([segments.next_stop, *constants], given),
         rates=rates_program,
         linear=linear,
         entries=tuple(entries),
         noise=noise,
         events=events,
         n_events=len(gaps),
+        jump=jump,
+        jump_entries=tuple(jump_entries),
         fed=tuple(x not in infected and rate is not ZERO for x, rate in zip(states, emptied, strict=True)),
         magnifies=_is_linear_near_zero(system, infected),
+        settles=_CLOCK not in ordered([*rates, *integrands, *watched])
+        and all(each.before is None for each in line.jumps),
     )
+
+
+def _after_jumps(line: Timeline, values: Sequence[Node], fires: Sequence[Node]) -> list[Node]:
+    """Return each value after the jumps that fire, taken in turn."""
+    names = [*values[: len(values) - len(line.switches)], *line.switches]
+    now = dict(zip(names, values, strict=True))
+    for jump, fire in zip(line.jumps, fires, strict=True):
+        targets = [target for target, _ in jump.changes]
+        new = substitute([formula for _, formula in jump.changes], now)
+        now |= {target: choose(fire, now[target], value) for target, value in zip(targets, new, strict=True)}
+    return list(now.values())
 
 
 def _rewritten(formulas: Sequence[Node], change: Callable[[Node, Node], Node]) -> list[Node]:
@@ -156,7 +228,9 @@ def _is_linear_near_zero(system: ODESystem, infected: Sequence[Node]) -> bool:
     absent = dict.fromkeys(infected, ZERO)
     if not infected or not _has_series(system.rates, absent):
         return False
-    return all(vanishing(substitute([system.rates[index] for index in system.infected], absent)))
+    jumps = system.timeline.jumps if system.timeline else ()
+    changes = [new for jump in jumps for target, new in jump.changes if target in infected]
+    return all(vanishing(substitute([*(system.rates[index] for index in system.infected), *changes], absent)))
 
 
 def _constant_parts(formulas: Sequence[Node], moving: Sequence[Node]) -> list[Node]:

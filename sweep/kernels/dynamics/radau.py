@@ -8,8 +8,8 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sweep.arrays import FloatArray
-from sweep.kernels.dynamics.records import FASTEST, Stepper
-from sweep.kernels.dynamics.steps import rates_at_point, trial_error
+from sweep.kernels.dynamics.records import CLOCK, FASTEST, TIME, Stepper
+from sweep.kernels.dynamics.steps import rates_at_point, set_clock, trial_error
 from sweep.kernels.jit.compile import jit
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, lanes, maximum, where
@@ -25,7 +25,8 @@ _CONVERGED = 0.2  # of the tolerance
 _OVERESTIMATE = 300.0  # the estimate of the error is only of order 5
 # Places in the table of coefficients.
 _DEFECT = N_IMPLICIT * N_IMPLICIT
-_SYSTEMS = _DEFECT + N_IMPLICIT
+_NODES = _DEFECT + N_IMPLICIT
+_SYSTEMS = _NODES + N_IMPLICIT
 _SYSTEM_LENGTH = 2 + 4 * N_IMPLICIT
 
 
@@ -35,7 +36,7 @@ def collocation_nodes() -> FloatArray:
 
 
 def radau_coefficients() -> list[float]:
-    """The slopes of the collocation polynomial at its nodes and at 0, and then the eigenvectors of the former."""
+    """The slopes of the collocation polynomial at its nodes and at 0, the nodes, and the first slopes' eigenvectors."""
     nodes = np.append(0, collocation_nodes())
     gaps = nodes[:, None] - nodes + np.eye(N_IMPLICIT + 1)
     products = gaps.prod(axis=1)
@@ -43,7 +44,7 @@ def radau_coefficients() -> list[float]:
     np.fill_diagonal(slopes, 0)
     np.fill_diagonal(slopes, -slopes.sum(axis=1))
     values, vectors = np.linalg.eig(slopes[1:, 1:])
-    table = [*slopes[1:, 1:].ravel(), *slopes[0, 1:]]
+    table = [*slopes[1:, 1:].ravel(), *slopes[0, 1:], *nodes[1:]]
     for k in np.argsort(values.imag)[-N_SYSTEMS:]:  # the real one first
         into, back = np.linalg.inv(vectors)[k] / values[k], vectors[:, k] * (2 if values[k].imag else 1)
         table += [(1 / values[k]).real, (1 / values[k]).imag, *into.real, *into.imag, *back.real, *back.imag]
@@ -56,6 +57,7 @@ def take_jacobian(work: Stepper, wanted: Mask) -> None:
     system = work.system
     n = system.n_states
     copy(work.current, work.point, n)
+    work.controls[CLOCK] = work.lane[TIME]
     evaluate(system.linear, work.inputs, work.slopes, work.registers)
     fastest = lanes(0)
     for number in range(system.n_entries):
@@ -128,6 +130,7 @@ def _newton_step(work: Stepper, step: Lanes, wanted: Mask) -> None:
         for index in range(length):
             work.point[index] = work.current[index] + increments[stage * length + index]
         residual = residuals + stage * length
+        set_clock(work, step, table + (_NODES + stage), 1)
         rates_at_point(work, residual)
         for index in range(length):
             value = step * residual[index]

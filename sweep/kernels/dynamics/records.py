@@ -12,7 +12,7 @@ START = 4  # the time to start at
 N_GIVEN = 5
 OUTCOME = 5
 TIME = 6
-PEAK_TIME = 7  # when the first watched formula was greatest
+FIRED = 7  # the number of the last of the model's events to fire, from 1
 ATTEMPTS = 8
 N_RETURNED = 9
 STEP = 9  # the length that accuracy allows
@@ -24,7 +24,9 @@ NOISY = 14  # 1 once rounding in the rates may be what holds the steps back
 ARMED = 15  # 1 after a trough, so that the next peak counts
 CALM = 16  # ever longer steps in a row that changed nothing
 EXPLICIT = 17  # the last explicit step, times FASTEST
-N_LANE_ROWS = 18
+NEXT = 18  # the end of the segment of time
+N_LANE_ROWS = 19
+NEVER = 1e300
 
 # Outcomes.
 RUNNING = 0
@@ -36,6 +38,8 @@ TOO_LONG = 5  # it took more steps than allowed
 BROKEN = 6  # the rates are undefined, an infected compartment is negative, or the steps vanish
 BLOWN_UP = 7
 UNDERFLOW = 8  # a compartment came back from below the smallest number
+ENDLESS = 9  # events set each other off without end
+BAD_JUMP = 10  # an event made a compartment negative, or a value undefined
 
 # The kinds of state.
 FED = 0  # others fill it, so its past is soon forgotten and it needs no digits when it is very small
@@ -45,15 +49,21 @@ INFECTED = 2
 # The rows of `Stepper.controls`, which the programs read.
 INVERSE_SCALE = 0
 SHIFT = 1
-SIDES = 2  # for each event, 1 where its gap is positive and -1 elsewhere
+CLOCK = 2
+SIDES = (
+    3  # for each event, 1 where its gap is positive and -1 elsewhere; then for each jump, 1 where it fires
+)
+
+# After the parameters come the probe of `segments` and a 1 once the course has begun; then three rows a series.
+N_MOMENT = 2
 
 
 class SystemRecord(Record):
     """See `SystemPrograms`."""
 
-    n_parameters: int
+    n_parameters: int  # with the period of each series as the last
     n_states: int
-    n_values: int  # the states and the quadratures
+    n_values: int  # the states, the quadratures, and the parameters that jumps set
     n_watched: int
     n_events: int
     kinds: Integers
@@ -65,6 +75,16 @@ class SystemRecord(Record):
     entries: Integers
     noise: Tape
     events: Tape
+    timed: int
+    n_jumps: int
+    jump: Tape
+    n_jump_entries: int
+    jump_entries: Integers
+    n_switches: int
+    switches: Integers  # the places of the parameters that jumps set
+    n_series: int
+    series: Integers  # for each, its place in `data`, its length, and whether it moves in steps
+    data: Floats  # the times and then the values of each series
     runge_kutta: Floats  # the rows of the stages, of the solution, and of its two errors
     radau: Floats
     dense: Floats  # see `dense_coefficients`
@@ -99,6 +119,8 @@ class Stepper(Record):
     after: Rows  # and at `trial`
     greatest: Rows  # of each watched formula
     least: Rows
+    peak_times: Rows
+    triggers: Rows  # the last value of each
 
 
 class Courses(Record):
@@ -112,6 +134,7 @@ class Courses(Record):
     most_attempts: int
     until_over: int
     signed: int  # whether a course goes on when an infected compartment turns negative
+    open_end: int  # whether what happens at the very end is left to the next period
     n_times: int
     times: Floats  # the output times, rising
     saved: int  # the states and quadratures at each output time

@@ -1,10 +1,10 @@
 """An explicit step in each lane, by Dormand and Prince's method of order 8, and the error of any step."""
 
-from sweep.kernels.dynamics.records import NOISY, Stepper
+from sweep.kernels.dynamics.records import CLOCK, NOISY, TIME, Stepper
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import EPSILON, INFINITY, Lanes, Mask, any_lane, lanes, maximum, sqrt, where
-from sweep.kernels.jit.memory import Rows
+from sweep.kernels.jit.memory import Floats, Rows
 from sweep.kernels.workspace import copy
 
 N_STAGES = 12
@@ -38,6 +38,16 @@ def rates_at_point(work: Stepper, rates: Rows) -> None:
         evaluate(work.system.rates, work.inputs, rates, work.registers)
 
 
+@jit_inline
+def set_clock(work: Stepper, step: Lanes, weights: Floats, count: int) -> None:
+    """Set the time of a stage, whose share of the step is the sum of its weights."""
+    if work.system.timed:
+        share = 0.0
+        for number in range(count):
+            share += weights[number]
+        work.controls[CLOCK] = work.lane[TIME] + share * step
+
+
 @jit
 def explicit_step(work: Stepper, step: Lanes) -> None:
     length, stages, weights = work.length, work.stages, work.system.runge_kutta
@@ -49,6 +59,7 @@ def explicit_step(work: Stepper, step: Lanes) -> None:
             for earlier in range(first, stage):
                 change += weights[place + earlier] * stages[earlier * length + index]
             work.point[index] = work.current[index] + step * change
+        set_clock(work, step, weights + place, stage)
         rates_at_point(work, stages + stage * length)
     place = N_STAGES * N_STAGES
     for index in range(length):
@@ -74,6 +85,7 @@ def trial_error(work: Stepper, step: Lanes, running: Mask) -> Lanes:
     noisy = running & (work.lane[NOISY] > 0)
     if any_lane(noisy):
         copy(work.current, work.point, n)
+        work.controls[CLOCK] = work.lane[TIME]
         evaluate(work.system.noise, work.inputs, work.slopes, work.registers)
     fifth, third, check = lanes(0), lanes(0), lanes(0)
     for i in range(work.system.n_values):

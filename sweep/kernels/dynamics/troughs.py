@@ -20,16 +20,19 @@ _EMPTY_FLOOR = 1e-6
 
 
 @jit
-def start_floors(work: Stepper) -> None:
+def start_floors(work: Stepper, wanted: Mask) -> None:
+    """Set the size below which each value's error is absolute, at the start or after a jump."""
     n, size = work.system.n_states, work.lane[SIZE]
     infection = _infection(work)
     empty = _EMPTY_FLOOR * where(infection > 0, infection, _EMPTY_FLOOR * size)
     for i in range(n):
         usual = _FED_FLOOR * size if work.system.kinds[i] == FED else lanes(_FLOOR)
-        work.floors[i] = where(work.current[i] == 0, maximum(empty, usual), usual)
-        work.held[i] = 0
+        work.floors[i] = where(
+            wanted, where(work.current[i] == 0, maximum(empty, usual), usual), work.floors[i]
+        )
+        work.held[i] = where(wanted, 0, work.held[i])
     for i in range(n, work.system.n_values):
-        work.floors[i] = maximum(empty, _FED_FLOOR * size)
+        work.floors[i] = where(wanted, maximum(empty, _FED_FLOOR * size), work.floors[i])
 
 
 @jit

@@ -4,6 +4,7 @@ Its operations are LLVM vector instructions, so code written with it is vectoris
 optimiser's discretion. Lanes never exchange data: a point's result does not depend on its neighbours.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeAlias
@@ -213,11 +214,58 @@ def _rough_cube_root(builder: Any, value: Any) -> Any:
     return builder.bitcast(builder.shl(builder.zext(third, _QUADS), shift), DOUBLES)
 
 
+def _sine(builder: Any, value: Any, shift: float = 0.0) -> Any:
+    """Emit sin(value + shift pi), by Taylor's series around the nearest multiple of pi. LLVM's is not vectorised."""
+
+    def times_plus(a: Any, b: Any, c: Any) -> Any:
+        return _intrinsic("fmuladd")(
+            builder, *(DOUBLES([x] * WIDTH) if isinstance(x, float) else x for x in (a, b, c))
+        )
+
+    turns = _intrinsic("floor")(builder, times_plus(value, 1 / math.pi, 0.5 + shift))
+    rest = value
+    for part in _PI_IN_PARTS:
+        rest = times_plus(times_plus(turns, -1.0, shift), part, rest)
+    square, series = builder.fmul(rest, rest), 0.0
+    for k in range(11, 0, -1):
+        series = times_plus(series, square, (-1) ** k / math.factorial(2 * k + 1))
+    size = times_plus(builder.fmul(series, square), rest, rest)
+    odd = times_plus(_intrinsic("floor")(builder, times_plus(turns, 0.5, 0.0)), -2.0, turns)
+    # At its extremes the series may miss 1 in the last digit, and 1 - cos(0) must be 0.
+    extreme = builder.fcmp_ordered(">", _intrinsic("fabs")(builder, size), DOUBLES([1 - 3e-16] * WIDTH))
+    size = builder.select(extreme, _intrinsic("copysign")(builder, DOUBLES([1.0] * WIDTH), size), size)
+    return builder.fmul(size, times_plus(odd, -2.0, 1.0))
+
+
+def _lane_by_lane(name: str) -> Callable[..., Any]:
+    """Call the C library, for a function that older versions of LLVM lack."""
+
+    def emit(builder: Any, value: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType()])
+        function = cgutils.get_or_insert_function(builder.module, kind, name)
+        for lane in map(ir.IntType(32), range(WIDTH)):
+            value = builder.insert_element(
+                value, builder.call(function, [builder.extract_element(value, lane)]), lane
+            )
+        return value
+
+    return emit
+
+
+# The first two have few digits, so that their multiples are exact.
+_PI_IN_PARTS = (3.1415926218032837, 3.1786509424591713e-08, 1.2246467991473532e-16)
+_OWN: dict[str, Callable[..., Any]] = {
+    "sin": _sine,
+    "cos": lambda builder, value: _sine(builder, value, 0.5),
+    **{name: _lane_by_lane(name) for name in ("tan", "tanh")},
+}
+
+
 def _elementary(builder: Any, number: Any, value: Any) -> Any:
     result = cgutils.alloca_once_value(builder, value)
     for index, name in enumerate(ELEMENTARY):
         with builder.if_then(builder.icmp_signed("==", number, number.type(index))):
-            builder.store(_intrinsic(name)(builder, value), result)
+            builder.store(_OWN.get(name, _intrinsic(name))(builder, value), result)
     return builder.load(result)
 
 
@@ -228,6 +276,7 @@ sqrt: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("sqrt"))
 exp: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("exp"))
 log: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("log"))
 power: Callable[[Real, Real], Lanes] = primitive(_BINARY, _intrinsic("pow"))
+floor: Callable[[Real], Lanes] = primitive(_UNARY, _intrinsic("floor"))
 copysign: Callable[[Real, Real], Lanes] = primitive(_BINARY, _intrinsic("copysign"))
 # Up to 6% above the cube root of a non-negative number.
 rough_cube_root: Callable[[Lanes], Lanes] = primitive(_UNARY, _rough_cube_root)

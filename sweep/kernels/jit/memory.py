@@ -92,6 +92,7 @@ class Floats(Pointer):
     if TYPE_CHECKING:
 
         def __getitem__(self, index: int) -> float: ...
+        def __add__(self, count: int) -> "Floats": ...
 
 
 class GuardedMemory:

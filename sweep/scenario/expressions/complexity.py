@@ -7,6 +7,7 @@ from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.evaluate import evaluate
+from sweep.scenario.expressions.functions import MEASURES
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import Expression, Name, Number, Operation
 
@@ -65,7 +66,7 @@ class Complexity:
 
 
 def _constant_value(formula: Operation, parts: list[_Size]) -> float | None:
-    if any(part.value is None for part in parts):
+    if any(part.value is None for part in parts) or formula.operator in MEASURES:
         return None
     values = {str(index): part.value for index, part in enumerate(parts)}
     value = float(evaluate(Operation(formula.operator, tuple(map(Name, values))), values))

@@ -7,11 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from sweep.scenario.expressions.functions import ELEMENTARY
+from sweep.scenario.expressions.functions import ELEMENTARY, MEASURES
+from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.expressions.tree import Expression, Name, Number, operands_of
 
 _UNARY: dict[str, Callable[[Any], Any]] = {
     "neg": operator.neg,
+    "not": np.logical_not,
+    "abs": np.abs,
     "inv": lambda value: 1 / value,
     **{name: function.numpy for name, function in ELEMENTARY.items()},
 }
@@ -20,6 +23,13 @@ _BINARY: dict[str, Callable[[Any, Any], Any]] = {
     "^": operator.pow,
     "min": np.minimum,
     "max": np.maximum,
+    "mod": lambda a, b: a - b * np.floor(a / b),
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "and": np.logical_and,
+    "or": np.logical_or,
 }
 
 
@@ -41,6 +51,9 @@ class Evaluator:
         with np.errstate(all="ignore"):
             return self._value(expression)
 
+    def choose(self, condition: Any, if_true: Any, if_false: Any) -> Any:
+        return np.where(condition, if_true, if_false)[()]
+
     def _value(self, expression: Expression) -> Any:
         if isinstance(expression, Number):
             return np.float64(expression.value)
@@ -58,7 +71,11 @@ class Evaluator:
                 divisor = operands_of(factor, "inv")
                 product = product / self._value(divisor[0]) if divisor else product * self._value(factor)
             return product
+        if expression.operator in MEASURES:
+            return self._values[to_text(expression)]
         operands = [self._value(operand) for operand in expression.operands]
+        if expression.operator == "if":
+            return self.choose(*operands)
         if expression.operator in _UNARY:
             return _UNARY[expression.operator](operands[0])
         return reduce(_BINARY[expression.operator], operands)

@@ -52,7 +52,11 @@ def _from_text(text: str) -> float:
         return math.nan
     # Before parsing, which would take "14 days" for a product without its sign.
     for token, following in pairwise(tokenize(text[: limits.FORMULA_LENGTH])):
-        if token.kind == "name" and folded(token.text) not in FUNCTIONS and following.text not in BRACKETS:
+        if (
+            token.kind == "name"
+            and folded(token.text) not in (*FUNCTIONS, "pi", "π")
+            and following.text not in BRACKETS
+        ):
             raise InputError(
                 f"{excerpt(text)} is not a number: it uses the name {excerpt(token.text)}. Give a number "
                 "without its unit; a quantity that depends on others belongs in [definitions]."

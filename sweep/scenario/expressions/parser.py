@@ -3,20 +3,26 @@
 sum     = ["-"] product {("+" | "-") product}
 product = factor {("*" | "/") factor}
 factor  = ("+" | "-") factor | atom ["^" factor]
-atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")"
+atom    = number | name | function "(" sum {"," sum} ")" | "(" sum ")" | "if" "(" condition "," sum "," sum ")"
+
+condition   = conjunction {"or" conjunction}
+conjunction = comparison {"and" comparison}
+comparison  = "not" comparison | "(" condition ")" | sum ("<" | "<=" | ">" | ">=") sum {...}
 
 In a scenario with groups a name may end in subscripts, and "sum" "(" name "," {name ","} sum ")" is an atom.
 """
 
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import NoReturn
 
 from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
-from sweep.scenario.expressions.functions import FUNCTIONS
+from sweep.scenario.expressions.functions import COMPARISONS, FUNCTIONS, MEASURES, SEVERAL
 from sweep.scenario.expressions.tokens import BRACKETS, Token, number_value, tokenize
 from sweep.scenario.expressions.tree import (
+    PI,
     Expression,
     Name,
     Number,
@@ -28,14 +34,18 @@ from sweep.scenario.expressions.tree import (
 )
 from sweep.scenario.names import folded
 
-NO_TIME = (
-    "Equilibria need equations that do not depend on time: "
-    "write S for S(t), and replace a rate that varies by a parameter to sweep."
-)
-_OTHER_SPELLINGS = {"ln": "log(x)", "log10": "log(x)/log(10)", "abs": "max(x, -x)", "pow": "x^y"}
+_OTHER_SPELLINGS = {
+    "ln": "log(x)",
+    "log10": "log(x)/log(10)",
+    "pow": "x^y",
+    "ceil": "-floor(-x)",
+    **dict.fromkeys(("ifelse", "where", "piecewise"), "if(t < 10, a, b)"),
+}
 
 
-def parse(text: str, spellings: Mapping[str, str] | None = None, *, indexed: bool = False) -> Expression:
+def parse(
+    text: str, spellings: Mapping[str, str] | None = None, *, indexed: bool = False, condition: bool = False
+) -> Expression:
     """The tree of a formula. `spellings` maps folded names to the way they were declared."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(
@@ -45,7 +55,7 @@ def parse(text: str, spellings: Mapping[str, str] | None = None, *, indexed: boo
     parser = _Parser(text, spellings or {}, indexed)
     if len(parser.tokens) == 1:
         raise InputError("it is empty. Write a number or a formula.")
-    expression = parser.sum()
+    expression = parser.condition() if condition else parser.sum()
     if parser.ahead.kind != "end":
         parser.unexpected()
     if _depth(expression) > limits.NESTING:
@@ -76,6 +86,44 @@ class _Parser:
             return ""
         self.position += 1
         return self.tokens[self.position - 1].text
+
+    def condition(self, word: str = "or") -> Expression:
+        part = self.comparison if word == "and" else lambda: self.condition("and")
+        parts = [part()]
+        while self.take(word):
+            parts.append(part())
+        return Operation(word, tuple(parts)) if len(parts) > 1 else parts[0]
+
+    def comparison(self) -> Expression:
+        self.nesting += 2
+        if self.nesting > 2 * limits.NESTING:
+            self.too_deep()
+        if "not" not in self.spellings and self.take("not"):
+            result: Expression = Operation("not", (self.comparison(),))
+        elif self.opens_condition():
+            opening = self.take(*BRACKETS)
+            result = self.condition()
+            self.close(opening)
+        else:
+            left, links = self.sum(), []
+            while sign := self.take(*COMPARISONS):  # a <= t < b is a <= t and t < b
+                links.append(Operation(sign, (left, left := self.sum())))
+            if not links:
+                self.fail(
+                    "a comparison is missing", "Write a condition such as t >= start, with <, <=, > or >=."
+                )
+            result = Operation("and", tuple(links)) if len(links) > 1 else links[0]
+        self.nesting -= 2
+        return result
+
+    def opens_condition(self) -> bool:
+        """Whether a bracket starts here that holds a whole condition, and not the first number of one."""
+        depth = 0
+        for token, following in pairwise(self.tokens[self.position :]):
+            depth += (token.text in BRACKETS) - (token.text in BRACKETS.values())
+            if depth <= 0:
+                return token is not self.ahead and following.text not in (*COMPARISONS, *"+-*/^", "**")
+        return False
 
     def sum(self) -> Expression:
         terms = [negate(self.product()) if self.take("-") else self.product()]
@@ -120,6 +168,17 @@ class _Parser:
             return Operation(name, self.arguments(name))
         if self.indexed and name in ("sum", "Σ") and self.ahead.text in BRACKETS:
             return self.group_sum()
+        if name in ("pi", "π") and name not in self.spellings:
+            return PI
+        call = self.tokens[self.position : self.position + 3]
+        if (
+            [each.text for each in call] == ["(", "t", ")"]
+            and "t" not in self.spellings
+            and name.partition("[")[0] in self.spellings
+        ):
+            self.position += 3  # S(t) is S
+        elif name in MEASURES and [each.text for each in call[::2]] == ["(", ")"] and call[1].kind == "name":
+            return Operation(name, (self.atom(),))
         stem, bracket, subscripts = token.text.partition("[")
         return Name(self.spellings.get(folded(stem), stem) + bracket + subscripts)
 
@@ -137,19 +196,20 @@ class _Parser:
         return total
 
     def arguments(self, function: Operator) -> tuple[Expression, ...]:
-        example = f"Write {function}({'a, b' if function in ('min', 'max') else 'x'})."
+        example = f"Write {function}({SEVERAL.get(function, 'x')})."
         opening = self.take(*BRACKETS)
         if not opening:
             self.fail(f"{function} needs brackets", example)
-        arguments, between_digits = [self.sum()], False
+        arguments, between_digits = [self.condition() if function == "if" else self.sum()], False
         while self.take(","):
             before = self.tokens[self.position - 2]
             between_digits |= before.kind == self.ahead.kind == "number" and not self.ahead.spaced
             arguments.append(self.sum())
         self.close(opening)
-        if (len(arguments) > 1) != (function in ("min", "max")):
+        wanted = 1 + SEVERAL.get(function, "").count(",")
+        if len(arguments) < 2 if function in ("min", "max") else len(arguments) != wanted:
             self.fail(f"{function} has the wrong number of arguments", example)
-        if between_digits and len(arguments) > 2:
+        if between_digits and len(arguments) > wanted:
             self.fail(
                 f"a comma between digits is ambiguous inside {function}",
                 "Use a decimal point, or put a space after each comma that separates arguments.",
@@ -168,6 +228,8 @@ class _Parser:
         before, token = self.tokens[self.position - 1], self.ahead
         if token.text in BRACKETS.values():
             self.fail(f"the bracket '{token.text}' was never opened", "Remove it or add its partner.")
+        if token.text in COMPARISONS:
+            self.fail("a condition stands outside if", "Write if(t < 10, a, b).")
         if token.text == ",":
             self.fail("there is a stray comma", "Remove it; a decimal comma needs a digit on each side.")
         if before.kind == token.kind == "number":
@@ -187,8 +249,19 @@ class _Parser:
 
     def explain_call(self, name: str) -> None:
         inside = [token.text for token in self.tokens[self.position + 1 : self.position + 3]]
-        if inside[0] == "t" and (inside[1] == ")" or "t" not in self.spellings):
-            self.fail(f"{excerpt(f'{name}(t)')} depends on time", NO_TIME)
+        if inside[0] == "t" and "t" not in self.spellings and folded(name) in self.spellings:
+            remedy = f"For a product write {name}*(...). A delay needs compartments of its own."
+            self.fail(f"{excerpt(f'{name}(t ...)')} is not at the present time", remedy)
+        if (
+            inside == ["t", ")"]
+            and "t" not in self.spellings
+            and name.lower() not in (*FUNCTIONS, *_OTHER_SPELLINGS)
+        ):
+            self.fail(
+                f"{excerpt(name)} is unknown", f"Give {name} a formula in [definitions], or data in [series]."
+            )
+        if name in MEASURES and name not in self.spellings:
+            self.fail(f"{name} takes one name", f"Make the formula an output, and write {name}(NAME).")
         if folded(name) in self.spellings:
             return
         if name == "sum":
@@ -199,8 +272,7 @@ class _Parser:
             remedy = (
                 f"The functions are {', '.join(FUNCTIONS)}; to multiply, write {excerpt(name + '*(...)')}."
             )
-        timed = any(token.text == "t" for token in self.tokens) and "t" not in self.spellings
-        self.fail(f"{excerpt(name)} is not a function", f"{remedy} {NO_TIME}" if timed else remedy)
+        self.fail(f"{excerpt(name)} is not a function", remedy)
 
     def too_deep(self) -> NoReturn:
         self.fail(f"the nesting passes the limit of {limits.NESTING} levels", "Move parts to [definitions].")

@@ -5,21 +5,23 @@ from fractions import Fraction
 from functools import lru_cache
 
 from sweep.scenario import limits
-from sweep.scenario.expressions.tree import Expression, Name, Number, operands_of
+from sweep.scenario.expressions.functions import COMPARISONS
+from sweep.scenario.expressions.tree import Expression, Name, Number, Pi, operands_of
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)
+_OR, _AND, _COMPARISON, _SUM, _PRODUCT, _POWER, _ATOM = range(7)
 _BINDING = {"+": _SUM, "neg": _SUM, "*": _PRODUCT, "inv": _PRODUCT, "^": _POWER}
+_BINDING |= {"or": _OR, "and": _AND, **dict.fromkeys(("not", *COMPARISONS), _COMPARISON)}
 
 
 @lru_cache(maxsize=4096)
 def to_text(expression: Expression) -> str:
-    return _text(expression, _SUM)
+    return _text(expression, _OR)
 
 
 def _text(expression: Expression, needed: int) -> str:
     """The text, in brackets if it binds less tightly than its place needs."""
     if isinstance(expression, Number):
-        return _decimal(expression.value)
+        return "pi" if isinstance(expression, Pi) else _decimal(expression.value)
     if isinstance(expression, Name):
         return expression.name
     first, *rest = expression.operands
@@ -34,6 +36,10 @@ def _text(expression: Expression, needed: int) -> str:
             text = f"1{_factor(expression)}"
         case "^":
             text = f"{_text(first, _ATOM)}^{_text(rest[0], _ATOM)}"
+        case "not":
+            text = f"not {_text(first, _SUM)}"
+        case word if word in _BINDING:
+            text = f" {word} ".join(_text(operand, _BINDING[word] + 1) for operand in expression.operands)
         case function:
             return f"{function}({', '.join(map(to_text, expression.operands))})"
     return text if _BINDING[expression.operator] >= needed else f"({text})"

@@ -14,7 +14,8 @@ _PLAIN_CHARACTERS = str.maketrans(
     | dict.fromkeys(INVISIBLE, "")
     | dict(zip("（）＋％ˆ０１２３４５６７８９．", "()+%^0123456789.", strict=True))
 )
-_PLAIN_SIGNS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(TIMES_SIGNS, "*"))
+_COMPARISONS = {"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">="}
+_PLAIN_SIGNS = str.maketrans(dict.fromkeys(MINUS_SIGNS, "-") | dict.fromkeys(TIMES_SIGNS, "*") | _COMPARISONS)
 _LOWERED = str.maketrans(SUPERSCRIPTS + "⁻⁺", "0123456789-+")
 _SUPERSCRIPT_POWER = re.compile(f"[⁻⁺]?[{SUPERSCRIPTS}]+")
 # After a number only: I1x10 is a name.

@@ -9,25 +9,29 @@ from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario import limits
 from sweep.scenario.expressions.ambiguities import refuse_ambiguous_numbers
-from sweep.scenario.expressions.functions import FUNCTIONS
+from sweep.scenario.expressions.functions import RESERVED, SEVERAL
 from sweep.scenario.expressions.signs import plain_characters, plain_signs
 from sweep.scenario.names import NAME
 
 BRACKETS = {"(": ")", "[": "]", "{": "}"}
 
 _NUMBER = r"(?:[0-9]+(?:_[0-9]+)*(?:{mark}[0-9]+)*\.?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?(?:\s*+%)?"
-_TOKEN = r"\s*+(?:(?P<number>{number})|(?P<name>{name})|(?P<sign>\*\*|[-+*/^,()\[\]{{}}])|(?P<other>.))"
+_TOKEN = (
+    r"\s*+(?:(?P<number>{number})|(?P<name>{name})|(?P<sign>\*\*|[<>]=?|[-+*/^,()\[\]{{}}])|(?P<other>.))"
+)
 _WITH_DECIMAL_COMMA = re.compile(_TOKEN.format(number=_NUMBER.format(mark="[.,]"), name=NAME))
 _BETWEEN_ARGUMENTS = re.compile(_TOKEN.format(number=_NUMBER.format(mark=r"\."), name=NAME))
 _SUBSCRIPTS = re.compile(r"\s*+\[([^\[\]]*+)\]")
 _LARGEST_DECIMAL_EXPONENT = 300
 
 _REMEDIES = {
-    "=": "Write the right-hand side alone.",
+    "=": "Write the right-hand side alone. A condition compares with <, <=, > or >=.",
     "√": "Write sqrt(...).",
     "\\": "Write plain maths, not LaTeX.",
     "%": "A percent sign may only follow a number.",
     ".": "Write * for multiplication.",
+    "&": "Join conditions with and.",
+    "|": "Join conditions with or, and write abs(x) for a size.",
     ";": "Separate arguments with a comma.",
 }
 
@@ -53,7 +57,7 @@ def tokenize(formula: str, *, indexed: bool = False) -> list[Token]:
             raise InputError(f"{excerpt(other)} cannot be used in {excerpt(formula)}. {remedy}")
         word = match[0].lstrip()
         if word in BRACKETS:
-            in_arguments.append(bool(tokens) and tokens[-1].text in ("min", "max"))
+            in_arguments.append(bool(tokens) and tokens[-1].text in SEVERAL)
         elif word in BRACKETS.values() and len(in_arguments) > 1:
             in_arguments.pop()
         kind: Literal["number", "name", "sign"]
@@ -62,7 +66,7 @@ def tokenize(formula: str, *, indexed: bool = False) -> list[Token]:
         if (
             indexed
             and kind == "name"
-            and word not in FUNCTIONS
+            and word not in RESERVED
             and (inside := _SUBSCRIPTS.match(text, position))
         ):
             word += f"[{','.join(part.strip() for part in inside[1].split(','))}]"

@@ -1,12 +1,12 @@
 """The tree that a typed formula becomes."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal
 
-# "+", "*", "neg", "inv", "^", or one of `functions.FUNCTIONS`.
+# "+", "*", "neg", "inv", "^", "and", "or", "not", or one of the FUNCTIONS, COMPARISONS and MEASURES of `functions`.
 # "+", "*", "min" and "max" take two or more operands; a - b is a + neg(b) and a / b is a * inv(b).
 Operator = str
 
@@ -14,6 +14,10 @@ Operator = str
 @dataclass(frozen=True)
 class Number:
     value: Fraction
+
+
+class Pi(Number):
+    """A number that is written as pi."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,7 @@ Expression = Number | Name | Operation
 
 ZERO = Number(Fraction(0))
 ONE = Number(Fraction(1))
+PI = Pi(Fraction("3.141592653589793"))
 
 
 def names_in(expression: Expression) -> list[str]:
@@ -62,6 +67,14 @@ def names_behind(expressions: Iterable[Expression], definitions: Mapping[str, Ex
         found |= new
         pending += [definitions[name] for name in new if name in definitions]
     return found
+
+
+def operations_in(expressions: Iterable[Expression]) -> Iterator[Operation]:
+    """Yield every operation, outer ones first. Definitions are not followed."""
+    for expression in expressions:
+        if isinstance(expression, Operation):
+            yield expression
+            yield from operations_in(expression.operands)
 
 
 def combine(operator: Literal["+", "*"], operands: Sequence[Expression]) -> Expression:

@@ -14,7 +14,7 @@ from sweep.scenario.samples.stored import with_store_tables
 from sweep.scenario.scenario import Scenario
 
 # A store has the lowest version that can describe it.
-FORMAT_VERSIONS = (1, 2)
+FORMAT_VERSIONS = (1, 2, 3)
 ROOT = "zarr.json"
 # A Zarr group, so that other readers pass over it, under a name that no parameter can have.
 RECORDS = "run-records"

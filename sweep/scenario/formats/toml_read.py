@@ -19,6 +19,7 @@ from sweep.scenario.model import Caption, Parameter
 from sweep.scenario.names import bare_key, declared, folded, spellings
 from sweep.scenario.samples.distributions import Distribution, to_distribution
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.clock import with_clock, without_clock
 from sweep.scenario.validation import validate
 
 T = TypeVar("T")
@@ -67,10 +68,18 @@ def _resolve(tables: dict[str, Any], chain: tuple[Path, ...]) -> Scenario:
         with located(f"model = {excerpt(document.model)}"):
             base = _from_file(_included(document.model.strip(), chain), chain)
     _check_counts(document, base)
-    if document.groups or base.indexed:
-        scenario = _build_indexed(document, base, chain[-1].parent if chain else None)
-    else:
-        scenario = _build(document, base)
+    base, folder = without_clock(base), chain[-1].parent if chain else None
+    # Formulas are read with the series as parameters, so that they know those names.
+    series = dict.fromkeys([*base.timing.series, *document.series], Parameter(0.0))
+    base = dataclasses.replace(base, parameters={**base.parameters, **series})
+    scenario = (
+        _build_indexed(document, base, folder) if document.groups or base.indexed else _build(document, base)
+    )
+    if document.series or document.events or document.period is not None or document.frozen or series:
+        from sweep.scenario.timing.read import read_timing
+
+        scenario = dataclasses.replace(scenario, timing=read_timing(document, base.timing, scenario, folder))
+    scenario = with_clock(scenario, scenario.grid)
     return dataclasses.replace(
         scenario, captions=_captions(document, scenario), uncertainty=_uncertainty(document, scenario)
     )
@@ -122,7 +131,7 @@ def _build(document: Document, base: Scenario) -> Scenario:
 
 
 def _build_indexed(document: Document, base: Scenario, folder: Path | None) -> Scenario:
-    """An element of an array becomes a parameter where [parameters] or [grid] names it."""
+    """An element of an array becomes a parameter where [parameters], [grid], [uncertainty] or an event names it."""
     from sweep.scenario.groups.elements import element_name, element_parameter
     from sweep.scenario.groups.expand import written_out
     from sweep.scenario.groups.read import read_indexed
@@ -143,6 +152,9 @@ def _build_indexed(document: Document, base: Scenario, folder: Path | None) -> S
     )
     elements = named("uncertainty", {key: None for key in document.uncertainty if "[" in key})
     uncertain = [*(name for name in base.uncertainty if "[" in name), *elements]
+    for key in (key for event in document.events.values() for key in event.set):
+        if (stem := known.get(folded(key.partition("[")[0]), "")) in indexed.arrays:
+            uncertain += indexed.members(stem)
     inherited = _without(base.parameters, {*indexed.shapes})
     for name in [name for name in inherited if "[" in name]:
         stem = name.partition("[")[0]

@@ -1,6 +1,7 @@
 """The keys of a scenario file and the type of each."""
 
 from collections.abc import Mapping
+from datetime import date
 from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError
@@ -64,6 +65,7 @@ def _sheet(value: object) -> str | int:
 
 
 Scalar = Annotated[float | str, PlainValidator(_scalar)]
+Moment = Annotated[float | str, PlainValidator(lambda at: str(at) if isinstance(at, date) else _scalar(at))]
 Label = Annotated[str, PlainValidator(_label)]
 Sheet = Annotated[str | int, PlainValidator(_sheet)]
 Names = Annotated[list[str], BeforeValidator(_as_names)]
@@ -119,6 +121,26 @@ class AxisEntry(_Table):
     values: list[Scalar] | None = None
 
 
+class SeriesEntry(_Table):
+    times: list[Moment] | None = None
+    values: list[Scalar] | None = None
+    file: str | None = None
+    sheet: Sheet | None = None
+    time: Label | None = None
+    column: Label | None = None
+    start: Moment | None = None
+    between: Literal["linear", "steps"] = "linear"
+    period: Scalar | None = None
+
+
+class EventEntry(_Table):
+    at: Annotated[list[Scalar], BeforeValidator(lambda at: at if isinstance(at, list) else [at])] = []
+    every: Scalar | None = None
+    when: str | None = None
+    at_start: bool = True
+    set: dict[str, Scalar] = {}
+
+
 class Document(_Table):
     """One file's content. None stands for a key that it leaves out."""
 
@@ -129,6 +151,10 @@ class Document(_Table):
     assumptions: Annotated[list[str], BeforeValidator(_as_list)] | None = None
     model: str | None = None
     infected: Names | None = None
+    period: Scalar | None = None
+    frozen: Literal["t", "time"] | None = None  # the clock, where it stands still
+    series: dict[str, SeriesEntry] = {}
+    events: dict[str, EventEntry] = {}
     groups: dict[str, GroupEntry] = {}
     definitions: dict[str, Scalar] = {}
     equations: dict[str, Scalar] = {}
@@ -153,6 +179,8 @@ _ENTRIES: dict[object, type[_Table]] = {
     "groups": GroupEntry,
     "compartments": CaptionEntry,
     "outputs": OutputEntry,
+    "series": SeriesEntry,
+    "events": EventEntry,
 }
 _EXPECTED = {
     "string_type": "text in quotes",
@@ -160,8 +188,11 @@ _EXPECTED = {
     "dict_type": "a table: its name in [brackets], with entries on the lines below",
     "int_type": "a whole number",
     "bool_type": "true or false",
-    "model_type": '{ indices = ["i", "j"], size = 16 }',
-    "literal_error": '"linear" or "log"',
+}
+_ENTRY_FORMS = {
+    "groups": '{ indices = ["i", "j"], size = 16 }',
+    "series": "{ times = [0, 10], values = [1, 2] }",
+    "events": "its keys under a heading such as [events.campaign]",
 }
 
 
@@ -197,6 +228,10 @@ def _explain(error: ErrorDetails) -> str:
         cause = f"'{path[-1]}' is missing. Add it."
     else:
         expected = _EXPECTED.get(error["type"]) or error["msg"].removeprefix("Value error, ")
+        if error["type"] == "model_type":
+            expected = _ENTRY_FORMS.get(path[0], expected)
+        elif error["type"] == "literal_error":
+            expected = error["ctx"]["expected"].replace("'", '"')
         cause = f"{excerpt(error['input'])} has the wrong type. Write {expected}."
     place = f"[{path[0]}] {path[1][:100]}" if len(path) > 1 else "".join(path)
     return f"{printable(place)}: {cause}" if place else cause

@@ -8,6 +8,8 @@ import tomli_w
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.grid import Axis, Grid, natural_scale, spaced_values
 from sweep.scenario.model import CAPTION_KEYS, FORMULA_TABLES, Caption, Model, Parameter
+from sweep.scenario.timing.clock import without_clock
+from sweep.scenario.timing.timing import Event, Series
 
 if TYPE_CHECKING:
     from sweep.scenario.groups.group import Array, Group
@@ -16,6 +18,9 @@ if TYPE_CHECKING:
 def scenario_text(model: Model, grid: Grid) -> str:
     keys = ("title", "description", "source", "time_unit", "assumptions", "infected")
     tables: dict[str, Any] = {key: getattr(model, key) for key in keys if getattr(model, key)}
+    timing, model = model.timing, without_clock(model)
+    tables |= {"period": to_text(timing.period)} if timing.period else {}
+    tables |= {"frozen": timing.clock} if timing.frozen else {}
     for table in FORMULA_TABLES:
         formulas = getattr(model, table)
         if formulas or (table == "disease_free" and formulas is not None):
@@ -38,6 +43,7 @@ def scenario_text(model: Model, grid: Grid) -> str:
         "compartments": {
             name: _texts(model.captions[name]) for name in compartments if name in model.captions
         },
+        "series": {name: _series(series) for name, series in timing.series.items()},
         "outputs": outputs,
         "parameters": parameters,
         "uncertainty": {
@@ -45,7 +51,22 @@ def scenario_text(model: Model, grid: Grid) -> str:
         },
         "grid": axes,
     }
-    return tomli_w.dumps(tables) + "".join(_inline_table(*pair) for pair in inline.items())
+    events = {name: _event(event) for name, event in timing.written.items()}
+    text = tomli_w.dumps(tables) + "".join(_inline_table(*pair) for pair in inline.items())
+    return f"{text}\n{tomli_w.dumps({'events': events})}" if events else text
+
+
+def _series(series: Series) -> object:
+    entry: dict[str, object] = {"times": _Row(series.times), "values": _Row(series.values)}
+    entry |= {"between": "steps"} if series.steps else {}
+    return entry | ({"period": to_text(series.period)} if series.period else {})
+
+
+def _event(event: Event) -> object:
+    entry: dict[str, object] = {"at": list(map(to_text, event.at))} if event.at else {}
+    entry |= {key: to_text(each) for key, each in (("every", event.every), ("when", event.when)) if each}
+    entry |= {} if event.at_start else {"at_start": False}
+    return entry | {"set": {name: to_text(formula) for name, formula in event.changes}}
 
 
 def _inline_table(heading: str, entries: dict[str, Any]) -> str:

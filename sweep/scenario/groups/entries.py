@@ -26,7 +26,7 @@ def to_group(name: str, entry: GroupEntry, folder: Path | None) -> Group:
         raise InputError("it has both labels and a file. Keep one.")
     if entry.file is not None:
         with located(entry.file):
-            labels = _labels_in(_table(entry.file, entry.sheet, folder), entry.column)
+            labels = _labels_in(table_beside(entry.file, entry.sheet, folder), entry.column)
     elif entry.column is not None or entry.sheet is not None:
         raise InputError("'column' and 'sheet' describe a file. Add 'file', or remove them.")
     elif entry.labels is not None:
@@ -77,7 +77,7 @@ def _checked_labels(labels: Mapping[str, str]) -> tuple[str, ...]:
     return tuple(tidy.values())
 
 
-def _table(file: str, sheet: str | int | None, folder: Path | None, *, wide: bool = False) -> DataTable:
+def table_beside(file: str, sheet: str | int | None, folder: Path | None, *, wide: bool = False) -> DataTable:
     if folder is None:
         raise InputError("only a scenario file can read another file. Give the numbers or labels themselves.")
     try:
@@ -119,7 +119,7 @@ def to_array(entry: ParameterEntry, over: Sequence[Group], folder: Path | None) 
     if entry.file is not None:
         origin = entry.file + (f", sheet {entry.sheet}" if entry.sheet is not None else "")
         with located(origin):
-            reader = ArrayReader(_table(entry.file, entry.sheet, folder, wide=len(over) > 1), origin)
+            reader = ArrayReader(table_beside(entry.file, entry.sheet, folder, wide=len(over) > 1), origin)
             values = reader.read(order, entry.key or (), entry.column).ravel().tolist()
         array = dataclasses.replace(array, origin=origin + ", transposed" * bool(entry.transpose))
     elif any(each is not None for each in (entry.sheet, entry.key, entry.column)):

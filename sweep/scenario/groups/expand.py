@@ -1,8 +1,11 @@
 """Writing an indexed model out, with one name for each member and numbers in place of arrays."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from itertools import product
 from typing import Any
@@ -24,6 +27,7 @@ from sweep.scenario.expressions.tree import (
 from sweep.scenario.groups.group import Group, Member, join_name, member_name, split_name
 from sweep.scenario.groups.indexed import DECLARING_TABLES, IndexedModel, Line
 from sweep.scenario.groups.subscripts import Subscript, read_subscript
+from sweep.scenario.timing.timing import Event
 
 Formulas = dict[str, Expression]
 
@@ -48,6 +52,36 @@ def written_out(model: IndexedModel, parameters: Collection[str]) -> dict[str, A
         "disease_free": tables.get("disease_free"),
         "outputs": tables["outputs"],
     }
+
+
+def events_written_out(model: IndexedModel, parameters: Collection[str], event: Event) -> Iterator[Event]:
+    """Yield the event with a change for each member. An index in its time or condition makes an event for each."""
+    expander = _Expander(model, parameters)
+    free = sorted({letter for formula in event.triggers for letter in _free_letters(formula, model)})
+    for positions in product(*(range(len(model.letters[letter])) for letter in free)):
+        bound = dict(zip(free, positions, strict=True))
+        changes: dict[str, Expression] = {}
+        # A line for fewer members comes later, and so overrides a more general one.
+        for key, formula in sorted(event.changes, key=lambda line: -len(_free_letters(Name(line[0]), model))):
+            letters = sorted(_free_letters(Name(key), model) - set(free))
+            for member in product(*(range(len(model.letters[letter])) for letter in letters)):
+                inner = bound | dict(zip(letters, member, strict=True))
+                target = expander.name(key, inner)
+                if not isinstance(target, Name):
+                    raise InputError(
+                        f"{excerpt(key)} is outside its group. Set a compartment or a parameter."
+                    )
+                changes[target.name] = expander.formula(formula, inner)
+        expanded = event.with_triggers(partial(expander.formula, bound=bound))
+        yield replace(expanded, changes=tuple(changes.items()))
+
+
+def _free_letters(formula: Expression, model: IndexedModel) -> set[str]:
+    if isinstance(formula, Operation):
+        inside = set().union(*(_free_letters(operand, model) for operand in formula.operands))
+        return inside - set(names_in(formula.operands[0])) if formula.operator == "sum" else inside
+    subscripts = split_name(formula.name)[1] if isinstance(formula, Name) else ()
+    return {re.split(r"\s*[-+]", each)[0] for each in subscripts} & set(model.letters)
 
 
 def check_size(model: IndexedModel) -> None:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 
+from sweep.scenario.names import split_measure
 from sweep.scenario.scenario import Scenario
 from sweep.variables import CYCLES, OUTBREAK, look_of
 from sweep.views.drawing.typeset import BELOW, R0, Run, marked, name_symbol, number, written_symbol
@@ -93,7 +94,10 @@ def is_of_model(scenario: Scenario, field: str) -> bool:
 
 
 def is_of_outbreak(scenario: Scenario, field: str) -> bool:
-    return any(field == variable.name for variable in OUTBREAK) and not is_of_model(scenario, field)
+    """Whether it is a measure of a course, or an output that is a formula of such."""
+    if is_of_model(scenario, field):
+        return field in scenario.outputs and field not in scenario.state_outputs
+    return any(field == variable.name for variable in OUTBREAK) or bool(split_measure(field))
 
 
 def is_of_cycles(scenario: Scenario, field: str) -> bool:
@@ -110,7 +114,13 @@ def field_name(field: str, scenario: Scenario) -> str:
 def field_label(field: str, scenario: Scenario) -> str:
     """For an axis or a colour bar."""
     if is_of_model(scenario, field):
-        return f"{field_name(field, scenario)} at equilibrium{shared_unit(scenario, [field])}"
+        where = "" if is_of_outbreak(scenario, field) else " at equilibrium"
+        return f"{field_name(field, scenario)}{where}{shared_unit(scenario, [field])}"
+    if measure := split_measure(field):
+        kind, of = measure
+        unit = {"peak_time": scenario.time_unit, "total": ""}.get(kind, scenario.caption(of).unit)
+        words = look_of(field).label.format().removesuffix(of) + name_label(scenario, of, unit=False)
+        return words + f" ({unit})" * bool(unit)
     rate = f" (1/{scenario.time_unit})" if scenario.time_unit else ""
     infected = infected_sum(scenario) + shared_unit(scenario, scenario.infected)
     label = _LABELS.get(field) or look_of(field).label.replace("R₀", R0)

@@ -35,7 +35,7 @@ class MapSlice:
 def page_fields(whole: Slice, view: View) -> list[str]:
     """The chosen field, then the usual ones. Of a store, only those that it holds."""
     block = view.block(whole)
-    usual = ["regime", "r0", "prevalence", *list(whole.scenario.outputs)[:_MOST_OUTPUTS]]
+    usual = ["regime", "r0", "prevalence", *list(whole.scenario.state_outputs)[:_MOST_OUTPUTS]]
     usual = [
         name for name in usual if name in map_fields(whole) and (block.stored is None or block.holds(name))
     ]

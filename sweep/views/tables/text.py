@@ -75,7 +75,7 @@ def fixed_values(frame: pd.DataFrame, scenario: Scenario, *, units: bool = True)
     fixed = [
         _with_unit(f"{name} = {parameter.value:.12g}", parameter.unit if units else "")
         for name, parameter in scenario.parameters.items()
-        if name not in varied
+        if name not in (*varied, *scenario.timing.moving)
     ]
     fixed += fixed_totals(scenario.spanned(), varied)
     return [f"Fixed: {', '.join(fixed)}."] if fixed else []

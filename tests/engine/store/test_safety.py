@@ -93,9 +93,9 @@ def test_an_empty_folder_and_a_missing_parent_will_do(tmp_path, small_store):
 )
 def test_a_newer_format_is_refused_by_name(verb, copy):
     root = json.loads((copy / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (copy / "zarr.json").write_text(json.dumps(root))
-    with pytest.raises(sweep.InputError, match="format version 3"):
+    with pytest.raises(sweep.InputError, match="format version 4"):
         verb(copy)
 
 

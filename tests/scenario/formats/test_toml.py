@@ -74,7 +74,7 @@ FAULTS = [
     (edited("mu*S", "mu S"), "[equations] S", "'mu*S'"),
     (edited("mu*S", "muS"), "[equations] S", "Did you mean 'mu*S'"),
     (edited("(gamma", "(gama"), "[equations] I", "Did you mean 'gamma'"),
-    (edited("mu*S", "mu*S*t"), "[equations] S", "time"),
+    (edited("mu*S", "mu*S*I(t - 2)"), "[equations] S", "time"),
     (edited("mu*S", "mu*e^S"), "[equations] S", "exp(x)"),
     (edited("mu*S", "mu*S/0"), "[equations] S", "undefined"),
     (edited("\nI =", "\nS' ="), "[equations]", "second time"),
@@ -239,7 +239,7 @@ def test_what_is_not_our_store_is_refused(tmp_path):
         sweep.load(tmp_path)
     with pytest.raises(InputError, match="no 'scenario'"):
         sweep.load(store_with(tmp_path))
-    for version in (0, 3, "2"):
+    for version in (0, 4, "2"):
         with pytest.raises(InputError, match=f"format version {version}"):
             sweep.load(store_with(tmp_path, scenario=SIR, format_version=version))
     saved(tmp_path, "[1", "zarr.json")

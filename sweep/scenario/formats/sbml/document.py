@@ -6,6 +6,7 @@ import libsbml
 
 from sweep.errors import InputError
 from sweep.messages import excerpt, listing, printable
+from sweep.scenario.formats.sbml.symbols import followed_events
 
 _TIME_UNITS = {60: "minute", 3_600: "hour", 86_400: "day", 604_800: "week", 31_536_000: "year"}
 
@@ -45,9 +46,11 @@ def _is_harmless(code: int) -> bool:
 def left_out(model: Any) -> list[str]:
     """A sentence for each kind of thing that changes the model's course but not its equations."""
     sentences = []
-    if events := [_event(event) for event in model.getListOfEvents()]:
+    followed = followed_events(model)
+    if events := [_event(event) for event in model.getListOfEvents() if event not in followed]:
         sentences.append(
-            f"Events are left out, so results hold only for the model before any event: {listing(events)}."
+            f"Events are left out if they have a delay or a priority, so "
+            f"results hold only before these: {listing(events)}."
         )
     if constraints := [_formula(constraint) for constraint in model.getListOfConstraints()]:
         sentences.append(f"Constraints are not checked: {listing(constraints)}.")

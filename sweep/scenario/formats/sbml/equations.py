@@ -1,6 +1,8 @@
 """From an SBML model's reactions and rules to equations, definitions, parameters and starting values."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -9,11 +11,21 @@ import libsbml
 from sweep.errors import InputError
 from sweep.messages import excerpt, listing, located, printable
 from sweep.scenario.expressions.evaluate import evaluate
-from sweep.scenario.expressions.tree import ONE, Expression, Name, Operation, names_behind, names_in
+from sweep.scenario.expressions.tree import (
+    ONE,
+    ZERO,
+    Expression,
+    Name,
+    Operation,
+    names_behind,
+    names_in,
+    operands_of,
+)
 from sweep.scenario.formats.sbml.arithmetic import number, per_size, product, quotient, total
 from sweep.scenario.formats.sbml.mathml import MathReader, MathScope, nodes_in
-from sweep.scenario.formats.sbml.symbols import SbmlSymbol, references, symbols_of
+from sweep.scenario.formats.sbml.symbols import SbmlSymbol, followed_events, references, symbols_of
 from sweep.scenario.model import Model, Parameter
+from sweep.scenario.timing.timing import Event, Timing
 
 
 class SbmlEquations:
@@ -26,10 +38,11 @@ class SbmlEquations:
         self._defined: dict[str, Expression] = {}
         self._varying: dict[str, bool] = {}
         self._switches: set[str] = set()  # what piecewise conditions rest on
-        self._running = MathScope(self._meaning, self._fix)
+        self._clock = next(name for name in ("t", "time", "") if name not in self._by_name)
+        self._running = MathScope(self._meaning, Name(self._clock), self._fix)
         # [initial] may name compartments. In a constant's initial assignment their starts are written out.
-        self._starting = MathScope(partial(self._meaning_at_start, named=True), self._fix_at_start, True)
-        self._frozen = MathScope(partial(self._meaning_at_start, named=False), self._fix_at_start, True)
+        self._starting = MathScope(partial(self._meaning_at_start, named=True), ZERO, self._fix_at_start)
+        self._frozen = MathScope(partial(self._meaning_at_start, named=False), ZERO, self._fix_at_start)
 
     def to_model(self) -> Model:
         states = [symbol for symbol in self.symbols.values() if symbol.is_state]
@@ -38,18 +51,72 @@ class SbmlEquations:
         gains = self._reaction_terms()
         equations = {symbol.name: self._rate(symbol, gains.get(symbol.id, [])) for symbol in states}
         initial = {symbol.name: self._start(symbol, self._starting) for symbol in states}
-        used = self._define_behind([*equations.values(), *initial.values()])
+        events = self._events(equations)
+        timed = [formula for event in events.values() for formula in event.formulas]
+        timed += [Name(symbol.name) for symbol in self.symbols.values() if symbol.jumps]
+        used = self._define_behind([*equations.values(), *initial.values(), *timed])
+        if "" in used:
+            raise InputError("it uses time, and has ids of its own for both t and time. Rename one.")
         definitions, parameters = {}, {}
         for symbol in self.symbols.values():
             if symbol.name in used and not symbol.is_state:
                 formula = self._defined[symbol.name]
                 # A piecewise formula has been settled at a switch's value, so that value must not be swept.
-                if names_in(formula) or symbol.name in self._switches:
+                if not symbol.jumps and (names_in(formula) or symbol.name in self._switches):
                     definitions[symbol.name] = formula
                 else:
-                    parameters[symbol.name] = Parameter(float(evaluate(formula, {})), label=_label(symbol))
-        notes = self._notes(used | set(equations))
-        return Model("", (), equations, parameters, definitions, initial=initial, assumptions=notes)
+                    parameters[symbol.name] = Parameter(
+                        float(evaluate(formula, {}, self._defined)), label=_label(symbol)
+                    )
+        notes, outputs = self._notes(used | set(equations)), dict[str, Expression]()
+        for symbol in states:
+            # A compartment cannot start below 0, so the state is the change since the start.
+            if operands_of(start := initial[symbol.name], "neg") and not (symbol.is_species or symbol.jumps):
+                change = f"{symbol.name}_change"
+                equations[change], initial[change] = equations.pop(symbol.name), ZERO
+                definitions[symbol.name], outputs[symbol.name] = total(Name(change), start), Name(symbol.name)
+                del initial[symbol.name]
+        return Model(
+            "",
+            (),
+            equations,
+            parameters,
+            definitions,
+            initial=initial,
+            assumptions=notes,
+            outputs=outputs,
+            timing=Timing(written=events),
+        )
+
+    def _events(self, rates: Mapping[str, Expression]) -> dict[str, Event]:
+        def rate_of(name: str) -> Expression:
+            if self._symbol(name).name not in rates:
+                raise InputError(f"rateOf({name}) needs a reacting species or a rate rule.")
+            return rates[self._symbol(name).name]
+
+        scope = replace(self._running, fix=lambda _: None, rate_of=rate_of)
+        events: dict[str, Event] = {}
+        for place, element in enumerate(followed_events(self._model), 1):
+            name, trigger = element.getId() or f"event {place}", element.getTrigger()
+            with located(f"the event '{name}'"):
+                when = self._math.condition(trigger.getMath(), scope)
+                changes = {
+                    self._symbol(each.getVariable()).name: self._math.formula(each.getMath(), scope)
+                    for each in element.getListOfEventAssignments()
+                    if each.isSetMath()
+                }
+            event = Event(name, (), when=when, at_start=not trigger.getInitialValue())
+            if trigger.getMath().getType() == libsbml.AST_RELATIONAL_EQ and isinstance(when, Operation):
+                # A time is met for an instant only, which no condition could show.
+                sides = set(operands_of(when.operands[0], "<=")) - {Name(self._clock)}
+                event = Event(name, (), at=tuple(sides)) if len(sides) == 1 else event
+            if element.getUseValuesFromTriggerTime():  # so it sees nothing of another event with its trigger
+                event = next(
+                    (each for each in events.values() if replace(each, name=name, changes=()) == event), event
+                )
+            if changes:
+                events[event.name] = replace(event, changes=tuple((dict(event.changes) | changes).items()))
+        return events
 
     def doubts(self) -> list[str]:
         if not self._switches:
@@ -105,7 +172,7 @@ class SbmlEquations:
             return scope.symbol(local if local in self.symbols else name)
 
         return self._math.formula(
-            reaction.getKineticLaw().getMath(), MathScope(local_first, scope.fix, scope.at_start)
+            reaction.getKineticLaw().getMath(), MathScope(local_first, scope.clock, scope.fix)
         )
 
     def _rate(self, symbol: SbmlSymbol, gains: list[tuple[Expression, Expression]]) -> Expression:
@@ -165,7 +232,7 @@ class SbmlEquations:
         symbol = self._symbol(name)
         if isinstance(symbol.element, libsbml.Reaction):
             return self._law(symbol.element, self._running)
-        if symbol.rule is None and symbol.rate is None and symbol.initial is None:
+        if symbol.rule is None and symbol.rate is None and symbol.initial is None and not symbol.jumps:
             if isinstance(symbol.element, libsbml.SpeciesReference):
                 return number(_stated_value(symbol))
             # Most epidemic models have a compartment of size 1 only because SBML asks for one.
@@ -186,6 +253,7 @@ class SbmlEquations:
             symbol = self._symbol(name)
             self._varying[name] = (
                 symbol.is_state
+                or symbol.jumps
                 or isinstance(symbol.element, libsbml.Reaction)
                 or self._is_diluted(symbol)
                 or any(
@@ -197,10 +265,12 @@ class SbmlEquations:
         return self._varying[name]
 
     def _define_behind(self, formulas: list[Expression]) -> set[str]:
-        """Translate all that the formulas need, and no more: an unused rule may well depend on time."""
+        """Translate all that the formulas need, and no more: an unused rule may well have a delay."""
         while missing := [
             symbol
-            for symbol in map(self._by_name.__getitem__, sorted(names_behind(formulas, self._defined)))
+            for symbol in map(
+                self._by_name.__getitem__, sorted(names_behind(formulas, self._defined) - {self._clock})
+            )
             if not symbol.is_state and symbol.name not in self._defined
         ]:
             for symbol in missing:
@@ -223,20 +293,25 @@ class SbmlEquations:
         is_free = symbol.is_species and symbol.rule is None
         return is_free and self._is_concentration(element) and self._varies(element.getCompartment())
 
-    def _fix(self, formula: Expression) -> float | None:
-        behind = self._define_behind([formula])
-        if any(self._by_name[name].is_state for name in behind):
+    def _fix(self, condition: Expression, *, at_start: bool = False) -> bool | None:
+        behind = self._define_behind([condition])
+        symbols = [self._by_name[name] for name in behind - {self._clock}]
+        if any(symbol.is_state for symbol in symbols):
+            raise InputError(
+                "it switches as the model runs, with a compartment. Use min and max, or an event."
+            )
+        if not at_start and (self._clock in behind or any(symbol.jumps for symbol in symbols)):
             return None
         self._switches |= {name for name in behind if not names_in(self._defined[name])}
-        return float(evaluate(formula, {}, self._defined))
+        return bool(evaluate(condition, {}, self._defined))
 
-    def _fix_at_start(self, formula: Expression) -> float | None:
+    def _fix_at_start(self, formula: Expression) -> bool | None:
         def written_out(part: Expression) -> Expression:
             if isinstance(part, Operation):
                 return Operation(part.operator, tuple(map(written_out, part.operands)))
             return self._frozen.symbol(self._by_name[part.name].id) if isinstance(part, Name) else part
 
-        return self._fix(written_out(formula))
+        return self._fix(written_out(formula), at_start=True)
 
 
 def _count(reference: Any) -> float:

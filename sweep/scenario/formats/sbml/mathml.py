@@ -1,17 +1,18 @@
 """From libSBML's trees of MathML to formulas, with function definitions written out."""
 
 import math
-import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any
 
 import libsbml
 
 from sweep.errors import InputError
-from sweep.messages import excerpt
-from sweep.scenario.expressions.tree import ONE, ZERO, Expression, Operation
+from sweep.messages import excerpt, located
+from sweep.scenario.expressions.functions import FUNCTIONS
+from sweep.scenario.expressions.tree import ONE, ZERO, Expression, Operation, operands_of
 from sweep.scenario.formats.sbml.arithmetic import minus, number, product, quotient, total
 
 # Functions that call functions can double a formula's size at each step.
@@ -30,8 +31,8 @@ def _root(degree: Expression, x: Expression) -> Expression:
     return _call("sqrt", x) if degree == number(2) else _power(x, quotient(ONE, degree))
 
 
-def _tanh(x: Expression) -> Expression:
-    return total(ONE, minus(quotient(number(2), total(_call("exp", product(number(2), x)), ONE))))
+def _sign(x: Expression) -> Expression:
+    return _call("if", _call("<", x, ZERO), minus(ONE), ONE)
 
 
 def _half(formula: Expression) -> Expression:
@@ -57,7 +58,18 @@ _OPERATIONS: dict[tuple[int, int | None], Callable[..., Expression]] = {
     (libsbml.AST_FUNCTION_MAX, None): lambda *xs: xs[0] if len(xs) == 1 else _call("max", *xs),
     (libsbml.AST_FUNCTION_SINH, 1): lambda x: _half(total(_call("exp", x), minus(_call("exp", minus(x))))),
     (libsbml.AST_FUNCTION_COSH, 1): lambda x: _half(total(_call("exp", x), _call("exp", minus(x)))),
-    (libsbml.AST_FUNCTION_TANH, 1): _tanh,
+    **{
+        (getattr(libsbml, f"AST_FUNCTION_{name.upper()}"), 1): partial(_call, name)
+        for name in ("sin", "cos", "tan", "tanh", "floor")
+    },
+    **{
+        (getattr(libsbml, f"AST_FUNCTION_{name.upper()}"), 1): lambda x, of=of: quotient(ONE, _call(of, x))
+        for name, of in (("sec", "cos"), ("csc", "sin"), ("cot", "tan"), ("coth", "tanh"))
+    },
+    (libsbml.AST_FUNCTION_CEILING, 1): lambda x: minus(_call("floor", minus(x))),
+    (libsbml.AST_FUNCTION_REM, 2): lambda a, b: product(
+        _sign(a), _call("mod", _call("abs", a), _call("abs", b))
+    ),
     (libsbml.AST_CONSTANT_E, 0): lambda: number(math.e),
     (libsbml.AST_CONSTANT_PI, 0): lambda: number(math.pi),
     (libsbml.AST_CONSTANT_TRUE, 0): lambda: ONE,
@@ -65,17 +77,12 @@ _OPERATIONS: dict[tuple[int, int | None], Callable[..., Expression]] = {
 }
 _EXTREMES = (libsbml.AST_FUNCTION_MIN, libsbml.AST_FUNCTION_MAX)
 _WRITTEN_TWICE = (libsbml.AST_FUNCTION_ABS, libsbml.AST_FUNCTION_SINH, libsbml.AST_FUNCTION_COSH)
-_LESS = {libsbml.AST_RELATIONAL_LT: operator.lt, libsbml.AST_RELATIONAL_LEQ: operator.le}
-_GREATER = {libsbml.AST_RELATIONAL_GT: operator.gt, libsbml.AST_RELATIONAL_GEQ: operator.ge}
-_RELATIONS = (
-    _LESS | _GREATER | {libsbml.AST_RELATIONAL_EQ: operator.eq, libsbml.AST_RELATIONAL_NEQ: operator.ne}
-)
-_LOGIC: dict[int, Callable[[list[bool]], bool]] = {
-    libsbml.AST_LOGICAL_AND: all,
-    libsbml.AST_LOGICAL_OR: any,
-    libsbml.AST_LOGICAL_NOT: lambda truths: not any(truths),
-    libsbml.AST_LOGICAL_XOR: lambda truths: sum(truths) % 2 == 1,
-}
+_LESS = (libsbml.AST_RELATIONAL_LT, libsbml.AST_RELATIONAL_LEQ)
+_GREATER = (libsbml.AST_RELATIONAL_GT, libsbml.AST_RELATIONAL_GEQ)
+_RELATIONS = (*_LESS, *_GREATER, libsbml.AST_RELATIONAL_EQ, libsbml.AST_RELATIONAL_NEQ)
+_SIGNS = dict(zip((*_LESS, *_GREATER), ("<", "<=", ">", ">="), strict=True))
+_LOGIC = (libsbml.AST_LOGICAL_AND, libsbml.AST_LOGICAL_OR, libsbml.AST_LOGICAL_NOT, libsbml.AST_LOGICAL_XOR)
+_TRUE, _FALSE = _call("<", ZERO, ONE), _call("<", ONE, ZERO)
 
 
 @dataclass(frozen=True)
@@ -83,9 +90,10 @@ class MathScope:
     """What the symbols of a formula stand for."""
 
     symbol: Callable[[str], Expression]
-    # The value of a formula, which is fixed from then on; None if it changes as the model runs.
-    fix: Callable[[Expression], float | None]
-    at_start: bool = False
+    clock: Expression  # 0 in an initial assignment
+    # Whether a condition holds, which is fixed from then on; None if it changes as the model runs.
+    fix: Callable[[Expression], bool | None]
+    rate_of: Callable[[str], Expression] | None = None  # only events may use it
     arguments: Mapping[str, tuple[Any, "MathScope"]] = field(default_factory=dict)
 
 
@@ -121,23 +129,28 @@ class MathReader:
             return number(float(f"{node.getMantissa():.17f}e{node.getExponent()}"))
         if node.isNumber() or kind == libsbml.AST_NAME_AVOGADRO:
             return number(node.getValue())
-        if kind == libsbml.AST_NAME_TIME and scope.at_start:
-            return ZERO
+        if kind == libsbml.AST_NAME_TIME:
+            return scope.clock
+        # Before Level 3 Version 2, tools wrote rateOf as a function with no formula.
+        is_rate = kind == libsbml.AST_FUNCTION_RATE_OF or (
+            kind == libsbml.AST_FUNCTION and node.getName() == "rateOf"
+        )
+        if is_rate and scope.rate_of and [part.getType() for part in children(node)] == [libsbml.AST_NAME]:
+            return scope.rate_of(node.getChild(0).getName())
         if kind == libsbml.AST_FUNCTION:
             return self._called(node, scope)
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
             return self._piecewise(node, scope)
         if kind in _RELATIONS or kind in _LOGIC:
-            return ONE if self._holds(node, scope) else ZERO
+            with located(f"the condition {_quoted(node)}"):
+                holds = scope.fix(test := self.condition(node, scope))
+            return _call("if", test, ONE, ZERO) if holds is None else ONE if holds else ZERO
         return self._operation(node, scope)
 
     def _operation(self, node: Any, scope: MathScope) -> Expression:
         kind, parts = node.getType(), children(node)
-        if kind == libsbml.AST_NAME_TIME:
-            raise InputError(
-                "it depends on time, and equilibria need equations that do not. "
-                "Replace what varies by a parameter, which can then be swept."
-            )
+        if kind == libsbml.AST_FUNCTION_DELAY and self.formula(parts[-1], scope) == ZERO:
+            return self.formula(parts[0], scope)
         if kind == libsbml.AST_FUNCTION_DELAY:
             raise InputError(
                 f"{_quoted(node)} has a delay, and only ordinary differential equations are solved. "
@@ -151,9 +164,11 @@ class MathReader:
         if kind in _WRITTEN_TWICE:
             self._nodes += self._nodes - before
         build = _OPERATIONS.get((kind, len(operands))) or _OPERATIONS.get((kind, None))
+        if build is None and not any(part.isName() or part.isUserFunction() for part in nodes_in(node)):
+            return number(libsbml.SBMLTransforms.evaluateASTNode(node))  # any function of plain numbers
         if build is None or (kind in _EXTREMES and not operands):
             raise InputError(
-                f"{_quoted(node)} cannot be written with + - * / ^, exp, log, sqrt, min and max. "
+                f"{_quoted(node)} cannot be written with + - * / ^, or {', '.join(FUNCTIONS)}. "
                 "Replace it by a parameter or by such a formula."
             )
         return build(*operands)
@@ -172,16 +187,30 @@ class MathReader:
         parts = children(node)
         if extreme := self._as_extreme(parts, scope):
             return extreme
+        pieces, otherwise = [], parts[-1] if len(parts) % 2 else None
         for value, condition in zip(parts[::2], parts[1::2], strict=False):
-            if self._holds(condition, scope):
-                return self.formula(value, scope)
-        if len(parts) % 2 == 0:
+            with located(f"the piecewise condition {_quoted(condition)}"):
+                holds = scope.fix(test := self.condition(condition, scope))
+            if holds:
+                otherwise = value
+                break
+            if holds is None:
+                pieces.append((test, self.formula(value, scope)))
+        if otherwise is None and not pieces:
             raise InputError(f"no condition of {_quoted(node)} holds. Give it an 'otherwise'.")
-        return self.formula(parts[-1], scope)
+        # With no 'otherwise', SBML leaves it undefined where no condition holds.
+        found = (
+            _call("log", minus(_call("exp", scope.clock)))
+            if otherwise is None
+            else self.formula(otherwise, scope)
+        )
+        for test, value in reversed(pieces):
+            found = _call("if", test, value, found)
+        return found
 
     def _as_extreme(self, parts: list[Any], scope: MathScope) -> Expression | None:
         """Before Level 3 Version 2, min(a, b) had to be written as: a if a < b, otherwise b."""
-        if len(parts) != 3 or parts[1].getType() not in _LESS | _GREATER or parts[1].getNumChildren() != 2:
+        if len(parts) != 3 or parts[1].getType() not in _SIGNS or parts[1].getNumChildren() != 2:
             return None
         compared = [self.formula(side, scope) for side in children(parts[1])]
         values = [self.formula(part, scope) for part in parts[::2]]
@@ -189,20 +218,41 @@ class MathReader:
             return None
         return _call("min" if (values == compared) == (parts[1].getType() in _LESS) else "max", *values)
 
-    def _holds(self, condition: Any, scope: MathScope) -> bool:
-        kind = condition.getType()
+    def condition(self, node: Any, scope: MathScope) -> Expression:
+        kind = node.getType()
         if kind in _LOGIC:
-            return _LOGIC[kind]([self._holds(part, scope) for part in children(condition)])
-        sides = children(condition) if kind in _RELATIONS else [condition]
-        values = [value for side in sides if (value := scope.fix(self.formula(side, scope))) is not None]
-        if len(values) < len(sides):
-            raise InputError(
-                f"the piecewise condition {_quoted(condition)} switches as the model runs. "
-                "Write the formula with min and max, or as a smooth one."
+            parts = [self.condition(part, scope) for part in children(node)]
+            if kind == libsbml.AST_LOGICAL_XOR:
+                self._nodes += 2 ** len(parts)
+                return reduce(
+                    lambda a, b: _call("and", _call("or", a, b), _call("not", _call("and", a, b))),
+                    parts,
+                    _FALSE,
+                )
+            return (
+                _joined("and", parts)
+                if kind == libsbml.AST_LOGICAL_AND
+                else _negated(_joined("or", parts), kind == libsbml.AST_LOGICAL_NOT)
             )
-        if kind in _RELATIONS:
-            return all(_RELATIONS[kind](*pair) for pair in pairwise(values))
-        return bool(values[0])
+        if kind not in _RELATIONS:
+            value = self.formula(node, scope)
+            if (choice := operands_of(value, "if")) and choice[1:] == (ONE, ZERO):
+                return choice[0]
+            return _call("or", _call("<", value, ZERO), _call(">", value, ZERO))
+        pairs = pairwise(self.formula(side, scope) for side in children(node))
+        signs = [_SIGNS[kind]] if kind in _SIGNS else ["<=", ">="]
+        found = _joined("and", [_call(sign, *pair) for pair in pairs for sign in signs])
+        return _negated(found, kind == libsbml.AST_RELATIONAL_NEQ)
+
+
+def _joined(word: str, parts: list[Expression]) -> Expression:
+    return (
+        _call(word, *parts) if len(parts) > 1 else parts[0] if parts else _TRUE if word == "and" else _FALSE
+    )
+
+
+def _negated(condition: Expression, wanted: bool) -> Expression:
+    return _call("not", condition) if wanted else condition
 
 
 def _quoted(node: Any) -> str:

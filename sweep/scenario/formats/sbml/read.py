@@ -48,10 +48,7 @@ def _translated(path: Path, infected: Sequence[str]) -> tuple[Model, list[str]]:
     document = parse_document(checked_xml(path))
     source = document.getModel()
     equations, doubts = SbmlEquations(source), left_out(source)
-    try:
-        model = equations.to_model()
-    except InputError as error:
-        raise InputError(f"{error} It also has events." if source.getNumEvents() else str(error)) from None
+    model = equations.to_model()
     model = replace(
         model,
         infected=tuple(equations.symbols[key].name if key in equations.symbols else key for key in infected),

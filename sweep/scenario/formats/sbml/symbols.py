@@ -20,6 +20,7 @@ class SbmlSymbol:
     rule: Any = None  # the tree of its assignment rule
     rate: Any = None  # of its rate rule
     initial: Any = None  # of its initial assignment
+    jumps: bool = False  # whether an event sets it
 
     @property
     def is_species(self) -> bool:
@@ -42,6 +43,19 @@ def references(reaction: Any) -> list[tuple[int, Any]]:
     return [(-1, each) for each in reactants] + [(1, each) for each in products]
 
 
+def followed_events(model: Any) -> list[Any]:
+    """Return the events that can be followed: those with a trigger, no priority, and no delay other than 0."""
+
+    def is_prompt(event: Any) -> bool:
+        delay = event.getDelay() and event.getDelay().getMath()
+        return delay is None or (delay.isNumber() and delay.getValue() == 0)
+
+    events = (
+        event for event in model.getListOfEvents() if event.getTrigger() and event.getTrigger().isSetMath()
+    )
+    return [event for event in events if is_prompt(event) and not event.isSetPriority()]
+
+
 def symbols_of(model: Any) -> dict[str, SbmlSymbol]:
     reactions = list(model.getListOfReactions())
     elements = [*model.getListOfSpecies(), *model.getListOfParameters(), *model.getListOfCompartments()]
@@ -59,6 +73,10 @@ def symbols_of(model: Any) -> dict[str, SbmlSymbol]:
         _attach(symbols, rule.getVariable(), "rate" if rule.isRate() else "rule", rule.getMath())
     for assignment in model.getListOfInitialAssignments():
         _attach(symbols, assignment.getSymbol(), "initial", assignment.getMath())
+    for change in (each for event in followed_events(model) for each in event.getListOfEventAssignments()):
+        if change.getVariable() not in symbols:
+            raise InputError(f"an event sets '{change.getVariable()}', which is not declared. Declare it.")
+        symbols[change.getVariable()].jumps = True
     _give_names(listed)
     return symbols
 

@@ -95,15 +95,19 @@ def file(tmp_path):
     return write
 
 
-@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
-@pytest.mark.parametrize("name", MODELS)
-def test_a_course_matches_libroadrunner(name, file, tmp_path):
+def road_runner(text):
     try:
         import roadrunner
     except ImportError:
         require(False, "libRoadRunner is not installed")
+    return roadrunner.RoadRunner(text)
+
+
+@pytest.mark.filterwarnings("ignore::sweep.SweepWarning")
+@pytest.mark.parametrize("name", MODELS)
+def test_a_course_matches_libroadrunner(name, file, tmp_path):
     scenario = sweep.load(sweep.new(file(MODELS[name]), tmp_path / "model.toml"))
-    peer = roadrunner.RoadRunner(MODELS[name])
+    peer = road_runner(MODELS[name])
     peer.integrator.relative_tolerance, peer.integrator.absolute_tolerance = 1e-12, 1e-14
     # In Level 1 and for amounts, the id alone selects what the formulas mean.
     selections = [key if key in ("Q", "fear") else f"[{key}]" for key in scenario.compartments]
@@ -171,12 +175,48 @@ EVENT = element(
     id="lockdown",
     useValuesFromTriggerTime="true",
 )
+DELAYED = EVENT.replace("<listOfEventAssignments", element("delay", math("2")) + "<listOfEventAssignments")
+
+
+def event(name, trigger, changes, initially="true"):
+    assignments = "".join(element("eventAssignment", math(new), variable=key) for key, new in changes.items())
+    return element(
+        "event",
+        element("trigger", math(trigger), initialValue=initially, persistent="true")
+        + element("listOfEventAssignments", assignments),
+        id=name,
+        useValuesFromTriggerTime="true",
+    )
+
+
+TIMED = {
+    "rule": sir(ruled=["b"], Rules=[rule("assignment", "b", "0.6 + 0.3*sin(time)*tanh(time - 3)")]),
+    "piecewise": sir("piecewise(b, time < 5, g, time < 9 && time > 7, 2*b)*S*I"),
+    "ceiling": sir("b*S*I*ceil(time/4)/3"),
+    "event": sir(ruled=["b"], Events=[EVENT]),
+    "on the state": sir(Events=[event("cull", "I > 0.1", {"I": "I/2", "R": "R + I/2"})]),
+    "true at first": sir(
+        Events=[event("no", "S > 0", {"S": "S/2"}), event("yes", "I > 0", {"I": "3*I"}, "false")]
+    ),
+    "just after the start": sir(Events=[event("a", "time > 0", {"S": "S/2"})]),
+    "swap": sir(Events=[event("a", "time > 6", {"S": "R"}), event("c", "time > 6", {"R": "S"})]),
+}
+
+
+@pytest.mark.parametrize("name", TIMED)
+def test_time_and_events_are_followed_as_libroadrunner_follows_them(name, file):
+    runner = road_runner(TIMED[name])
+    runner.integrator.relative_tolerance, runner.integrator.absolute_tolerance = 1e-11, 1e-14
+    runner.integrator.maximum_time_step = 0.05
+    expected = runner.simulate(0, 20.5, 3, ["S", "I", "R"])[-1]
+    course = sweep.simulate(file(TIMED[name]), 20.5, points=2)
+    assert course[["S", "I", "R"]].to_numpy()[-1] == pytest.approx(expected, rel=1e-5)
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (sir(ruled=["b"], Events=[EVENT]), r"Events are left out.*lockdown \(sets b when 'time > 5'\)"),
+        (sir(ruled=["b"], Events=[DELAYED]), r"Events are left out.*lockdown \(sets b when 'time > 5'\)"),
         (sir(Constraints=[element("constraint", math("I < 1"))]), "Constraints are not checked: 'I < 1'"),
         (MODELS["piecewise"], "settled at the file's values of wet"),
         (sir("b*S"), "No infected species could be inferred"),
@@ -199,10 +239,8 @@ def test_a_switch_cannot_be_swept_even_where_another_formula_uses_it(file):
 DOUBLING = [function(f"f{n + 1}", f"lambda(x, f{n}(x)/f{n}(x + 1))") for n in range(40)]
 COMP = "http://www.sbml.org/sbml/level3/version1/comp/version1"
 REFUSED = {
-    "depends on time": sir(ruled=["b"], Rules=[rule("assignment", "b", "1 + time")]),
-    "'infection': it depends on time": sir("piecewise(b, time < 5, g)*S*I"),
     "has a delay": sir("b*S*delay(I, 3)"),
-    r"'sin\(S\)' cannot be written": sir("sin(S)*I"),
+    r"'asin\(S\)' cannot be written": sir("asin(S)*I"),
     "min": sir().replace("<ci> b </ci>", "<apply><min/></apply>"),
     "rateOf": sir("rateOf(R)*I"),
     "switches as the model runs": sir("piecewise(b, I < 0.2, g)*S*I"),

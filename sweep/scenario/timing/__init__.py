@@ -1,0 +1,1 @@
+"""What in a model follows the clock: series, events and the period."""
