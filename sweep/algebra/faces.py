@@ -30,14 +30,14 @@ class Invasion:
 
 
 def coefficients_of(system: System) -> list[Node]:
-    """The largest parts of the equations that hold no compartment. Where one is zero, the faces may change."""
+    """Return the largest parts of the equations that hold no compartment. Where one is zero, the faces may change."""
     varying = dependents(system.rates, system.states)
     parts = (arg for node in ordered(system.rates) if node in varying for arg in node.args)
     return list(dict.fromkeys(part for part in parts if part not in varying and part.op != "constant"))
 
 
 def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[Invasion]] | None:
-    """The disease-free face, then the others by rising size. None if there are more than MOST_FACES."""
+    """Return the disease-free face, then the others by rising size. None if there are more than MOST_FACES."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
     closure = cache(partial(_closure, system, rates, system.infected))
 
@@ -66,7 +66,7 @@ def optional_groups(system: System, zeros: Collection[Node] = ()) -> list[Member
 
 
 def without_each_host(system: System, zeros: Collection[Node]) -> list[Members]:
-    """For each population that can die out where there is no infection, the compartments that are then left."""
+    """List the compartments that are left without each population that can die out in the absence of infection."""
     rates = system.without_infection(substitute(system.rates, dict.fromkeys(zeros, ZERO)))
     healthy = [i for i in range(len(rates)) if i not in system.infected and i not in system.counters]
     closure = cache(partial(_closure, system, rates, healthy))
@@ -76,7 +76,7 @@ def without_each_host(system: System, zeros: Collection[Node]) -> list[Members]:
 
 
 def is_imported(system: System, zeros: Collection[Node]) -> bool:
-    """Whether infection arrives where there is none."""
+    """Tell whether infection arrives where there is none."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
     return bool(_closure(system, rates, system.infected, frozenset()))
 
@@ -84,7 +84,7 @@ def is_imported(system: System, zeros: Collection[Node]) -> bool:
 def lineages_of(
     members: Collection[int], closure: Closure, reproduces: Callable[[Members], bool]
 ) -> dict[Members, Members]:
-    """Each group whose members all feed one another and that can persist, under everything that it feeds."""
+    """Find each group whose members feed one another and that can persist. Its key is everything that it feeds."""
     imported = closure(frozenset())
     reach = {index: closure(imported | {index}) for index in members}
     groups = {fed: frozenset(index for index in reach if reach[index] == fed) for fed in reach.values()}
@@ -92,7 +92,7 @@ def lineages_of(
 
 
 def combinations_of(lineages: Mapping[Members, Members], closure: Closure, most: int) -> list[Face] | None:
-    """The face without any lineage, then the others by rising size. None if there are more than `most`."""
+    """Return the face without any lineage, then the others by rising size. None if there are more than `most`."""
     supports = {closure(frozenset())}
     for fed in lineages:
         supports |= {closure(support | fed) for support in supports if not fed <= support}

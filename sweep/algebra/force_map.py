@@ -50,7 +50,7 @@ class _NotLinear(Exception):
 
 @lru_cache(maxsize=4)
 def force_map(system: System) -> ForceMap | None:
-    """None unless the equations are linear given a few formulas that vanish without infection."""
+    """Build the map, or return None unless the equations are linear given formulas that vanish without infection."""
     infected = [system.rates[index] for index in system.infected]
     if system.kinks or system.closed or any(rate is not ZERO for rate in system.without_infection(infected)):
         return None
@@ -96,7 +96,7 @@ def _merged(rows: list[_Form], forces: dict[Node, Node]) -> dict[Node, Node]:
 
 
 def independent_forces(found: ForceMap) -> int:
-    """How many of them, up to four, are not fixed combinations of the others."""
+    """Count the forces, up to four, that are not fixed combinations of the others."""
     count = len(found.exerted)
     samples = [sample(found.exerted, 0, moved=found.forces[: 1 + number]) for number in range(min(count, 3))]
     return rank([sample(found.exerted, 0), *samples])
@@ -207,7 +207,7 @@ class _Forms:
         return {index: weight * part for index, part in self.of(carrier).items()}
 
     def _choices(self, node: Node) -> tuple[Node, list[tuple[Node, Node]]]:
-        """The constant factor, and each way to read the others as a carrier times a force, or times 1."""
+        """Return the constant factor, and each way to read the others as a carrier times a force, or times 1."""
         above, below = ([part for part in side if part in self._varying] for side in factors_of(node))
         choices = []
         for place, carrier in enumerate(above):
@@ -223,7 +223,7 @@ def _key(formula: Node) -> int:
 
 
 def _solved(rows: list[_Form], last: Sequence[int]) -> tuple[list[Node], list[Node]]:
-    """The solution and the pivots. Flows between compartments make an M-matrix, so each row solves its own.
+    """Return the solution and the pivots. Flows between compartments make an M-matrix, so no rows are swapped.
 
     The order keeps the rows sparse (Markowitz). Conserved totals come `last`, where they cancel no digits.
     """

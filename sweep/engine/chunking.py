@@ -48,7 +48,7 @@ class Layout:
         most_points: float,
         variables: tuple[Variable, ...] = (),
     ) -> Self:
-        """A function of the model and the grid alone, never of timing or the number of workers.
+        """Cut the grid. The cut depends on the model and the grid alone, never on timing or the number of workers.
 
         `most_points` is what the solver method can do in a fraction of a second.
         """
@@ -123,7 +123,7 @@ class Layout:
         return map(self.block, _positions(self.chunk_counts))
 
     def block(self, chunk_position: Shape) -> Block:
-        """The grid points of one chunk."""
+        """Return the grid points of one chunk."""
         return tuple(
             slice(index * edge, min((index + 1) * edge, length))
             for index, edge, length in zip(chunk_position, self.chunk, self.shape, strict=True)

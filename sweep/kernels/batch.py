@@ -104,7 +104,7 @@ _call_locate: Callable[[int, int, Workspace, int, int], None] = indirect(int, Wo
 
 
 def sweep_rows(sizes: Sizes) -> int:
-    """A spectrum with its report, for r0; or one branch's eigenvalues and compartments."""
+    """Count the rows for the spectrum that gives r0, or for one branch's eigenvalues and compartments."""
     return max(EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows, 2 * sizes.n_modes + sizes.n_states)
 
 
@@ -172,7 +172,7 @@ def _judge_slots(work: Workspace, needs: int, n_branches: int) -> int:
 
 @jit_inline
 def _choose_disease_free(work: Workspace, n_occupied: int) -> tuple[Mask, Lanes]:
-    """Gives branch 0 to the disease-free state that is stable without the disease and most populous.
+    """Give branch 0 to the disease-free state that is stable without the disease and most populous.
 
     Where the scenario gives a state, r0 is taken there, and branch 0 is the one nearest to it.
     Leaves branch 0 in `work.states`, and returns where r0 has a state, and the growth rate on branch 0.
@@ -225,7 +225,7 @@ def _r0(work: Workspace, defined: Mask) -> Lanes:
 
 @jit_inline
 def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count: int) -> Lanes:
-    """Writes the results that have one value a point, and returns the status flags."""
+    """Write the results that have one value a point, and return the status flags."""
     n_equilibria, n_endemic, n_stable = work.flags[UNLISTED], work.flags[UNLISTED], lanes(0)
     most, most_leading, prevalence, stable_leading = lanes(NAN), lanes(NAN), lanes(NAN), lanes(NAN)
     for index in range(batch.n_settled):
@@ -276,7 +276,7 @@ def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count
 
 @jit_inline
 def _count_ahead(work: Workspace, n_occupied: int, position: int, stable_first: bool) -> Lanes:
-    """How many equilibria with BRANCH above 0 precede this one."""
+    """Count the equilibria with BRANCH above 0 that precede this one."""
     slot, ahead = slot_at(work, work.occupied[position]), lanes(0)
     for other_position in range(n_occupied):
         if other_position == position:
@@ -295,7 +295,7 @@ def _count_ahead(work: Workspace, n_occupied: int, position: int, stable_first: 
 
 @jit_inline
 def _number_branches(work: Workspace, n_occupied: int, n_branches: int) -> Mask:
-    """Fills in BRANCH, NaN for what does not fit. Returns where something did not."""
+    """Fill in BRANCH, NaN for what does not fit. Return where something did not."""
     needed = lanes(1)
     for position in range(n_occupied):
         slot = slot_at(work, work.occupied[position])
@@ -355,7 +355,7 @@ def _write_branches(batch: Batch, work: Workspace, n_occupied: int, start: int, 
 
 @jit_inline
 def _sort(real: Rows, imaginary: Rows, count: int) -> None:
-    """By falling real part, then falling imaginary part: an odd-even transposition network."""
+    """Sort eigenvalues by falling real part, then imaginary part, with an odd-even transposition network."""
     calm_turns = 0
     for turn in range(count):
         calm_turns += 1

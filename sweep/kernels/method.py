@@ -53,7 +53,7 @@ class Method(ABC):
     @classmethod
     @abstractmethod
     def prepare(cls, problem: Problem) -> Self | None:
-        """None if the method does not apply."""
+        """Set the method up for a model, or return None if it does not apply."""
 
     @abstractmethod
     def solve(self, columns: Sequence[FloatOrArray], out: Solutions, exact_fallback: bool) -> StatusFlags:
@@ -64,7 +64,7 @@ class Method(ABC):
         self._compiled.run(given_locator(self._system, equilibria), columns, out)
 
     def most_points(self) -> float:
-        """How many it solves in a fraction of a second. That bounds a chunk, and so the wait after Ctrl-C."""
+        """Count the points it solves in a fraction of a second. That bounds a chunk, and the wait after Ctrl-C."""
         return math.inf
 
 
@@ -97,7 +97,7 @@ class PointBatch:
     def by_zeros(
         self, formula: ArrayFunction, indices: IndexArray
     ) -> Iterator[tuple[tuple[int, ...], IndexArray]]:
-        """The points, grouped by which of the formula's outputs are zero."""
+        """Group the points by which of the formula's outputs are zero."""
         if not len(indices):
             return
         zero = formula(self.inputs(indices)) == 0
@@ -108,7 +108,7 @@ class PointBatch:
 
 
 def built_once(build: Callable[[Key], Built]) -> Callable[[Key], Built]:
-    """Each result is built by one thread, while the others wait."""
+    """Cache a function, so that each result is built by one thread while the others wait."""
     cached, lock = lru_cache(maxsize=1024)(build), Lock()
 
     def get(key: Key) -> Built:

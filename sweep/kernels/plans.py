@@ -1,7 +1,7 @@
 """The algebra of a model, turned into programs. Plans are plain data, and are cached on disk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sweep.algebra.blocks import diagonal_blocks
 from sweep.algebra.graph import ZERO, Matrix, Node, symbol, total
@@ -46,7 +46,7 @@ def program_for(system: System, outputs: Sequence[Node]) -> Program:
 
 
 def plan_model(system: System, matrix: Matrix) -> ModelPlan:
-    """`matrix` has the eigenvalues of the Jacobian within the conserved totals."""
+    """Write a model's programs. `matrix` has the eigenvalues of the Jacobian within the conserved totals."""
     slopes, matrix = nonzero_entries(system.equilibrium_jacobian), with_zero_products(system, matrix)
     free = at_disease_free(system, system.invasion_matrix if system.closed else matrix)
     modes = () if system.closed else system.independent
@@ -82,7 +82,8 @@ def _plan_spectrum(system: System, matrix: Matrix) -> SpectrumPlan:
 def _plan_next_generation(system: System) -> SpectrumPlan:
     n_entered = len(entered_compartments(system)) if system.transmits else 0
     if n_entered <= _LARGEST_IN_FORMULAS or not system.reading.equations.infection_ends:
-        return _plan_spectrum(system, next_generation_matrix(system))
+        # An infection that never ends has an infinite r0.
+        return replace(_plan_spectrum(system, next_generation_matrix(system)), steep=True)
     matrix = bordered_matrix(system)
     entries = nonzero_entries(matrix)
     places = tuple(i * len(matrix) + j for i, j in entries)

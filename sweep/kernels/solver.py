@@ -79,11 +79,11 @@ class Solver:
         self._assumptions = Assumptions(scenario, system)
 
     def affordable(self, points: int, *, least: int = 1) -> int:
-        """How many points to solve in the time that the fastest method takes for `points`."""
+        """Count the points that take as long as `points` would by the fastest method."""
         return max(least, points // self._method.cost)
 
     def _totals_at_ties(self) -> tuple[Total, ...]:
-        """The linear totals, if there are more of them because fixed parameters are 0 or equal. Otherwise none."""
+        """Return the linear totals if fixed parameters that are 0 or equal make more of them, and otherwise none."""
         system, scenario = self.system, self.scenario
         if len(system.independent) <= _LARGEST_UNSPLIT or system.burns_out:
             return ()
@@ -155,7 +155,7 @@ class Solver:
         out: Solutions | None = None,
         keep: Collection[str] | None = None,
     ) -> Solutions:
-        """Each value is a number or one array along the points; other parameters take the scenario's values.
+        """Solve a batch. Each value is a number or an array along the points; the others are the scenario's.
 
         `branches=0` gives the summary only. `exact_fallback=False` skips exact arithmetic, which takes milliseconds a
         point, and leaves `marginal` the points that would need it. `out` is filled in place of new arrays.
@@ -200,7 +200,7 @@ class Solver:
         return found
 
     def _columns(self, given: Mapping[str, FloatOrArray]) -> list[FloatOrArray]:
-        """A number or an array for each of the system's inputs."""
+        """Return a number or an array for each of the system's inputs."""
         known = self.scenario.values | dict(given)
         columns = [known[node.name] for node in self.system.parameters]
         columns += map(
@@ -233,7 +233,7 @@ class Solver:
     def _solve_special_points(
         self, given: Mapping[str, FloatOrArray], exact_fallback: bool, out: Solutions
     ) -> None:
-        """Where the equilibria are not isolated, as with no births or deaths, read the model again."""
+        """Read the model again where its equilibria are not isolated, as with no births or deaths."""
         names = {*given, *self.scenario.grid}
         known = self.scenario.values | dict(given)
         zeros = [known[name] == 0 for name in names if self._has_special_zero(name, known[name])]
@@ -254,7 +254,7 @@ class Solver:
     def _solve_extinctions(
         self, given: Mapping[str, FloatOrArray], exact_fallback: bool, out: Solutions
     ) -> None:
-        """Where a population dies out and leaves N/N in a formula, solve again with that factor cancelled."""
+        """Solve again with N/N cancelled, where a population dies out and leaves that in a formula."""
         if out.regime.max(initial=0) < Regime.NO_EQUILIBRIUM or self._cancelled is self.scenario:
             return
         group = np.flatnonzero((out.regime == Regime.NO_EQUILIBRIUM) | (out.regime == Regime.FAILED))
@@ -286,7 +286,7 @@ def _can_be_proved(system: System) -> bool:
 
 
 def _key(system: System) -> str:
-    """What the model's algebra is cached under."""
+    """Return the name under which the model's algebra is cached."""
     return digest(
         program_for(system, [*system.equilibrium_equations, *system.new_infections, *system.rates]),
         system.infected,

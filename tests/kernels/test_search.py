@@ -175,7 +175,8 @@ def test_incidence_that_is_steep_at_zero_beside_an_empty_compartment(incidence):
     assert found.prevalence[0] == pytest.approx(brentq(gain, 1e-9, 1, xtol=1e-15), rel=1e-9)
 
 
-def test_a_jacobian_that_overflows_is_no_sign_of_growth():
+def test_a_value_too_large_to_compute_with_is_flagged():
+    assert Solver(load("arino2007-resistant-vectors")).solve({"Pi": 1e150}).regime[0] == Regime.FAILED
     assert sweep.point(sweep.load("seirs-saturated").replace(Lambda=1e300)).regime in ("failed", "endemic")
 
 

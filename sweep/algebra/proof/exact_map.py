@@ -41,7 +41,7 @@ class ExactMap:
 
 
 def exact_map(found: ForceMap, states: Sequence[Node], values: Mapping[str, float]) -> ExactMap:
-    """Raises NoReduction unless the forces determine the compartments, and the compartments bound the forces."""
+    """Build the map. Raises NoReduction unless the forces determine the compartments, and those bound the forces."""
     if len(found.forces) > MOST_FORCES:
         raise NoReduction
     ratios = _as_ratios([*found.exerted, *found.states, *found.outflows], found.forces, values)
@@ -74,7 +74,7 @@ def exact_map(found: ForceMap, states: Sequence[Node], values: Mapping[str, floa
 
 
 def _are_signed(found: ForceMap, states: Sequence[Node], values: Mapping[str, float]) -> bool:
-    """Whether no force is negative at any non-negative state."""
+    """Tell whether no force is negative at any non-negative state."""
     boxes = {symbol(name): (np.array(value), np.array(value)) for name, value in values.items()}
     boxes |= dict.fromkeys(states, (np.array(0.0), np.array(np.inf)))
     return all(low >= 0 for low, _ in enclose(found.formulas, boxes))
@@ -83,7 +83,7 @@ def _are_signed(found: ForceMap, states: Sequence[Node], values: Mapping[str, fl
 def _as_ratios(
     outputs: Sequence[Node], forces: Sequence[Node], values: Mapping[str, float]
 ) -> dict[Node, Ratio]:
-    """Each node under the outputs that is rational in the forces."""
+    """Write as a ratio of polynomials each node under the outputs that is rational in the forces."""
     ring = fmpq_mpoly_ctx.get(("f", len(forces)), "lex")
     one, varying, nodes = ring.constant(1), dependents(outputs, forces), ordered(outputs)
     ratios = {force: (generator, one) for force, generator in zip(forces, ring.gens(), strict=True)}
@@ -115,13 +115,13 @@ def _combined(operation: str, left: Ratio, right: Ratio) -> Ratio:
 
 
 def _is_positive(polynomial: Polynomial) -> bool:
-    """Whether it is so at all non-negative forces, by its coefficients."""
+    """Tell whether its coefficients show a polynomial to be positive at all non-negative forces."""
     spend(len(polynomial) * (5 + 0.2 * words(polynomial) ** 1.5))
     return min(polynomial.coeffs(), default=0) > 0 and not any(polynomial.monoms()[-1])
 
 
 def _range(ratio: Ratio) -> Interval:
-    """Over all non-negative forces, a ratio lies between those of its coefficients."""
+    """Bound a ratio over all non-negative forces: it lies between the ratios of its coefficients."""
     sign = 1 if ratio[1].leading_coefficient() > 0 else -1
     above, below = ((sign * part).to_dict() for part in ratio)
     if not _is_positive(sign * ratio[1]):

@@ -40,7 +40,7 @@ class _Map:
         return below / self.units, above / self.units
 
     def slopes(self, low: FloatArray, high: FloatArray) -> Interval:
-        """The middle and the radius of the Jacobian of force less exerted force."""
+        """Return the middle and the radius of the Jacobian of force less exerted force."""
         spend(_WORK_OF_A_STEP * (self._length + 50) * (len(low) + _BOXES_IN_A_CALL))
         scale = self.units / self.units[:, None]
         shape = (-1, self.size, self.size)
@@ -48,7 +48,7 @@ class _Map:
         return np.eye(self.size) - 0.5 * (below + above), 0.5 * (above - below) + 1e-15
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Force less exerted force, and its Jacobian."""
+        """Return the force less the force exerted, and its Jacobian."""
         spend(4 * self._length)
         values = dict(zip((force.name for force in self._forces), (points * self.units).T, strict=True))
         found = np.array(
@@ -59,7 +59,7 @@ class _Map:
 
 
 def fixed_points(exact: ExactMap) -> list[FloatArray]:
-    """Raises NoReduction where that takes too long, as it does at a bifurcation."""
+    """Find every fixed point. Raises NoReduction where that takes too long, as it does at a bifurcation."""
     found, size = _Map(exact), len(exact.forces)
     low, high, roots = np.zeros((1, size)), np.ones((1, size)) * (exact.top > 0), np.zeros((1, size))
     with np.errstate(all="ignore"):
@@ -79,14 +79,14 @@ def fixed_points(exact: ExactMap) -> list[FloatArray]:
 
 
 def _inverse(matrices: FloatArray) -> FloatArray:
-    """Any matrix will do for a singular one: the bounds then say nothing."""
+    """Invert each matrix. The identity will do for a singular one: the bounds then say nothing."""
     usable = np.asarray(np.isfinite(matrices).all(axis=(1, 2)))
     usable[usable] = np.linalg.det(matrices[usable]) != 0
     return np.linalg.inv(np.where(usable[:, None, None], matrices, np.eye(matrices.shape[-1])))
 
 
 def _spread(middle: FloatArray, radius: FloatArray, inverse: FloatArray) -> FloatArray:
-    """Bounds 1 - inverse * Jacobian. If its spectral radius is below 1, the box holds at most one fixed point."""
+    """Bound 1 - inverse * Jacobian. If its spectral radius is below 1, the box holds at most one fixed point."""
     spread: FloatArray = np.abs(np.eye(middle.shape[-1]) - inverse @ middle) + np.abs(inverse) @ radius
     return spread
 
@@ -98,7 +98,7 @@ def _contracts(spread: FloatArray) -> BoolArray:
 
 
 def _narrowed(found: _Map, low: FloatArray, high: FloatArray) -> tuple[FloatArray, FloatArray, BoolArray]:
-    """The parts of the boxes that may hold a fixed point, and which of them hold at most one."""
+    """Return the parts of the boxes that may hold a fixed point, and which of them hold at most one."""
     for _ in range(2):
         below, above = found.exerted(low, high)
         low, high = _kept(np.fmax(low, below), np.fmin(high, above))
@@ -121,7 +121,7 @@ def _kept(low: FloatArray, high: FloatArray) -> Interval:
 
 
 def _split(low: FloatArray, high: FloatArray) -> Interval:
-    """Across the side that is widest for its size. Forces span many decades, so the cut is nearer the low end."""
+    """Cut each box across its relatively widest side. Forces span many decades, so the cut is near the low end."""
     floor = 1e-2 * high.max(axis=1, keepdims=True)
     side, boxes = ((high - low) / (high + floor + 1e-300)).argmax(axis=1), np.arange(len(low))
     start, end = low[boxes, side], high[boxes, side]
@@ -145,7 +145,7 @@ def _with_new_roots(found: _Map, roots: FloatArray, points: FloatArray) -> Float
 
 
 def _holds_only_a_known_root(found: _Map, roots: FloatArray, low: FloatArray, high: FloatArray) -> BoolArray:
-    """Whether a box, widened to take in the nearest known fixed point, still holds at most one."""
+    """Tell whether a box, widened to take in the nearest known fixed point, still holds at most one."""
     distances = np.abs(roots - high[:, None]) / (
         roots + high[:, None] + 1e-2 * high.max(axis=1)[:, None, None] + 1e-300
     )

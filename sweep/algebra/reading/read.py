@@ -72,7 +72,7 @@ class Reading:
         return [[*row, value] for row, value in zip(slopes, free, strict=True)]
 
     def is_isolated(self, known: Mapping[Node, Node]) -> bool:
-        """False where the disease-free equilibria form a continuum."""
+        """Tell whether the disease-free equilibria are isolated, and form no continuum."""
         flat = iter(substitute([entry for row in self.disease_free_system for entry in row], known))
         rows = [[next(flat) for _ in row] for row in self.disease_free_system]
         rank = generic_rank([row[:-1] for row in rows])
@@ -82,7 +82,7 @@ class Reading:
         return open_directions == 1 and self._leaves_the_orthant(rows)
 
     def _leaves_the_orthant(self, rows: Matrix) -> bool:
-        """Whether the line of equilibria passes through the empty state, and is negative everywhere else."""
+        """Tell whether the line of equilibria passes through the empty state, and is negative everywhere else."""
         empty = substitute([row[-1] for row in rows], dict.fromkeys(self.equations.states, ZERO))
         directions = vanishing_columns([row[:-1] for row in rows])
         return all(vanishing(empty)) and any(min(direction) < 0 for direction in directions)
@@ -160,7 +160,7 @@ def _by_form(equations: Equations, start: Start) -> Reading:
 
 
 def _as_typed(value: float) -> Fraction:
-    """The short decimal or simple fraction that rounds to the value, so that 1/70 is one seventieth."""
+    """Return the short decimal or simple fraction that rounds to the value, so that 1/70 is one seventieth."""
     decimal = f"{value:.{_LONGEST_DECIMAL}g}"
     # A value from the middle of an axis may miss its decimal in the last digits.
     if abs(float(decimal) - value) <= _MISSED_DIGITS * math.ulp(value):
@@ -202,7 +202,7 @@ def _without_counters(equations: Equations, known: Mapping[Node, Node], start: S
 
 
 def _in_shares(reading: Reading, known: Mapping[Node, Node]) -> Reading | None:
-    """None unless some population's rates scale with its size, and that size is not conserved."""
+    """Read the model in shares. None unless some population's rates scale with its size, which is not conserved."""
     equations = reading.equations
     groups = [group for group in _scaling_groups(reading, known) if _is_one_free_population(reading, group)]
     if not groups:
@@ -218,7 +218,7 @@ def _in_shares(reading: Reading, known: Mapping[Node, Node]) -> Reading | None:
 
 
 def _scaling_groups(reading: Reading, known: Mapping[Node, Node]) -> list[tuple[int, ...]]:
-    """The sets of compartments whose rates double when they do, while no other rate changes."""
+    """Return the sets of compartments whose rates double when they do, while no other rate changes."""
     equations = reading.equations
     kept = [index for index in range(len(equations.states)) if index not in reading.counters]
     rates = substitute(reading.rates, known)
@@ -243,7 +243,7 @@ def _scaling_groups(reading: Reading, known: Mapping[Node, Node]) -> list[tuple[
 
 
 def _is_one_free_population(reading: Reading, group: tuple[int, ...]) -> bool:
-    """Hosts and vectors that grow at their own rates have no steady shares of a common total."""
+    """Tell whether the group is one population that grows freely. Hosts with their vectors are not."""
     equations = reading.equations
     susceptible = [index for index in equations.all_susceptible if index in group]
     conserved = any(min(law.weights) >= 0 and any(law.weights[i] for i in group) for law in reading.laws)
@@ -260,7 +260,7 @@ def _is_one_free_population(reading: Reading, group: tuple[int, ...]) -> bool:
 
 
 def _growth(reading: Reading, members: Sequence[int]) -> Node:
-    """The growth of the members' sum per head, as the rate that they share plus what departs from it."""
+    """Return the growth of the members' sum per head, as the rate that they share plus what departs from it."""
     equations = reading.equations
     size = total(equations.states[index] for index in members)
     change = total(reading.rates[index] for index in members)
@@ -273,7 +273,7 @@ def _growth(reading: Reading, members: Sequence[int]) -> Node:
 
 
 def _laws_in_shares(reading: Reading, shares: Sequence[Shares]) -> tuple[Law, ...]:
-    """Each population's sum is conserved now. A law within one, such as N - S - I - R, can only sum to 0."""
+    """Make each population's sum a conserved total. A law within one, such as N - S - I - R, sums to 0."""
     size = len(reading.rates)
     order = dropping_order(size, reading.equations.infected)
     laws = [law for law in reading.laws if not any(law.weights[i] for each in shares for i in each.group)]

@@ -27,7 +27,7 @@ _MOST_ENTRIES = 2**22
 def other_readings(
     scenario: Scenario, system: System, columns: Mapping[str, FloatArray]
 ) -> Iterator[tuple[Scenario, IndexArray]]:
-    """Groups of the points that `system` does not describe, each with the scenario at one of its points."""
+    """Yield groups of the points that `system` does not describe, each with the scenario at one of its points."""
     if system.burns_out or not system.transmits or not columns:
         return
     count = len(next(iter(columns.values())))
@@ -52,14 +52,14 @@ def other_readings(
 
 
 def zero_matters(scenario: Scenario, name: str) -> bool:
-    """Whether the model is read in another way wherever this parameter is 0."""
+    """Tell whether the model is read in another way wherever this parameter is 0."""
     grid = {other: axis for other, axis in scenario.grid.items() if other != name}
     there = replace(scenario, parameters={**scenario.parameters, name: Parameter(0.0)}, grid=grid)
     return System.of(there) is not System.of(scenario)
 
 
 def telling_points(scenario: Scenario, names: Collection[str]) -> dict[str, FloatArray]:
-    """A few points of the grid over these axes: its ends and middle, 0, and where two parameters are equal."""
+    """Choose a few points of the grid over these axes: its ends and middle, 0, and where parameters are equal."""
     axes = {name: np.array(axis.values) for name, axis in scenario.grid.items() if name in names}
     fixed = [0.0, *(value for name, value in scenario.values.items() if name not in scenario.grid)]
     chosen = []

@@ -63,7 +63,7 @@ class Reduction:
 def decompose(
     system: System, zeros: Collection[int] = (), fixed: Fixed = (), *, disease_free_only: bool = False
 ) -> Reduction | None:
-    """The reduction for parameters in general position, or where the `relations` numbered in `zeros` are 0.
+    """Return the reduction for parameters in general position, or where the `relations` numbered in `zeros` are 0.
 
     The atoms in `fixed` are numbers from the start.
     None if the equations are not rational in the state or the elimination exceeds its budget.
@@ -104,7 +104,7 @@ def too_many_forces(system: System) -> bool:
 
 
 def only_given(system: System) -> Reduction:
-    """The state of a closed population, with no other equilibrium."""
+    """Return the state of a closed population, with no other equilibrium."""
     return Reduction((Component("", (), system.given, disease_free=True),))
 
 
@@ -116,7 +116,7 @@ class _Solved(NamedTuple):
 
 
 def _solved(forms: Iterable[PolynomialSystem], *, disease_free_only: bool = False) -> _Solved | None:
-    """Expanded formulas come first: they cancel exactly what condensed ones leave to rounding."""
+    """Eliminate, with expanded formulas first: they cancel exactly what condensed ones leave to rounding."""
 
     def expanded(form: PolynomialSystem) -> _Solved:
         return _Solved(form, form, Triangulation(form, disease_free_only=disease_free_only))
@@ -130,7 +130,7 @@ def _solved(forms: Iterable[PolynomialSystem], *, disease_free_only: bool = Fals
 
 
 def polynomial_forms(system: System) -> Iterator[PolynomialSystem]:
-    """The ways to pose the equations, the most promising first."""
+    """Return the ways to pose the equations, the most promising first."""
     try:
         named = polynomial_system(system, name_forces=True)
         yield named
@@ -150,7 +150,7 @@ def first_success(forms: Iterable[PolynomialSystem], attempt: Callable[[Polynomi
 
 
 def mirrored(component: Component) -> Component:
-    """The same component with ROOT negated, whose positive roots are the negative ones of the original."""
+    """Return the same component with ROOT negated, whose positive roots are the negative ones of the original."""
     flip = {ROOT: -ROOT}
     terms = (-term if power % 2 else term for power, term in enumerate(component.polynomial))
     return replace(
@@ -190,7 +190,7 @@ class _Writer:
         )
 
     def _may_be_negative(self, unknown: int | None) -> Node:
-        """A force is a ratio of sums over compartments. It cannot be negative while all weights have one sign."""
+        """Return a formula that is positive if the unknown can be negative. A force with weights of one sign cannot."""
         system = self._polynomials
         if unknown is None or not 0 <= unknown - system.n_states < system.n_forces:
             return ONE

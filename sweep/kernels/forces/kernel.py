@@ -41,7 +41,7 @@ _THRESHOLD = 1e-6  # how near to 1 an invasion number may be
 
 
 def locate_rows(search: ForceSearch, sizes: Sizes, n_lineages: int, n_registers: int) -> int:
-    """The map's inputs, the largest forces and the equilibria found; then the most that any routine needs."""
+    """Count the rows for the map's inputs, the largest forces, the equilibria found, and the neediest routine."""
     m = search.n_forces
     kept = 2 * m + search.n_constants + search.n_faces * CAPACITY * (m + 2)
     needs = newton_rows(m, n_lineages), m * (m + 1), 2 * sizes.n_states
@@ -89,7 +89,7 @@ def locate(search: ForceSearch, work: Workspace, start: int, count: int) -> None
 def _search_face(
     search: ForceSearch, number: int, forces: Rows, top: Rows, found: Rows, active: Mask, scratch: Rows
 ) -> Mask:
-    """Returns where the result is in doubt."""
+    """Find the equilibria of one face, mark those on its boundary that it invades, and return where in doubt."""
     m, face = search.n_forces, search.faces[number]
     first, second = _entry(search, found, number, 0), _entry(search, found, number, 1)
     _descend(search, face, forces, top, scratch)
@@ -164,7 +164,7 @@ def _same(face: ForceFace, forces: Rows, entry: Rows) -> Mask:
 def _resists(
     search: ForceSearch, face: ForceFace, part: ForceFace, forces: Rows, top: Rows, scratch: Rows
 ) -> tuple[Mask, Mask]:
-    """Where the face's other forces die out at this equilibrium of its `part`, and where that is too close to call.
+    """Tell where the face's other forces die out at this equilibrium of its `part`, and where that is too close.
 
     They do if 1 - K is an M-matrix, K being what a trace of each exerts: then all its pivots are positive.
     """
@@ -215,7 +215,7 @@ def _combine_parts(search: ForceSearch, work: Workspace, found: Rows) -> Mask:
 
 @jit_inline
 def _flows_out(search: ForceSearch, work: Workspace, forces: Rows, scratch: Rows) -> Mask:
-    """Leaves the compartments in `scratch`, and returns where every pivot is positive."""
+    """Leave the compartments in `scratch`, and return where every pivot is positive."""
     n, positive = work.model.n_states, ~false_mask()
     evaluate(search.states, forces, scratch, scratch + 2 * n)
     for i in range(n):

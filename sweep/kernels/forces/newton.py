@@ -56,20 +56,20 @@ class ForceSearch(Record):
 
 @jit_inline
 def newton_rows(n_forces: int, n_lineages: int) -> int:
-    """Two values of the map, the last moves, and two linear systems with their solutions."""
+    """Count the rows for two values of the map, the last moves, and two linear systems with their solutions."""
     size, sides = n_forces + n_lineages, n_lineages + 1
     return 2 * n_forces + n_lineages + size * (size + 2 * sides) + n_lineages * (n_lineages + 2)
 
 
 @jit_inline
 def _root(ratio: Lanes) -> Lanes:
-    """16 (root - 1) stands in for the logarithm, which has no vector instruction."""
+    """Return the 16th root. 16 (root - 1) stands in for the logarithm, which has no vector instruction."""
     return sqrt(sqrt(sqrt(sqrt(ratio))))
 
 
 @jit_inline
 def _exponential(change: Lanes) -> Lanes:
-    """The inverse of that logarithm."""
+    """Invert the stand-in for the logarithm that `_root` gives."""
     value = 1 + change * (1 / 16)
     for _ in range(4):
         value *= value
@@ -136,7 +136,7 @@ def newton(
 
 @jit_inline
 def _limited(move: Lanes) -> Lanes:
-    """A relative change as a logarithm. One that would pass zero counts as a long way down."""
+    """Turn a relative change into a logarithm. One that would pass zero counts as a long way down."""
     return where(move > -0.9, 16 * (_root(1 + move) - 1), -2.145 + (move + 0.9))
 
 

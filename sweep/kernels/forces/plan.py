@@ -57,7 +57,7 @@ def plan_forces(system: System) -> ForcePlan | None:
 
 
 def force_locator(plan: ForcePlan, sizes: Sizes, zeros: Collection[int]) -> Locator | None:
-    """For the points at which these of the plan's constants are 0. None if they have too many faces."""
+    """Set up the search for points at which these of the plan's constants are 0. None with too many faces."""
     structure = _Structure(plan, zeros)
     lineages = lineages_of(range(plan.n_forces), structure.closure, structure.reproduces)
     faces = combinations_of(lineages, structure.closure, _MOST_FACES)
@@ -137,7 +137,7 @@ def _record(face: Face, faces: Sequence[Face], n_forces: int) -> ForceFace:
 
 
 def _levels(face: Face) -> list[tuple[float, ...]]:
-    """Each start's share of the largest force, for each lineage. The first start lies above every equilibrium."""
+    """List the starts, as each lineage's share of the largest force. The first lies above every equilibrium."""
     count = len(face.lineages)
     if count == 2:
         return list(product((1.0, 0.05, _LOW), repeat=2))
@@ -152,7 +152,7 @@ def _levels(face: Face) -> list[tuple[float, ...]]:
 
 
 def _further_starts(n_present: int) -> list[list[float]]:
-    """With the forces far apart, as they are where one group is infected and another hardly."""
+    """List starts with the forces far apart, as they are where one group is infected and another hardly."""
     if n_present <= 2:
         return [list(levels) for levels in product((0.5, 0.1, 0.02, 3e-4), repeat=n_present)]
     alone = [[0.5 if i == j else _LOW for j in range(n_present)] for i in range(min(n_present, 16))]

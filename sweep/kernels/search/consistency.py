@@ -19,14 +19,14 @@ _FAR = 1e9
 
 
 def consistency_rows(sizes: Sizes) -> int:
-    """A step, the units and their reciprocals, a matrix with its right-hand side, and the equations."""
+    """Count the rows for a step, the units and their reciprocals, a linear system, and the equations."""
     n = sizes.n_states
     return 3 * n + n * (n + 1) + sizes.equation_rows
 
 
 @jit
 def fails_to_add_up(work: Workspace, face: FaceRecord, scratch: Rows) -> Mask:
-    """Where an even number of the equilibria on the face and its boundary certainly resist invasion."""
+    """Tell where an even number of the equilibria on the face and its boundary certainly resist invasion."""
     n, odd, unknown = work.model.n_states, false_mask(), false_mask()
     for number in range(face.first_slot + face.n_slots):
         slot = slot_at(work, number)
@@ -43,7 +43,7 @@ def fails_to_add_up(work: Workspace, face: FaceRecord, scratch: Rows) -> Mask:
 
 @jit
 def _resists(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
-    """Where the face's empty compartments die out, and where that is too close to call.
+    """Tell where the face's empty compartments die out, and where that is too close to call.
 
     Their Jacobian has no negative entry off its diagonal, so they do if all its pivots are negative.
     """

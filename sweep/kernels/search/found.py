@@ -47,7 +47,7 @@ class FaceRecord(Record):
 
 
 def keep_rows(sizes: Sizes) -> int:
-    """A copy of the state, two numbers for each column of the Jacobian, and the equations twice."""
+    """Count the rows for a copy of the state, two numbers for each column of the Jacobian, and the equations twice."""
     return 3 * sizes.n_states + 2 * sizes.equation_rows
 
 
@@ -79,7 +79,7 @@ def keep(work: Workspace, face: FaceRecord, found: Mask, scratch: Rows) -> Mask:
 
 @jit
 def _is_blurred(work: Workspace, scratch: Rows) -> Mask:
-    """Where a column of the Jacobian depends on the state's last digits.
+    """Tell where a column of the Jacobian depends on the state's last digits.
 
     A huge rate times a bracket that rounds to 0, as in exp(W)*(1 - I), passes for rest at any W.
     """
@@ -104,7 +104,7 @@ def _is_blurred(work: Workspace, scratch: Rows) -> Mask:
 
 @jit
 def _same_equilibrium(work: Workspace, states: Rows, active: Mask, scratch: Rows) -> Mask:
-    """Where `states` and `work.states` are one equilibrium: very close, or with an equilibrium midway."""
+    """Tell where `states` and `work.states` are one equilibrium: very close, or with an equilibrium midway."""
     model = work.model
     n, same, close = model.n_states, active, active
     for i in range(n):
@@ -126,7 +126,7 @@ def _same_equilibrium(work: Workspace, states: Rows, active: Mask, scratch: Rows
 
 @jit
 def extent(states: Rows, n: int) -> tuple[Lanes, Lanes]:
-    """The smallest positive compartment and the population; 1 for an empty state."""
+    """Return the smallest positive compartment and the population; 1 for an empty state."""
     least, population = lanes(INFINITY), lanes(0)
     for i in range(n):
         least, population = minimum(least, where(states[i] > 0, states[i], INFINITY)), population + states[i]

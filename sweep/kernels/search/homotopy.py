@@ -51,7 +51,7 @@ _LAST_FACTOR = 1e4  # times the least so far, or 1: beyond it the curve is not e
 
 
 def homotopy_rows(sizes: Sizes) -> int:
-    """Five points of the curve, and what the routines that it calls need."""
+    """Count the rows for five points of the curve, and for the routines that it calls."""
     return 5 * (sizes.n_states + 1) + max(newton_rows(sizes), keep_rows(sizes))
 
 
@@ -181,7 +181,7 @@ def _look_behind(
 
 @jit
 def _move(point: Rows, direction: Rows, distance: Lanes, n: int) -> None:
-    """Compartments that hardly move are at their limits, and stay there."""
+    """Move a point along a direction, in logarithms. Compartments that hardly move stay at their limits."""
     for i in range(n + 1):
         point[i] *= where((abs(direction[i]) > 1e-2) | (lanes(i) == n), exp(distance * direction[i]), 1)
 
@@ -196,7 +196,7 @@ def _point_along_lineage(face: FaceRecord, lineage: int, mask: Mask, direction: 
 def _measure(
     last: Rows, current: Rows, direction: Rows, step: Lanes, moves: Rows, size: int
 ) -> tuple[Lanes, Lanes]:
-    """Fills `moves` with the changes in logarithms. Returns the largest, and the largest unforeseen one."""
+    """Fill `moves` with the changes in logarithms. Return the largest, and the largest unforeseen one."""
     length, bend = lanes(0), lanes(0)
     for i in range(size):
         present = (last[i] > 0) & (current[i] > 0)
@@ -208,7 +208,7 @@ def _measure(
 
 @jit
 def _next_step(length: Lanes, factor: Lanes, excess: Lanes, last_excess: Lanes, winding: Mask) -> Lanes:
-    """A step short enough that the factor cannot pass 1 unseen."""
+    """Choose a step short enough that the factor cannot pass 1 unseen."""
     clearance = abs(_rough_log(factor))
     room = _rough_log(1 + 0.7 * abs(excess) * (1 - _rough_exp(-length)) / abs(excess - last_excess))
     room = where(room >= 0, maximum(room, 0.8 * clearance), INFINITY)
@@ -219,7 +219,7 @@ def _next_step(length: Lanes, factor: Lanes, excess: Lanes, last_excess: Lanes, 
 
 @jit
 def _at_the_edge(origin: Rows, states: Rows, population: Lanes, share: float, n: int) -> Mask:
-    """A compartment has all but vanished, or has grown beyond any meaning."""
+    """Tell where a compartment has all but vanished, or has grown beyond any meaning."""
     edge = false_mask()
     for i in range(n):
         edge |= (states[i] < share * origin[i]) | (states[i] * (share * share) > population)

@@ -70,7 +70,7 @@ def table_rows(n_states: int, n_disease_free: int) -> int:
 
 
 def locate_rows(sizes: Sizes) -> int:
-    """The anchor, and then the most that any routine needs. A homotopy needs more than one start does."""
+    """Count the rows for the anchor, which is the largest disease-free state, and for the neediest routine."""
     spectrum = EIGENVALUES + 2 * sizes.n_states + sizes.spectrum_rows
     return sizes.n_states + 1 + max(homotopy_rows(sizes), consistency_rows(sizes), spectrum)
 
@@ -166,7 +166,7 @@ def _add_optional(search: Search, work: Workspace, number: int, scratch: Rows) -
 
 @jit
 def _check(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> None:
-    """Where the equilibria do not add up, follow the flow. It finds what is missing, or shows that none need be."""
+    """Follow the flow where the equilibria do not add up. It finds what is missing, or shows that none need be."""
     if not face.checked:
         return
     n, lacking = work.model.n_states, fails_to_add_up(work, face, scratch)
@@ -238,7 +238,7 @@ def _without_host(search: Search, work: Workspace, states: Rows, host: int) -> M
 
 @jit
 def _drains_to_nothing(work: Workspace, empty: Mask, scratch: Rows) -> Mask:
-    """Where the empty state is stable without the disease, as it is when the susceptible are left implicit."""
+    """Tell where the empty state is stable without the disease, as it is when the susceptible are left implicit."""
     n, slot = work.model.n_states, slot_at(work, 0)
     empty &= slot[EXISTS] > 0
     if not any_lane(empty):
@@ -309,7 +309,7 @@ def _search_between(work: Workspace, face: FaceRecord, scratch: Rows) -> None:
 
 @jit
 def _find_partners(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Rows) -> None:
-    """Equilibria that no curve crossed lie on a loop, or a bend that was stepped over, and so come in pairs."""
+    """Look beside each equilibrium that no curve crossed. Those lie on a loop or a skipped bend, and so in pairs."""
     for index in range(face.n_slots):
         slot = slot_at(work, face.first_slot + index)
         if not any_lane(slot[EXISTS] > 0):
@@ -324,7 +324,7 @@ def _find_partners(work: Workspace, face: FaceRecord, anchor: Rows, scratch: Row
 
 @jit
 def _try_start(work: Workspace, face: FaceRecord, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
-    """Returns where Newton's method from `work.states` converged, and where to a new equilibrium."""
+    """Run Newton's method from `work.states`. Return where it converged, and where to a new equilibrium."""
     converged = found = newton(
         work, face.roles, active, lanes(1e12 if face.n_lineages else INFINITY), scratch
     )

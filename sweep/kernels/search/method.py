@@ -44,6 +44,7 @@ from sweep.variables import Regime
 _WORK_IN_A_CHUNK = 2**17
 _FORCES_ARE_FASTER = 8
 _FEW_FACES = 16
+_BEYOND_REACH = 1e100  # with larger values the search loses the small compartments, and may find nothing
 
 
 class Numerical(Method):
@@ -115,7 +116,10 @@ class Numerical(Method):
                 points.solve(given_locator(self._system, [[]] * len(indices)), indices)
                 out.regime[indices] = Regime.FAILED
             else:
-                points.solve(self._sharing(compiled, locator, points.inputs(indices), out), indices)
+                inputs = points.inputs(indices)
+                points.solve(self._sharing(compiled, locator, inputs, out), indices)
+                huge = indices[(abs(inputs) > _BEYOND_REACH).any(axis=0)]
+                out.regime[huge[out.regime[huge] == Regime.NO_EQUILIBRIUM]] = Regime.FAILED
         return flags
 
     def _sharing(
@@ -147,7 +151,7 @@ def points_in_a_chunk(n_states: int, *, by_forces: bool) -> int:
 
 
 def _plan_search(problem: Problem) -> ModelPlan:
-    """The model with its transmission scaled by a factor, which takes the place of ROOT."""
+    """Plan the model with its transmission scaled by a factor, which takes the place of ROOT."""
     system = problem.system
     scaled = scaled_part(problem.model, system)
     equations = [
@@ -159,7 +163,7 @@ def _plan_search(problem: Problem) -> ModelPlan:
 
 
 def _locator(system: System, sizes: Sizes, zeros: Collection[Node]) -> Locator | None:
-    """None if infection can persist in too many combinations to search them all."""
+    """Set up the search over compartments. None if infection can persist in too many combinations."""
     structure = faces_of(system, zeros)
     if structure is None:
         return None

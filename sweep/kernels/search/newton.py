@@ -50,12 +50,12 @@ def lineage_sum(rows: Rows, roles: Integers, lineage: int, n: int) -> Lanes:
 
 @jit_inline
 def _linear_system_rows(n: int) -> int:
-    """The step, the units and their reciprocals, and a bordered matrix with its right-hand side."""
+    """Count the rows for the step, the units and their reciprocals, and a bordered linear system."""
     return (n + 1) + 2 * n + (n + 1) * (n + 2)
 
 
 def newton_rows(sizes: Sizes) -> int:
-    """For `newton` and `correct`."""
+    """Count the rows of scratch memory that `newton` and `correct` need."""
     return _linear_system_rows(sizes.n_states) + sizes.equation_rows
 
 
@@ -118,7 +118,7 @@ def correct(
 
 @jit
 def _factor_noise(work: Workspace, roles: Integers, held: int, values: Rows) -> Lanes:
-    """The rounding in the equations that the factor acts on, relative to what it multiplies."""
+    """Return the rounding in the equations that the factor acts on, relative to what it multiplies."""
     n = work.model.n_states
     bound, transmission = lanes(0), lanes(0)
     for i in range(n):
@@ -139,7 +139,7 @@ def _step(
     active: Mask,
     scratch: Rows,
 ) -> tuple[Lanes, Mask]:
-    """Returns the full step's relative size, and where it was kept from going negative."""
+    """Take one Newton step. Return its full relative size, and where it was kept from going negative."""
     model, x = work.model, work.states
     n = model.n_states
     size = n if held == FREE else n + 1
