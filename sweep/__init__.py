@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from sweep.analysis.boundaries.boundaries import boundaries
     from sweep.analysis.cycles.cycles import cycles
     from sweep.analysis.derive.derive import derive
+    from sweep.analysis.optimise.optimise import optimise
+    from sweep.analysis.optimise.optimise import optimise as optimize
     from sweep.analysis.point.point import point
     from sweep.analysis.sensitivity.sensitivity import sensitivity
     from sweep.analysis.simulate.simulate import simulate
@@ -41,6 +43,7 @@ _HOMES = {
     "load": "scenario.load",
     "new": "scenario.new",
     "open": "engine.store.open",
+    "optimise": "analysis.optimise.optimise",
     "plot": "views.plot",
     "point": "analysis.point.point",
     "run": "engine.run",
@@ -65,6 +68,8 @@ __all__ = [
     "load",
     "new",
     "open",
+    "optimise",
+    "optimize",
     "plot",
     "point",
     "run",
@@ -75,6 +80,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> object:
+    name = "optimise" if name == "optimize" else name
     if name not in _HOMES:
         raise AttributeError(f"module 'sweep' has no attribute {name!r}")
     return getattr(import_module(f"sweep.{_HOMES[name]}"), name)

@@ -19,6 +19,7 @@ from sweep.cli.interrupt import stoppable, watch_for_interrupts
 from sweep.cli.list import list_scenarios
 from sweep.cli.new import new
 from sweep.cli.notices import Notices
+from sweep.cli.optimise import optimise
 from sweep.cli.plot import plot
 from sweep.cli.point import point
 from sweep.cli.run import run
@@ -65,11 +66,13 @@ for command in (
     boundaries,
     cycles,
     threshold,
+    optimise,
     sensitivity,
     plot,
     explore,
 ):
     app.command()(stoppable(command))
+app.command("optimize", hidden=True)(stoppable(optimise))
 
 
 def _set_up_streams() -> None:

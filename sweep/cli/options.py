@@ -6,6 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
+from sweep.errors import InputError
+
 Source = Annotated[
     str,
     typer.Argument(metavar="SOURCE", help="A bundled scenario's name, a scenario or SBML file, or a store."),
@@ -76,6 +78,34 @@ Until = Annotated[
     ),
 ]
 Cycles = Annotated[bool, typer.Option("--cycles", help="Take stable cycles into account too.")]
+
+
+def one_control(controls: list[str] | None) -> str | None:
+    if controls and len(controls) > 1:
+        raise InputError(
+            f"--control is given {len(controls)} times, but this command moves one control. For the cheapest mix of "
+            "several, use `sweep optimise` with --cost."
+        )
+    return controls[0] if controls else None
+
+
+def check_table_or_figure(output: Path | None) -> bool:
+    """Refuse a name that is neither, and return whether it is a figure's."""
+    from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path
+
+    if output is None:
+        return False
+    if output.suffix.lower() in TABLE_SUFFIXES:
+        check_table_path(output)
+        return False
+    from sweep.views.drawing.saving import FIGURE_SUFFIXES, check_figure_path
+
+    if output.suffix.lower() not in FIGURE_SUFFIXES:
+        raise InputError(
+            f"{output}: end the name with one of {', '.join((*TABLE_SUFFIXES, *FIGURE_SUFFIXES))}."
+        )
+    check_figure_path(output)
+    return True
 
 
 def report_written(output: Path | None) -> None:

@@ -17,6 +17,7 @@ from sweep.cli.options import (
     Settings,
     Source,
     Until,
+    one_control,
     report_written,
 )
 from sweep.variables import FIELDS
@@ -48,8 +49,9 @@ def plot(
     by: Annotated[
         str | None, typer.Option(metavar="AXIS", help="Draw small multiples over this axis or group.")
     ] = None,
-    control: Annotated[
-        str | None, typer.Option(metavar="C", help="Draw the required range of this parameter against --x.")
+    controls: Annotated[
+        list[str] | None,
+        typer.Option("--control", metavar="C", help="Draw the required range of this parameter against --x."),
     ] = None,
     max_prevalence: MaxPrevalence = None,
     limits: Limits = None,
@@ -77,6 +79,7 @@ def plot(
     from sweep.views.drawing.saving import check_figure_path, save_figure
     from sweep.views.plot import plot as draw
 
+    control = one_control(controls)
     check_figure_path(output)
     figure = draw(
         source,

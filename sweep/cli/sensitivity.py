@@ -18,10 +18,11 @@ from sweep.cli.options import (
     Source,
     Until,
     Workers,
+    check_table_or_figure,
+    one_control,
     report_written,
 )
 from sweep.cli.plot import Bare
-from sweep.errors import InputError
 
 
 def sensitivity(
@@ -41,8 +42,8 @@ def sensitivity(
             help="Default: elasticity. The others vary the parameters of [uncertainty]; prcc also takes --draws.",
         ),
     ] = None,
-    control: Annotated[
-        str | None,
+    controls: Annotated[
+        list[str] | None,
         typer.Option(
             "--control", metavar="NAME", help="Analyse the value of this parameter that meets the goal."
         ),
@@ -81,21 +82,14 @@ def sensitivity(
     from sweep.engine.executors.executor import Executor
     from sweep.engine.options import Sampling
     from sweep.scenario.settings import load_at_one_point
-    from sweep.views.tables.files import TABLE_SUFFIXES, check_table_path, write_table
+    from sweep.views.tables.files import write_table
     from sweep.views.tables.results import print_sensitivity
 
-    is_figure = output is not None and output.suffix.lower() not in TABLE_SUFFIXES
-    if output is not None and is_figure:
-        from sweep.views.drawing.saving import FIGURE_SUFFIXES, check_figure_path, save_figure
+    control = one_control(controls)
+    if is_figure := check_table_or_figure(output):
+        from sweep.views.drawing.saving import save_figure
         from sweep.views.sensitivity_plot import sensitivity_figure
 
-        if output.suffix.lower() not in FIGURE_SUFFIXES:
-            raise InputError(
-                f"{output}: end the name with one of {', '.join((*TABLE_SUFFIXES, *FIGURE_SUFFIXES))}."
-            )
-        check_figure_path(output)
-    elif output is not None:
-        check_table_path(output)
     with Executor.choose(workers, scheduler, cluster).job(output) as executor:
         found = compute_sensitivity(
             load_at_one_point(source, settings, swept=[name for name in (of, control) if name]),

@@ -21,14 +21,15 @@ from sweep.cli.options import (
     TableFile,
     Until,
     Workers,
+    one_control,
     report_written,
 )
 
 
 def threshold(
     source: Source,
-    control: Annotated[
-        str | None,
+    controls: Annotated[
+        list[str] | None,
         typer.Option(
             "--control", metavar="NAME", help="The parameter to set. Its axis is the range searched."
         ),
@@ -57,6 +58,7 @@ def threshold(
     from sweep.views.tables.files import check_table_path, write_table
     from sweep.views.tables.threshold import print_threshold
 
+    control = one_control(controls)
     if output is not None:
         check_table_path(output)
     with Executor.choose(workers, scheduler, cluster).job(output) as executor:

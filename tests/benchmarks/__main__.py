@@ -21,6 +21,7 @@ NAMES = [
     "anywhere",
     "curves",
     "thresholds",
+    "mixes",
     "uncertainty",
     "outbreaks",
     "cycles",

@@ -72,6 +72,27 @@ class LaterFunctions:
         output=None,
         size=None,
     ): ...
+    def optimise(
+        scenario,
+        controls,
+        cost,
+        *,
+        budget=None,
+        of=None,
+        max_prevalence=None,
+        max=None,
+        until=None,
+        cycles=False,
+        cases=None,
+        probability=None,
+        draws=None,
+        samples=None,
+        seed=None,
+        workers=None,
+        scheduler=None,
+        cluster=None,
+        client=None,
+    ): ...
     def plot(
         source,
         x=None,
@@ -167,7 +188,7 @@ class ScenarioMethods:
 SIGNATURES = dict(inspect.getmembers(Functions, inspect.isfunction))
 LATER_SIGNATURES = dict(inspect.getmembers(LaterFunctions, inspect.isfunction))
 SCENARIO_METHODS = dict(inspect.getmembers(ScenarioMethods, inspect.isfunction))
-OTHER_NAMES = {"Scenario", "SweepError", "InputError", "SweepWarning", "__version__"}
+OTHER_NAMES = {"optimize", "Scenario", "SweepError", "InputError", "SweepWarning", "__version__"}
 ATTRIBUTES = {
     "scenario": "name title description source time_unit assumptions origin compartments infected equations "
     "definitions new_infections initial disease_free parameters values grid",
@@ -222,6 +243,11 @@ LATER_COMMANDS = {
     "boundaries": (1, "--cycles"),
     "cycles": (1, "--set=... -o= --output= --x= --of="),
     "threshold": (1, f"{TABLES} {GOAL} {PLACES} --probability= --cycles"),
+    "optimise": (
+        1,
+        f"--set=... -o= --output= --control=... --cost= --budget= --of= --bare {TABLES} {GOAL} {PLACES} "
+        "--probability= --cycles",
+    ),
     "sensitivity": (
         1,
         f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} {PLACES}",
@@ -376,7 +402,9 @@ def test_the_manual_names_every_command_and_flag():
     general, *parts = re.split(r"^### (?=`sweep )", page, flags=re.MULTILINE)
     sections = {"": ""} | {re.match(r"`sweep (\w+)", part)[1]: part for part in parts}
     for name, command in commands().items():
-        mentioned = set(re.findall(r"--[a-z-]+|-o\b", general + sections[name]))
+        mentioned = set(
+            re.findall(r"--[a-z-]+|-o\b", general + sections[name.replace("optimize", "optimise")])
+        )
         assert [
             flag
             for flag, option in flags_of(command).items()
@@ -387,7 +415,7 @@ def test_the_manual_names_every_command_and_flag():
 def test_the_manual_names_every_function_and_parameter():
     page = (ROOT / "docs" / "python.md").read_text("utf-8")
     for name in sweep.__all__:
-        if inspect.isfunction(function := getattr(sweep, name)):
+        if inspect.isfunction(function := getattr(sweep, name)) and function.__name__ == name:
             documented = re.search(rf"^\| `{name}\((.*?)\)`", page, re.MULTILINE)[1]
             assert re.findall(r"(?:^|, )(\w+)", documented) == list(inspect.signature(function).parameters)
         else:

@@ -40,6 +40,11 @@ assert (central.required_min > central.r0_threshold.fillna(0)).all()
 assert (bounded.required_min < likely.required_min).all()
 assert of_r0.set_index("parameter").total["alpha"] == 0 and of_p.parameter[0] == "alpha"
 """,
+    "7-a-costed-plan": """
+assert (plan.beta * (1 - plan.m) * (1 - plan.p) < 0.3 + plan.tau).all()
+assert np.allclose(alone.p, 1 - 0.3 / plan.beta) and (plan.cost < alone.cost).all()
+assert frontier.prevalence.iloc[-1] == 0 and np.isclose(frontier.cost.iloc[-1], plan.cost[0])
+""",
 }
 
 

@@ -19,5 +19,5 @@ def test_no_imports_run_in_a_circle():
 def test_each_verb_is_in_a_file_of_its_name():
     verbs = {name: getattr(sweep, name) for name in sweep.__all__ if isfunction(getattr(sweep, name))}
     assert {name: verb.__module__.rpartition(".")[2] for name, verb in verbs.items()} == {
-        name: name for name in verbs
+        name: name.replace("optimize", "optimise") for name in verbs
     }

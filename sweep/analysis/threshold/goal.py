@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
+from sweep.variables import Variable
 
 LimitsGiven: TypeAlias = Mapping[str, float | str] | Sequence[str]
 
@@ -35,7 +36,8 @@ class Goal:
     cycles: bool = False
 
     @classmethod
-    def of(cls, scenario: Scenario, given: GoalOptions) -> Self:
+    def of(cls, scenario: Scenario, given: GoalOptions, beside: Sequence[Variable] = ()) -> Self:
+        """Read the goal. The options of time also serve any variables that are wanted `beside` it."""
         limits, max_prevalence = _limits(scenario, given.max), given.max_prevalence
         if max_prevalence is not None:
             if "prevalence" in limits:
@@ -43,7 +45,7 @@ class Goal:
             with located("--max-prevalence"):
                 limits["prevalence"] = to_number(max_prevalence)
         declared = declared_variables(scenario)
-        time = TimeOptions.checked(given.until, [declared[name] for name in limits])
+        time = TimeOptions.checked(given.until, [*beside, *(declared[name] for name in limits)])
         if (target := limits.pop("prevalence", None)) is not None:
             if target < 0:
                 raise InputError(

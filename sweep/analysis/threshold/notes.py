@@ -31,6 +31,7 @@ class TableNotes:
     control: str
     space: ParameterSpace  # of the rows
     columns: Columns
+    subject: str = ""  # what warnings call the control, if not by its name
 
     @cached_property
     def _check(self) -> SampleCheck:
@@ -71,7 +72,7 @@ class TableNotes:
         return [*sentences, *self.evaluator.notes]
 
     def warnings(self, *, partial_store: bool) -> list[str]:
-        goal, solver, control = self.evaluator.goal, self.evaluator.solver, self.control
+        goal, solver, control = self.evaluator.goal, self.evaluator.solver, self.subject or self.control
         sentences = [*self.evaluator.computation.warnings, *self._check.warnings]
         if not self.scenario.infected and goal.eliminates:
             sentences.append(

@@ -85,10 +85,10 @@ def batches_of(
     size = math.ceil(count / math.ceil(count * len(nodes) / evaluator.most_points))
     numbers = (range(count)[first : first + size] for first in range(0, count, size))
     tasks = ((each, space.columns_at(np.arange(each.start, each.stop))) for each in numbers)
-    return executor.map(partial(_batch, evaluator, control, nodes), tasks, math.ceil(count / size))
+    return executor.map(partial(line_batch, evaluator, control, nodes), tasks, math.ceil(count / size))
 
 
-def _batch(
+def line_batch(
     evaluator: GoalEvaluator, control: str, nodes: FloatArray, task: tuple[range, Mapping[str, FloatArray]]
 ) -> LineBatch:
     numbers, others = task

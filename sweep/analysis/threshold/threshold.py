@@ -146,6 +146,10 @@ def compute_threshold(
 
 
 def checked_control(scenario: Scenario, control: str | None) -> str:
+    if isinstance(control, list | tuple):
+        raise InputError(
+            "control is one name. For the cheapest mix of several controls, use `sweep.optimise`."
+        )
     ranged = [name for name, axis in scenario.grid.items() if len(axis.values) > 1]
     name = None if control is None else scenario.declared(control)
     if name is not None and name in ranged:

@@ -46,6 +46,13 @@ def from_dict(tables: Mapping[str, Any]) -> Scenario:
         return _checked(scenario, name="scenario", origin="the dict")
 
 
+def with_outputs(scenario: Scenario, formulas: Mapping[str, str]) -> Scenario:
+    """Add outputs, as a file that builds on the scenario would."""
+    document = to_document({"outputs": dict(formulas)})
+    built = _build_indexed(document, scenario, None) if scenario.indexed else _build(document, scenario)
+    return _checked(built, name=scenario.name, origin=scenario.origin)
+
+
 def _checked(scenario: Scenario, *, name: str, origin: str) -> Scenario:
     validate(scenario, scenario.grid)
     return dataclasses.replace(scenario, name=name, origin=origin)

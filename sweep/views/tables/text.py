@@ -92,6 +92,10 @@ def numeric(frame: pd.DataFrame) -> list[bool]:
 def cells(frame: pd.DataFrame, scenario: Scenario) -> Iterator[tuple[str, ...]]:
     """Each row as text. A required range is rounded inwards, so that what is printed meets the goal."""
     columns = {name: _column(frame[name], name in scenario.grid or name == "time") for name in frame}
+    for name in frame.attrs.get(
+        "controls", ()
+    ):  # a mix meets its goal as it is, and perhaps not once rounded
+        columns[name] = ["" if math.isnan(value) else repr(value).removesuffix(".0") for value in frame[name]]
     if set(_LIMITS) <= set(columns):
         limits = [_limits(*row) for row in frame[list(_LIMITS)].to_numpy(float).tolist()]
         columns |= {name: [row[place] for row in limits] for place, name in enumerate(_LIMITS)}

@@ -1,0 +1,1 @@
+"""`optimise`: the cheapest mix of controls, and the best use of a budget."""
