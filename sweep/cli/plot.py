@@ -63,6 +63,7 @@ def plot(
     against: Annotated[
         str | None, typer.Option(metavar="r0", help="Draw the diagram along --x against r0.")
     ] = None,
+    flows: Annotated[bool, typer.Option("--flows", help="Draw the flow diagram of the equations.")] = False,
     log: Log = False,
     bare: Bare = False,
     cycles: Cycles = False,
@@ -103,6 +104,7 @@ def plot(
         samples=samples,
         seed=seed,
         probability=probability,
+        flows=flows,
     )
     save_figure(figure, output)
     report_written(output)

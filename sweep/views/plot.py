@@ -12,6 +12,7 @@ from sweep.engine.computation import declared_variables
 from sweep.engine.options import Sampling, TableSource, TimeOptions
 from sweep.errors import InputError
 from sweep.scenario.dimension import CASE
+from sweep.scenario.load import load
 from sweep.scenario.scenario import Scenario
 from sweep.views.bifurcation_diagram import diagram_charts
 from sweep.views.case_plot import field_by_case, required_by_case
@@ -53,6 +54,7 @@ def plot(
     samples: int | str | None = None,
     seed: int | str | None = None,
     probability: float | str | None = None,
+    flows: bool = False,
 ) -> Drawing:
     """Draw a map over `x` and `y`, or with `x` alone the bifurcation diagram, as a HoloViews object.
 
@@ -66,7 +68,16 @@ def plot(
     logarithmic, and `bare` leaves out the title and notes. `cycles` adds stable cycles, and `until` ends an
     outbreak. `cases` get a row each, or with `x` a chart each. With `draws` or `samples` the figure shows the
     probability that the goal is met, or the range of a control that meets it with `probability`.
+
+    `flows` draws instead the flow diagram of the equations.
     """
+    if flows:
+        others = [x, y, field, by, control, max_prevalence, levels, against, until, max, cases, draws]
+        if log or cycles or any(each is not None for each in (*others, samples, seed, probability)):
+            raise InputError("--flows draws the equations alone, and takes only --set and --bare.")
+        from sweep.views.flow_diagram import flow_diagram  # other figures should not wait for SymPy
+
+        return flow_diagram(load(source).replace(**(at or {})), bare=bare)
     drawn = any(each is not None for each in (draws, samples, seed, probability))
     whole = open_slice(source, at, afresh=drawn or cases is not None)
     scenario = whole.scenario

@@ -116,7 +116,9 @@ class LaterFunctions:
         samples=None,
         seed=None,
         probability=None,
+        flows=False,
     ): ...
+    def derive(scenario, *, x=None): ...
     def point(scenario, *, cases=None, workers=None, scheduler=None, cluster=None, client=None): ...
     def run(
         scenario,
@@ -206,7 +208,7 @@ ATTRIBUTES = {
 LATER_ATTRIBUTES = {
     "scenario": "outputs uncertainty",
     "parameter": "symbol",
-    "derivation": "short",
+    "derivation": "short flows characteristic sensitivity sensitivity_values centre_manifold periodic_r0",
     "point": "outputs notes warnings",
     "equilibrium": "outputs counter_rates growth_rates",
 }
@@ -252,7 +254,11 @@ LATER_COMMANDS = {
         1,
         f"--set=... -o= --output= --of= --method= --control= --spread= --bare {TABLES} {GOAL} {PLACES}",
     ),
-    "plot": (1, f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability= --cycles"),
+    "plot": (
+        1,
+        f"-o=! --output=! --levels= --against= --log --bare {TABLES} {GOAL} --probability= --cycles --flows",
+    ),
+    "derive": (1, "--x= -o= --output= --until="),
     "explore": (1, "-o= --output= --size= --x= --y= --field= --cases= --until= --cycles"),
 }
 # Every other flag is unset by default.

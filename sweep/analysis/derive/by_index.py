@@ -11,9 +11,11 @@ import sympy
 from sweep.algebra.infections.split import new_infections
 from sweep.analysis.derive.printers import SUM
 from sweep.analysis.derive.to_sympy import Expr
+from sweep.scenario import limits
 from sweep.scenario.expressions.evaluate import Evaluator
 from sweep.scenario.expressions.functions import ELEMENTARY
 from sweep.scenario.expressions.tree import (
+    PI,
     ZERO,
     Expression,
     Name,
@@ -86,7 +88,7 @@ def indexed_formulas(scenario: Scenario, model: IndexedModel) -> IndexedFormulas
 
 
 def _inflows(scenario: Scenario, model: IndexedModel) -> tuple[Line, ...] | None:
-    """The new infections in each line of an infected compartment, if they are the ones that r0 is taken with."""
+    """Return the new infections in each infected line, or None if they are not those that r0 is taken with."""
     if not model.infected or not set(model.infected) <= set(model.compartments):
         return None
     stated = {line.pattern: line for line in model.lines["new_infections"]}
@@ -125,7 +127,10 @@ def _stems_behind(formula: Expression, model: IndexedModel) -> set[str]:
 
 
 class _Calculus:
-    """If any compartments are `absent`, they are 0, and the derivatives are by them alone."""
+    """Writes and differentiates formulas with their indices in place.
+
+    If any compartments are `absent`, they are 0, and the derivatives are by them alone.
+    """
 
     def __init__(self, model: IndexedModel, absent: tuple[str, ...]) -> None:
         self.model, self.absent, self.steps = model, absent, 0
@@ -148,7 +153,7 @@ class _Calculus:
 
     def value(self, formula: Expression, scope: _Scope) -> Expr:
         if isinstance(formula, Number):
-            return sympy.Rational(formula.value)
+            return typed(formula)
         if isinstance(formula, Name):
             stem, subscripts = self.reference(formula.name, scope)
             if stem in self.absent or (
@@ -165,7 +170,7 @@ class _Calculus:
         return bool(self.value(*self.defined(stem, subscripts, scope)) == 0)
 
     def slopes(self, formula: Expression, scope: _Scope) -> dict[str, Expr]:
-        """By the compartment as it is written in the formula, such as S[i-1] or I[j]."""
+        """Differentiate by each compartment as it is written in the formula, such as S[i-1] or I[j]."""
         if isinstance(formula, Number):
             return {}
         if isinstance(formula, Name):
@@ -186,7 +191,7 @@ class _Calculus:
         found: dict[str, Expr] = {}
         for place, operand in zip(places, formula.operands, strict=True):
             inner_slopes = self.slopes(operand, scope)
-            if inner_slopes and formula.operator in ("min", "max"):
+            if inner_slopes and formula.operator not in ("+", "*", "neg", "inv", "^", *ELEMENTARY):
                 raise NoIndexedForm
             outer = inner_slopes and _applied(formula.operator, places).diff(place)
             for column, slope in inner_slopes.items():
@@ -212,7 +217,7 @@ class _Calculus:
         return stem, tuple(written)
 
     def defined(self, stem: str, subscripts: tuple[str, ...], scope: _Scope) -> tuple[Expression, _Scope]:
-        """A definition's formula, to be read at these subscripts."""
+        """Return a definition's formula, and the scope that reads it at these subscripts."""
         line, *exceptions = self.varying[stem]
         self.steps += 1
         pairs = zip(subscripts, self.model.over(stem), strict=True)
@@ -231,7 +236,7 @@ class _Calculus:
         return len(self.model.letters[names_in(index)[0]]) * body
 
     def entered(self, index: Expression, scope: _Scope) -> tuple[str, _Scope]:
-        """The letter that a sum is shown with, which is its own unless that is in use."""
+        """Choose the letter of a sum, its own unless that is in use, and return it with the scope inside."""
         own = names_in(index)[0]
         letter = next(
             (each for each in (own, *self.model.letters[own].indices) if each not in scope.used), own
@@ -239,6 +244,16 @@ class _Calculus:
         while letter in scope.used:
             letter += "2"
         return letter, _Scope({**scope.subscripts, own: letter}, scope.used | {letter})
+
+
+def typed(formula: Expression) -> Expr:
+    """Convert a formula to SymPy as it was typed, with its definitions by name."""
+    if isinstance(formula, Number):
+        return sympy.pi if formula is PI else sympy.Rational(formula.value)
+    if isinstance(formula, Name):
+        return sympy.Symbol(formula.name)
+    operands = [*map(typed, formula.operands)]
+    return SUM(*operands) if formula.operator == "sum" else _applied(formula.operator, operands)
 
 
 def _own_scope(line: Line) -> _Scope:
@@ -260,9 +275,12 @@ def _applied(operator: str, operands: list[Expr]) -> Expr:
         case "inv":
             return 1 / operands[0]
         case "^":
-            return operands[0] ** operands[1]
-        case "min" | "max":
-            return getattr(sympy, operator.title())(*operands)
-        case _ if operator not in ELEMENTARY:
-            raise NoIndexedForm
+            base, power = operands
+            return sympy.Pow(base, power, evaluate=not (power.is_Number and abs(power) > limits.EXPONENT))
+        case "min" | "max" | "abs" | "mod" | "and" | "or" | "not":
+            return getattr(sympy, operator.title())(*operands, evaluate=False)
+        case "if":
+            return sympy.Piecewise((operands[1], operands[0]), (operands[2], True), evaluate=False)
+        case "<" | "<=" | ">" | ">=":
+            return sympy.Rel(*operands, operator)
     return getattr(sympy, operator)(operands[0])

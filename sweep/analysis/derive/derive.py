@@ -3,8 +3,10 @@
 import dataclasses
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
+import numpy as np
 import sympy
 
 from sweep.algebra.graph import ONE, ZERO, Matrix, Node, jacobian, ordered, substitute, symbol, total
@@ -15,32 +17,59 @@ from sweep.algebra.reduction.reduce import ROOT, Component, decompose
 from sweep.algebra.system import System
 from sweep.algebra.translation import to_nodes
 from sweep.analysis.derive.by_index import indexed_formulas
+from sweep.analysis.derive.centre_manifold import centre_manifold
 from sweep.analysis.derive.disease_free import MOST_UNKNOWNS, disease_free_states, state_of_r0
+from sweep.analysis.derive.names import Names
 from sweep.analysis.derive.r0 import NoClosedForm, NoFormula, reproduction_number
 from sweep.analysis.derive.r0_minus_one import with_excess
 from sweep.analysis.derive.reading import reading_notes
 from sweep.analysis.derive.result import Derivation
 from sweep.analysis.derive.short_forms import SMALL, EndemicPolynomial, Shortening, readable
+from sweep.analysis.derive.stability import characteristic_factors, sensitivity_index
 from sweep.analysis.derive.to_sympy import Expr, TooLong, briefest, decided, factored, tidied, written
-from sweep.analysis.evaluate import numbers
+from sweep.analysis.evaluate import matrix, numbers
+from sweep.analysis.point.elasticities import elasticities
+from sweep.analysis.point.point import point_result
 from sweep.errors import SweepWarning
 from sweep.scenario.expressions import tree
 from sweep.scenario.groups.indexed import IndexedModel
 from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import Periods
 
 T = TypeVar("T")
 _FullAndShort = tuple[EndemicPolynomial, EndemicPolynomial]
 
 _TOO_LONG = "The formulas are too long to read."
+_IN_NUMBERS = "'sweep point' gives it in numbers, with the sensitivity indices."
 _LONGEST_STATE = 400
 _MOST_WRITTEN_OUT = 12  # compartments of a model with groups
 
 
-def derive(scenario: Source) -> Derivation:
-    """The disease-free state, F, V, R0, the Jacobian and the endemic polynomial, as SymPy objects."""
+def derive(scenario: Source, *, x: str | None = None) -> Derivation:
+    """Write out a model's algebra: its flows, disease-free state, R0, stability and endemic polynomial.
+
+    Args:
+        scenario: A scenario, a file, a store or a bundled name.
+        x: A parameter, along which to find the direction of the bifurcation at R0 = 1.
+
+    Returns:
+        SymPy objects in plain symbols with the scenario's names. Printed, they are a report.
+
+    Example:
+        >>> import sweep
+        >>> sweep.derive("seirs-saturated", x="beta").centre_manifold.direction
+        'backward'
+    """
     scenario = load(scenario)
     check_model(scenario)
+    manifold = None if x is None else centre_manifold(scenario, scenario.parameter_named(x))
+    result = point_result(scenario.along()) if Periods(scenario).repeats and scenario.infected else None
+    periodic = result.r0 if result and "period" in result else None
+    return dataclasses.replace(_formulas(scenario), centre_manifold=manifold, periodic_r0=periodic)
+
+
+def _formulas(scenario: Scenario) -> Derivation:
     if scenario.indexed is None:
         return _written_out(scenario)
     formulas = indexed_formulas(scenario, scenario.indexed)
@@ -48,6 +77,7 @@ def derive(scenario: Source) -> Derivation:
         return dataclasses.replace(_written_out(_with_symbols(scenario, scenario.indexed)), by_index=formulas)
     system = System.of(scenario.along())
     notes = {
+        "characteristic": _IN_NUMBERS * system.transmits,
         "by_index": f"With more than {_MOST_WRITTEN_OUT} compartments, the formulas are not written out.",
         "reading": " ".join(reading_notes(scenario.along(), system)),
         "r0": "It is the spectral radius of F V^-1. 'sweep point' gives its value." * system.transmits,
@@ -57,7 +87,7 @@ def derive(scenario: Source) -> Derivation:
 
 
 def _with_symbols(scenario: Scenario, model: IndexedModel) -> Scenario:
-    """With each element that is not 0 as a parameter, unless the model's reading rests on their numbers."""
+    """Make each array element other than 0 a parameter, unless that would change how the model is read."""
     elements = {
         name: value
         for stem, array in model.arrays.items()
@@ -117,6 +147,7 @@ class _Steps:
                 self.values[name.name] = inputs[law.total.name] / float(part)
         self.shortening = Shortening(scenario, self.system, self.values)
         self.short: dict[str, Any] = {}  # the disease-free state, F, V and R0 with names, if they need them
+        self.state: list[Node] | None = None  # the disease-free one, once it has a formula
         self.states = (
             disease_free_states(self.system, scenario, self.values) if self.system.transmits else None
         )
@@ -146,12 +177,44 @@ class _Steps:
             **generation,
             jacobian=self._matrix("jacobian", self._jacobian()),
             endemic=None if endemic is None else tuple(full for full, _ in endemic),
+            **self._linearisation(generation["r0"]),
             notes=self.notes,
             short=short if self.short or any(full is not brief for full, brief in endemic or ()) else None,
         )
 
+    def _linearisation(self, r0: Expr | None) -> dict[str, Any]:
+        """Find the characteristic polynomial and the sensitivity indices, at the disease-free state."""
+        system, scenario, state = self.system, self.scenario, self.state
+        if state is None:
+            self.notes |= {"characteristic": _IN_NUMBERS} if system.transmits and self.states != [] else {}
+            return {}
+        if system.closed:
+            self.note("characteristic", "In a closed population, only the infected compartments are judged.")
+        modes = [scenario.compartments[i] for i in (system.infected if system.closed else system.independent)]
+        rows = self._at(
+            state, system.invasion_matrix if system.closed else system.stability_matrix, "characteristic"
+        )
+        factors = tuple(characteristic_factors(rows, modes, Names(scenario, self.values), r0))
+        there, indices = dict(zip(scenario.compartments, numbers(state, self.values), strict=True)), {}
+        with suppress(np.linalg.LinAlgError):
+            gains, losses = (
+                matrix(m, self.values | there) for m in (system.transmissions, system.transitions)
+            )
+            radius = np.abs(np.linalg.eigvals(np.linalg.solve(losses, gains))).max()
+            indices = {
+                p: n for p, n in elasticities(system, scenario, there, radius).items() if np.isfinite(n)
+            }
+        if not indices:
+            self.note(
+                "sensitivity", "There are none: R0 is 0 or has no derivative here, as when strains tie."
+            )
+        elif r0 is not None and r0.func == sympy.Max:
+            self.note("sensitivity", "They are those of the part of R0 that is greatest at these values.")
+        formulas = {p: sensitivity_index(r0, p, number, self.values) for p, number in indices.items()}
+        return {"characteristic": factors, "sensitivity": formulas, "sensitivity_values": indices}
+
     def _jacobian(self) -> Matrix:
-        """With each counter's own rate, and without the limits that are filled in at zero infection."""
+        """Differentiate the rates as typed, so that counters keep theirs and no limit at zero infection shows."""
         system, scenario = self.system, self.scenario
         if system.reading.shares:
             rates = [
@@ -167,7 +230,7 @@ class _Steps:
         return {name: value for index, (name, value) in pairs if index not in self.system.counters}
 
     def _total_name(self, members: Node) -> Node:
-        """The user's own name for a conserved total, if there is one."""
+        """Name a conserved total, with the user's own name if there is one."""
         definitions = self.scenario.definitions
         same = vanishing([body - members for body in to_nodes(definitions.values(), definitions)])
         if any(same):
@@ -188,7 +251,7 @@ class _Steps:
         if self.states == []:
             self._explain_absence()
             return found
-        state = self._disease_free_state()
+        state = self.state = self._disease_free_state()
         found["disease_free"] = state and self._named(
             "disease_free", self._without_counters(state), factor=True
         )
@@ -268,15 +331,16 @@ class _Steps:
             "r0", "There is no R0, because it is defined at a disease-free equilibrium and there is none."
         )
 
-    def _at(self, state: list[Node] | None, rows: Matrix) -> Matrix:
-        """The matrix at the disease-free state."""
+    def _at(self, state: list[Node] | None, rows: Matrix, key: str = "r0") -> Matrix:
+        """Put the disease-free state into a matrix."""
         at_state = dict(zip(self.system.states, state, strict=True)) if state else {}
         general = [substitute(self.system.without_infection(row), at_state) for row in rows]
         if state is None:
             return general
         settled = [decided(row, self.values) for row in general]
-        if settled != general:
-            self.notes["r0"] = "Each min, max or power is taken on the side where the scenario's values lie."
+        sentence = "Each min, max or power is taken on the side where the scenario's values lie."
+        if settled != general and sentence not in self.notes.get(key, ""):
+            self.note(key, sentence)
         return settled
 
     def _expressions(self, key: str, nodes: Sequence[Node], factor: bool) -> list[Expr] | None:

@@ -23,7 +23,7 @@ MOST_UNKNOWNS = 40
 def disease_free_states(
     system: System, scenario: Scenario, values: Mapping[str, float]
 ) -> list[list[Node]] | None:
-    """Every equilibrium without infection, for general values. None if they cannot be written down."""
+    """Find every equilibrium without infection, for general values. Return None if they have no formulas."""
     if system.given:
         return [disease_free_formulas(scenario)]
     if state := _linear_solution(system):
@@ -38,7 +38,7 @@ def disease_free_states(
 def _states_of_the_uninfected(
     system: System, scenario: Scenario, values: Mapping[str, float]
 ) -> list[list[Node]] | None:
-    """Their equations alone may be rational where the model's are not, as with exp(-I) in the incidence."""
+    """Solve the equations of the uninfected alone, which may be rational though the incidence holds exp(-I)."""
     leaks = system.without_infection([system.rates[index] for index in system.infected])
     if not all(vanishing(decided(leaks, values))):
         return None
@@ -58,7 +58,7 @@ def _states_of_the_uninfected(
 
 
 def _same_totals(uninfected: System, whole: System) -> dict[Node, Node] | None:
-    """For each conserved total of the uninfected, the whole model's total that it equals without infection."""
+    """Match each conserved total of the uninfected to the whole model's total that equals it without infection."""
     sums = whole.without_infection([law.weighted_sum(whole.states) for law in whole.laws])
     totals = {}
     for law in uninfected.laws:
@@ -78,7 +78,7 @@ def _explicit_states(reduction: Reduction | None) -> list[list[Node]] | None:
 def state_of_r0(
     states: list[list[Node]], scenario: Scenario, values: Mapping[str, float]
 ) -> list[Node] | None:
-    """Of several disease-free states, the one that the solver takes r0 at."""
+    """Choose, of several disease-free states, the one at which the solver takes r0."""
     if len(states) == 1:
         return states[0]
     chosen = Solver(scenario.along()).solve({}).equilibrium[0, :, 0]
@@ -87,7 +87,7 @@ def state_of_r0(
 
 
 def _linear_solution(system: System) -> list[Node] | None:
-    """Without infection most models are linear, whatever their incidence and treatment look like."""
+    """Solve for the disease-free state if its equations are linear, as they are in most models."""
     healthy = [index for index in range(len(system.states)) if index not in system.infected]
     unknowns = [system.states[index] for index in healthy]
     equations = system.without_infection([system.equilibrium_equations[index] for index in healthy])

@@ -1,5 +1,8 @@
 """Linear algebra on formulas."""
 
+from collections.abc import Iterator
+from functools import reduce
+
 from sweep.algebra.graph import ONE, ZERO, Matrix, Node, total
 from sweep.algebra.identity_testing import vanishing
 
@@ -9,7 +12,7 @@ def transposed(matrix: Matrix) -> Matrix:
 
 
 def solve(matrix: Matrix, right: Matrix) -> Matrix | None:
-    """X with matrix X = right, by Gauss-Jordan elimination. None if the matrix is singular."""
+    """Solve matrix X = right by Gauss-Jordan elimination. Return None if the matrix is singular."""
     size = len(matrix)
     rows = [[*left, *extra] for left, extra in zip(matrix, right, strict=True)]
     for column in range(size):
@@ -27,14 +30,17 @@ def solve(matrix: Matrix, right: Matrix) -> Matrix | None:
 
 
 def characteristic_polynomial(matrix: Matrix, unknown: Node, rank: int) -> Node:
-    """Without the roots at 0 that the rank implies. Faddeev-LeVerrier divides by nothing that could vanish."""
-    indices = range(len(matrix))
-    polynomial, power = ONE, matrix
+    """Return det(unknown - matrix), without the roots at 0 that the rank implies."""
+    return reduce(lambda head, last: head * unknown + last, characteristic_coefficients(matrix, rank), ONE)
+
+
+def characteristic_coefficients(matrix: Matrix, rank: int) -> Iterator[Node]:
+    """Give those after the leading 1, by Faddeev-LeVerrier, which divides by nothing that could vanish."""
+    indices, power = range(len(matrix)), matrix
     for order in range(1, rank + 1):
         coefficient = -total(power[i][i] for i in indices) / order
-        polynomial = polynomial * unknown + coefficient
+        yield coefficient
         power = [
             [total(row[k] * power[k][j] for k in indices) + coefficient * row[j] for j in indices]
             for row in matrix
         ]
-    return polynomial

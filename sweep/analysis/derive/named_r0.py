@@ -25,7 +25,7 @@ class NamedR0(NamedTuple):
 
 
 def named_r0(transmissions: Matrix, transitions: Matrix, infected: Sequence[str], names: Names) -> NamedR0:
-    """Raises TooLong where even the parts could not be read."""
+    """Write R0 in named parts. Raise TooLong where even the parts could not be read."""
     size = range(len(infected))
     transitions = [
         [names.rate(row[j]) if i == j else row[j] for j in size] for i, row in enumerate(transitions)
@@ -73,7 +73,7 @@ def named_r0(transmissions: Matrix, transitions: Matrix, infected: Sequence[str]
 
 
 def _types(transmissions: Matrix) -> list[list[int]]:
-    """The compartments that new infections enter. Those that share one stream in fixed parts are one type."""
+    """Group the compartments that new infections enter. Those that share one stream in fixed parts are a type."""
     types: list[list[int]] = []
     for index, row in enumerate(transmissions):
         if not all(vanishing(row)):

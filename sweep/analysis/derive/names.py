@@ -47,13 +47,13 @@ class Names:
                 self._bodies[self._defined[body]] = brief
 
     def with_definitions(self, nodes: Sequence[Node]) -> list[Node]:
-        """With the scenario's own names for its longer formulas of parameters."""
+        """Put in the scenario's own names for its longer formulas of parameters."""
         return substitute(nodes, self._defined)
 
     def eliminations(self, node: Node) -> dict[Node, Node]:
-        """Parameters in terms of the definitions that they are a factor of, where that simplifies the formula.
+        """Solve definitions for a parameter that is one of their factors, where that simplifies the formula.
 
-        It brings back a definition that has been multiplied out.
+        Substituting the result brings back a definition that has been multiplied out.
         """
         found: dict[Node, Node] = {}
         for name, body in self._bodies.items():
@@ -77,7 +77,7 @@ class Names:
         return sum(len(part) * int(part.total_degree()) for part in (form.numerator, form.denominator))
 
     def disease_free(self, compartment: str, node: Node) -> Node:
-        """A name for its disease-free value, unless that is a mere product."""
+        """Name a compartment's disease-free value, unless that is a mere product."""
         if not (formula := self.short(node)).has(sympy.Add):
             return node
         wanted = f"{compartment}_{'free' if latex_name(f'{compartment}_0') in self._taken else '0'}"
@@ -85,14 +85,14 @@ class Names:
         return self._values[-1]
 
     def entry(self, wanted: str, node: Node, formula: Expr) -> Node:
-        """A name for the formula however short it is. Equal formulas share one."""
+        """Name the formula, however short it is. Equal formulas share one."""
         (key,) = sample([node], 0)
         if key not in self._by_value:
             self._by_value[key] = self._add(self.unused(wanted), node, formula)
         return self._by_value[key]
 
     def rate(self, node: Node) -> Node:
-        """A name for a compartment's rate of leaving, if that is a sum."""
+        """Name a compartment's rate of leaving, if that is a sum."""
         (key,) = sample([node], 0)
         if self._by_value.get(key) not in self._rates:
             formula = written(node, self.values)
@@ -103,11 +103,11 @@ class Names:
         return self._by_value[key]
 
     def short(self, node: Node, more: Mapping[Node, Node] | None = None) -> Expr:
-        """The formula, with the rates by name wherever that shortens it. `more` has other names to use."""
+        """Write the formula with the rates by name wherever that shortens it. `more` has other names to use."""
         return shortened(node, {**self._rates, **(more or {})}, self.values)
 
     def with_brackets(self, formulas: Sequence[Expr]) -> list[Expr]:
-        """With a name for each bracket that comes up again, or that makes a line too long."""
+        """Put a name in place of each bracket that comes up again, or that makes a line too long."""
         formulas = list(formulas)
         while bracket := _worth_a_name(formulas):
             name = sympy.Symbol(f"{_BRACKET}{len(self._formulas)}")
@@ -130,11 +130,11 @@ class Names:
         self.tidy([written(name) for name in self._values])
 
     def in_full(self, formula: Expr) -> Expr:
-        """In the scenario's parameters alone."""
+        """Write the names out in the scenario's parameters alone."""
         return self._expanded(formula, ())
 
     def in_definitions(self, formula: Expr) -> Expr:
-        """In the scenario's parameters and definitions."""
+        """Write the names out in the scenario's parameters and definitions."""
         return self._expanded(formula, [name.name for name in self._defined.values()])
 
     def _expanded(self, formula: Expr, kept: Sequence[str]) -> Expr:
@@ -145,7 +145,7 @@ class Names:
         return formula.xreplace(full)
 
     def numbered(self, shown: Iterable[Expr]) -> tuple[dict[Expr, Expr], dict[str, Expr]]:
-        """The final names for the stand-ins in these formulas, and the formula of each name that they need."""
+        """Number the stand-ins in these formulas. Return their final names, and the formula of each name."""
         first = [sympy.Symbol(name.name) for name in (*self._bodies, *self._values, *self._rates)]
         used = self._behind(shown)
         used = self._behind([*(name for name in first if name in used), *used])
@@ -163,7 +163,7 @@ class Names:
         return name
 
     def unused_stem(self, letters: str) -> str:
-        """The first letter, doubled if need be, that the scenario does not use with a number."""
+        """Choose the first letter, doubled if need be, that the scenario does not use with a number."""
         stems = (letter * count for count in range(1, len(self._taken) + 2) for letter in letters)
         return next(
             stem
@@ -177,7 +177,7 @@ class Names:
         return symbol(name)
 
     def _behind(self, formulas: Iterable[Expr]) -> list[Expr]:
-        """The names that the formulas need, each after those in its own formula."""
+        """List the names that the formulas need, each after those in its own formula."""
         found: dict[Expr, None] = {}
 
         def visit(formula: Expr) -> None:
@@ -197,7 +197,7 @@ def _steps(node: Node) -> int:
 
 
 def _worth_a_name(formulas: Sequence[Expr]) -> Expr | None:
-    """The shortest repeated bracket, or else the longest one of a long line."""
+    """Choose the shortest repeated bracket, or else the longest one of a long line."""
     sums = Counter(part for each in formulas for part in sympy.preorder_traversal(each) if part.is_Add)
     if repeated := [part for part, count in sums.items() if count > 1 and length(part) >= _REPEATED_BRACKET]:
         return min(repeated, key=length)

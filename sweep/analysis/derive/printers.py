@@ -1,10 +1,12 @@
 """Formulas as a scenario file has them, and as LaTeX."""
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter, greek_letters_set, translate
+from sympy.printing.printer import Printer
 from sympy.printing.str import StrPrinter
 
 from sweep.analysis.derive.spectral_radius import spectral_radius
@@ -18,16 +20,32 @@ _MARK_WIDTHS = {"+": 2, "-": 2, r"\left": 0, r"\right": 0, r"\frac": 0, r"\mathi
 
 
 def _gains_first(expression: Expr) -> list[Expr]:
-    """mu - migration, where SymPy would print -migration + mu."""
+    """Order a sum as mu - migration, where SymPy would print -migration + mu."""
     return sorted(
         expression.as_ordered_terms(), key=lambda term: (term.could_extract_minus_sign(), not term.is_Number)
     )
 
 
-class _Text(StrPrinter):  # type: ignore[misc]
+class _Ordered(Printer):  # type: ignore[misc]
+    """Puts gains before losses, and the names in `last` at the end of a product, as in beta*S*I."""
+
+    def __init__(self, last: Collection[str] = (), **settings: Any) -> None:
+        super().__init__(settings | ({"order": "none"} if last else {}))
+        self._last = {name.partition("[")[0]: place for place, name in enumerate(last, 1)}
+
     def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
         return _gains_first(expr)
 
+    def _print_Mul(self, expr: Expr) -> str:
+        def place(factor: Expr) -> tuple[bool, int]:
+            stems = (each.name.partition("[")[0] for each in factor.free_symbols)
+            return not factor.is_Number, max((self._last.get(stem, 0) for stem in stems), default=0)
+
+        ordered = sympy.Mul._from_args(sorted(expr.args, key=place)) if self._last else expr
+        return str(super()._print_Mul(ordered))
+
+
+class _Text(_Ordered, StrPrinter):  # type: ignore[misc]
     def _print_Exp1(self, expr: Expr) -> str:
         return "exp(1)"  # SymPy's E would read as the exposed
 
@@ -35,14 +53,11 @@ class _Text(StrPrinter):  # type: ignore[misc]
         return f"spectral_radius({self._print(expr.args[0].tolist())})"
 
     def _print_Piecewise(self, expr: Expr) -> str:
-        (first, condition), (second, _) = expr.args
-        return f"({self._print(first)} if {self._print(condition)}, else {self._print(second)})"
+        cases = [f"{self._print(value)} if {self._print(condition)}" for value, condition in expr.args[:-1]]
+        return f"({', '.join(cases)}, else {self._print(expr.args[-1][0])})"
 
 
-class _Latex(LatexPrinter):  # type: ignore[misc]
-    def _as_ordered_terms(self, expr: Expr, order: Any = None) -> list[Expr]:
-        return _gains_first(expr)
-
+class _Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
     def _print_Symbol(self, expr: Expr, style: str = "plain") -> str:
         return latex_name(expr.name)
 
@@ -60,7 +75,7 @@ class _Latex(LatexPrinter):  # type: ignore[misc]
 
 
 class _BreakableLatex(_Latex):
-    """Without fraction bars and root signs, inside which TeX cannot break a line."""
+    """Prints without fraction bars and root signs, inside which TeX cannot break a line."""
 
     def _print_Mul(self, expr: Expr) -> str:
         above, below = sympy.fraction(expr)
@@ -75,14 +90,14 @@ class _BreakableLatex(_Latex):
         return str(super()._print_Pow(expr))
 
 
-def as_text(expression: Expr) -> str:
-    return re.sub(r"\b(Min|Max)\(", lambda call: call[0].lower(), _Text().doprint(expression)).replace(
-        "**", "^"
-    )
+def as_text(expression: Expr, last: Collection[str] = ()) -> str:
+    """Write a formula as a scenario file would. In a product, the names in `last` follow the others."""
+    text = _Text(last).doprint(expression)
+    return re.sub(r"\b(Min|Max|Abs|Mod)\(", lambda call: call[0].lower(), text).replace("**", "^")
 
 
-def as_latex(expression: Expr) -> str:
-    return str(_Latex({"mat_str": "pmatrix", "mat_delim": ""}).doprint(expression))
+def as_latex(expression: Expr, last: Collection[str] = ()) -> str:
+    return str(_Latex(last, mat_str="pmatrix", mat_delim="").doprint(expression))
 
 
 def as_breakable_latex(expression: Expr) -> str:
@@ -103,7 +118,7 @@ def typeset_width(expression: Expr) -> int:
 
 
 def latex_name(name: str) -> str:
-    """SymPy's own reading takes the end of "alarm" or "vertical" for a font."""
+    """Typeset a name. SymPy's own way would take the end of "alarm" or "vertical" for the name of a font."""
     name, _, subscripts = name.removesuffix("]").partition("[")
     stem, *rest = re.split(r"_+|(?<=\D)(?=\d+(?:_|$))", folded(name))
     members = [_subscript(part) for part in subscripts.split(",") if part]

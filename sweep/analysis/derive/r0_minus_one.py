@@ -11,7 +11,7 @@ _TRIALS = 3
 
 
 def with_excess(product: Expr, r0: Expr | None) -> Expr | None:
-    """The product with r0 - 1 or 1 - r0 as a factor, if it has one."""
+    """Rewrite the product with r0 - 1 or 1 - r0 as a factor. Return None if it has no such factor."""
     for power in POWERS if r0 is not None else ():
         number = sympy.Pow(r0, power)
         above, below = sympy.fraction(number)
@@ -25,7 +25,7 @@ def with_excess(product: Expr, r0: Expr | None) -> Expr | None:
 
 
 def naming_r0(formula: Expr, r0: Expr | None) -> Expr:
-    """For display: the factors that `with_excess` made, written with the symbol R0."""
+    """Write the factors that `with_excess` made with the symbol R0, for display."""
     name = sympy.Symbol("R0")
     if r0 is None or r0.is_Atom or name in formula.free_symbols:
         return formula
@@ -34,7 +34,7 @@ def naming_r0(formula: Expr, r0: Expr | None) -> Expr:
 
 
 def _constant(ratio: Expr) -> Expr | None:
-    """Its value, if that is the same in exact arithmetic at a few huge random points."""
+    """Return the ratio's value, if that is the same in exact arithmetic at a few huge random points."""
     if not ratio.is_rational_function():
         return None
     draw, names = random.Random(0), sorted(ratio.free_symbols, key=str)

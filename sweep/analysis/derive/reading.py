@@ -10,7 +10,7 @@ _MOST_TRIED = 100  # parameters
 
 
 def reading_notes(scenario: Scenario, system: System) -> list[str]:
-    """As `Solver.notes`, but the model is compiled only if a note needs its equilibria."""
+    """Say what was assumed in reading the model. It is compiled only if a note needs its equilibria."""
 
     def equilibria() -> tuple[FloatArray, BoolArray]:
         found = Solver(scenario).solve({})
@@ -27,7 +27,7 @@ def reading_notes(scenario: Scenario, system: System) -> list[str]:
 
 
 def _deciding(scenario: Scenario, system: System) -> list[str]:
-    """The parameters that change the reading when each is moved alone."""
+    """List the parameters that change the reading when each is moved alone."""
     if len(scenario.values) > _MOST_TRIED:
         return []
     return [

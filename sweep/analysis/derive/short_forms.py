@@ -62,7 +62,7 @@ class Shortening:
     def next_generation(
         self, found: Mapping[str, Any], state: Sequence[Node] | None, matrices: Sequence[Matrix]
     ) -> tuple[dict[str, Any], str] | None:
-        """`found` again and a legend, or None if names do not help.
+        """Rewrite the state, F, V and R0 of `found` with names. Return them and a legend, or None if too long.
 
         `matrices` are F and V with the uninfected still as symbols.
         """
@@ -136,7 +136,7 @@ class Shortening:
         )
 
     def _excess(self, r0: Expr | None) -> tuple[int, dict[Node, Node]]:
-        """The power of R0 that is rational, and a name for that power less 1."""
+        """Return the power of R0 that is rational, and a name for that power less 1."""
         scenario = self._scenario
         if r0 is not None and "R0" not in (*scenario.equations, *scenario.parameters, *scenario.definitions):
             for power in POWERS:
@@ -145,7 +145,7 @@ class Shortening:
         return 1, {}
 
     def forms(self, generation: Mapping[str, Any], endemic: Sequence[EndemicPolynomial] | None) -> ShortForms:
-        """With the names numbered in the order of their use."""
+        """Collect the short formulas, with the names numbered in the order of their use."""
         parts = [*(generation[key] for key in ("disease_free", "F", "V", "r0")), endemic]
         shown: list[Expr] = []
         _mapped(tuple(parts), shown.append)
@@ -158,7 +158,7 @@ def _distinct_parts(formula: Expr) -> int:
 
 
 def _mapped(part: Any, change: Callable[[Expr], Expr]) -> Any:
-    """With the change made to every formula in it."""
+    """Apply the change to every formula in a nest of tuples, mappings and polynomials."""
     if isinstance(part, EndemicPolynomial):
         return replace(
             part, coefficients=_mapped(part.coefficients, change), state=_mapped(part.state, change)
@@ -171,7 +171,7 @@ def _mapped(part: Any, change: Callable[[Expr], Expr]) -> Any:
 
 
 def _with_r0(formula: Expr, power: int) -> Expr:
-    """With R0 - 1 put in, or 1 - R0 where that saves a minus sign."""
+    """Put in R0 - 1, or 1 - R0 where that saves a minus sign."""
     excess = sympy.Symbol("R0") ** power - 1
     return formula.replace(
         lambda part: part.is_Mul and _EXCESS in part.args and part.could_extract_minus_sign(),
@@ -180,7 +180,7 @@ def _with_r0(formula: Expr, power: int) -> Expr:
 
 
 def _by_one_another(state: Mapping[str, Expr], unknown: Expr) -> dict[str, Expr]:
-    """Each compartment as a multiple of one before it, where that is shorter, as in R = gamma*I/mu."""
+    """Write each compartment as a multiple of one before it, where that is shorter, as in R = gamma*I/mu."""
     found: dict[str, Expr] = {}
     left = dict(state)
     while left:

@@ -15,7 +15,7 @@ _MOST_WORK = 100_000  # terms factored in search of a split
 
 
 def shortened(node: Node, names: Mapping[Node, Node], values: Mapping[str, float]) -> Expr:
-    """`names` gives each name's formula. The result equals the node once those are put back."""
+    """Write the node as briefly as it can be, with the keys of `names` in place of their formulas."""
     steps = [step for step in ordered([node]) if step.op in ("add", "sub")]
     by_value = dict(zip(sample(list(names.values()), 0), names, strict=True))
     same = {step: by_value[key] for step, key in zip(steps, sample(steps, 0), strict=True) if key in by_value}
@@ -92,7 +92,7 @@ class _Nesting:
                 yield variable, quotient, rest
 
     def _size(self, polynomial: Polynomial) -> int:
-        """Roughly how many symbols its factors hold."""
+        """Estimate how many symbols the polynomial's factors hold."""
         self._work += len(polynomial)
         return sum(
             1
@@ -111,7 +111,7 @@ def _symbols(formula: Expr) -> int:
 
 
 def _contained(part: Polynomial, whole: Polynomial) -> Polynomial:
-    """A quotient whose product with the part has only terms of the whole, so that nothing has to cancel."""
+    """Find a quotient whose product with the part has only terms of the whole, so that nothing has to cancel."""
     left, terms, quotient = whole.to_dict(), list(part.terms()), {}
     for powers in list(left):
         shift = tuple(own - other for own, other in zip(powers, terms[0][0], strict=True))

@@ -19,6 +19,7 @@ from sweep.algebra.reduction.polynomials import NoReduction, Polynomial, Ratio, 
 from sweep.analysis.evaluate import numbers
 from sweep.scenario import limits
 from sweep.scenario.expressions.functions import ELEMENTARY
+from sweep.scenario.expressions.tree import PI
 
 Expr: TypeAlias = Any  # sympy.Expr
 
@@ -43,7 +44,7 @@ class TooLong(Exception):
 
 
 def written(node: Node, values: Mapping[str, float] | None = None) -> Expr:
-    """The formula in the shape that it has. Given values, each bracket is turned to be positive at them."""
+    """Convert a node to SymPy in the shape that it has. Given values, turn each bracket to be positive there."""
     steps = ordered([node])
     sizes: dict[Node, int] = {}
     for step in steps:
@@ -68,6 +69,9 @@ def written(node: Node, values: Mapping[str, float] | None = None) -> Expr:
 def _step(node: Node, args: list[Expr]) -> Expr:
     match node.op:
         case "constant":
+            turns = node.value / PI.value  # the graph holds pi as a long fraction
+            if node.value.denominator > 10**9 and turns.denominator < 10**6:
+                return sympy.Rational(turns) * sympy.pi
             return sympy.Rational(*node.value.as_integer_ratio())
         case "symbol":
             return sympy.Symbol(node.name)
@@ -79,7 +83,7 @@ def _step(node: Node, args: list[Expr]) -> Expr:
 
 
 def rational_node(formula: Expr) -> Node | None:
-    """The way back, for a ratio of polynomials."""
+    """Convert a ratio of polynomials from SymPy to a node. Return None for any other formula."""
     if formula.is_Symbol:
         return symbol(formula.name)
     if formula.is_Rational:
@@ -100,7 +104,7 @@ def _choice(node: Node, args: list[Expr]) -> Expr:
 
 
 def decided(formulas: Sequence[Node], values: Mapping[str, float]) -> list[Node]:
-    """The formulas with each min, max and power of 0 replaced by what it is at the values."""
+    """Replace each min, max and power of 0 by what it is at the values."""
     open_steps = [n for n in ordered(formulas) if n.op == "choose" or (n.op == "pow" and n.args[0] is ZERO)]
     if not open_steps:
         return list(formulas)
@@ -141,7 +145,7 @@ class Factoring:
         return bool(polynomial(*self._point) < 0)
 
     def ratio(self, numerator: Polynomial, denominator: Polynomial) -> Expr:
-        """In factors, each with the sign that makes it positive at the values."""
+        """Write a ratio in factors, each with the sign that makes it positive at the values."""
         (top, above), (bottom, below) = numerator.factor(), denominator.factor()
         factors = [*above, *((factor, -power) for factor, power in below)]
         if sum(len(factor) for factor, _ in factors) > _MOST_PRINTED_TERMS:
@@ -162,7 +166,7 @@ class Factoring:
 
 
 def factored(node: Node, values: Mapping[str, float]) -> Expr:
-    """The formula in factors where that is affordable, and otherwise as it is."""
+    """Write the formula in factors where that is affordable, and otherwise as it is."""
     try:
         form = Factoring(node, values)
         return form.ratio(form.numerator, form.denominator)
@@ -175,7 +179,7 @@ def briefest(node: Node, values: Mapping[str, float]) -> Expr:
 
 
 def tidied(node: Node, values: Mapping[str, float]) -> Expr:
-    """A sum with each term in factors where that is shorter, which undoes the clutter of the quotient rule."""
+    """Factor each term of a sum where that is shorter, which undoes the clutter of the quotient rule."""
     if len(ordered([node])) > _MOST_STEPS_TIDIED:
         return written(node)
     if node.op in ("add", "sub"):

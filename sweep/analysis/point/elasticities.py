@@ -30,7 +30,7 @@ def elasticities(
         if change is None:
             return undefined
         with np.errstate(all="ignore"):
-            slopes = _total_derivatives(change, system, scenario, values)
+            slopes = total_derivatives(change, system, scenario, values)
     except np.linalg.LinAlgError:
         return undefined
     found = (
@@ -60,7 +60,7 @@ def _first_order_change(system: System, values: Mapping[str, float], r0: float) 
     )
 
 
-def _total_derivatives(
+def total_derivatives(
     formula: Node, system: System, scenario: Scenario, values: Mapping[str, float]
 ) -> FloatArray:
     """By each parameter, with the disease-free state moving as that parameter makes it."""

@@ -37,7 +37,7 @@ def save_figure(figure: Drawing, path: str | Path) -> None:
     content = (
         standalone_html(hv.render(figure, backend="bokeh"), path.stem)
         if kind == "html"
-        else _picture(figure, kind)
+        else picture(figure, kind)
     )
     with written_whole(path) as draft:
         draft.write_bytes(content)
@@ -49,10 +49,10 @@ def standalone_html(page: Any, title: str) -> bytes:
     return file_html(page, title=title, template=_TEMPLATE, template_variables={"scripts": scripts}).encode()
 
 
-def _picture(figure: Drawing, kind: str) -> bytes:
+def picture(figure: Drawing, kind: str) -> bytes:
     matplotlib.use("agg")  # a desktop's default backend would open a window
-    picture = io.BytesIO()
+    file = io.BytesIO()
     # Publishers refuse Matplotlib's default Type 3 fonts.
     with matplotlib.rc_context({"pdf.fonttype": 42, "savefig.bbox": "standard"}):
-        hv.render(figure, backend="matplotlib").savefig(picture, format=kind, dpi=_DOTS_AN_INCH)
-    return picture.getvalue()
+        hv.render(figure, backend="matplotlib").savefig(file, format=kind, dpi=_DOTS_AN_INCH)
+    return file.getvalue()

@@ -45,13 +45,17 @@ def _write_markdown(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None
 
 
 def _write_latex(frame: pd.DataFrame, path: Path, scenario: Scenario) -> None:
-    text = latex(frame, scenario)
+    path.write_text(with_engine_named(latex(frame, scenario), "table"), encoding="utf-8")
+
+
+def with_engine_named(text: str, what: str) -> str:
+    """Warn of letters that pdfLaTeX lacks, and say so in a first line of the LaTeX."""
     if foreign := list(dict.fromkeys(BEYOND_PDFLATEX.findall(text))):
         need = "XeLaTeX or LuaLaTeX, with fontspec and a font that has its letters"
         text = f"% Needs {need}.\n{text}"
-        message = f"The LaTeX table needs {need}: pdfLaTeX lacks {excerpt(' '.join(foreign[:10]))}."
+        message = f"The LaTeX {what} needs {need}: pdfLaTeX lacks {excerpt(' '.join(foreign[:10]))}."
         warnings.warn(message, SweepWarning, stacklevel=2)
-    path.write_text(text, encoding="utf-8")
+    return text
 
 
 _WRITERS: dict[str, Callable[[pd.DataFrame, Path, Scenario], None]] = {

@@ -44,21 +44,21 @@ BEYOND_PDFLATEX = re.compile("[«»ÐÞðþĄąĐđĘęĦħĮįĸĿŀŉŊŋŦŧ�
 
 def markdown(frame: pd.DataFrame, scenario: Scenario) -> str:
     def row(texts: Iterable[str]) -> str:
-        return f"| {' | '.join(map(_markdown_text, texts))} |"
+        return f"| {' | '.join(map(markdown_text, texts))} |"
 
     lines = [
-        f"## {_markdown_text(caption(scenario))}",
+        f"## {markdown_text(caption(scenario))}",
         "",
         row(headings(frame, scenario)),
         row(["---:" if is_number else "---" for is_number in numeric(frame)]),
         *map(row, cells(frame, scenario)),
         "",
-        *(f"- {_markdown_text(note)}" for note in notes(frame, scenario)),
+        *(f"- {markdown_text(note)}" for note in notes(frame, scenario)),
     ]
     return "\n".join(lines) + "\n"
 
 
-def _markdown_text(text: str) -> str:
+def markdown_text(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(
         lambda match: _MARKDOWN_ENTITIES.get(match[0], f"\\{match[0]}"), one_line(text)
     )
@@ -82,17 +82,17 @@ def latex(frame: pd.DataFrame, scenario: Scenario) -> str:
     size = next((size for size, most in _LETTERS_ON_A_LINE.items() if letters <= most), r"\tiny")
     lines = [
         *([r"% Needs \usepackage{longtable}."] if is_long else []),
-        rf"\noindent\textbf{{{_latex_text(caption(scenario))}}}\par\smallskip",
+        rf"\noindent\textbf{{{latex_text(caption(scenario))}}}\par\smallskip",
         rf"{{{size}\setlength{{\tabcolsep}}{{0.25em}}\noindent",
         rf"\begin{{{environment}}}{{{''.join(sides)}}}",
         r"\hline",
         row(map(_latex_heading, titles, widths, sides)),
         r"\hline",
         *([r"\endhead"] if is_long else []),
-        *(row(map(_latex_text, texts)) for texts in body),
+        *(row(map(latex_text, texts)) for texts in body),
         r"\hline",
         rf"\end{{{environment}}}\par}}\smallskip",
-        *(rf"{{\noindent\footnotesize {_latex_text(note)}\par}}" for note in notes(frame, scenario)),
+        *(rf"{{\noindent\footnotesize {latex_text(note)}\par}}" for note in notes(frame, scenario)),
     ]
     return "\n".join(lines) + "\n"
 
@@ -104,10 +104,10 @@ def _column_width(heading: str, *texts: str) -> int:
 
 def _latex_heading(heading: str, letters: int, side: str) -> str:
     if len(heading) <= letters:
-        return _latex_text(heading)
+        return latex_text(heading)
     ragged = r"\raggedleft" if side == "r" else r"\raggedright"
-    return rf"\parbox[b]{{{letters / 2:g}em}}{{{ragged}\strut {_latex_text(heading)}}}"
+    return rf"\parbox[b]{{{letters / 2:g}em}}{{{ragged}\strut {latex_text(heading)}}}"
 
 
-def _latex_text(text: str) -> str:
+def latex_text(text: str) -> str:
     return one_line(text).translate(_LATEX_TRANSLATION)

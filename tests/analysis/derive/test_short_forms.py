@@ -30,7 +30,8 @@ def printed_lines(derivation):
 def read_back(derivation, values, until=None):
     """Each line can use only the names before it. A line that needs an unknown is passed over."""
     known = dict(values)
-    for name, text in printed_lines(derivation):
+    for name, line in printed_lines(derivation):
+        text = line.partition(" ~ ")[0]  # without the value that may follow a formula
         code = re.sub(r"[^\W\d]\w*\b(?!\()", lambda found: f"known[{found[0]!r}]", text).replace("^", "**")
         try:
             known[name] = eval(code, {"known": known, **FUNCTIONS})
