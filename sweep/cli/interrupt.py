@@ -39,6 +39,7 @@ def stoppable(command: Callable[..., None]) -> Callable[..., None]:
 def watch_for_interrupts() -> None:
     """Start a thread that ends the process, since Python's own handler waits for compiled code to return."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    sys.warnoptions.append("ignore:resource_tracker")  # it tidies up after local workers, and need not say so
     reader, writer = socket.socketpair()
     writer.setblocking(False)
     signal.set_wakeup_fd(writer.detach(), warn_on_full_buffer=False)

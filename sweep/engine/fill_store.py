@@ -133,6 +133,8 @@ def _compute(
     marks = (REGIME,) if layout.has_regime else layout.variables
     lock.delete(store, [file_of(variable, shard) for shard in found.remaining for variable in marks])
     lock.delete(store, [record_of(shard) for shard in found.remaining])
+    if workers is None and not isinstance(store, Path):
+        workers = 2 * thread_count()  # so that the cores are busy while tasks wait for the server
     done = found.tally.points
     threads = count(thread_count(workers, client), "thread")
     if done:

@@ -27,17 +27,15 @@ def write_shard(job: Job, store: StorePath, staging: Staging, shard: Shape) -> R
     """Harmless to repeat or to kill: files are built aside, and each is then put in place whole."""
     paths = {variable.name: file_of(variable, shard) for variable in job.plan.layout.variables}
     # The regime goes last, so that a point reads as computed only once all else about it is there.
-    steps = [
-        {name: path for name, path in paths.items() if name != REGIME.name},
-        {_RECORD: record_of(shard)},
-        {name: path for name, path in paths.items() if name == REGIME.name},
-    ]
+    last = {_RECORD: record_of(shard)} | ({REGIME.name: paths[REGIME.name]} if REGIME.name in paths else {})
+    first = {name: path for name, path in paths.items() if name not in last}
+    # A lease is checked before each step. In two steps, a task that has lost it cannot write a whole shard.
+    steps = [first, last] if first else [dict([pair]) for pair in last.items()]
     if isinstance(staging, Lease):
-        staging.held()
         with ExitStack() as stack:
             files = {name: stack.enter_context(scratch_file()) for name in (*paths, _RECORD)}
             tally = _stage(job, shard, files, lambda: None)
-            for step in filter(None, steps):
+            for step in steps:
                 staging.put({path: files[name] for name, path in step.items()})
         return tally
     assert isinstance(store, Path)

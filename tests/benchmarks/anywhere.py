@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 
 import numpy as np
+import psutil
 from distributed import Client, LocalCluster
 
 import sweep
@@ -57,15 +58,23 @@ def tables(folder, repeats):
 
 
 def stores(folder, repeats):
-    scenario = sweep.load("seirs-saturated").replace(migration=np.linspace(-0.3, 0.3, 512))
+    scenario = sweep.load("seirs-saturated").replace(migration=np.linspace(-0.3, 0.3, 1024))
     names, made, request = (f"{number}.zarr" for number in count()), [], ObjectPath._request
     ObjectPath._request = lambda path, action, **more: made.append(action) or request(path, action, **more)
     forget_own_settings()
     os.environ.update(settings(address := free_address()))
-    with serving(folder, address):
+    cpu = {}
+
+    def timed(kind, store):
+        before = time.process_time(), sum(server.cpu_times()[:2])
+        sweep.run(scenario, store, keep="summary")
+        cpu[kind] = np.subtract((time.process_time(), sum(server.cpu_times()[:2])), before)
+
+    with serving(folder, address) as process:
+        server = psutil.Process(process.pid)
         disk, remote = best_in_turns(
-            lambda: sweep.run(scenario, folder / next(names), keep="summary"),
-            lambda: sweep.run(scenario, f"s3://{BUCKET}/{next(names)}", keep="summary"),
+            lambda: timed("disk", folder / next(names)),
+            lambda: timed("remote", f"s3://{BUCKET}/{next(names)}"),
             repeats=repeats,
         )
     plan = sweep.run(scenario, folder / next(names), keep="summary", dry_run=True)
@@ -75,6 +84,10 @@ def stores(folder, repeats):
     print(f"  disk {disk:.2f} s, MinIO on the same cores {remote:.2f} s: {remote / disk:.2f} times as long")
     print(
         f"  {len(made) / (repeats + 1) / plan.tasks:.1f} requests a shard, {plan.size / remote / 1e6:.0f} MB/s"
+    )
+    ours, theirs = cpu["remote"] / cpu["disk"][0]
+    print(
+        f"  CPU time, beside the sweep to disk: {ours:.2f} times in the sweep, and {theirs:.2f} in the server"
     )
 
 

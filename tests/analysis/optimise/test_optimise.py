@@ -152,6 +152,19 @@ def test_a_cost_of_measures_in_a_model_with_time():
     assert found.limited_by == "target"
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:The target speaks")
+def test_a_limit_holds_on_cycles():
+    """A normal form, whose equilibrium at X = 2 is circled at the radius sqrt(1 - a - b)."""
+    growth = "(1 - a - b - (X - 2)^2 - (Y - 2)^2)"
+    scenario = model("X", f"X: {growth}*(X - 2) - (Y - 2); Y: {growth}*(Y - 2) + (X - 2)", "a: 0; b: 0")
+    found = sweep.optimise(scenario, ["a=0:0.45", "b=0:0.45"], "a^2 + b^2", max={"X": 2.5}, cycles=True).iloc[
+        0
+    ]
+    assert found.cost == pytest.approx(2 * 0.375**2, rel=1e-5)
+    assert found.limited_by == "target"
+
+
 def test_a_probability_is_that_of_the_deciding_draw():
     draws = {"beta": np.random.default_rng(0).permutation(np.linspace(0.8, 1.79, 100))}
     found = best(draws=draws, probability=0.9)
