@@ -49,7 +49,8 @@ def write_chapter(scenario: Scenario, path: Path, *, x: str | None = None, until
     figure("flows", lambda: flow_diagram(plain), "The flows between the compartments.")
     if not scenario.indexed:  # equations with indices are part of the analysis
         page.paragraph("The equations are", then=model_lines(scenario))
-    page.paragraph(" ".join(f"Assumption: {each}" for each in scenario.assumptions))
+    for assumption in scenario.assumptions:
+        page.paragraph(f"Assumption: {assumption}")
     meanings = {name: scenario.caption(name) for name in (*scenario.captions, *scenario.constants)}
     values = {name: _number(value, 10) for name, value in scenario.constants.items()}
     rows = [(_name(name), each.label, values.get(name, ""), each.unit) for name, each in meanings.items()]

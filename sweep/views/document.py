@@ -53,7 +53,9 @@ class Document:
 
     def _words(self, *pieces: str) -> str:
         def escaped(found: re.Match[str]) -> str:
-            return (latex_text if self._tex else markdown_text)(found[0]) or " "
+            return (latex_text if self._tex else markdown_text)(found[0]).replace(
+                "--", "-{}-" if self._tex else "--"
+            ) or " "
 
         return "".join(f"${p}$" if isinstance(p, Maths) else re.sub(r"\S+|\s+", escaped, p) for p in pieces)
 

@@ -51,7 +51,7 @@ def flow_diagram(scenario: Scenario, *, bare: bool = False) -> Drawing:
     arrows = [(a, b, rate(each) + _DOUBT * ((a, b) in doubted)) for a, b, each in network.flows]
     notes = ["Infected compartments are orange."] * bool(scenario.infected) + notes
     for event in scenario.timing.written.values() if scenario.timing.events else ():
-        notes.append(f"Event {event.name}, {event_words(event, rate, str)}.")
+        notes.append(f"Event {event_words(event, rate, str)}.")
     for flows in network.doubts:
         found = (
             f"{rate(each)} {'leaves' if a else 'enters'} {symbol(scenario, a or b or '')}"
@@ -188,7 +188,8 @@ def _drawn(graph: Any, labels: list[str], fills: list[str], title: str, notes: l
         "xlim": (left - _MARGIN, left + room + _MARGIN),
         "ylim": (bottom - _MARGIN, top + _MARGIN),
     }
-    screen = {"frame_width": round(1.4 * size[0]), "frame_height": round(1.4 * size[1])}
+    screen: dict[str, Any] = {"frame_width": round(1.4 * size[0]), "frame_height": round(1.4 * size[1])}
+    screen["hooks"] = [lambda plot, _: plot.state.update(sizing_mode=None)]  # the frame's size decides
     return marks.styled(
         hv.Overlay(layers), screen=both | screen, paper=both | {"hooks": [partial(_fill, size)]}
     )

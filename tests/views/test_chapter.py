@@ -137,6 +137,8 @@ def test_a_model_with_time_shows_its_events_and_both_thresholds(tmp_path):
     periodic = 30 / 10.2 * (1 - 0.5 * grown / (0.4 * (grown + 0.5)))
     assert found.periodic_r0 == (pytest.approx(periodic) if "period" in sweep.point(scenario) else None)
     assert float(found.r0.subs(scenario.values)) == pytest.approx(30 / 10.2)
+    named = sweep.derive(from_text(PULSED.replace("mass_campaign", '"50% }"')))
+    assert r"\text{50}\%\text{ }\}" in named.to_latex()
     for phrase in (
         "every T: S becomes S*(1 - p)",
         "(0, 1), (1, 1)",

@@ -187,7 +187,7 @@ def event_words(event: Event, formula: Callable[[Expr], str], words: Callable[[s
     ]
     for place, (name, new) in enumerate(event.changes):
         parts += [(", " if place else ": ", Name(name)), (" becomes ", new)]
-    return "".join(words(text) + formula(typed(part)) for text, part in parts if part)
+    return words(f"{event.name}, ") + "".join(words(text) + formula(typed(f)) for text, f in parts if f)
 
 
 def _time_sections(derivation: Derivation) -> Iterator[Section]:
@@ -200,9 +200,7 @@ def _time_sections(derivation: Derivation) -> Iterator[Section]:
         yield Section(f"Series {name}", note, _equations({"period": typed(period)} if period else {}))
     for event in timing.written.values() if timing.events else ():
         latex = event_words(event, as_latex, latex_text)
-        yield Section(
-            f"Event {event.name}", "", [PrintedLine(event_words(event, as_text, str), latex, latex)]
-        )
+        yield Section("Event", "", [PrintedLine(event_words(event, as_text, str), latex, latex)])
     start = ", ".join(f"{name} = {scenario.values.get(name, 0):g}" for name in timing.moving) or "the start"
     note, lines = f"The formulas that follow are those of the model frozen at {start}, before any event.", []
     note += " The model repeats, so its threshold is not their R0." * Periods(scenario).repeats
@@ -213,7 +211,7 @@ def _time_sections(derivation: Derivation) -> Iterator[Section]:
 
 def _valued(name: str, formula: Expr | None, value: float, latex: str = "") -> PrintedLine:
     """Print a formula, if there is one, and then its value. The sign ~ marks what holds at these values only."""
-    latex, number = latex or latex_name(name), as_latex(sympy.Float(f"{value:.6g}"))
+    latex, number = latex or latex_name(name), as_latex(sympy.Float(f"{value:.6g}") or sympy.S.Zero)
     after = (f" ~ {value + 0.0:.6g}", rf" \approx {number}")
     if formula is None or formula.is_Float:
         return PrintedLine(name + after[0], latex + after[1])
