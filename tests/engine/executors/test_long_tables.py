@@ -100,6 +100,7 @@ def test_a_table_outlives_a_worker_and_goes_on_after_its_scheduler(output, expec
     "words",
     [
         ["point"],
+        ["optimise", "--control", "v", "--control", "gamma=0.1:1", "--cost", "v^2 + gamma^2"],
         ["sensitivity", "--control", "v"],
         ["sensitivity", "--method", "prcc", "--of", "incidence", "--samples", "200"],
         ["sensitivity", "--method", "sobol", "--samples", "8192"],
