@@ -16,11 +16,12 @@ from sweep.engine.executors.executor import THREADS, Executor
 from sweep.engine.options import TimeOptions
 from sweep.engine.stages import STAGES, Stage
 from sweep.errors import InputError
+from sweep.kernels.choose import solver_for
 from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
 from sweep.messages import did_you_mean, excerpt, names_from
 from sweep.scenario.names import folded, spellings, split_measure, stem_of
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import CYCLES, FIRST_RELEASED, Regime, Variable
 
 # r0 alone needs no endemic state and no spectrum, so a chunk of it can be this much larger.
@@ -39,6 +40,8 @@ def variables_named(scenario: Scenario, given: str | Iterable[str]) -> tuple[Var
     """Those that names, `all`, `summary` or indexed names such as I stand for, in their declared order."""
     declared = declared_variables(scenario)
     usual = [*(variable.name for variable in FIRST_RELEASED), *scenario.state_outputs]
+    if repeats(scenario):
+        usual += [each.name for each in CYCLES if declared[each.name] is each]
     sets: dict[str, list[str]] = {}
     for name in declared:
         sets.setdefault(stem_of(name), []).append(name)
@@ -104,7 +107,7 @@ class Computation:
         method: str | None = None,
     ) -> None:
         self.scenario, self.variables = scenario, variables_named(scenario, list(names))
-        self.time, self.solver = time, Solver(scenario.spanned(), method=method)
+        self.time, self.solver = time, solver_for(scenario.spanned(), method)
         self._stages: list[Stage] = []
         left = {variable.name: variable for variable in self.variables}
         self._own = [each.name for each in FIRST_RELEASED if left.pop(each.name, None)]

@@ -9,7 +9,7 @@ from sweep.algebra.infections.split import new_infections
 from sweep.engine.chunking import keep_text
 from sweep.engine.plan import Plan, Request
 from sweep.errors import InputError
-from sweep.kernels.solver import Solver
+from sweep.kernels.choose import solver_for
 from sweep.messages import command
 from sweep.objects import StorePath
 from sweep.scenario.expressions.printer import to_text
@@ -58,7 +58,7 @@ def inferred_infections(scenario: Scenario) -> dict[str, str]:
 
 def changed_reading(store: StorePath, plan: Plan, scenario: Scenario) -> str | None:
     """A sentence if the store's model is no longer read as it was when the store was begun."""
-    solver = Solver(scenario.spanned())
+    solver = solver_for(scenario.spanned())
     old = plan.reading if plan.reading is not None else () if scenario.disease_free is None else ("closed",)
     changes = (
         []

@@ -84,7 +84,8 @@ class SettledStage(Stage):
     def __init__(self, solver: Solver, names: Sequence[str], time: TimeOptions) -> None:
         super().__init__(solver, names, time)
         scenario = solver.scenario
-        if any(compartments_behind(scenario, name) for name in names):
+        moving = names_behind(map(Name, names), scenario.formulas) & set(scenario.timing.moving)
+        if any(compartments_behind(scenario, name) for name in names) or (moving and solver.periodic):
             self.needs = ("settled",)
         self.most_points = _STATE_BYTES // (8 * (len(scenario.equations) + len(scenario.formulas)))
         if counted := [name for name in names if counter_behind(solver, name)]:
@@ -107,6 +108,11 @@ class SettledStage(Stage):
         self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
         scenario, state = self.solver.scenario, {}
+        if found is not None and self.needs and self.solver.periodic:
+            means = dict(zip(self.names, self.solver.of_attractors(found, self.names)[0], strict=True))
+            return {
+                name: np.nan if counter_behind(self.solver, name) else mean for name, mean in means.items()
+            }
         if found is not None and self.needs:
             self.solver.hide_counters(found.settled[None])
             state = dict(zip(scenario.compartments, found.settled, strict=True))
@@ -124,7 +130,7 @@ class CourseStage(Stage):
         self._measures = list(dict.fromkeys(each for name in names for each in measures_of(scenario, name)))
         self._peak_times = peak_times_of(scenario, names)
         self._outbreaks = Outbreaks(scenario, time.until, [*self._measures, *self._peak_times])
-        self.reads_equilibria = self._outbreaks.start.needs_equilibria
+        self.reads_equilibria = self._outbreaks.start.needs_equilibria and not solver.periodic
         self.notes, self.warnings = self._outbreaks.notes, self._outbreaks.warnings
         self.most_points = _OUTBREAK_STATES // len(scenario.equations)
         hosts = Equations.of(scenario).hosts if "final_size" in self._measures else []
@@ -150,7 +156,7 @@ class CourseStage(Stage):
     def solve(
         self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
-        measures = self._outbreaks.solve(columns, found).measures
+        measures = self._outbreaks.solve(columns, found if self.reads_equilibria else None).measures
         wanted = {name: measures[name] for name in self._measures}
         doubts["unfinished"] += int(np.count_nonzero(np.isnan(list(wanted.values())).any(axis=0)))
         if (until := self._outbreaks.until) is not None:
@@ -177,6 +183,9 @@ class CycleStage(Stage):
         from sweep.kernels.dynamics.stable_cycles import StableCycles
 
         super().__init__(solver, names, time)
+        if solver.periodic:  # its solver has found them
+            self.needs = ("prevalence",)
+            return
         self._search = StableCycles(solver.scenario)
         self.reads_equilibria = self._search.possible
         self.notes, self.most_points = self._search.notes, CYCLE_STATES // len(solver.system.states)
@@ -188,7 +197,9 @@ class CycleStage(Stage):
     def solve(
         self, columns: Mapping[str, FloatArray], found: Solutions | None, doubts: Counter[str]
     ) -> dict[str, Any]:
-        fields = self._search.solve(columns, found if self.reads_equilibria else None)
+        fields: Any = found
+        if not self.solver.periodic:
+            fields = self._search.solve(columns, found if self.reads_equilibria else None)
         doubts["unsettled"] += int(np.count_nonzero(fields.cycle_status >= CycleStatus.IRREGULAR))
         return {name: getattr(fields, name) for name in self.names}
 

@@ -24,7 +24,7 @@ class SampleCheck(NamedTuple):
 
 def check_sample(solver: Solver, space: ParameterSpace) -> SampleCheck:
     """Prove a few points, and say what that shows of the sweep's lists of equilibria."""
-    if solver.complete or solver.system.closed:
+    if solver.complete or solver.system.closed or solver.periodic:
         return SampleCheck(solver.guarantee)
     shares = np.random.RandomState(0).random_sample(_SAMPLE)
     numbers = np.unique((shares * space.size).astype(np.intp))

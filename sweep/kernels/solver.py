@@ -52,6 +52,8 @@ class Solver:
     The model is read at the values of the parameters that have no axis.
     """
 
+    periodic = False
+
     def __init__(self, scenario: Scenario, method: str | None = None, *, use_ties: bool = True) -> None:
         if method not in (None, *METHODS):
             raise InputError(f"Unknown method {method!r}. Choose from: {', '.join(METHODS)}.")
@@ -184,6 +186,14 @@ class Solver:
         self._solve_special_points(given, exact_fallback, out)
         self._solve_extinctions(given, exact_fallback, out)
         return out
+
+    def disease_free(self, values: Mapping[str, ArrayLike]) -> FloatArray:
+        """Return the state at which r0 is taken, as an array (compartment, point)."""
+        return np.asarray(self.solve(values).equilibrium[0])
+
+    def of_attractors(self, found: Solutions, names: Collection[str]) -> tuple[FloatArray, FloatArray]:
+        """Only a `periodic` solver has this. At an equilibrium, formulas are simply evaluated."""
+        raise NotImplementedError
 
     def all_equilibria(
         self,

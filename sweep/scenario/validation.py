@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from graphlib import CycleError, TopologicalSorter
 
+import numpy as np
+
 from sweep.errors import InputError
 from sweep.messages import did_you_mean, excerpt, located, nearest
 from sweep.scenario.expressions.complexity import Complexity
@@ -137,7 +139,9 @@ def _check_intervals(model: Model, grid: Grid) -> None:
                 f"[series] {name}: its times span more than its period of {value_of(period):g}. Give one period."
             )
     if timing.period and (periods := Periods(model)).repeats:
-        periods.period({})
+        periods.period({}, strict=True)
+        for name, axis in grid.items():
+            periods.period({name: np.array([*axis.values[:2], axis.values[-1]])}, strict=True)
 
 
 def _check_measures(model: Model) -> None:

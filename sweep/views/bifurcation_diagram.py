@@ -19,9 +19,10 @@ from sweep.analysis.branches import join
 from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation, declared_variables
 from sweep.errors import InputError
+from sweep.kernels.choose import solver_for
 from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import Regime
 from sweep.views.boundary_curves import locate
 from sweep.views.drawing import marks
@@ -84,7 +85,7 @@ class Diagram:
     scenario: Scenario
     x: AxisSpec
     field: str
-    lines: dict[Stroke, FloatArray]
+    lines: Mapping[Stroke | Symbol, FloatArray]
     bands: list[tuple[int, float, float]]  # regime, from, to
     points: Any  # the bifurcations' kind, status, place `at`, height, and whether `captioned`; or None
     remarks: tuple[str, ...]
@@ -101,10 +102,23 @@ class Diagram:
     ) -> list["Diagram"]:
         """One diagram for each sum of compartments or outputs, from the same equilibria."""
         scenario, of_cycles = part.scenario, is_of_cycles(part.scenario, field)
+        if repeats(scenario) and sums[0]:
+            from sweep.views.stroboscopic import REMARK, dots
+
+            points, remarks = (
+                locate(scenario, x.name, cycles=options.cycles) if options.boundaries else (None, ())
+            )
+            drawn = dots(scenario, x.name, x.value(np.linspace(0, 1, _SAMPLES)), sums)
+            marked = (_with_heights(points, scenario, field, summed, x.name) for summed in sums)
+            return [
+                cls(scenario, x, field, own, [], each, (*remarks, REMARK))
+                for own, each in zip(drawn, marked, strict=True)
+            ]
         points, remarks = locate(scenario, x.name) if options.boundaries else (None, ())
+        of_cycles &= not repeats(scenario)
         breaks = [] if points is None else points[x.name].tolist()
         branches = []
-        if options.cycles or of_cycles:
+        if (options.cycles or of_cycles) and not repeats(scenario):
             from sweep.views.cycle_branches import CycleBranches  # slow to import
 
             branches = [CycleBranches.of(scenario, x.name, summed) for summed in sums]
@@ -113,7 +127,7 @@ class Diagram:
         pieces: list[dict[Stroke, list[FloatArray]]] = [{} for _ in sums]
         samples, regimes = [], []
         for values in _sample_between(x, breaks):
-            found = Solver(scenario).all_equilibria({x.name: values})
+            found = solver_for(scenario).all_equilibria({x.name: values})
             for summed, own in zip(sums, pieces, strict=True):
                 for stroke, piece in () if of_cycles else _pieces(part, field, summed, x.name, values, found):
                     own.setdefault(stroke, []).append(piece)
@@ -128,7 +142,9 @@ class Diagram:
             remarks += ("Branches are left out where the solver failed.",)
         diagrams = []
         for place, (summed, own) in enumerate(zip(sums, pieces, strict=True)):
-            lines = {key: joined(own[key]) for key in sorted(own, key=UNSTABLE_BRANCH.__eq__)}
+            lines: dict[Stroke | Symbol, FloatArray] = {
+                key: joined(own[key]) for key in sorted(own, key=UNSTABLE_BRANCH.__eq__)
+            }
             marked = _with_heights(points, scenario, field, summed, x.name)
             diagram = cls(scenario, x, field, lines, _bands(x, samples, regimes), marked, remarks)
             if branches and (summed or of_cycles):
@@ -153,11 +169,11 @@ class Diagram:
         )
         remarks = (*self.remarks, *[remark] * (len(columns) > 1 or not added))
         lines = {replace(key, words=f"{key.words} equilibrium"): line for key, line in self.lines.items()}
-        return replace(self, lines=lines | added, points=points, remarks=remarks)
+        return replace(self, lines={**lines, **dict(added.items())}, points=points, remarks=remarks)
 
     def against_r0(self) -> "Diagram":
         """The same branches over r0, which must rise or fall all along the parameter."""
-        name, solver = self.x.name, Solver(self.scenario)
+        name, solver = self.x.name, solver_for(self.scenario)
 
         def r0_at(values: Any) -> FloatArray:
             values = np.asarray(values, dtype=float)

@@ -14,11 +14,13 @@ from sweep.engine.computation import Computation, declared_variables
 from sweep.engine.options import TimeOptions
 from sweep.engine.store.open import is_finished, store_path
 from sweep.errors import InputError
-from sweep.kernels.solver import METHODS, Solver
+from sweep.kernels.choose import solver_for
+from sweep.kernels.solver import METHODS
 from sweep.scenario.dimension import CASE
 from sweep.scenario.grid import Axis
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import FIELDS
 from sweep.views.drawing.figure import AxisSpec, joined
 from sweep.views.drawing.labels import equality, is_of_outbreak, name_label, with_symbols
@@ -237,13 +239,19 @@ class Slice:
 
     def _searched(self) -> bool:
         method = (
-            Solver(self.scenario.spanned()).method if self.stored is None else self.stored.attrs.get("method")
+            solver_for(self.scenario.spanned()).method
+            if self.stored is None
+            else self.stored.attrs.get("method")
         )
         return method in METHODS and not METHODS[method].exhaustive
 
     def caveats(self, fields: Sequence[str] = ()) -> list[str]:
         """What a reader must know: that the method may miss an equilibrium, and what was assumed for the fields."""
         notes = ["Equilibria come from a numerical search, which may miss some."] if self._searched() else []
+        if repeats(self.scenario) and not (
+            fields and all(name == "r0" or is_of_outbreak(self.scenario, name) for name in fields)
+        ):
+            notes.append(solver_for(self.scenario.spanned()).guarantee)
         notes += [note for table in self.scenario.tables for note in table.notes]
         if self.stored is not None:
             notes += self.stored.attrs.get("notes", "").splitlines()
@@ -254,7 +262,7 @@ class Slice:
             notes += [*computation.notes, *computation.warnings]
         # How the equilibria were read has no bearing on an outbreak.
         if fields and all(is_of_outbreak(self.scenario, name) for name in fields):
-            notes = [note for note in notes if note not in Solver(self.scenario.spanned()).notes]
+            notes = [note for note in notes if note not in solver_for(self.scenario.spanned()).notes]
         return [with_symbols(self.scenario, note) for note in dict.fromkeys(notes)]
 
     def guides(self, y: AxisSpec) -> dict[Stroke | Symbol, FloatArray]:

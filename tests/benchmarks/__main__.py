@@ -25,6 +25,7 @@ NAMES = [
     "uncertainty",
     "outbreaks",
     "cycles",
+    "time_models",
     "explorer",
 ]
 

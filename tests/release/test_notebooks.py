@@ -12,6 +12,10 @@ from tests.support import ROOT
 
 # What each notebook's text claims of its results, checked in its kernel after the last cell.
 CLAIMS = {
+    "9-seasons-and-campaigns": """
+assert point.r0 < 1 < point.averaged_r0 and sorted(cycles.period[cycles.stable]) == [2, 4]
+assert table.required_min.round(3).tolist() == [0.29, 0.505, 0.798]
+""",
     "8-from-case-counts-to-a-policy": """
 assert np.quantile(beta, 0.001) < 0.45 < np.quantile(beta, 0.999) and np.quantile(first, 0.001) < 10 < first.max()
 truth = sweep.threshold(scenario, "cut", max={"peak(H)": 3500}).required_min[0]

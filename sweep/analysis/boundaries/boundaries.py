@@ -15,6 +15,7 @@ from sweep.analysis.boundaries.table import Boundary, distinct, tabulate
 from sweep.arrays import FloatArray
 from sweep.errors import InputError, SweepWarning
 from sweep.scenario.load import Source, load
+from sweep.scenario.timing.periods import repeats
 
 
 def boundaries(scenario: Source, x: str, y: str | None = None, *, cycles: bool = False) -> pd.DataFrame:
@@ -29,6 +30,10 @@ def boundaries(scenario: Source, x: str, y: str | None = None, *, cycles: bool =
     ranges = tuple(range_of(scenario, name) for name in ([x] if y is None else [x, y]))
     if len(set(ranges)) < len(ranges):
         raise InputError(f"x and y are both {ranges[0].name}. Name two different parameters, or only x.")
+    if repeats(scenario):
+        from sweep.analysis.cycles.forced_tables import forced_boundaries
+
+        return forced_boundaries(scenario.along(*(axis.name for axis in ranges)), ranges, cycles=cycles)
     # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
     with np.errstate(all="ignore"):
         problem = BifurcationProblem(scenario.along(*(axis.name for axis in ranges)), ranges)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from sweep.algebra.graph import Node, symbol, total
-from sweep.algebra.reading.equations import Equations
+from sweep.algebra.graph import Node, total
+from sweep.algebra.translation import to_nodes
 from sweep.analysis.boundaries.locate import points_along
 from sweep.analysis.boundaries.problem import BifurcationProblem
 from sweep.analysis.boundaries.ranges import range_of
@@ -20,8 +20,10 @@ from sweep.analysis.cycles.unstable import unstable_cycles
 from sweep.errors import InputError, SweepWarning
 from sweep.kernels.dynamics.stable_cycles import StableCycles
 from sweep.messages import did_you_mean, excerpt
+from sweep.scenario.expressions.tree import Name
 from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import CycleStatus
 
 _MOST_WANTED = 32  # an axis with more values than this only gives the range
@@ -46,9 +48,15 @@ def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | 
     parameter. `of` names a compartment or output to measure instead, or several to add up.
     """
     scenario = load(scenario)
-    formula = None if of is None else _formula(scenario, [of] if isinstance(of, str) else of)
+    members = [] if of is None else _members(scenario, [of] if isinstance(of, str) else of)
+    formula = total(to_nodes(map(Name, members), scenario.formulas)) if members else None
     ranges = () if x is None else (range_of(scenario, x),)
     scenario = scenario.along(*(axis.name for axis in ranges))
+    if repeats(scenario):
+        from sweep.analysis.cycles.forced_tables import forced_cycles
+
+        wanted = [value for axis in ranges for value in _wanted(scenario, axis.name)]
+        return _with_exact_values(forced_cycles(scenario, ranges, members, wanted), scenario)
     search = StableCycles(scenario)
     # Trial steps overflow and divide by zero as a matter of course; NaN marks them as failed.
     with np.errstate(all="ignore"):
@@ -73,8 +81,8 @@ def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | 
     return table
 
 
-def _formula(scenario: Scenario, names: Sequence[str]) -> Node:
-    indexed, known = scenario.indexed, [*scenario.equations, *scenario.outputs]
+def _members(scenario: Scenario, names: Sequence[str]) -> list[str]:
+    indexed, known = scenario.indexed, [*scenario.equations, *scenario.state_outputs]
     members = [
         member
         for name in names
@@ -85,11 +93,7 @@ def _formula(scenario: Scenario, names: Sequence[str]) -> Node:
     for name in members or [""]:
         if name not in known:
             raise InputError(f"of: {excerpt(name)} is no compartment or output. {did_you_mean(name, known)}")
-    to_nodes = Equations.of(scenario).to_nodes
-    return total(
-        symbol(name) if name in scenario.equations else to_nodes([scenario.outputs[name]])[0]
-        for name in members
-    )
+    return members
 
 
 def _at_point(search: StableCycles) -> Survey:
@@ -114,10 +118,13 @@ def _at_point(search: StableCycles) -> Survey:
 
 
 def _along(problem: BifurcationProblem) -> Survey:
-    name = problem.ranges[0].name
-    values = problem.scenario.grid[name].values
-    wanted = {problem.scenario.values[name], *(values if len(values) <= _MOST_WANTED else ())}
-    return survey(problem, points_along(problem), sorted(wanted))
+    return survey(problem, points_along(problem), _wanted(problem.scenario, problem.ranges[0].name))
+
+
+def _wanted(scenario: Scenario, name: str) -> list[float]:
+    """Return the values of the parameter at which each branch is to have a row."""
+    values = scenario.grid[name].values
+    return sorted({scenario.values[name], *(values if len(values) <= _MOST_WANTED else ())})
 
 
 def _tabulate(scenario: Scenario, branches: Sequence[CycleBranch], of: Node | None) -> pd.DataFrame:
@@ -140,7 +147,11 @@ def _tabulate(scenario: Scenario, branches: Sequence[CycleBranch], of: Node | No
     table = (pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=list(types))).astype(
         types
     )
-    for name in free:
+    return _with_exact_values(table, scenario)
+
+
+def _with_exact_values(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    for name in scenario.grid:
         # A row that was solved at one of the axis's values shows that very number.
         for value in {scenario.values[name], *scenario.grid[name].values}:
             table.loc[np.isclose(table[name], value, rtol=1e-13, atol=0), name] = value

@@ -20,6 +20,7 @@ from sweep.kernels.solver import Solver
 from sweep.scenario.expressions.printer import to_text
 from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import Regime
 
 if TYPE_CHECKING:
@@ -60,6 +61,10 @@ def point(
 
 def point_result(scenario: Scenario) -> PointResult:
     warn_of_assumed_values(scenario)
+    if repeats(scenario):
+        from sweep.analysis.point.periodic import periodic_point  # other models should not wait for it
+
+        return periodic_point(scenario)
     solver = Solver(scenario.along())
     warn_of_reading(solver)
     solutions = solver.all_equilibria({})

@@ -91,6 +91,25 @@ class PointResult(_JsonFields):
         return point_html(self)
 
 
+@dataclass(frozen=True, eq=False)
+class Cycle(Equilibrium):
+    """Its state is that at the start of a period, its outputs are means, and its eigenvalues Floquet exponents."""
+
+    period: float
+    min: float  # of the total infection
+    max: float
+    mean: float
+    multiplier: float  # the largest modulus
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PeriodicResult(PointResult):
+    """That of a model that repeats in time. Its `equilibria` are cycles."""
+
+    period: float
+    averaged_r0: float  # with each coefficient at its mean, and each campaign spread over its interval
+
+
 _WIDTH = 110
 _MOST_MODES_SHOWN = 10
 _MOST_MEMBERS_SHOWN = 3
@@ -149,7 +168,8 @@ def _sections(result: PointResult) -> list[tuple[str, Rows]]:
         kind = "disease-free, " if equilibrium.disease_free else "endemic, "
         kind = kind if result.new_infections else ""
         unstable = "marginal" if equilibrium.routh_hurwitz == "marginal" else "unstable"
-        heading = f"Equilibrium {number}: {kind}{'stable' if equilibrium.stable else unstable}"
+        noun = "Cycle" if isinstance(equilibrium, Cycle) else "Equilibrium"
+        heading = f"{noun} {number}: {kind}{'stable' if equilibrium.stable else unstable}"
         sections.append((heading, _details(equilibrium, result.scenario)))
     if any(map(math.isfinite, result.elasticities.values())):
         sections.append(
@@ -161,7 +181,11 @@ def _sections(result: PointResult) -> list[tuple[str, Rows]]:
 def _summary(result: PointResult) -> Rows:
     regime = f"{result.regime}: {_REGIMES[result.regime]}"
     closed = System.of(result.scenario.along()).closed
-    if result.regime == "unstable":
+    periodic: Rows = []
+    if isinstance(result, PeriodicResult):
+        regime = regime.replace("equilibrium", "cycle").replace("equilibria", "cycles")
+        periodic = [("averaged model's r0", _number(result.averaged_r0)), ("period", _number(result.period))]
+    elif result.regime == "unstable":
         regime += ", so an outbreak can start" if closed else _WITHOUT_REST
     if not result.new_infections and result.regime in WITHOUT_INFECTION:
         regime = "one equilibrium is stable"
@@ -170,6 +194,7 @@ def _summary(result: PointResult) -> Rows:
         ("parameters", _assignments(result.parameters)),
         *(indexed.descriptions(result.parameters) if indexed else ()),
         *([("r0", _r0(result))] if split else []),
+        *periodic,
         ("regime", regime),
         *([("new infections", split + " (inferred)" * result.new_infections_inferred)] if split else []),
         ("method", f"{result.method}. {result.guarantee}"),
@@ -177,7 +202,9 @@ def _summary(result: PointResult) -> Rows:
         *(("note", sentence) for sentence in result.notes),
     ]
     if result.r0 < 1 and not all(equilibrium.disease_free for equilibrium in result.equilibria):
-        rows.append(("caution", "an endemic equilibrium exists although r0 < 1"))
+        rows.append(
+            ("caution", f"an endemic {'cycle' if periodic else 'equilibrium'} exists although r0 < 1")
+        )
     if closed:
         rows.append(("note", "the eigenvalues at that state are those of the infected compartments"))
     if 0 < result.r0 < math.inf and not any(map(math.isfinite, result.elasticities.values())):
@@ -240,6 +267,14 @@ def _details(equilibrium: Equilibrium, scenario: Scenario) -> Rows:
         *([("growth per head", _assignments(growth))] if growth else ()),
         ("eigenvalues", _eigenvalues(modes[: len(modes) - hidden]) + more),
     ]
+    if isinstance(equilibrium, Cycle):
+        infection = _assignments({name: equilibrium[name] for name in ("min", "max", "mean")})
+        rows = [
+            *_by_group("state at the start", state, scenario),
+            *(row for row in rows if row[0] == "outputs"),
+        ]
+        cycle: Rows = [("period", _number(equilibrium.period)), ("infection", infection)]
+        return [*cycle, *rows, ("largest multiplier", _number(equilibrium.multiplier))]
     if equilibrium.routh_hurwitz is None:
         return [
             *rows,

@@ -33,6 +33,7 @@ from sweep.scenario.samples.distributions import Distribution
 from sweep.scenario.samples.draw import checked_count, checked_seed, statement, transformed, unit_points
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.periods import repeats
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -148,7 +149,7 @@ def compute_sensitivity(
         raise InputError(
             f"{scenario.origin or scenario.name}: there is no parameter to vary. Add some to [parameters]."
         )
-    exact = method == "elasticity" and name == "r0" and not scenario.tables
+    exact = method == "elasticity" and name == "r0" and not (scenario.tables or repeats(scenario))
     response = response_for(_all_free(scenario) if method == "elasticity" and not exact else scenario)
 
     space = ParameterSpace((scenario.cases,) if scenario.cases else ())

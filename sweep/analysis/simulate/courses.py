@@ -8,9 +8,10 @@ import numpy as np
 from sweep.algebra.effective import R_EFFECTIVE, r_effective
 from sweep.algebra.reading.equations import Equations
 from sweep.arrays import FloatArray
+from sweep.kernels.dynamics.default_start import DefaultStart
 from sweep.kernels.dynamics.integrator import IntegrationResult
 from sweep.kernels.dynamics.records import TOO_LONG
-from sweep.kernels.dynamics.starts import DefaultStart, state_table
+from sweep.kernels.dynamics.starts import state_table
 from sweep.kernels.dynamics.trajectories import MOST_STEPS, trajectories
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.timing.periods import Periods

@@ -31,7 +31,7 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.names import folded, spellings, stem_of
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import ParameterSpace
-from sweep.scenario.timing.periods import Periods
+from sweep.scenario.timing.periods import Periods, repeats
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -191,7 +191,9 @@ class Simulation:
             listed = ", ".join(
                 f"{name} = {value:.6g}" for name, value in summarised(scenario, state).items() if value
             )
-            frozen = " of the model frozen at the start" * Periods(scenario).has_time
+            frozen = " of the model frozen at the start" * (
+                Periods(scenario).has_time and not repeats(scenario)
+            )
             notes.append(f"{_NO_INITIAL} the course starts beside the disease-free state{frozen}: {listed}.")
         elif unlisted := [name for name in state if name not in scenario.initial]:
             notes.append(f"With no starting value given, these start at 0: {_names(scenario, unlisted)}.")

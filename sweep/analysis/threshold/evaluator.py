@@ -133,6 +133,8 @@ class GoalEvaluator:
         """By branch and point. A disease-free state that the infection can invade does not count."""
         if not self.goal.on_states:
             return []
+        if self.solver.periodic:
+            return [most[None] for most in self.solver.of_attractors(found, self.goal.on_states)[1]]
         scenario, states = self.solver.scenario, found.equilibrium
         counts = ~np.isnan(states[:, 0])
         if scenario.infected:

@@ -12,6 +12,7 @@ from sweep.errors import InputError
 from sweep.messages import excerpt, located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import Variable
 
 LimitsGiven: TypeAlias = Mapping[str, float | str] | Sequence[str]
@@ -59,7 +60,7 @@ class Goal:
         for name, most in limits.items():
             settles = declared[name].stage == "settled" and compartments_behind(scenario, name)
             conditions.append(AttractorLimit(name, most) if settles else Limit(name, most))
-        goal = cls(tuple(conditions) or (Elimination(),), time, bool(given.cycles))
+        goal = cls(tuple(conditions) or (Elimination(),), time, bool(given.cycles) and not repeats(scenario))
         if goal.cycles and not goal.is_long_run:
             raise InputError(
                 f"--cycles: a limit on {', '.join(limits)} alone says nothing of cycles. Leave it out."
@@ -95,10 +96,13 @@ class Goal:
         return any(each.is_long_run for each in self.conditions)
 
     def text(self, scenario: Scenario) -> str:
+        if repeats(scenario) and self.eliminates:
+            return "elimination, that is r0 < 1 and no endemic cycle, stable or not"
         words = {each: each.text(scenario, cycles=self.cycles) for each in self.conditions}
         if self.eliminates:
             return "; and ".join(words.values())
         attractor = "a stable equilibrium or cycle" if self.cycles else "a stable equilibrium"
+        attractor = "an attractor" if repeats(scenario) else attractor
         above = " or ".join(text for each, text in words.items() if each.is_long_run)
         parts = [f"{attractor}, and none with {above}"] if above else []
         return "; and ".join([*parts, *(text for each, text in words.items() if not each.is_long_run)])

@@ -58,6 +58,11 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
     inner = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in inner_at]
     outer = [lines.solve(edges.line, at, exact_fallback=True, full=True) for at in outer_at]
 
+    if lines.solver.periodic:
+        on_target = (outer[0].excess[len(lines.evaluator.goal.on_states) :] > 0).any(axis=0) | _on_target(
+            lines, *outer
+        )
+        return np.where(on_target, TARGET, FOLD_OF_CYCLES)
     # Either an infected equilibrium outside breaks the goal, or the stable one inside is lost.
     limited = len(lines.evaluator.goal.on_states)
     infected = lines.evaluator.too_infected(outer[0]) | (outer[0].excess[:limited] > 0).any(axis=0)

@@ -108,7 +108,9 @@ class TableNotes:
                 "figures come from the model, like the rest. Run the sweep again to finish it."
             )
         return sentences + (
-            target_caveats(solver.system, goal) if goal.is_long_run and not goal.eliminates else []
+            target_caveats(solver.system, goal, periodic=solver.periodic)
+            if goal.is_long_run and not goal.eliminates
+            else []
         )
 
     def _is_open_ended(self) -> bool:
@@ -185,7 +187,7 @@ class TableNotes:
         )
 
 
-def target_caveats(system: System, goal: Goal) -> list[str]:
+def target_caveats(system: System, goal: Goal, *, periodic: bool = False) -> list[str]:
     target = "target" if goal.on_states else "prevalence target"
     peak = "It does not limit the peak of an outbreak; --max peak=X does, and --max final_size=X limits its size."
     if name := next(iter(goal.on_states), None):
@@ -197,4 +199,8 @@ def target_caveats(system: System, goal: Goal) -> list[str]:
         return [
             f"A closed population has no endemic equilibrium, so the {target} asks only for r0 < 1. {peak}"
         ]
-    return [f"The {target} speaks of equilibria only. {peak}"] if system.closed or goal.on_states else []
+    return (
+        [f"The {target} speaks of {'cycles' if periodic else 'equilibria'} only. {peak}"]
+        if system.closed or goal.on_states
+        else []
+    )

@@ -105,7 +105,8 @@ def line_batch(
 def _oscillating(lines: Lines, found: Solutions) -> BoolArray:
     """The lines on which an equilibrium loses stability without meeting another, or spirals outwards."""
     flags = np.zeros(lines.count, bool)
-    if lines.evaluator.goal.cycles or not lines.evaluator.goal.is_long_run or lines.solver.system.burns_out:
+    goal, solver = lines.evaluator.goal, lines.solver
+    if goal.cycles or solver.periodic or not goal.is_long_run or solver.system.burns_out:
         return flags
     regime, r0, n_stable, n_equilibria = (
         array.reshape(lines.count, -1)

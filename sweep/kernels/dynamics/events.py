@@ -3,7 +3,20 @@
 An event is a gap that changes sign. A step that passes one is taken again, shortened to end there.
 """
 
-from sweep.kernels.dynamics.records import ARMED, CLOCK, PEAKS, SIDES, START, STEP, STIFF, TIME, Stepper
+from sweep.kernels.dynamics.records import (
+    ARMED,
+    CLOCK,
+    LOG_SCALE,
+    PEAKS,
+    SIDES,
+    SIZE,
+    START,
+    STEP,
+    STIFF,
+    TIME,
+    Stepper,
+)
+from sweep.kernels.dynamics.troughs import LEVEL
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import evaluate
 from sweep.kernels.jit.lanes import (
@@ -48,13 +61,13 @@ def _cubic(start: Lanes, rise: Lanes, first: Lanes, last: Lanes, x: Lanes) -> La
 
 
 @jit
-def first_event(work: Stepper, step: Lanes, wanted: Mask) -> Lanes:
-    """The time from `current` to the first event that the trial passed, or infinity."""
+def first_event(work: Stepper, step: Lanes, wanted: Mask, extremes: int) -> Lanes:
+    """Return the time from `current` to the first event that the trial passed, or infinity."""
     system = work.system
     before, after = work.before + system.n_watched, work.after + system.n_watched
     stiff = work.lane[STIFF] > 0
     earliest = lanes(INFINITY)
-    for event in range(system.n_events):
+    for event in range(0 if extremes else system.n_watched, system.n_events):
         side = work.controls[SIDES + event]
         start, end = side * before[2 * event], side * after[2 * event]
         first, last = side * step * before[2 * event + 1], side * step * after[2 * event + 1]
@@ -66,6 +79,7 @@ def first_event(work: Stepper, step: Lanes, wanted: Mask) -> Lanes:
             level = maximum(
                 abs(work.before[event]), _FADED * abs(work.greatest[event]) if event else lanes(0)
             )
+            level = where(work.lane[LOG_SCALE] > 0, maximum(level, LEVEL * work.lane[SIZE]), level)
             passed &= movement > _FLAT * work.tolerance[0] * level
         if not any_lane(passed):
             continue

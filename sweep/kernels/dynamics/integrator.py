@@ -66,7 +66,7 @@ class Integrator:
         formulas += [node for jump in line.jumps for node in (jump.trigger, *chain(*jump.changes))]
         key = digest(
             assemble(formulas, [*system.parameters, *system.states]),
-            system.infected,
+            (system.infected, system.always_magnifies),
             [
                 len(part)
                 for part in (system.quadratures, system.watched, system.free, line.switches, line.series)
@@ -143,6 +143,7 @@ class Integrator:
         until_over: bool = False,
         signed: bool = False,
         open_end: bool = False,
+        extremes: bool = True,
         log_scale: ArrayLike = 0.0,
         units: FloatArray | None = None,
     ) -> IntegrationResult:
@@ -183,6 +184,7 @@ class Integrator:
             most_attempts=most_attempts,
             until_over=until_over and self.plan.settles,
             open_end=open_end,
+            extremes=extremes,
             signed=signed,
             n_times=len(saved),
             times=output_times,
@@ -191,7 +193,7 @@ class Integrator:
         )
         self._integrate(courses, work)
         memory.check()
-        extremes, rest = returned[row.N_RETURNED :], returned[row.N_RETURNED + 3 * n_watched :]
+        watched, rest = returned[row.N_RETURNED :], returned[row.N_RETURNED + 3 * n_watched :]
         return IntegrationResult(
             outcome=returned[row.OUTCOME],
             time=returned[row.TIME],
@@ -200,9 +202,9 @@ class Integrator:
             rates=rest[:n],
             quadratures=rest[m + n : 2 * m],
             integrands=rest[n:m],
-            greatest=extremes[:n_watched],
-            least=extremes[n_watched : 2 * n_watched],
-            peak_times=extremes[2 * n_watched : 3 * n_watched],
+            greatest=watched[:n_watched],
+            least=watched[n_watched : 2 * n_watched],
+            peak_times=watched[2 * n_watched : 3 * n_watched],
             fired=returned[row.FIRED],
             attempts=returned[row.ATTEMPTS],
             tangents=rest[2 * m :].reshape(n_tangents, n, n_points).swapaxes(0, 1),

@@ -39,6 +39,7 @@ from sweep.kernels.jit.memory import Rows, finish_stores, load, store
 from sweep.kernels.workspace import copy
 
 _STIFFNESS_CHECK = 48  # attempts between looks at the Jacobian
+_FEW_STEPS = 200  # explicit steps to the end, for which a change of method would not pay
 _CRAWLING = 0.05  # the relative change in a step
 _HELD_BACK, _STABLE = 0.2, 5.0  # products of an explicit step and the fastest rate
 _IMPLICIT_COST = 8.0  # in explicit steps, when some lanes still take those
@@ -175,6 +176,7 @@ def _try_implicit(work: Stepper, explicit: Mask) -> None:
     for i in range(work.system.n_states):
         pace = maximum(pace, abs(work.stages[i]) * work.scales[i])
     crawling = explicit & (lane[row.STEP] * pace < _CRAWLING)
+    crawling &= lane[row.END] - lane[row.TIME] > _FEW_STEPS * lane[row.STEP]
     if any_lane(crawling):
         take_jacobian(work, crawling)
         stiffness = lane[row.STEP] * lane[row.FASTEST]
@@ -199,7 +201,7 @@ def _attempt(courses: Courses, work: Stepper, running: Mask) -> None:
     error = trial_error(work, step, running)
     accurate = running & (error <= 1)
     evaluate_events(work, work.trial, lane[row.TIME] + step)
-    event = first_event(work, step, accurate)
+    event = first_event(work, step, accurate, courses.extremes)
     accepted = accurate & ~(event < step - NEAR * lane[row.STEP])
     shortened = step < full
     _adapt(work, step, error, running & ~(accurate & (shortened | ~accepted)))

@@ -18,9 +18,9 @@ from sweep.algebra.system import reading_at_values
 from sweep.algebra.translation import to_nodes
 from sweep.arrays import BoolArray, FloatArray, FloatOrArray
 from sweep.errors import InputError
+from sweep.kernels.dynamics.default_start import DefaultStart
 from sweep.kernels.dynamics.integrator import IntegrationResult, integrator_of, parameter_columns
 from sweep.kernels.dynamics.records import AT_END, AT_REST, OVER
-from sweep.kernels.dynamics.starts import DefaultStart
 from sweep.kernels.dynamics.systems import needed_part, whole_system
 from sweep.kernels.dynamics.trajectories import refuse_faulty_events, series_warnings
 from sweep.kernels.solutions import Solutions

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from sweep.algebra.graph import (
     ONE,
     ZERO,
@@ -19,6 +21,7 @@ from sweep.algebra.graph import (
     total,
 )
 from sweep.algebra.identity_testing import vanishing
+from sweep.algebra.numeric import evaluate
 from sweep.algebra.rounding import rounding_errors
 from sweep.kernels.dynamics.segments import PROBE, Segments
 from sweep.kernels.jit.program import Program, assemble
@@ -64,6 +67,7 @@ class ODESystem:
     quadratures: tuple[Node, ...] = ()  # integrated along the way; for an outbreak, the incidence comes first
     free: tuple[Node, ...] = ()  # parameters to take derivatives by
     timeline: Timeline | None = None
+    always_magnifies: bool = False  # even where a power of the infection might not be negligible near 0
 
 
 @dataclass(frozen=True)
@@ -226,11 +230,24 @@ def _has_series(formulas: Sequence[Node], absent: dict[Node, Node]) -> bool:
 
 def _is_linear_near_zero(system: ODESystem, infected: Sequence[Node]) -> bool:
     absent = dict.fromkeys(infected, ZERO)
-    if not infected or not _has_series(system.rates, absent):
+    if not infected or not (system.always_magnifies or _has_series(system.rates, absent)):
         return False
     jumps = system.timeline.jumps if system.timeline else ()
-    changes = [new for jump in jumps for target, new in jump.changes if target in infected]
-    return all(vanishing(substitute([*(system.rates[index] for index in system.infected), *changes], absent)))
+    formulas = [system.rates[index] for index in system.infected]
+    formulas += [new for jump in jumps for target, new in jump.changes if target in infected]
+    if all(vanishing(substitute(formulas, absent))):
+        return True
+    # That test cannot see through min(I, max(beds, 0)), or I^n. So try values, with every other switch half on.
+    varying = dependents(formulas, infected)
+
+    def blended(old: Node, new: Node) -> Node:
+        if new.op == "choose" and old.args[0] not in varying:
+            return abs(new.args[1]) + abs(new.args[2])
+        return new + 0.5 if new.op == "floor" else new
+
+    left, draw = substitute(_rewritten(formulas, blended), absent), np.random.default_rng(0)
+    values = {node.name: 10 ** draw.uniform(-3, 1, 256) for node in ordered(left) if node.op == "symbol"}
+    return not any(np.any(np.nan_to_num(each)) for each in evaluate(left, values))
 
 
 def _constant_parts(formulas: Sequence[Node], moving: Sequence[Node]) -> list[Node]:

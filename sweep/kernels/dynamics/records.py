@@ -135,6 +135,7 @@ class Courses(Record):
     until_over: int
     signed: int  # whether a course goes on when an infected compartment turns negative
     open_end: int  # whether what happens at the very end is left to the next period
+    extremes: int  # whether steps land on the extremes of the watched formulas, or only record their ends
     n_times: int
     times: Floats  # the output times, rising
     saved: int  # the states and quadratures at each output time

@@ -1,4 +1,4 @@
-"""States to start a course from: the default start of an outbreak, and the starts of the search for cycles."""
+"""States to start a course from, in the search for cycles."""
 
 from collections.abc import Mapping, Sequence
 
@@ -7,15 +7,12 @@ import numpy as np
 from sweep.algebra.graph import ZERO, Node
 from sweep.algebra.numeric import evaluate
 from sweep.algebra.reading.equations import Equations
-from sweep.algebra.reading.stated_state import disease_free_formulas
 from sweep.algebra.translation import to_nodes
 from sweep.arrays import FloatArray, FloatOrArray, IndexArray
 from sweep.kernels.dynamics.return_map import ReturnMap
 from sweep.kernels.solutions import Solutions
-from sweep.kernels.solver import Solver
 from sweep.scenario.expressions import tree
 from sweep.scenario.model import Model
-from sweep.scenario.scenario import Scenario
 
 # The infection at a start, over that at the equilibrium beside it.
 _BESIDE_UNSTABLE = 1.05
@@ -23,45 +20,6 @@ _AROUND_STABLE = 4.0
 _LARGE_OUTBREAK = 0.1  # of the susceptible
 _TRACE = 1e-6  # of the infection: what an absent compartment gets, so that it can invade
 _HALVINGS = 8
-_SEED = 1e-4  # the share of the susceptible who start infected, if the scenario does not say
-
-
-class DefaultStart:
-    """Where an outbreak starts: at [initial] if that gives anyone uninfected, or else beside the disease-free state."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._given = scenario, initial_formulas(scenario)
-        self._equations = Equations.of(scenario)
-        self._is_whole = any(name not in scenario.infected for name in scenario.initial or ())
-        gives_infection = any(self._given[index] is not ZERO for index in self._equations.infected)
-        self._seeded = not self._is_whole and not gives_infection
-        self.has_infection = self._seeded or gives_infection
-        self.needs_equilibria = not self._is_whole and scenario.disease_free is None
-
-    def __str__(self) -> str:
-        if self._seeded:
-            return f"the disease-free state, with 1 in {1 / _SEED:,.0f} of the susceptible infected,"
-        return (
-            "[initial]" if self._is_whole else "the disease-free state, with the infected of [initial] added,"
-        )
-
-    def states(
-        self, values: Mapping[str, FloatOrArray], n_points: int, found: Solutions | None = None
-    ) -> FloatArray:
-        """Return an array (compartment, point). `found` holds the equilibria, if they are solved already."""
-        scenario = self._scenario
-        known = {**scenario.values, **values}
-        given = state_table(self._given, known, n_points)
-        if self._is_whole:
-            return given
-        if self.needs_equilibria:
-            healthy = (found or Solver(scenario).solve(values)).equilibrium[0] * np.ones(n_points)
-        else:
-            healthy = state_table(disease_free_formulas(scenario), known, n_points)
-        if not self._seeded:
-            return np.asarray(healthy + given)
-        largest = healthy.max(axis=0)
-        return with_infection(self._equations, healthy, _SEED, np.where(largest > 0, largest, 1))
 
 
 def initial_formulas(model: Model) -> list[Node]:

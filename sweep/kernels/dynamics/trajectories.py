@@ -45,6 +45,7 @@ def trajectories(
         end=times[-1],
         times=times,
         signed=True,
+        extremes=False,
     )
     refuse_faulty_events(scenario, ends, values)
     names = [node.name for node in (*system.states, *(line.switches if line else ()))]

@@ -123,8 +123,11 @@ class Periods:
         events = self._timing.events
         if not self.has_time or any(event.every is None for event in events):
             return False
-        triggers = [formula for event in events for formula in event.triggers]
-        if any(self._names(formula) & set(self._timing.switches) for formula in triggers):
+        # A parameter that events set must follow from the time alone.
+        own = [formula for event in events for formula in event.triggers]
+        own += [new for event in events for name, new in event.changes if name not in self._model.equations]
+        changing = {*self._timing.switches, *self._timing.moving, *self._model.equations}
+        if any(self._names(formula) & changing for formula in own):
             return False
         return self._timing.period is not None or None not in self._cycles
 
@@ -146,11 +149,11 @@ class Periods:
         }
         return known | data | {self._timing.clock: time}
 
-    def period(self, values: Mapping[str, Any]) -> Any:
-        """Return the period at each point. It is NaN where the parts have no common one."""
+    def period(self, values: Mapping[str, Any], *, strict: bool = False) -> Any:
+        """Return the period at each point, or NaN. If `strict`, a stated one that does not hold is an error."""
         value_of = Evaluator(self._model.values | dict(values), self._model.definitions)
         if (stated := self._timing.period) is not None:
-            return self._checked(value_of(stated), values)
+            return self._checked(value_of(stated), values, strict)
         lengths = np.abs(np.broadcast_arrays(*(value_of(each) for each in self._cycles if each)))
         longest = np.where(np.isinf(lengths), 0, lengths).max(axis=0)  # a frequency of 0 has any period
         longest = np.where(np.isinf(lengths).all(axis=0), 1.0, longest)
@@ -163,11 +166,11 @@ class Periods:
         value_of = Evaluator(self._model.values, self._model.definitions)
         lengths = " and ".join(dict.fromkeys(f"{abs(value_of(each)):.9g}" for each in self._cycles if each))
         return (
-            f"the periods {lengths} have no common multiple within {MOST_MULTIPLES} times the longest, so the model "
+            f"The periods {lengths} have no common multiple within {MOST_MULTIPLES} times the longest, so the model "
             "has no cycle to take r0 along. Make one a simple fraction of the other, or state a longer 'period'."
         )
 
-    def _checked(self, period: Any, values: Mapping[str, Any]) -> Any:
+    def _checked(self, period: Any, values: Mapping[str, Any], strict: bool) -> Any:
         """Return the stated period, once the intervals of the events and each coefficient are seen to keep it."""
         definitions = self._model.definitions
         value_of = Evaluator(self._model.values | dict(values), definitions)
@@ -196,11 +199,12 @@ class Periods:
                 axis=0
             ) | self._is_one_off(formula)
         for part, wrong in faults.items():
-            if np.any(wrong):
+            if strict and np.any(wrong):
                 shown = np.broadcast_arrays(period, wrong)[0].ravel()[np.argmax(wrong)]
                 raise InputError(
                     f"period: {part} does not repeat after {shown:.9g}. Correct the period, or remove it."
                 )
+            period = np.where(wrong, np.nan, period)
         return period
 
     def _is_one_off(self, formula: Expression) -> bool:
@@ -210,6 +214,10 @@ class Periods:
             if None not in slopes and slopes[0] != slopes[1]:
                 return True
         return any(self._is_one_off(part) for part in self._parts(formula) if self.follows_clock(part))
+
+
+def repeats(model: Model) -> bool:
+    return bool(model.timing.moving) and Periods(model).repeats
 
 
 def _divides(part: Any, whole: Any) -> Any:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from sweep.scenario.names import split_measure
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import CYCLES, OUTBREAK, look_of
 from sweep.views.drawing.typeset import BELOW, R0, Run, marked, name_symbol, number, written_symbol
 
@@ -114,7 +115,13 @@ def field_name(field: str, scenario: Scenario) -> str:
 def field_label(field: str, scenario: Scenario) -> str:
     """For an axis or a colour bar."""
     if is_of_model(scenario, field):
-        where = "" if is_of_outbreak(scenario, field) else " at equilibrium"
+        where = (
+            ""
+            if is_of_outbreak(scenario, field)
+            else ", mean on the cycle"
+            if repeats(scenario)
+            else " at equilibrium"
+        )
         return f"{field_name(field, scenario)}{where}{shared_unit(scenario, [field])}"
     if measure := split_measure(field):
         kind, of = measure

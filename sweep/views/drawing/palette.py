@@ -28,6 +28,7 @@ from sweep.analysis.bifurcation_kinds import (
     UNBOUNDED,
 )
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import WITHOUT_INFECTION, CycleStatus, Regime
 from sweep.views.drawing.typeset import R0
 
@@ -90,6 +91,11 @@ CLASSES: dict[int, Patch] = {
     _IRREGULAR: Patch("settles on no cycle or equilibrium", "#9c7a3c"),
     _UNFOLLOWED: Patch("search for cycles failed", "#4d4d4d"),
 }
+_OF_CYCLES = {
+    Regime.UNSTABLE.value: "no stable cycle",
+    Regime.NO_EQUILIBRIUM.value: "no cycle",
+    _IRREGULAR: "irregular motion",
+}
 WITHOUT_ANSWER = (Regime.NOT_COMPUTED, Regime.FAILED, _UNFOLLOWED)
 
 CURVES = {
@@ -149,6 +155,8 @@ def with_cycles(regimes: NDArray[Any], statuses: NDArray[Any] | None) -> NDArray
 def regime_patch(regime: int, scenario: Scenario) -> Patch:
     """In the model's own words: where the state of a closed population is unstable, an outbreak can start."""
     patch, system = CLASSES[regime], System.of(scenario.spanned())
+    if repeats(scenario) and regime in _OF_CYCLES:
+        return Patch(_OF_CYCLES[regime], patch.colour)
     if regime not in REGIMES:
         return patch if system.transmits or regime != _BESIDE_FREE else CLASSES[_BESIDE_ENDEMIC]
     if not system.transmits:

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 
 from sweep.errors import InputError
-from sweep.kernels.solver import Solver
+from sweep.kernels.choose import solver_for
 from sweep.views.boundary_curves import Outline, trace
 from sweep.views.drawing.contours import contour
 from sweep.views.drawing.palette import R0_IS_ONE
@@ -98,7 +98,7 @@ def map_slices(whole: Slice, view: View, fields: Sequence[str]) -> tuple[list[Ma
     """The slices, and what must be said of their curves."""
     views, (x, y) = list(views_of(whole, view)), view.free
     most = _MOST_TRACED_WITH_CYCLES if view.cycles else _MOST_TRACED
-    traced = len(views) <= Solver(view.part(whole).scenario).affordable(most)
+    traced = len(views) <= solver_for(view.part(whole).scenario).affordable(most)
     window = whole.axis_spec(x), whole.axis_spec(y)
     found = []
     for each in views:

@@ -1,0 +1,1 @@
+"""Models that repeat in time: their r0, and the cycles that they settle into."""
