@@ -90,9 +90,19 @@ class StoreInfo:
 
 
 def info(store: str | os.PathLike[str] | StorePath, *, verify: bool = False) -> StoreInfo:
-    """A store's scenario, progress, size and share of each regime, also while a run goes on.
+    """Report on a store, also while a run goes on.
 
-    With `verify`, every chunk is read and checked, and damaged ones are marked for the next run to recompute.
+    Args:
+        store: The store's path.
+        verify: Read and check every chunk, and mark damaged ones for the next run to recompute.
+
+    Returns:
+        The store's scenario, progress, size and count of each regime.
+
+    Example:
+        >>> _ = sweep.run(sweep.load("seirs-saturated").along().replace(beta=[0.1, 0.2]), "two.zarr")
+        >>> sweep.info("two.zarr").regimes["not_computed"]
+        0
     """
     path = store_path(store)
     check_format(path)

@@ -43,15 +43,28 @@ def run(
     overwrite: bool = False,
     dry_run: bool = False,
 ) -> "xr.Dataset | Any":  # Any is the estimate, so that callers need not narrow the usual result
-    """Sweep the scenario's grid into `store`, or finish that store. With no store, the result is in memory.
+    """Sweep the scenario's grid into a store, or finish that store.
 
-    `keep` is "all", "summary" (without equilibria and eigenvalues) or names of variables, and only what they
-    need is computed; `max_branches` sets how many equilibria a point keeps, and `until` when an outbreak ends.
-    `cycles` adds the stable cycles. The grid is crossed with the rows of `cases`, and with those of `draws` or
-    with `samples` from [uncertainty].
-    The work goes to all cores, or to one of: `workers` threads, the Dask `scheduler` at an address, the
-    `cluster` that a file describes, or a `client` of yours. `overwrite` replaces an existing store.
-    `dry_run` writes nothing and returns an estimate of memory, size and time.
+    Args:
+        scenario: Anything that `load` takes.
+        store: Where to write. With none, the result is in memory. `overwrite` replaces an existing store.
+        keep: "all", "summary" (no equilibria or eigenvalues) or names of variables. Only what they need is computed.
+        max_branches: How many equilibria a point keeps.
+        until: The time at which an outbreak ends.
+        cycles: Add the stable cycles.
+        cases: A table of parameter values, whose rows are crossed with the grid.
+        draws: A table of samples, crossed with it too; or draw `samples` from [uncertainty] with `seed`.
+        workers: How many threads to use, in place of all cores. Or give one of: the address of a Dask `scheduler`,
+            a file that describes a `cluster`, or a `client` of yours.
+        dry_run: Write nothing, and return an estimate of memory, size and time.
+
+    Returns:
+        A dataset with a dimension for each axis.
+
+    Example:
+        >>> scenario = sweep.load("sir-closed").along().replace(beta=[0.2, 0.3], gamma=0.1)
+        >>> sweep.run(scenario, keep="r0").r0.values.round(6).tolist()
+        [2.0, 3.0]
     """
     swept = with_cases(load(scenario), Sampling(cases, draws, samples, seed))
     request = Request(swept, keep, max_branches, until, cycles)

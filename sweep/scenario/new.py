@@ -19,8 +19,17 @@ def new(
 ) -> Path:
     """Write a bundled scenario or an SBML model as a scenario file, to edit.
 
-    An existing file is kept unless `overwrite` is set. `infected` names the infected species of an SBML model,
-    which are otherwise inferred.
+    Args:
+        name: A bundled name, or an SBML file.
+        path: The file to write. One that exists is kept, unless `overwrite` is set.
+        infected: The infected species of an SBML model, which are otherwise inferred.
+
+    Returns:
+        The path that was written.
+
+    Example:
+        >>> sweep.load(sweep.new("sir-closed", "mine.toml")).compartments
+        ('S', 'I', 'R')
     """
     name, target = os.fspath(name), Path(path).expanduser()
     from_sbml = Path(name).suffix.lower() in SBML_SUFFIXES

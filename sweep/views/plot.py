@@ -56,20 +56,33 @@ def plot(
     probability: float | str | None = None,
     flows: bool = False,
 ) -> Drawing:
-    """Draw a map over `x` and `y`, or with `x` alone the bifurcation diagram, as a HoloViews object.
+    """Draw a map over `x` and `y`, or with `x` alone the bifurcation diagram.
 
-    `source` is a dataset, a store, a scenario, a scenario file or a bundled name. With no axes named, the
-    first two are used. `field` is what a map is coloured by or a diagram shows, and `by` gives one chart for
-    each value of another axis, or for each member of a group. `control` draws instead the range of that
-    parameter that eliminates the disease, or keeps within `max_prevalence` and `max`. `at` sets parameters as
-    `--set` does: a store shows the nearest stored slice, and a scenario is computed exactly.
+    Args:
+        source: Anything that `load` takes, such as a dataset, a store or a bundled name.
+        x: The horizontal axis, and `y` the vertical one. With neither, the first two axes are used.
+        field: What a map is coloured by, or a diagram shows.
+        by: Another axis, for a chart at each of its values; or a group, for a chart for each member.
+        control: Draw its range that eliminates the disease, or keeps within `max_prevalence` and `max`.
+        boundaries: Draw the bifurcations.
+        at: Values as for `--set`. A store shows the nearest stored slice, and a scenario is computed exactly.
+        levels: The values of labelled contours.
+        against: "r0" draws the diagram over r0.
+        log: Make the vertical axis logarithmic.
+        bare: Leave out the title and notes.
+        cycles: Add the stable cycles.
+        until: The time at which an outbreak ends.
+        cases: A table of parameter values. Each gets a row, or with `x` a chart.
+        draws: A table of samples; or draw `samples` from [uncertainty] with `seed`. The figure then shows the
+            probability that the goal is met, or the range of a control that meets it with `probability`.
+        flows: Draw instead the flow diagram of the equations.
 
-    `levels` adds labelled contours, `against="r0"` draws the diagram over r0, `log` makes the vertical axis
-    logarithmic, and `bare` leaves out the title and notes. `cycles` adds stable cycles, and `until` ends an
-    outbreak. `cases` get a row each, or with `x` a chart each. With `draws` or `samples` the figure shows the
-    probability that the goal is met, or the range of a control that meets it with `probability`.
+    Returns:
+        A HoloViews object.
 
-    `flows` draws instead the flow diagram of the equations.
+    Example:
+        >>> import holoviews
+        >>> holoviews.save(sweep.plot("seirs-saturated", "beta"), "diagram.html")
     """
     if flows:
         others = [x, y, field, by, control, max_prevalence, levels, against, until, max, cases, draws]

@@ -19,12 +19,20 @@ from sweep.scenario.timing.periods import repeats
 
 
 def boundaries(scenario: Source, x: str, y: str | None = None, *, cycles: bool = False) -> pd.DataFrame:
-    """Every bifurcation point along the parameter `x`, or every curve and special point in the x-y plane.
+    """Find the bifurcation points along one parameter, or the curves and special points in a plane.
 
-    The ranges are those of the scenario's axes; all other parameters keep their values. The columns are
-    `kind`, `curve`, the free parameters, `r0`, the compartments, `status`, `direction`, `frequency`,
-    `criticality`, `lyapunov` and `residual`. The rows of one `curve` are in drawing order.
-    `cycles` adds the bifurcations of cycles, with their `period` and the `min` and `max` of their infection.
+    Args:
+        scenario: Anything that `load` takes. Its axes give the ranges; all other parameters keep their values.
+        x: The parameter to vary. With `y`, the two span a plane.
+        cycles: Add the bifurcations of cycles, with their `period` and the `min` and `max` of their infection.
+
+    Returns:
+        A row for each point, with `kind`, `curve`, the free parameters, `r0`, the compartments, `status`, `direction`,
+        `frequency`, `criticality`, `lyapunov` and `residual`. The rows of one `curve` are in drawing order.
+
+    Example:
+        >>> sorted(sweep.boundaries("seirs-saturated", "beta").kind)
+        ['fold', 'transcritical']
     """
     scenario = load(scenario)
     ranges = tuple(range_of(scenario, name) for name in ([x] if y is None else [x, y]))

@@ -41,11 +41,21 @@ _TROUBLES = {
 
 
 def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | None = None) -> pd.DataFrame:
-    """The stable and unstable cycles at the scenario's values or, with `x`, along that parameter's axis.
+    """Find the stable and unstable cycles at the scenario's values, or along one axis.
 
-    The columns are `period`, the `min`, `max` and `mean` of the total infection, `stable`, the modulus and `angle`
-    of the leading `multiplier`, and the compartments at the peak. Along `x` they follow `branch`, `kind` and the
-    parameter. `of` names a compartment or output to measure instead, or several to add up.
+    Args:
+        scenario: Anything that `load` takes.
+        x: The axis along which to follow the cycles.
+        of: A compartment or output to measure in place of the total infection, or several to add up.
+
+    Returns:
+        A row for each cycle, with `period`, the `min`, `max` and `mean` of the total infection, `stable`, the modulus
+        and `angle` of the leading `multiplier`, and the compartments at the peak. Along `x`, these columns follow
+        `branch`, `kind` and the parameter.
+
+    Example:
+        >>> sweep.cycles("sir-closed").empty
+        True
     """
     scenario = load(scenario)
     members = [] if of is None else _members(scenario, [of] if isinstance(of, str) else of)

@@ -42,10 +42,20 @@ def point(
     cluster: "Location | None" = None,
     client: "Client | None" = None,
 ) -> "PointResult | Any":  # Any is the DataFrame
-    """r0, the regime, every equilibrium with its stability, and r0's elasticities, at the parameters' values.
+    """Analyse a model at its parameters' values.
 
-    With `cases`, or for a store that has several, it is a DataFrame with the summary of each. Its rows are
-    computed where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
+    Args:
+        scenario: Anything that `load` takes.
+        cases: A table of parameter values, for a summary of each row.
+        workers: How many threads share the cases. `scheduler`, `cluster` and `client` are as for `run`.
+
+    Returns:
+        r0, the regime, every equilibrium with its stability, and r0's elasticities. With `cases`, or for a store
+        that has several, a DataFrame with the summary of each.
+
+    Example:
+        >>> round(sweep.point(sweep.load("sir-closed").replace(beta=0.3, gamma=0.1)).r0, 6)
+        3.0
     """
     scenario = load(scenario)
     if cases is None and len(scenario.cases or ()) <= 1:

@@ -73,12 +73,25 @@ def sensitivity(
     cluster: Location | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
-    """How much each parameter matters to r0, or to `of`: the prevalence, an output, a compartment or a peak.
+    """Measure how much each parameter matters to r0, or to another result.
 
-    With `control`, it is to the value of that parameter which meets the goal, as in `threshold`. "prcc" uses the
-    `draws`, or `samples` from [uncertainty], and "sobol" the latter. Each of the `cases` has rows of its own.
-    `spread=0.2` makes each parameter that has no distribution uniform within 20% of its value.
-    The work goes where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
+    Args:
+        scenario: Anything that `load` takes.
+        of: The result, in place of r0: the prevalence, an output, a compartment or a peak.
+        method: "elasticity" is local. "prcc" uses `draws` or `samples`, and "sobol" only `samples`.
+        control: Take as the result the value of this parameter that meets the goal. `max_prevalence`, `max` and
+            `until` set the goal, as for `threshold`.
+        cases: A table of parameter values. Each case has rows of its own.
+        draws: A table of samples; or draw `samples` from [uncertainty] with `seed`.
+        spread: 0.2 makes each parameter that has no distribution uniform within 20% of its value.
+        workers: How many threads share the work. `scheduler`, `cluster` and `client` are as for `run`.
+
+    Returns:
+        A row for each parameter, with the method's indices.
+
+    Example:
+        >>> sweep.sensitivity("sir-closed").set_index("parameter").elasticity[["beta", "gamma"]].round(6).tolist()
+        [1.0, -1.0]
     """
     with Executor.choose(workers, scheduler, cluster, client).job() as executor:
         return compute_sensitivity(

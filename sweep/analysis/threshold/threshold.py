@@ -63,14 +63,27 @@ def threshold(
     cluster: Location | None = None,
     client: "Client | None" = None,
 ) -> pd.DataFrame:
-    """The intervals of the axis `control` that meet the goal, for each of the `cases` and the other axes' values.
+    """Find the intervals of a control that meet a goal.
 
-    The goal is elimination: the disease-free equilibrium is stable and no endemic one exists. With
-    `max_prevalence` it is that some equilibrium is stable and none has more infection than that; `max` limits
-    outputs and compartments by name in the same way, or the peak or size of an outbreak up to the time `until`.
-    With `cycles`, the goal must hold on every stable cycle too. With `probability`, that share of the `draws`,
-    or of the `samples` from [uncertainty], must meet it.
-    The work goes where `workers`, `scheduler`, `cluster` or `client` says, as in `run`.
+    The default goal is elimination: the disease-free equilibrium is stable and no endemic one exists.
+
+    Args:
+        scenario: Anything that `load` takes.
+        control: The axis to search.
+        max_prevalence: Ask instead that some equilibrium is stable and none has more infection than this.
+        max: Limits of that kind by name, on outputs, compartments, or an outbreak's peak or size up to time `until`.
+        cycles: Require the goal on every stable cycle too.
+        cases: A table of parameter values, for an answer for each row.
+        probability: The share of the `draws`, or of `samples` from [uncertainty] with `seed`, that must meet the goal.
+        workers: How many threads share the work. `scheduler`, `cluster` and `client` are as for `run`.
+
+    Returns:
+        A row for each interval, for each case and each value of the other axes.
+
+    Example:
+        >>> scenario = sweep.load("sir-closed").along().replace(beta=0.3, gamma=[0.1, 1.0])
+        >>> round(float(sweep.threshold(scenario, "gamma").required_min[0]), 6)
+        0.3
     """
     return compute_threshold(
         without_selected_points(load(scenario), scenario),

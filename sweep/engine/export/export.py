@@ -37,10 +37,21 @@ def export(
     at: Mapping[str, Any] | None = None,
     keep: str | Sequence[str] = "all",
 ) -> Path:
-    """Write a store's results as netCDF, CSV, Parquet or plain Zarr, by the suffix of `path`, in bounded memory.
+    """Write a store's results in another format, in bounded memory.
 
-    `at` narrows axes to the stored values nearest to a number or a sequence. `keep` is "all", "summary", or the
-    names of variables.
+    Args:
+        store: The store to read.
+        path: The file to write. Its suffix chooses netCDF, CSV, Parquet or plain Zarr.
+        at: A number or a sequence for each axis to narrow. The nearest stored values are taken.
+        keep: "all", "summary", or the names of variables.
+
+    Returns:
+        The path that was written.
+
+    Example:
+        >>> _ = sweep.run(sweep.load("seirs-saturated").along().replace(beta=[0.1, 0.2]), "two.zarr")
+        >>> sweep.export("two.zarr", "two.csv", keep="r0").read_text().splitlines()[0]
+        'beta,r0'
     """
     target = Path(path).expanduser()
     suffix = target.suffix.lower()

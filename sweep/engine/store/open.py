@@ -21,8 +21,16 @@ if TYPE_CHECKING:
 def open(store: str | os.PathLike[str] | StorePath) -> "xr.Dataset":
     """Open a store lazily: a selection reads only the chunks it touches.
 
-    Warns if the sweep is unfinished or files are lost. Call `.chunk()` on the result to compute with Dask on
-    more than fits in memory.
+    Args:
+        store: The store's path. There is a warning if its sweep is unfinished or files are lost.
+
+    Returns:
+        The dataset. Call its `.chunk()` to compute with Dask on more than fits in memory.
+
+    Example:
+        >>> _ = sweep.run(sweep.load("seirs-saturated").along().replace(beta=[0.1, 0.2]), "two.zarr")
+        >>> sweep.open("two.zarr").r0.dims
+        ('beta',)
     """
     import xarray as xr
     from zarr.errors import BaseZarrError

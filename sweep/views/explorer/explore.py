@@ -44,11 +44,21 @@ def explore(
     output: str | Path | None = None,
     size: float | str | None = None,
 ) -> Any:
-    """The interactive explorer of a store or dataset, as a Panel app: display it in Jupyter, or serve it.
+    """Build the interactive explorer, or write it as one offline page.
 
-    Given a scenario, it computes each view. `at` sets parameters as `--set` does, and the keywords up to `cycles`
-    choose the first view. With `output` it writes instead one offline page, of at most `size` megabytes, and
-    returns its path.
+    Args:
+        source: A store or dataset; or anything else that `load` takes, for which each view is computed.
+        at: Values of parameters, as `--set` gives them.
+        x: The first view's horizontal axis. `y`, `field`, `cases`, `until` and `cycles` are also as for `plot`.
+        output: The HTML file to write, of at most `size` megabytes.
+
+    Returns:
+        A Panel app, to display in Jupyter or to serve. With `output`, the path of the page.
+
+    Example:
+        >>> small = sweep.load("seirs-saturated").along("beta").replace(beta=[0.1, 0.2, 0.3])
+        >>> sweep.explore(sweep.run(small), output="explorer.html").name
+        'explorer.html'
     """
     whole, view = open_view(source, at, x=x, y=y, field=field, cases=cases, until=until, cycles=cycles)
     if output is not None or size is not None:
