@@ -15,7 +15,7 @@ _Sum = dict[_Monomial, Fraction]
 
 
 def cancelled(formulas: Sequence[Node], *, whole: Collection[Node] = ()) -> list[Node]:
-    """Each formula multiplied out, with like terms collected. Nodes in `whole` are not taken apart."""
+    """Multiply out each formula and collect like terms. Nodes in `whole` are not taken apart."""
     steps = ordered(formulas)
     place = {node: number for number, node in enumerate(steps)}
     sums: dict[Node, _Sum] = {}

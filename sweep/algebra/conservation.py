@@ -1,4 +1,7 @@
-"""Weighted totals of the compartments that are conserved, or that obey a linear equation of their own."""
+"""Weighted totals of the compartments that are conserved, or that obey a linear equation of their own.
+
+A law is a constant vector w with w . f(x) = 0 for all x, where x' = f(x). It has one weight for each compartment.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -29,7 +32,7 @@ class Law(Total):
 
 
 def dropping_order(size: int, infected: Sequence[int]) -> list[int]:
-    """Each law drops its first uninfected compartment, usually the large susceptible one.
+    """Order the compartments for laws to drop: the uninfected first, usually led by the large susceptible one.
 
     The small ones then keep their own equations, and their relative accuracy.
     """
@@ -37,7 +40,7 @@ def dropping_order(size: int, infected: Sequence[int]) -> list[int]:
 
 
 def in_model_order(row: Sequence[Fraction], order: Sequence[int]) -> Total:
-    """The total whose weights, listed in `order`, are a row of a reduced echelon form."""
+    """Build the total from a row of a reduced echelon form, whose columns are the compartments in `order`."""
     weights = tuple(row[order.index(index)] for index in range(len(order)))
     return Total(weights, next(index for index in order if weights[index]))
 
@@ -52,13 +55,13 @@ def conservation_laws(rates: Sequence[Node], infected: Sequence[int]) -> tuple[L
 
 
 def with_laws(rates: Sequence[Node], laws: Sequence[Law], states: Sequence[Node]) -> tuple[Node, ...]:
-    """The equations of an equilibrium: the rates, with each redundant one replaced by its law."""
+    """Return the equations of an equilibrium: the rates, with each redundant one replaced by its law."""
     replaced = {law.dropped: law.total - law.weighted_sum(states) for law in laws}
     return tuple(replaced.get(index, rate) for index, rate in enumerate(rates))
 
 
 def within(matrix: Matrix, totals: Sequence[Total], kept: Sequence[int]) -> Matrix:
-    """The Jacobian of the compartments `kept`, while the totals do not change."""
+    """Restrict a Jacobian to the compartments `kept`, with the dropped ones moving so that the totals stay fixed."""
     holding = {j: [each for each in totals if each.weights[j]] for j in kept}
     return [
         [row[j] - total(each.weights[j] * row[each.dropped] for each in holding[j]) for j in kept]
@@ -69,7 +72,7 @@ def within(matrix: Matrix, totals: Sequence[Total], kept: Sequence[int]) -> Matr
 def linear_totals(
     matrix: Matrix, states: Sequence[Node], order: Sequence[int], ties: Mapping[Node, Node]
 ) -> tuple[Total, ...]:
-    """The largest set of totals whose rates are linear in those totals alone, as of each age band.
+    """Find the largest set of totals whose rates are linear in those totals alone, such as age bands' sizes.
 
     `matrix` is the Jacobian. Each total drops its first compartment in `order`.
     """

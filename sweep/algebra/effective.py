@@ -25,7 +25,7 @@ _ENTRIES_AT_ONCE = 2**22
 
 
 def r_effective(equations: Equations, values: Mapping[str, Any]) -> FloatArray:
-    """`values` has a number or an array for each compartment and parameter."""
+    """Evaluate the number at `values`, which has a number or an array for each compartment and parameter."""
     matrix = _next_generation(equations)
     arrays = {name: value for name, value in values.items() if np.ndim(value)}
     shape = np.broadcast_shapes(*map(np.shape, arrays.values()))
@@ -43,7 +43,7 @@ def r_effective(equations: Equations, values: Mapping[str, Any]) -> FloatArray:
 
 
 def r_effective_formula(equations: Equations) -> Node:
-    """Return it as a formula, which the integrator can follow."""
+    """Return the number as a formula for the integrator: closed for rank 1 or size 2, else by repeated squaring."""
     matrix = _next_generation(equations)
     size, trace = len(matrix), total(row[i] for i, row in enumerate(matrix))
     if generic_rank(matrix) <= 1:

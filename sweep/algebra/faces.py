@@ -56,7 +56,7 @@ def faces_of(system: System, zeros: Collection[Node]) -> tuple[list[Face], list[
 
 
 def optional_groups(system: System, zeros: Collection[Node] = ()) -> list[Members]:
-    """The groups of uninfected compartments that stay absent once they are, such as immune cells or a predator."""
+    """List the groups of uninfected compartments that stay absent once they are, such as immune cells."""
     rates = substitute(system.rates, dict.fromkeys(zeros, ZERO))
     healthy = [i for i in range(len(rates)) if i not in system.infected and i not in system.counters]
     closure = cache(partial(_closure, system, rates, healthy))
@@ -132,7 +132,7 @@ def _closure(system: System, rates: list[Node], members: Sequence[int], present:
 
 
 def _reproduces(system: System, rates: list[Node], group: Members, absent: Collection[int] = ()) -> bool:
-    """Return False for a lone compartment that only decays, such as those in hospital."""
+    """Tell whether a group can sustain itself. A lone compartment that only decays, as in hospital, cannot."""
     index, *others = group
     slope = derivative(
         substitute([rates[index]], {system.states[i]: ZERO for i in absent}), {system.states[index]: ONE}

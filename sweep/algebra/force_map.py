@@ -1,7 +1,7 @@
 """Models that are linear once their forces of infection are given.
 
-Given the forces, the compartments at rest solve a sparse linear system, and they exert forces in turn. An
-equilibrium is a fixed point of that map, which has a few unknowns where the model has dozens.
+Given m forces u, the n compartments at rest solve a sparse linear system A(u) x + b(u) = 0, and they exert forces
+g(x) in turn. An equilibrium is a fixed point u = g(x(u)), which has a few unknowns where the model has dozens.
 """
 
 from collections.abc import Sequence
@@ -35,7 +35,7 @@ _MOST_MERGED = 12
 
 @dataclass(frozen=True)
 class ForceMap:
-    """Its formulas are in `forces` and the system's inputs."""
+    """The map from forces to the forces exerted, as formulas in `forces` and the system's inputs."""
 
     forces: tuple[Node, ...]
     formulas: tuple[Node, ...]  # of the forces in the compartments; only these hold compartments
@@ -140,7 +140,7 @@ class _Forms:
         return self._added(self._terms(node))
 
     def _terms(self, node: Node) -> list[tuple[bool, Node]]:
-        """List a sum's terms, each after whether it is subtracted. A loop, since a long sum nests too deep."""
+        """List a sum's terms as (is subtracted, term). It loops, since a long sum nests too deep to recurse."""
         terms = []
         while node.op in ("add", "sub") and node in self._varying:
             terms.append((node.op == "sub", node.args[1]))
@@ -172,7 +172,7 @@ class _Forms:
         return None
 
     def _can_carry(self, node: Node) -> bool:
-        """Tell whether it counts people, as S + e*V and 1 - I - R do, and is no rate such as b*I + mu."""
+        """Tell whether a factor counts people, as S + e*V and 1 - I - R do, and is no rate such as b*I + mu."""
         terms = self._terms(node)
         signs = {subtracted for subtracted, term in terms if term in self._varying}
         return node in self._linear and (signs == {True} or all(term in self._varying for _, term in terms))
@@ -207,7 +207,7 @@ class _Forms:
         return {index: weight * part for index, part in self.of(carrier).items()}
 
     def _choices(self, node: Node) -> tuple[Node, list[tuple[Node, Node]]]:
-        """Return the constant factor, and each way to read the others as a carrier times a force, or times 1."""
+        """Return a product's constant factor, and each way to read the rest as (linear factor, force or 1)."""
         above, below = ([part for part in side if part in self._varying] for side in factors_of(node))
         choices = []
         for place, carrier in enumerate(above):
@@ -223,9 +223,10 @@ def _key(formula: Node) -> int:
 
 
 def _solved(rows: list[_Form], last: Sequence[int]) -> tuple[list[Node], list[Node]]:
-    """Return the solution and the pivots. Flows between compartments make an M-matrix, so no rows are swapped.
+    """Solve the linear rows by Gaussian elimination, and return the solution and the pivots.
 
-    The order keeps the rows sparse (Markowitz). Conserved totals come `last`, where they cancel no digits.
+    Flows between compartments make an M-matrix, so no rows are swapped. The order keeps the rows sparse (Markowitz).
+    Conserved totals come `last`, where they cancel no digits.
     """
     users: list[set[int]] = [set() for _ in rows]
     for index, row in enumerate(rows):

@@ -103,17 +103,17 @@ def to_float(value: Fraction) -> float:
 
 
 def choose(gap: Operand, at_or_below: Operand, above: Operand) -> Node:
-    """One of two formulas, by the sign of `gap`. This is what min and max become."""
+    """Build the formula `at_or_below if gap <= 0 else above`. This is what min and max become."""
     return build("choose", gap, at_or_below, above)
 
 
 def unless_zero(test: Node, at_zero: Operand, elsewhere: Operand) -> Node:
-    """A formula with its limit filled in where `test` is 0."""
+    """Build the formula `at_zero if test == 0 else elsewhere`, which fills in a limit."""
     return choose(abs(test), at_zero, elsewhere)
 
 
 def is_kink(node: Node) -> bool:
-    """Whether it is a min or max, and not a limit filled in."""
+    """Tell whether a node is a switch such as min or max, and not a limit that `unless_zero` filled in."""
     return node.op == "choose" and node.args[0].op != "abs"
 
 
@@ -202,7 +202,7 @@ def _constant_power(base: Node, exponent: Fraction) -> Node | None:
 
 
 def ordered(outputs: Iterable[Node]) -> list[Node]:
-    """Every node that the outputs need, each after its arguments."""
+    """List every node that the outputs need, each after its arguments."""
     done: dict[Node, None] = {}
     pending = list(outputs)[::-1]
     while pending:
@@ -217,7 +217,7 @@ def ordered(outputs: Iterable[Node]) -> list[Node]:
 
 
 def dependents(outputs: Iterable[Node], variables: Iterable[Node]) -> set[Node]:
-    """The variables, and the nodes under `outputs` that change with them."""
+    """Return the variables, and the nodes under `outputs` that depend on them."""
     found = set(variables)
     for node in ordered(outputs):
         if any(arg in found for arg in node.args):
@@ -234,7 +234,7 @@ def substitute(outputs: Sequence[Node], replacements: Mapping[Node, Node]) -> li
 
 
 def derivative(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[Node]:
-    """The rate of change of each output when each variable changes at the rate given for it."""
+    """Differentiate each output along `direction`, which maps each variable to its rate of change."""
     rates = dict(direction)
     for node in ordered(outputs):
         if node not in rates and any(arg in rates for arg in node.args):
@@ -243,7 +243,7 @@ def derivative(outputs: Sequence[Node], direction: Mapping[Node, Node]) -> list[
 
 
 def variables_under(outputs: Iterable[Node], variables: Sequence[Node]) -> dict[Node, frozenset[int]]:
-    """For each node under the outputs that holds any of the variables, which ones. Arguments come first."""
+    """Map each node under the outputs to the indices of the variables that it holds, if any. Arguments come first."""
     numbers = {variable: frozenset([number]) for number, variable in enumerate(variables)}
     found: dict[Node, frozenset[int]] = {}
     for node in ordered(outputs):
@@ -290,7 +290,7 @@ def _chain_rule(node: Node, rates: Mapping[Node, Node]) -> Node:
 
 
 def factors_of(node: Node) -> tuple[list[Node], list[Node]]:
-    """Those above and those below the line."""
+    """Return the factors of the numerator and of the denominator."""
     above: list[Node] = []
     below: list[Node] = []
     pending = [(node, above, below)]

@@ -1,4 +1,4 @@
-"""The equations with transmission scaled by a free factor, along which the numerical search travels.
+"""The family f(x) + (s - 1) T(x), in which a factor s scales the transmission terms T. The search follows it in s.
 
 What an infected compartment gains is scaled together with what the others lose by it, so every member of the
 family is itself an epidemic model: nobody is created, and no compartment goes negative.
@@ -17,12 +17,12 @@ from sweep.scenario.model import Model
 
 
 def selectors(system: System) -> list[Node]:
-    """For each compartment: 1 if the transmission into it is scaled, and otherwise 0."""
+    """Return a symbol for each compartment, whose value is 1 if transmission into it is scaled, and otherwise 0."""
     return [symbol(f"scales {state.name}") for state in system.states]
 
 
 def scaled_part(model: Model, system: System) -> list[Node]:
-    """The part of each of the system's `equilibrium_equations` equations that the factor multiplies."""
+    """Return T: the part of each of the system's `equilibrium_equations` that the factor multiplies."""
     selector = dict(zip(model.compartments, selectors(system), strict=True))
     parts: dict[str, dict[str, Node]] = {name: {} for name in selector}
     optional = [model.compartments[index] for group in optional_groups(system) for index in group]
@@ -38,7 +38,7 @@ def scaled_part(model: Model, system: System) -> list[Node]:
 
 
 def _scaled_terms(model: Model, optional: Sequence[str]) -> Iterator[tuple[str, str, Term]]:
-    """Each term's equation, and the compartment that gains by it.
+    """Yield each scaled term as (its equation's compartment, the compartment that gains by it, the term).
 
     A `[new_infections]` table is left aside: it defines r0, and must not decide which equilibria are found.
     """

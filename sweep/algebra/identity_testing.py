@@ -1,4 +1,7 @@
-"""Identities among formulas, tested by exact evaluation at random points of a large finite field."""
+"""Identities among formulas, tested by exact evaluation at random points of a large finite field.
+
+A nonzero polynomial of degree d vanishes at a random point modulo p with chance at most d/p (Schwartz 1980).
+"""
 
 import hashlib
 import operator
@@ -19,7 +22,7 @@ _ARITHMETIC: dict[str, Callable[..., int]] = {
 
 
 def sample(outputs: Sequence[Node], seed: int, *, moved: Collection[Node] = ()) -> list[int]:
-    """The outputs at one random point. Functions such as exp are opaque: equal arguments, equal values.
+    """Evaluate the outputs at one random point. Functions such as exp are opaque: equal arguments, equal values.
 
     The symbols in `moved` take other values than the seed gives them.
     """
@@ -27,7 +30,7 @@ def sample(outputs: Sequence[Node], seed: int, *, moved: Collection[Node] = ()) 
 
 
 def _samples(outputs: Sequence[Node], seeds: Sequence[int], moved: Collection[Node] = ()) -> list[list[int]]:
-    """For each output, its value at each seed's point."""
+    """Return for each output its value at each seed's point."""
     values: dict[Node, list[int]] = {}
     for node in ordered(outputs):
         args = [values[arg] for arg in node.args]
@@ -42,7 +45,7 @@ def _samples(outputs: Sequence[Node], seeds: Sequence[int], moved: Collection[No
 
 
 def vanishing(formulas: Sequence[Node]) -> list[bool]:
-    """For each formula, whether it is zero at all values."""
+    """Tell for each formula whether it is identically zero."""
     return [value == 0 for value in sample(formulas, 0)]
 
 
@@ -72,12 +75,12 @@ def generic_rank(matrix: Sequence[Sequence[Node]]) -> int:
 
 
 def vanishing_combinations(formulas: Sequence[Node]) -> list[list[Fraction]]:
-    """A basis, in reduced echelon form, of the constant weights whose sum over the formulas is always 0."""
+    """Return a basis, in reduced echelon form, of the constant w with sum(w[i] * formulas[i]) always 0."""
     return vanishing_columns([formulas])
 
 
 def vanishing_columns(matrix: Sequence[Sequence[Node]]) -> list[list[Fraction]]:
-    """The same for the columns of a matrix."""
+    """Return a basis, in reduced echelon form, of the constant vectors w with matrix @ w always 0."""
     if not matrix or not matrix[0]:
         return []
     entries = [entry for row in matrix for entry in row]
@@ -97,7 +100,7 @@ def vanishing_columns(matrix: Sequence[Sequence[Node]]) -> list[list[Fraction]]:
 def invariant_combinations(
     entries: Sequence[Node], size: int, states: Sequence[Node]
 ) -> list[list[Fraction]]:
-    """A basis W, in reduced echelon form, of the constant weights with W J = A W, where A holds no state.
+    """Return a basis W, in reduced echelon form, of the constant weights with W J = A W, where A holds no state.
 
     `entries` lists the matrix J by rows.
     """

@@ -1,4 +1,9 @@
-"""Matrices at a disease-free state, and the next-generation matrix."""
+"""Matrices at a disease-free state, and the next-generation matrix.
+
+r0 is the spectral radius of F V^-1 (van den Driessche and Watmough 2002). For n infected compartments, F and V are
+the n by n Jacobians of new infections and of all other net outflows. Only the k nonzero rows of F matter, so the
+matrix is cut to k by k.
+"""
 
 from collections.abc import Sequence
 
@@ -11,7 +16,7 @@ _TRACE_OF_INFECTION = constant(1e-100)
 
 
 def at_disease_free(system: System, matrix: Sequence[Sequence[Node]]) -> Matrix:
-    """The matrix with the infected at 0. A min or max that ties there takes the side that infection enters."""
+    """Set the infected to 0 in a matrix. A min or max that ties there takes the side that infection enters."""
     entries = [entry for row in matrix for entry in row]
     infected = [system.states[index] for index in system.infected]
     gaps = [node.args[0] for node in ordered(entries) if node.op == "choose" and node.args[0] in system.kinks]
@@ -21,13 +26,13 @@ def at_disease_free(system: System, matrix: Sequence[Sequence[Node]]) -> Matrix:
 
 
 def entered_compartments(system: System) -> list[int]:
-    """The places, among the infected, of those that receive new infections at a disease-free state."""
+    """List the positions, among the infected, of those that new infections enter at a disease-free state."""
     transmissions = at_disease_free(system, system.transmissions)
     return [i for i, row in enumerate(transmissions) if any(entry is not ZERO for entry in row)]
 
 
 def bordered_matrix(system: System) -> Matrix:
-    """[[V, E], [F, 0]], where E picks the entered compartments. Eliminating V leaves minus the next generation."""
+    """Build [[V, E], [F, 0]], whose Schur complement is -F V^-1 E. E picks the entered compartments."""
     entered, transmissions = entered_compartments(system), at_disease_free(system, system.transmissions)
     rows = [
         *_transitions_beside(system, entered),
@@ -48,7 +53,7 @@ def _at_given(system: System, matrix: Matrix) -> Matrix:
 
 
 def next_generation_matrix(system: System) -> Matrix:
-    """F V^-1 on the compartments that receive new infections, at the given or else any disease-free state."""
+    """Return F V^-1 on the compartments that new infections enter, at the given or any disease-free state."""
     if not system.transmits:
         return [[UNDEFINED]]
     transmissions = at_disease_free(system, with_zero_products(system, system.transmissions))

@@ -28,7 +28,7 @@ _steps = lru_cache(maxsize=64)(ordered)
 
 
 def evaluate(outputs: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
-    """`values` has a number or an array for each symbol. What is undefined is NaN or infinite."""
+    """Evaluate formulas, given a number or an array for each symbol. What is undefined is NaN or infinite."""
     done: dict[Node, Any] = {}
     with np.errstate(all="ignore"):
         for node in _steps(tuple(outputs)):
@@ -42,7 +42,7 @@ def evaluate(outputs: Sequence[Node], values: Mapping[str, Any]) -> list[Any]:
 
 
 def arbitrary_values(parameters: Iterable[Node], states: Iterable[Node]) -> dict[str, float]:
-    """Values in general position. They are small, to keep brackets such as 1 - p and N - I positive."""
+    """Draw values in general position. They are small, to keep brackets such as 1 - p and N - I positive."""
     draw = random.Random(0)
     values = {parameter.name: draw.uniform(0.05, 0.2) for parameter in parameters}
     return values | {state.name: draw.uniform(1e-5, 1e-4) for state in states}

@@ -8,7 +8,7 @@ from sweep.algebra.graph import ZERO, Node, choose, derivative, ordered
 def rounding_errors(
     outputs: Sequence[Node], *, exact: Collection[Node] = (), given: Mapping[Node, Node] | None = None
 ) -> list[Node]:
-    """First-order bounds in units of the machine epsilon, up to a small factor.
+    """Return a first-order bound on each output's rounding error, in machine epsilons, up to a small factor.
 
     A bound is never below the size of its value, and far above it only after cancellation. Nodes in `exact`
     count as inputs; `given` holds the bounds of inputs that are themselves uncertain.

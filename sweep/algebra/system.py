@@ -34,7 +34,7 @@ _systems: dict[tuple[Reading, bool], "System"] = {}
 
 
 class System:
-    """Everything here is symbolic. It holds for all parameter values, unless `reading.by_values`."""
+    """A model's symbolic equations and matrices. They hold for all parameter values, unless `reading.by_values`."""
 
     def __init__(self, reading: Reading, *, stated: bool = False) -> None:
         self.reading, equations = reading, reading.equations
@@ -59,7 +59,7 @@ class System:
 
     @staticmethod
     def of(scenario: Scenario) -> "System":
-        """The one System shared by all scenarios that are read alike. Parameters without an axis are fixed."""
+        """Return the one System shared by all scenarios that are read alike. Parameters without an axis are fixed."""
         equations = Equations.of(scenario)
         start = describe_start(scenario, equations)
         reading = reading_at_values(scenario)
@@ -85,23 +85,23 @@ class System:
 
     @cached_property
     def independent(self) -> tuple[int, ...]:
-        """The compartments whose directions carry an eigenvalue."""
+        """List the compartments of `stability_matrix`: all but counters and those that a conserved total gives."""
         dropped = {*self.counters, *(law.dropped for law in self.laws)}
         free = tuple(index for index in range(len(self.states)) if index not in dropped)
         return self.infected if self.burns_out else free
 
     @cached_property
     def stability_matrix(self) -> Matrix:
-        """The Jacobian within the conserved totals."""
+        """Return the Jacobian with the conserved totals held fixed."""
         return within(self.jacobian, self.laws, self.independent)
 
     @cached_property
     def invasion_matrix(self) -> Matrix:
-        """The Jacobian of the infected alone, which is all that the state of a closed population is judged by."""
+        """Return the Jacobian of the infected alone, which decides the stability of a closed population's state."""
         return within(self.jacobian, (), self.infected)
 
     def linear_totals(self, ties: Mapping[Node, Node]) -> tuple[Total, ...]:
-        """Those of `stability_matrix`, with the parameters tied to 0 or to one another."""
+        """Find the totals that obey linear equations of their own, with parameters tied to 0 or to one another."""
         matrix = self.stability_matrix
 
         # Dropping the compartment that the fewest rates depend on keeps the most zeros.
@@ -113,7 +113,7 @@ class System:
         return linear_totals(matrix, self.states, sorted(range(len(matrix)), key=cost), ties)
 
     def split_matrix(self, totals: Sequence[Total]) -> Matrix:
-        """`stability_matrix` in two uncoupled blocks with the same eigenvalues: the linear totals, and the rest.
+        """Return two uncoupled blocks with the eigenvalues of `stability_matrix`: the linear totals, and the rest.
 
         Equal age bands repeat an eigenvalue of the totals, which no QR step could resolve inside a larger block.
         """
@@ -142,12 +142,12 @@ class System:
 
     @cached_property
     def transmissions(self) -> Matrix:
-        """F of the next-generation matrix."""
+        """Return F, the Jacobian of new infections by the infected."""
         return self._by_infected(self.new_infections)
 
     @cached_property
     def transitions(self) -> Matrix:
-        """V of the next-generation matrix."""
+        """Return V, the Jacobian of all other net outflows of the infected."""
         pairs = zip(self.new_infections, self.infected, strict=True)
         return self._by_infected([arrival - self.rates[index] for arrival, index in pairs])
 
@@ -156,13 +156,13 @@ class System:
 
     @cached_property
     def kinks(self) -> tuple[Node, ...]:
-        """The formulas whose sign switches a min or max of the state."""
+        """List the formulas whose sign switches a min or max of the state."""
         varying = dependents(self.rates, self.states)
         gaps = (node.args[0] for node in ordered(self.rates) if is_kink(node))
         return tuple(dict.fromkeys(gap for gap in gaps if gap in varying))
 
     def input_formulas(self, scenario: Scenario) -> dict[Node, Node]:
-        """Each of `inputs` that is not a parameter, as a formula in the parameters."""
+        """Write each of `inputs` that is not a parameter as a formula in the parameters."""
         formulas: dict[Node, Node] = {}
         if self.given:
             stated = disease_free_formulas(scenario)
@@ -186,7 +186,7 @@ class System:
         )
 
     def input_values(self, scenario: Scenario, values: Mapping[str, Any]) -> dict[str, Any]:
-        """A number or an array for each of `inputs`. Parameters not in `values` take the scenario's."""
+        """Return a number or an array for each of `inputs`. Parameters not in `values` take the scenario's."""
         known: dict[str, Any] = scenario.values | dict(values)
         found = {parameter.name: known[parameter.name] for parameter in self.parameters}
         formulas = self.input_formulas(scenario)
@@ -196,14 +196,14 @@ class System:
 
 
 def reading_at_values(scenario: Scenario) -> Reading:
-    """The reading that the fixed values call for, though the scenario may lack the state that it needs."""
+    """Return the reading that the fixed values call for, though the scenario may lack the state that it needs."""
     equations = Equations.of(scenario)
     fixed = tuple(pair for pair in scenario.values.items() if pair[0] not in scenario.grid)
     return read(equations, fixed, describe_start(scenario, equations))
 
 
 def _mentioned(scenario: Scenario, law: Law) -> bool:
-    """Whether the scenario gives a starting value to any compartment that the law's total is taken from."""
+    """Tell whether the scenario gives a starting value to any compartment that the law's total is taken from."""
     given = scenario.disease_free or scenario.initial or {}
     return any(
         weight and name in given for name, weight in zip(scenario.compartments, law.measure, strict=True)

@@ -9,7 +9,7 @@ from sweep.scenario.expressions.tree import Expression, Name, Number, Operation
 
 
 def to_nodes(expressions: Iterable[Expression], definitions: Mapping[str, Expression]) -> list[Node]:
-    """The expressions with their definitions written out. Every other name becomes `symbol(name)`."""
+    """Translate expressions, with their definitions written out. Every other name becomes `symbol(name)`."""
     defined: dict[str, Node] = {}
     for name in TopologicalSorter({name: _names(body) for name, body in definitions.items()}).static_order():
         if name in definitions:

@@ -39,7 +39,7 @@ def negative_flows(terms: Terms) -> Iterator[str]:
 
 
 def _is_total(terms: Terms, name: str) -> bool:
-    """Whether it is a population with an equation of its own, which cannot be 0 while its members are not."""
+    """Tell whether `name` is a total with an equation of its own, which cannot be 0 while its members are not."""
     model = terms.model
     divisor = Operation("inv", (Name(name),))
     if any(divisor in term.factors for listed in terms.by_compartment.values() for term in listed):
@@ -54,7 +54,7 @@ def _is_total(terms: Terms, name: str) -> bool:
 
 
 def unlisted_routes(terms: Terms) -> Iterator[str]:
-    """An unlisted compartment that only the infection fills, and that feeds it, is missing from r0."""
+    """Warn of each compartment that only infection fills and that feeds it, but is not listed as infected."""
     dependent = _filled_by_infection_alone(terms)
     without_infection = terms.emptied(terms.infected)
     without_either = terms.emptied(terms.infected | dependent)
@@ -119,7 +119,7 @@ def _fault_in(terms: Terms, name: str, formula: Expression) -> str:
 
 
 def _left_out(terms: Terms, counted: Mapping[str, Any], whole: Mapping[str, Any]) -> Iterator[str]:
-    """A route of infection that is left among the transitions, and closes a loop there, can grow unseen."""
+    """Warn of an infection term that is left in V and closes a loop there, so that it can grow unseen by r0."""
     infected = np.array(terms.model.infected)
     feeders = {name: infected[_exceeds(whole[name], counted[name]) & (infected != name)] for name in counted}
     for name, found in infection_terms(terms).items():
@@ -148,7 +148,7 @@ def _upstream(name: str, feeders: Mapping[str, Any]) -> set[str]:
 
 
 def _slopes(terms: Terms, formula: Expression, *, own: bool = True) -> Any:
-    """The derivative by each infected compartment where there is no infection, by a complex step."""
+    """Differentiate by each infected compartment where there is no infection, using a complex step."""
     infected = terms.model.infected
     steps = dict(zip(infected, 1j * _STEP * np.eye(len(infected)), strict=True))
     return np.broadcast_to(
@@ -157,7 +157,7 @@ def _slopes(terms: Terms, formula: Expression, *, own: bool = True) -> Any:
 
 
 def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
-    """The uninfected compartments that stay empty without infection, once they all are."""
+    """Find the uninfected compartments that stay empty without infection, once they all are."""
     without_infection = terms.emptied(terms.infected)
     equations, given = terms.model.equations, terms.model.disease_free or {}
 
@@ -180,7 +180,7 @@ def _filled_by_infection_alone(terms: Terms) -> frozenset[str]:
 
 
 def _driving_negative(terms: Terms, listed: list[Term], empty: str | None = None) -> Term | None:
-    """The term most to blame, if the sum is negative at some possible state."""
+    """Return the most negative term if the sum is negative at some sampled state, with `empty` at 0."""
     model = terms.model
     random = np.random.default_rng(0)
     shape = (len(model.equations), _STATES)

@@ -9,13 +9,13 @@ from sweep.scenario.expressions.tree import Expression, Name, combine
 
 
 def infection_terms(terms: Terms) -> dict[str, list[Term]]:
-    """For each infected compartment that has any, the terms by which the uninfected enter it."""
+    """Find, for each infected compartment that has any, the terms by which the uninfected enter it."""
     found = _without_shedding(terms, _contacts(terms)) or _unmatched_gains(terms)
     return {name: [*gains, *_reductions(terms, name, gains)] for name, gains in found.items()}
 
 
 def _contacts(terms: Terms) -> dict[str, list[Term]]:
-    """Gains that need both infected and susceptible people, and do not just move the infected on."""
+    """Find the gains that need both infected and susceptible people, and do not just move the infected on."""
     lost_by = _losses_by_shape(terms)
     found: dict[str, list[Term]] = {}
     for name in terms.model.infected:
@@ -84,7 +84,7 @@ def _losses_by_shape(terms: Terms) -> dict[object, set[str]]:
 
 
 def _leaves(terms: Terms, compartment: str, term: Term) -> bool:
-    """Whether the term can be an outflow of that compartment: it stops when the compartment is empty."""
+    """Tell whether the term can be an outflow of the compartment: it stops when that is empty."""
     return is_zero(terms.emptied([compartment])(term.expression))
 
 
@@ -100,7 +100,7 @@ def _is_susceptible(terms: Terms, factor: Expression) -> bool:
 
 
 def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
-    """Losses that cut the incidence, as the second term of beta*S*I - u*beta*S*I does."""
+    """Find the losses that cut the incidence, as the second term of beta*S*I - u*beta*S*I does."""
 
     def reduces(term: Term) -> bool:
         if any(map(term.includes, gains)):
@@ -113,7 +113,7 @@ def _reductions(terms: Terms, name: str, gains: list[Term]) -> list[Term]:
 
 
 def _is_refunded(terms: Terms, loss: Term) -> bool:
-    """Whether the susceptible that it names get it back, as with (b1 - b2)*S*I multiplied out."""
+    """Tell whether a susceptible compartment gains this loss back, as with (b1 - b2)*S*I multiplied out."""
     return any(
         term.gain and Counter(term.factors) == Counter(loss.factors)
         for name in terms.compartments(combine("*", loss.numerator)) & terms.uninfected
@@ -122,7 +122,7 @@ def _is_refunded(terms: Terms, loss: Term) -> bool:
 
 
 def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
-    """Where no term names the susceptible, as in beta*I: the gains at a rate that nothing is lost at."""
+    """Find the gains whose rate is no infected compartment's exit rate, for incidence such as beta*I."""
     exits = {rate for name in terms.model.infected for rate in _exit_rates(terms, name)}
     found: dict[str, list[Term]] = {}
     for name in terms.model.infected:
@@ -133,7 +133,7 @@ def _unmatched_gains(terms: Terms) -> dict[str, list[Term]]:
 
 
 def _exit_rates(terms: Terms, name: str) -> list[Expression]:
-    """The constants in a compartment's linear losses: mu and sigma, in -(mu + sigma)*E."""
+    """List the constants in a compartment's linear losses: mu and sigma, in -(mu + sigma)*E."""
     linear = terms.shape(Term((Name(name),)))
     losses = [term for term in terms.by_compartment[name] if not term.gain and terms.shape(term) == linear]
     constants = [factor for term in losses for factor in term.factors if factor != Name(name)]

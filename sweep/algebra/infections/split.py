@@ -13,7 +13,7 @@ _inferred: dict[tuple[object, ...], dict[str, Expression]] = {}
 
 
 def new_infections(model: Model) -> Mapping[str, Expression]:
-    """The scenario's own split, or else the one that the form of its equations implies, which may be empty."""
+    """Return the scenario's own new infections, or else those inferred from its equations, which may be none."""
     if model.new_infections is not None:
         return model.new_infections
     key = (tuple(model.equations.items()), tuple(model.definitions.items()), model.infected)
@@ -40,7 +40,7 @@ def model_doubts(model: Model) -> list[str]:
 
 
 def _as_typed(rate: Expression, chosen: list[Term], terms: Terms) -> Expression:
-    """The sum of the chosen terms, in the user's own grouping wherever a whole summand is chosen."""
+    """Sum the chosen terms, in the user's own grouping wherever a whole summand is chosen."""
     wanted, summands, written = set(chosen), [], set()
     for summand in operands_of(rate, "+") or (rate,):
         parts = terms.of(summand)

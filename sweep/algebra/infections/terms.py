@@ -52,7 +52,7 @@ class Term:
 
     @cached_property
     def counted(self) -> Counter[Expression]:
-        """Its factors, with a square as two."""
+        """Count the term's factors, with a square as two."""
         counts = Counter[Expression]()
         for factor in self.factors:
             base, exponent = operands_of(factor, "^") or (factor, ONE)
@@ -64,13 +64,13 @@ class Term:
 
 
 def _reads_negative(factor: Expression) -> bool:
-    """Whether it is a bracket such as (p - 1)."""
+    """Tell whether a factor is a bracket such as (p - 1), which is taken to be negative."""
     terms = operands_of(factor, "+")
     return len(terms) == 2 and isinstance(terms[0], Name) and terms[1] == negate(ONE)
 
 
 class _AtAnyTime(Evaluator):
-    """A term that is switched off at one time is still a flow, so both results of each `if` count."""
+    """An evaluator that averages both results of each `if`, since a term that is switched off is still a flow."""
 
     def choose(self, condition: Any, if_true: Any, if_false: Any) -> Any:
         return (if_true + if_false) / 2
@@ -100,7 +100,7 @@ class Terms:
         return _AtAnyTime({**self._generic, **changes}, self.model.definitions)
 
     def at_own_values(self, changes: Mapping[str, Any]) -> Evaluator:
-        """Where signs matter: a rate such as 1/(a - b) is positive only at sensible values."""
+        """Return an evaluator at the model's nonzero values, for signs: 1/(a - b) is not positive at all values."""
         return self.at({**{name: value for name, value in self.model.values.items() if value}, **changes})
 
     def emptied(self, compartments: Iterable[str]) -> Evaluator:
@@ -111,7 +111,7 @@ class Terms:
         return self.emptied(self.infected)
 
     def needs_infection(self, expression: Expression) -> bool:
-        """Whether it is zero when nobody is infected."""
+        """Tell whether an expression holds an infected compartment and is zero when nobody is infected."""
         return bool(self.compartments(expression) & self.infected) and is_zero(
             self._without_infection(expression)
         )
@@ -123,7 +123,7 @@ class Terms:
         return self._compartments[expression]
 
     def shape(self, term: Term) -> frozenset[tuple[Expression, int]]:
-        """The term without its constant factors."""
+        """Return the term's factors that hold a compartment, each with its count."""
         return frozenset(Counter(filter(self.compartments, term.factors)).items())
 
     def of(self, expression: Expression) -> list[Term]:
@@ -150,7 +150,7 @@ class Terms:
         return [Term((expression,))]
 
     def _with_net_rates_opened(self, terms: list[Term]) -> list[Term]:
-        """(b - g)*I is b*I - g*I where b*I is the first term of an incidence that was multiplied out."""
+        """Split (b - g)*I into b*I - g*I, where b*I begins an incidence that was multiplied out."""
         opened: list[Term] = []
         for term in terms:
             constant = [factor for factor in term.factors if not self.compartments(factor)]
@@ -164,7 +164,7 @@ class Terms:
         return opened
 
     def _gathered(self, terms: list[Term]) -> list[Term]:
-        """Incidence that was multiplied out is put together again: k*I - k*I*E - k*I*R is k*I*(1 - E - R)."""
+        """Factor an incidence that was multiplied out: k*I - k*I*E - k*I*R becomes k*I*(1 - E - R)."""
         if len(terms) > _MOST_GATHERED or len({term.gain for term in terms}) < 2:
             return terms
         left: list[Term | None] = list(terms)
@@ -187,7 +187,7 @@ class Terms:
         return [term for term in left if term]
 
     def _taken_from(self, head: Term, term: Term) -> str | None:
-        """The compartment by which `term` is `head` times a share of the population, with the opposite sign."""
+        """Return the compartment X if `term` is -`head` times X or X/N, and otherwise None."""
         if term.negated == head.negated:
             return None
         own, other = head.counted, term.counted
@@ -239,7 +239,7 @@ class Terms:
         return parts
 
     def _is_remainder(self, parts: list[Term]) -> bool:
-        """Whether the sum is what is left of a total, as in N - I, and not a net rate, as in b - g - b*I."""
+        """Tell whether the sum is what is left of a total, as in N - I, and not a net rate, as in b - g - b*I."""
         constant = [part for part in parts if not self.compartments(part.expression)]
         varying = [part for part in parts if self.compartments(part.expression)]
         if not constant:
@@ -250,12 +250,12 @@ class Terms:
         return bare or all(part.gain for part in constant)
 
     def _is_remainder_of_a_compartment(self, parts: list[Term]) -> bool:
-        """As in N - I - R, where N has an equation of its own."""
+        """Tell whether the sum is like N - I - R, where N has an equation of its own."""
         gains = [part for part in parts if part.gain]
         bare = all(len(part.factors) == 1 and isinstance(part.factors[0], Name) for part in parts)
         return bare and len(gains) == 1 and self.compartments(gains[0].expression) <= self.uninfected
 
 
 def is_zero(value: Any) -> bool:
-    """0/0 counts as zero: it is what a share such as I/N gives in an empty population."""
+    """Tell whether a value is 0 or NaN, which is what a share such as I/N gives in an empty population."""
     return not abs(value) > 0

@@ -15,7 +15,7 @@ _INCREASING = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "tanh": np.tanh, "
 
 
 def enclose(outputs: Sequence[Node], boxes: Mapping[Node, Interval]) -> list[Interval]:
-    """`boxes` bounds every symbol. A bound that cannot be given is infinite."""
+    """Bound each output, given (low, high) arrays for every symbol. A bound that cannot be given is infinite."""
     done = dict(boxes)
     with np.errstate(all="ignore"):
         for node in ordered(outputs):

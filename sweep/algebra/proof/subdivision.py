@@ -1,6 +1,7 @@
 """Every fixed point of the force map, by splitting the box of all possible forces.
 
 A box is dropped when bounds show that it holds no fixed point (Krawczyk 1969), or none but one that is known.
+The equation is u - g(u) = 0. Boxes are two arrays, `low` and `high`, of shape (boxes, forces).
 """
 
 from collections.abc import Sequence
@@ -21,7 +22,7 @@ _MOST_ROUNDS = 120
 
 
 class _Map:
-    """In units of the largest forces. Arrays run over boxes first."""
+    """The force map g, with each force in units of its upper bound. The first axis of each array is the box."""
 
     def __init__(self, exact: ExactMap) -> None:
         self._forces, self.size = exact.forces, len(exact.forces)
@@ -40,7 +41,7 @@ class _Map:
         return below / self.units, above / self.units
 
     def slopes(self, low: FloatArray, high: FloatArray) -> Interval:
-        """Return the middle and the radius of the Jacobian of force less exerted force."""
+        """Enclose the Jacobian of u - g(u) over each box, as a midpoint and a radius."""
         spend(_WORK_OF_A_STEP * (self._length + 50) * (len(low) + _BOXES_IN_A_CALL))
         scale = self.units / self.units[:, None]
         shape = (-1, self.size, self.size)
@@ -48,7 +49,7 @@ class _Map:
         return np.eye(self.size) - 0.5 * (below + above), 0.5 * (above - below) + 1e-15
 
     def at(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the force less the force exerted, and its Jacobian."""
+        """Return u - g(u) and its Jacobian at each point."""
         spend(4 * self._length)
         values = dict(zip((force.name for force in self._forces), (points * self.units).T, strict=True))
         found = np.array(
@@ -131,7 +132,7 @@ def _split(low: FloatArray, high: FloatArray) -> Interval:
 
 
 def _with_new_roots(found: _Map, roots: FloatArray, points: FloatArray) -> FloatArray:
-    """Newton's method from some of the points. A force that tends to 0 is set to it."""
+    """Add the roots that Newton's method finds from some of the points. A force that tends to 0 is set to 0."""
     points = points[:: 1 + len(points) // 64]
     for _ in range(10):
         residual, slopes = found.at(points)

@@ -32,7 +32,7 @@ Equilibria = Callable[[], tuple[FloatArray, BoolArray]]
 
 
 class Assumptions:
-    """Those behind a scenario's results, over its whole grid."""
+    """The assumptions behind a scenario's results, over its whole grid."""
 
     def __init__(self, scenario: Scenario, system: System) -> None:
         self.scenario, self.system = scenario, system
@@ -42,7 +42,7 @@ class Assumptions:
         return _special_places(self.scenario, self.system)
 
     def notes(self, equilibria: Equilibria) -> tuple[str, ...]:
-        """What was assumed in reading the model, for every result to state."""
+        """Say what was assumed in reading the model, for every result to state."""
         sentences = [*assumptions(self.scenario, self.system), *self._population_notes(equilibria)]
         sentences += _overfull(self.scenario, equilibria)
         for place, there in self._special_places:
@@ -54,14 +54,14 @@ class Assumptions:
 
     @cached_property
     def warnings(self) -> tuple[str, ...]:
-        """Why r0 may mislead, for every result to warn of."""
+        """Say why r0 may mislead, for every result to warn of."""
         scenarios = (self.scenario, *(there for _, there in self._special_places))
         restless = tuple(filter(None, (restlessness(each, System.of(each)) for each in scenarios)))[:1]
         return (*restless, *_drifting_shares(self.scenario, self.system))
 
     @cached_property
     def traits(self) -> tuple[str, ...]:
-        """Short names for whatever sets this reading apart from a plain one. A store records them."""
+        """Name whatever sets this reading apart from a plain one. A store records the names."""
         system = self.system
         traits = {
             "closed": system.burns_out,
@@ -76,7 +76,7 @@ class Assumptions:
         return tuple(name for name, applies in traits.items() if applies)
 
     def _population_notes(self, equilibria: Equilibria) -> list[str]:
-        """How fast a population in shares grows, or that r0 is taken where there is nobody."""
+        """Say how fast a population in shares grows, or that r0 is taken in an empty population."""
         system, scenario = self.system, self.scenario
         if system.closed or not system.reading.equations.all_susceptible:
             return []
@@ -176,7 +176,7 @@ def _drifting_shares(scenario: Scenario, system: System) -> list[str]:
 
 @np.errstate(all="ignore")
 def _overfull(scenario: Scenario, equilibria: Equilibria) -> list[str]:
-    """Say which equilibria leave less than nobody for a compartment that is written as a remainder, like 1 - S - I."""
+    """Say at how many equilibria a compartment that is written as a remainder, like 1 - S - I, is negative."""
     formulas = [*scenario.equations.values(), *scenario.definitions.values()]
     names = frozenset(scenario.equations), frozenset(scenario.infected)
     remainders = dict.fromkeys(found for formula in formulas for found in _remainders(*names, formula))
@@ -206,7 +206,7 @@ def _remainders(states: frozenset[str], infected: frozenset[str], formula: Expre
 
 
 def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scenario]]:
-    """An example of each other way in which parts of the grid are read, and where that example lies."""
+    """Return a place and its scenario for each other way in which parts of the grid are read."""
     involved = symbols_in(
         system.rates if system.closed else [e for row in system.reading.disease_free_system for e in row[:-1]]
     )
@@ -223,7 +223,7 @@ def _special_places(scenario: Scenario, system: System) -> list[tuple[str, Scena
 
 
 def restlessness(scenario: Scenario, system: System) -> str | None:
-    """A warning if the state at which r0 is taken moves, somewhere on the grid."""
+    """Return a warning if the state at which r0 is taken is no equilibrium, somewhere on the grid."""
     if not system.given:
         return None
     formulas = system.input_formulas(scenario)
@@ -256,7 +256,7 @@ def restlessness(scenario: Scenario, system: System) -> str | None:
 
 
 def _remedy(scenario: Scenario, system: System, moving: Sequence[int]) -> str:
-    """None is offered for a compartment that only drains or only fills: it rests nowhere that is meant."""
+    """Suggest how to bring the state to rest, except for compartments that only drain or only fill."""
     if not system.closed:
         return " To take r0 at the disease-free equilibrium instead, remove the table."
     rates = system.without_infection(system.rates)
@@ -271,7 +271,7 @@ def _remedy(scenario: Scenario, system: System, moving: Sequence[int]) -> str:
 
 
 def total_text(scenario: Scenario, weights: Sequence[Fraction]) -> str:
-    """Such as `S + I + 2 R`."""
+    """Write a weighted sum of compartments, such as `S + I + 2 R`."""
     pairs = ((name, float(weight)) for name, weight in zip(scenario.compartments, weights, strict=True))
     terms = " + ".join(
         name if weight == 1 else f"-{name}" if weight == -1 else f"{weight:g} {name}"

@@ -1,4 +1,4 @@
-"""Cancelling a factor that a formula has above and below the line, as in N*(I/N), which has no value at N = 0."""
+"""Cancelling a factor common to numerator and denominator, as in N*(I/N), which has no value at N = 0."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
@@ -41,7 +41,7 @@ def _cancelled(formula: Expression, definitions: Mapping[str, Expression]) -> Ex
 def _factors(
     formula: Expression, definitions: Mapping[str, Expression], under: bool, depth: int
 ) -> Iterator[tuple[Expression, bool]]:
-    """Yield each factor, and whether it is under the line."""
+    """Yield each factor, and whether it is in the denominator."""
     if isinstance(formula, Name) and depth and operands_of(definitions.get(formula.name, ONE), "*"):
         formula, depth = definitions[formula.name], depth - 1
     if isinstance(formula, Operation) and formula.operator in ("*", "inv", "neg"):

@@ -55,7 +55,7 @@ class Equations:
 
     @staticmethod
     def of(model: Model) -> "Equations":
-        """The one object shared by all scenarios that differ only in values and grid."""
+        """Return the one object shared by all scenarios that differ only in values and grid."""
         tables = (model.equations, model.definitions, model.new_infections or {})
         key = (
             *(tuple(table.items()) for table in tables),
@@ -66,7 +66,7 @@ class Equations:
         return _known.get(key) or _known.setdefault(key, Equations(model))
 
     def to_nodes(self, formulas: Sequence[Expression]) -> list[Node]:
-        """With the definitions written out, and the limit taken wherever zero infection leaves no value."""
+        """Translate formulas, with definitions written out and the limit taken where zero infection gives no value."""
         infected = [self.states[index] for index in self.infected]
         return with_limits(to_nodes(formulas, self._definitions), infected, self._values)
 
@@ -93,7 +93,7 @@ class Equations:
 
     @cached_property
     def unused(self) -> tuple[int, ...]:
-        """The uninfected compartments that nothing holds to a level, and that no other uses but their like.
+        """Find the uninfected compartments that have no level to rest at, and that only others of this kind depend on.
 
         They add up, as deaths do, or grow in proportion to themselves, as the size of a model in shares does.
         """
@@ -121,7 +121,7 @@ class Equations:
 
     @cached_property
     def sums(self) -> dict[Node, Node]:
-        """The compartments whose equation is the sum of some others', such as N, and the sum of those."""
+        """Map each compartment whose equation is the sum of some others', such as N, to the sum of those."""
         found = {}
         for weights in kept_if_large(len(self.states), self.form, lambda: vanishing_combinations(self.rates)):
             for sign in (1, -1):
@@ -137,7 +137,7 @@ class Equations:
 
     @cached_property
     def susceptible(self) -> tuple[tuple[int, ...], ...]:
-        """For each infected compartment, the uninfected ones that its new infections rise with."""
+        """List, for each infected compartment, the uninfected ones that its new infections rise with."""
         doubled = 1 + np.eye(len(self.uninfected) + 1, len(self.uninfected), -1)
         values = self._values | {
             self.states[index].name: 100 * self._values[self.states[index].name] * column
@@ -158,7 +158,7 @@ class Equations:
 
     @cached_property
     def hosts(self) -> list[str]:
-        """One compartment that new infections enter for each population that no flow joins to another."""
+        """Name one compartment that new infections enter, for each population that no flow joins to another."""
         size = len(self.states)
         links = np.zeros((size, size), bool)
         links[np.ix_(self.infected, self.infected)] = self._moves
@@ -170,7 +170,7 @@ class Equations:
 
     @cached_property
     def populations(self) -> frozenset[int]:
-        """The compartments in the model's own totals: the plain sums that it names or divides by."""
+        """Find the compartments in the model's own totals: the plain sums that it names or divides by."""
         named = to_nodes(self._definitions.values(), self._definitions)
         divisors = [node.args[1] for node in ordered(self.rates) if node.op == "div"]
         members: set[int] = set()
@@ -181,7 +181,7 @@ class Equations:
         return frozenset(members)
 
     def spreads(self, arrivals: Sequence[Node]) -> bool:
-        """Whether these new infections, in the place of `new_infections`, can lead to more of themselves."""
+        """Tell whether `arrivals`, in the place of `new_infections`, can lead to more of themselves."""
         by_infected = [self.states[index] for index in self.infected]
         infections = jacobian(arrivals, by_infected)
         reach = reachable(
@@ -198,7 +198,7 @@ class Equations:
 
     @cached_property
     def _other_changes(self) -> list[Node]:
-        """The rate of each infected compartment, new infections aside."""
+        """Return the rate of each infected compartment without its new infections."""
         pairs = zip(self.infected, self.new_infections, strict=True)
         return [self.rates[index] - arrival for index, arrival in pairs]
 
@@ -208,12 +208,12 @@ class Equations:
 
     @cached_property
     def infection_ends(self) -> bool:
-        """False if the infected can stay so for ever, as they do where all who recover relapse."""
+        """Tell whether V is regular. It is not if the infected stay so for ever, as where all who recover relapse."""
         slopes = jacobian(self._other_changes, [self.states[index] for index in self.infected])
         return generic_rank(slopes) == len(self.infected)
 
     def burns_out(self, zeros: Mapping[Node, Node]) -> bool:
-        """Whether infection cannot persist because nothing replaces the susceptible, with these parameters at 0."""
+        """Tell whether infection must end because nothing replaces the susceptible, with these parameters at 0."""
         rates = substitute(self.rates, zeros)
         pools = {indices: self.never_refilled(rates, indices) for indices in set(self.susceptible)}
         if not any(pools.values()) or not self.infection_ends:
@@ -222,7 +222,7 @@ class Equations:
         return not self.spreads([ZERO if pools[indices] else arrival for arrival, indices in pairs])
 
     def never_refilled(self, rates: Sequence[Node], pool: Collection[int]) -> bool:
-        """Whether the pool, with those who can enter it while uninfected, can only shrink."""
+        """Tell whether the compartments in `pool`, with all that feed them without infection, can only shrink."""
         if not pool:
             return False
         members = set().union(*(_sources(self, tuple(rates))[index] for index in pool))
@@ -231,7 +231,7 @@ class Equations:
 
 @lru_cache(maxsize=64)
 def _sources(equations: Equations, rates: tuple[Node, ...]) -> list[set[int]]:
-    """For each compartment, itself and those from which it can be reached while there is no infection."""
+    """Return for each compartment itself and those that feed it, directly or not, while there is no infection."""
     healthy = equations.without_infection(rates)
     held = variables_under(healthy, equations.states)
     return reachable([[index in held.get(rate, ()) for index in range(len(rates))] for rate in healthy])
@@ -239,7 +239,7 @@ def _sources(equations: Equations, rates: tuple[Node, ...]) -> list[set[int]]:
 
 @lru_cache(maxsize=256)
 def _only_shrinks(equations: Equations, rates: tuple[Node, ...]) -> bool:
-    """Whether the sum of these rates is nowhere positive, as far as random values of every size show."""
+    """Tell whether the sum of these rates is nowhere positive, as far as random values of every size show."""
     change, scale = evaluate(
         equations.at_any_time([total(rates), total(map(abs, rates))]), _values_of_every_size(equations)
     )
@@ -257,13 +257,13 @@ def _values_of_every_size(equations: Equations) -> dict[str, FloatArray]:
 
 
 def _dependence(formulas: Sequence[Node], states: Sequence[Node]) -> list[list[bool]]:
-    """Whether each formula changes with each state."""
+    """Tell for each formula and each state whether the one depends on the other."""
     flat = iter(vanishing([entry for row in jacobian(formulas, states) for entry in row]))
     return [[not next(flat) for _ in states] for _ in formulas]
 
 
 def _negative_exponents(model: Model) -> frozenset[str]:
-    """The parameters below 0 that stand in an exponent, where their sign decides whether there is a pole."""
+    """Find the negative parameters that are exponents, where their sign decides whether there is a pole."""
     negative = {name for name, value in model.values.items() if value < 0}
     found: set[str] = set()
     pending = [*model.equations.values(), *model.definitions.values()] if negative else []

@@ -65,7 +65,7 @@ class Reading:
 
     @cached_property
     def disease_free_system(self) -> Matrix:
-        """Each equation of an equilibrium without infection: its slopes by the uninfected, then its value."""
+        """Return a row for each equilibrium equation without infection: its slopes by the uninfected, its value."""
         equations = self.equations
         free = equations.without_infection(self.equilibrium_equations)
         slopes = jacobian(free, [equations.states[index] for index in equations.uninfected])

@@ -37,7 +37,7 @@ _TERMS = 3  # of the Taylor polynomial: enough for the direction of a transcriti
 def with_limits(
     formulas: Sequence[Node], infected: Sequence[Node], values: Mapping[str, float]
 ) -> list[Node]:
-    """`values` are in general position. They decide only which parts vanish, and the signs of exponents."""
+    """Fill in the limits. `values` are generic, and decide only which parts vanish and the signs of exponents."""
     varying = dependents(formulas, infected)
     clearing = _Clearing(infected, values)
     risky = [node for node in ordered(formulas) if node in varying and node.op in ("div", "pow")]
@@ -109,7 +109,7 @@ def _power(base: Node, exponent: Node) -> Node:
 
 
 def _reduced(a: Node, b: Node, c: Node, d: Node) -> _Ratio:
-    """(a b)/(c d)."""
+    """Return (a b)/(c d) as a ratio, with one common factor cancelled."""
     for above, other_above in ((a, b), (b, a)):
         for below, other_below in ((c, d), (d, c)):
             if above is below:
@@ -125,7 +125,7 @@ def _with_limit(typed: Node, above: Node, below: Node, infected: Sequence[Node])
 
 
 def _near_zero(formulas: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
-    """With each min or max that sets the infected against a constant, such as a capacity, on their side."""
+    """Decide each min or max of the infected against a constant, such as a capacity, as for little infection."""
     gaps = [node.args[0] for node in ordered(formulas) if is_kink(node)]
     signs = {}
     for gap, rest in zip(gaps, substitute(gaps, dict.fromkeys(infected, ZERO)), strict=True):
@@ -136,7 +136,7 @@ def _near_zero(formulas: Sequence[Node], infected: Sequence[Node]) -> list[Node]
 
 
 def _taylor_polynomial(above: Node, below: Node, infected: Sequence[Node]) -> Node | None:
-    """Of above/below, by dividing their series. None unless it has one finite limit from all directions."""
+    """Expand above/below about zero infection. Return None unless it has one finite limit from all directions."""
     growing = substitute(_near_zero([above, below], infected), {state: _SIZE * state for state in infected})
     upper: list[Node] = []
     lower: list[Node] = []
@@ -163,7 +163,7 @@ def _taylor_polynomial(above: Node, below: Node, infected: Sequence[Node]) -> No
 
 
 def _as_polynomial(term: Node, degree: int, infected: Sequence[Node]) -> Node | None:
-    """A term that is homogeneous in the infected, with no division by them. None if that cannot be done."""
+    """Rewrite a term that is homogeneous in the infected as a polynomial in them, or return None."""
     if vanishing([term])[0]:
         return ZERO
     stand_ins = {state: symbol(f"direction {state.name}") for state in infected}

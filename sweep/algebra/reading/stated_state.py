@@ -17,14 +17,14 @@ from sweep.scenario.model import Model
 
 
 def disease_free_formulas(model: Model) -> list[Node]:
-    """[disease_free], or else [initial] evaluated with the infected compartments at 0."""
+    """Return [disease_free], or else [initial] evaluated with the infected compartments at 0."""
     if model.disease_free is not None:
         return _state(model, model.disease_free)
     return _state(model, {**(model.initial or {}), **dict.fromkeys(model.infected, tree.ZERO)})
 
 
 def starting_formulas(model: Model) -> list[Node]:
-    """The state that sets the conserved totals. [disease_free] comes first, so that it can be an equilibrium."""
+    """Return the state that sets the conserved totals: [disease_free], which must be at rest, or else [initial]."""
     return _state(model, model.disease_free or model.initial or {})
 
 
@@ -43,7 +43,7 @@ def describe_start(model: Model, equations: Equations) -> Start:
 
 
 def _gives_susceptible(model: Model, equations: Equations) -> bool:
-    """Whether there is a state to take r0 at. An [initial] that leaves out the susceptible is none."""
+    """Tell whether there is a state to take r0 at. An [initial] that leaves out the susceptible is none."""
     if model.disease_free is not None or model.initial is None:
         return model.disease_free is not None
     return _spreads_among(equations, frozenset(model.initial))
@@ -74,5 +74,5 @@ def missing_state(model: Model, equations: Equations) -> InputError:
 
 
 def _gains(equations: Equations, index: int) -> bool:
-    """Whether the compartment fills when it is empty, as one of the recovered who can be infected again does."""
+    """Tell whether a compartment has an inflow when it is empty, as the recovered do."""
     return substitute([equations.rates[index]], {equations.states[index]: ZERO})[0] is not ZERO

@@ -16,7 +16,7 @@ from sweep.algebra.system import System
 
 
 def with_named_forces(formulas: Sequence[Node], system: System) -> tuple[list[Node], dict[Node, Node]]:
-    """Rewrite `beta * S * (I + q * A) / N` as `beta * S * force`. Returns the names by formula."""
+    """Rewrite `beta * S * (I + q * A) / N` as `beta * S * force`. Also return each force's symbol, by formula."""
     varying = dependents(formulas, system.states)
     states = set(system.states)
     forces: dict[Node, Node] = {}

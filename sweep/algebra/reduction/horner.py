@@ -8,7 +8,7 @@ from sweep.algebra.reduction.polynomials import Polynomial
 
 
 def to_node(polynomial: Polynomial, generators: Sequence[Node]) -> Node:
-    """The polynomial in a multivariate Horner form."""
+    """Write the polynomial in a multivariate Horner form."""
     terms = [
         ({index: int(power) for index, power in enumerate(powers) if power}, Fraction(int(c.p), int(c.q)))
         for powers, c in polynomial.terms()

@@ -23,7 +23,7 @@ _MOST_LEFT = 8
 
 
 class Condensed:
-    """`form` has the same solutions as the original wherever no formula in `pivots` is zero."""
+    """A system with its linear equations solved. `form` has the original's solutions where no pivot is zero."""
 
     def __init__(self, original: PolynomialSystem) -> None:
         self._original = original
@@ -46,7 +46,7 @@ class Condensed:
         )
 
     def triangulated(self) -> Triangulation:
-        """The new atoms are not independent. Formulas that their relations spoil at every point are refused."""
+        """Triangulate `form`. Raises NoReduction if relations among the new atoms spoil the result everywhere."""
         found = Triangulation(self.form)
         form = self.form.with_values({atom: value for value, atom in self._atoms.items()})
         at_probe = [fmpq(0)] * form.n_unknowns + [fmpq(*value.as_integer_ratio()) for value in self._atoms]
@@ -76,7 +76,7 @@ class Condensed:
         return tuple(int(index == state) for index in range(self._original.n_unknowns))
 
     def _next_linear(self, equations: Sequence[Terms], waiting: Sequence[int]) -> int | None:
-        """Each compartment is solved from its own equation, so the pivot is the rate of leaving it."""
+        """Find a compartment whose own equation is linear, so that the pivot is the rate of leaving it."""
         for state in waiting:
             if self._unit(state) in equations[state] and max(map(sum, equations[state])) == 1:
                 return state

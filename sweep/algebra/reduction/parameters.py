@@ -49,7 +49,7 @@ def _regroupings(form: PolynomialSystem) -> Iterator[PolynomialSystem]:
 
 
 def _paired_atoms(form: PolynomialSystem) -> set[tuple[int, int, bool]]:
-    """Generators a and b for which an equation holds m * (a - b) or m * (a + b), and whether it is the first."""
+    """Find each (a, b, opposed) for which an equation holds m * (a - b), if opposed, or else m * (a + b)."""
     pairs = set()
     for equation in form.pieces[0].equations:
         cofactors: dict[tuple[int, ...], list[tuple[int, Any]]] = {}
@@ -67,7 +67,10 @@ def _paired_atoms(form: PolynomialSystem) -> set[tuple[int, int, bool]]:
 
 
 def linear_relations(form: PolynomialSystem, found: Triangulation | None) -> list[Polynomial]:
-    """`found` holds the solutions, if they are known in this form's own atoms."""
+    """List the linear forms in the atoms at whose zeros the general solution may fail.
+
+    `found` holds the solutions, if they are known in this form's own atoms.
+    """
     relations = list(form.ring.gens()[form.n_unknowns :])
     parts = _in_solutions(found) if found else _in_equations(form)
     for factor in (factor for part in (*parts, *form.ungrouped) for factor, _ in part.factor()[1]):
@@ -77,7 +80,7 @@ def linear_relations(form: PolynomialSystem, found: Triangulation | None) -> lis
 
 
 def _in_solutions(found: Triangulation) -> Iterator[Polynomial]:
-    """The polynomials in the atoms whose vanishing could change the solutions."""
+    """Yield the polynomials in the atoms whose vanishing could change the solutions."""
     yield from found.guards
     for solution in found.solutions:
         whole = [part for ratio in (*solution.nonzero, *solution.states) for part in ratio]
@@ -89,7 +92,7 @@ def _in_solutions(found: Triangulation) -> Iterator[Polynomial]:
 
 
 def _in_equations(form: PolynomialSystem) -> Iterator[Polynomial]:
-    """The equations' coefficients, and each atom's distance from 1, where groups become alike."""
+    """Yield the equations' coefficients, and 1 - atom for each atom: at 1, groups become alike."""
     for piece in form.pieces:
         for equation in piece.equations:
             yield from form.by_monomial(equation).values()

@@ -35,7 +35,7 @@ class Piece:
 
 @dataclass(frozen=True)
 class PolynomialSystem:
-    """The ring's generators are the compartments, then forces of infection, spare unknowns and the atoms."""
+    """Equilibrium equations in a ring whose generators are the compartments, forces, spare unknowns and atoms."""
 
     ring: Any
     names: tuple[str, ...]  # of the unknowns
@@ -51,14 +51,14 @@ class PolynomialSystem:
         return len(self.names)
 
     def by_monomial(self, polynomial: Polynomial) -> dict[Powers, Polynomial]:
-        """The coefficient, in the atoms alone, of each product of unknowns."""
+        """Return the coefficient, in the atoms alone, of each product of unknowns."""
         n, grouped = self.n_unknowns, dict[Powers, dict[Powers, Any]]()
         for powers, number in polynomial.terms():
             grouped.setdefault(tuple(map(int, powers[:n])), {})[(0,) * n + tuple(powers[n:])] = number
         return {powers: self.ring.from_dict(terms) for powers, terms in grouped.items()}
 
     def with_values(self, values: Mapping[Node, float | Fraction]) -> "PolynomialSystem":
-        """A float counts as the shortest decimal that rounds to it, which is what the user typed."""
+        """Put numbers in for atoms. A float counts as the shortest decimal that rounds to it, as it was typed."""
         numbers = {
             self.n_unknowns + index: fmpq(*Fraction(str(values[atom])).as_integer_ratio())
             for index, atom in enumerate(self.atoms)
@@ -67,7 +67,7 @@ class PolynomialSystem:
         return self.transformed(lambda polynomial: polynomial.subs(numbers))
 
     def where_zero(self, relations: Sequence[Polynomial]) -> "PolynomialSystem":
-        """Each linear relation among the atoms removes one of them."""
+        """Impose linear relations among the atoms, each of which eliminates one atom."""
         images = list(self.ring.gens())
         for relation in relations:
             relation = relation.compose(*images)
@@ -111,7 +111,7 @@ def irreducible_factors(polynomial: Polynomial) -> list[Polynomial]:
 
 
 def polynomial_system(system: System, *, name_forces: bool) -> PolynomialSystem:
-    """With `name_forces`, each force of infection is an unknown, which makes most equations linear."""
+    """Clear the denominators. With `name_forces` each force is an unknown, which makes most equations linear."""
     if len(system.kinks) > _MOST_KINKS:
         raise NoReduction
     forces: dict[Node, Node] = {}

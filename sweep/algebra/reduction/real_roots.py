@@ -40,7 +40,7 @@ def _isolated(polynomial: Any) -> Iterator[tuple[Any, Any]]:
 
 
 def _narrowed(polynomial: Any, low: Any, high: Any, bits: int) -> tuple[Any, Any]:
-    """Cut the interval into parts and try the one that the secant points to. A hit squares their number."""
+    """Refine a root's interval: cut it into parts and try the one at the secant's zero. A hit squares their number."""
     at_low, at_high, cuts = polynomial(low), polynomial(high), 2
     while (high - low) * 2**bits > low:
         _charge(polynomial, high - low, 1)

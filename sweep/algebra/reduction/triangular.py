@@ -57,7 +57,7 @@ class _Case:
 
 
 def coefficients(polynomial: Polynomial, unknown: int) -> list[Polynomial]:
-    """By rising power of the unknown."""
+    """Return a polynomial's coefficients by rising power of the unknown."""
     generator = polynomial.context().gen(unknown)
     found = []
     while not polynomial.is_zero():
@@ -78,7 +78,7 @@ def _substituted(polynomial: Polynomial, unknown: int, value: Ratio) -> Ratio:
 
 
 class Triangulation:
-    """`solutions` holds wherever no polynomial in `guards`, all in the atoms alone, vanishes."""
+    """The cases of a system. `solutions` holds wherever none of `guards`, polynomials in the atoms, vanishes."""
 
     def __init__(self, polynomials: PolynomialSystem, *, disease_free_only: bool = False) -> None:
         self._system = polynomials
@@ -119,7 +119,7 @@ class Triangulation:
         ]
 
     def _open_factors(self, polynomial: Polynomial, case: _Case) -> list[Polynomial]:
-        """The factors that may vanish in this case. Those in the atoms alone become guards."""
+        """Return the factors that may vanish in this case. Those in the atoms alone become guards."""
         for known in case.nonzero:
             while len(known) > 1 and (division := divmod(polynomial, known))[1].is_zero():
                 polynomial = division[0]
@@ -139,7 +139,7 @@ class Triangulation:
         return case
 
     def _leaves(self, case: _Case, settled: Sequence[Polynomial] = ()) -> Iterator[_Case]:
-        """`settled` are polynomials already known to be irreducible."""
+        """Split a case until each has at most one equation in one unknown. `settled` are known to be irreducible."""
         factored = []
         for equation in case.equations:
             if equation.is_zero():
@@ -213,7 +213,7 @@ class Triangulation:
         return min(pivots, key=cost, default=None)
 
     def _divisor(self, case: _Case) -> tuple[Polynomial, int] | None:
-        """The lowest equation in an unknown that two equations share."""
+        """Choose an unknown that two equations share, and return its equation of lowest degree with it."""
         options = []
         for unknown in case.unknowns:
             holders = sorted(
@@ -230,7 +230,7 @@ class Triangulation:
             yield self._assuming(replace(case, equations=(factor, *case.equations)), factors[:index])
 
     def _side_leaves(self, case: _Case, equation: Polynomial, unknown: int) -> Iterator[_Case]:
-        """The solutions at which the equation's leading coefficient in the unknown vanishes."""
+        """Yield the cases in which the equation's leading coefficient in the unknown vanishes."""
         *lower, leader = coefficients(equation, unknown)
         rest = equation - leader * self._ring.gen(unknown) ** len(lower)
         case = replace(
@@ -241,7 +241,7 @@ class Triangulation:
                 yield from self._leaves(side)
 
     def _generally_solvable(self, case: _Case) -> bool:
-        """Try random values for the atoms: far cheaper than refuting a case in symbols.
+        """Tell whether a case has solutions at random atoms, which is far cheaper than refuting it in symbols.
 
         A regular solution that such a case has only at special values is a limit of another case's solutions,
         and one of that case's `nonzero` vanishes there.
@@ -282,7 +282,7 @@ class Triangulation:
     def _divided(
         self, case: _Case, divisor: Polynomial, unknown: int, proceed: Callable[[_Case], Iterator[_Case]]
     ) -> Iterator[_Case]:
-        """One step of Euclid's algorithm: replace the other equations by their pseudo-remainders."""
+        """Take one step of Euclid's algorithm: replace the other equations by their pseudo-remainders."""
         *lower, leader = coefficients(divisor, unknown)
         generator = self._ring.gen(unknown)
 
@@ -306,7 +306,7 @@ class Triangulation:
             yield from self._leaves(replace(case, equations=(*fixed, *case.equations), family=True))
 
     def _mixed(self, case: _Case) -> Iterator[_Case]:
-        """Independent polynomials in separate unknowns: a combination of two unknowns determines both."""
+        """Couple polynomials in separate unknowns, by changing to a combination of two that determines both."""
         taken = {*case.unknowns, *(unknown for unknown, _ in case.chain)}
         spare = next((index for index in range(self._system.n_unknowns) if index not in taken), None)
         if spare is None:
