@@ -276,7 +276,7 @@ def _summarise(batch: Batch, work: Workspace, n_occupied: int, start: int, count
 
 @jit_inline
 def _count_ahead(work: Workspace, n_occupied: int, position: int, stable_first: bool) -> Lanes:
-    """Count the equilibria with BRANCH above 0 that precede this one."""
+    """Count the equilibria with BRANCH above 0 that sort before this one: by falling infection, then population."""
     slot, ahead = slot_at(work, work.occupied[position]), lanes(0)
     for other_position in range(n_occupied):
         if other_position == position:
@@ -295,7 +295,7 @@ def _count_ahead(work: Workspace, n_occupied: int, position: int, stable_first: 
 
 @jit_inline
 def _number_branches(work: Workspace, n_occupied: int, n_branches: int) -> Mask:
-    """Fill in BRANCH, NaN for what does not fit. Return where something did not."""
+    """Set each slot's BRANCH to its place in the results, or NaN if it has none. Return where one had none."""
     needed = lanes(1)
     for position in range(n_occupied):
         slot = slot_at(work, work.occupied[position])

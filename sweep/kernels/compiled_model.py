@@ -40,7 +40,7 @@ class Locator:
 
 class CompiledModel:
     def __init__(self, system: System, plan: ModelPlan, *, searching: bool, busy: bool = True) -> None:
-        """Unless it is `busy`, and so serves every point of a sweep, its programs are only interpreted."""
+        """Compile the model. Unless it is `busy`, serving every point of a sweep, its programs are only interpreted."""
         self._budget, self._searching = _GENERATED_INSTRUCTIONS * busy, searching
         self._sweep_points = compile_entry(
             sweep_points, "Compiling the kernels that all models share (once on this machine) ..."

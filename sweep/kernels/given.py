@@ -28,7 +28,7 @@ def locate(given: Given, work: Workspace, start: int, count: int) -> None:
 
 
 def given_locator(system: System, equilibria: Sequence[Sequence[Sequence[float]]]) -> Locator:
-    """`equilibria` lists the states at each point."""
+    """Build a locator that fills the slots from `equilibria`, which lists the states at each point."""
     endemic = [[state for state in found if any(state[i] for i in system.infected)] for found in equilibria]
     free = [
         [state for state in found if state not in ill] for found, ill in zip(equilibria, endemic, strict=True)

@@ -8,7 +8,7 @@ from sweep.kernels.workspace import Workspace
 
 @jit
 def linearise(work: Workspace, values: Rows, size: int, matrix: Rows, units: Rows) -> Lanes:
-    """From the evaluated equations, fill `size` rows of `matrix`: the Jacobian, zeros, and -residual.
+    """Fill `size` rows of `matrix` with [Jacobian | -residual] from the evaluated equations, any border being 0.
 
     Each compartment is measured in `units` of its own size, so that pivoting compares like with like.
     Returns the largest compartment.

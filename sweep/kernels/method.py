@@ -64,7 +64,7 @@ class Method(ABC):
         self._compiled.run(given_locator(self._system, equilibria), columns, out)
 
     def most_points(self) -> float:
-        """Count the points it solves in a fraction of a second. That bounds a chunk, and the wait after Ctrl-C."""
+        """Count the points solved in a fraction of a second. That bounds a chunk, and the wait after Ctrl-C."""
         return math.inf
 
 

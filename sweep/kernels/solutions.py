@@ -66,7 +66,7 @@ class Solutions:
         return cls({output.name: aligned_empty(shapes[output.name], output.dtype) for output in OUTPUTS})
 
     def like(self, points: int, modes: int | None = None) -> "Solutions":
-        """Room for the same results at other points."""
+        """Allocate arrays for the same results at another number of points."""
         branches, states, _ = self.equilibrium.shape
         modes = self.eigenvalues.shape[1] if modes is None else modes
         other = self.empty(points, branches, states, modes, len(self.settled) > 0)
@@ -91,7 +91,7 @@ class Solutions:
                 target[row][indices] = complex(np.nan, np.nan) if missing else source[row]
 
     def require_layout(self, points: int, branches: int, states: int, modes: int) -> None:
-        """Kernels write through bare addresses, so a wrong shape would corrupt memory."""
+        """Check each array's shape, type and order. Kernels write through bare addresses, and would corrupt memory."""
         shapes = _shapes(points, branches, states, modes, len(self.settled) > 0)
         for output, array in zip(OUTPUTS, self.arrays().values(), strict=True):
             if (

@@ -47,7 +47,7 @@ logger = logging.getLogger("sweep")
 
 
 class Solver:
-    """Cheap to construct again for the same equations, and safe to share between threads.
+    """The solver of one scenario. It is cheap to construct again for the same equations, and safe between threads.
 
     The model is read at the values of the parameters that have no axis.
     """
@@ -126,12 +126,12 @@ class Solver:
 
     @cached_property
     def split_matrix(self) -> Matrix:
-        """The matrix whose eigenvalues are reported."""
+        """Return the matrix whose eigenvalues are reported."""
         return self.system.split_matrix(self._totals or self.system.linear_totals({}))
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        """What was assumed in reading the model, for every result to state."""
+        """Say what was assumed in reading the model, for every result to state."""
 
         def equilibria() -> tuple[FloatArray, BoolArray]:
             found = Solutions.empty(1, self.n_branches, len(self.system.states), self.n_modes)
@@ -192,7 +192,7 @@ class Solver:
         return np.asarray(self.solve(values).equilibrium[0])
 
     def of_attractors(self, found: Solutions, names: Collection[str]) -> tuple[FloatArray, FloatArray]:
-        """Only a `periodic` solver has this. At an equilibrium, formulas are simply evaluated."""
+        """Measure formulas over cycles, in a `periodic` solver only. At an equilibrium they are simply evaluated."""
         raise NotImplementedError
 
     def all_equilibria(

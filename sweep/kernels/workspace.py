@@ -42,7 +42,7 @@ def slot_rows(sizes: Sizes) -> int:
 
 
 def input_rows(sizes: Sizes) -> int:
-    """After the model's inputs: the compartments, a root and its bound, and the search's selectors."""
+    """Count the rows after the model's inputs: the compartments, a root and its bound, and the search's selectors."""
     return 2 * sizes.n_states + 2
 
 

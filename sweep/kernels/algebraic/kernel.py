@@ -65,7 +65,7 @@ class ReductionRecord(Record):
 
 
 def case_rows(degree: int, coefficients: Program, values: Program, sizes: Sizes) -> int:
-    """The coefficients, their bounds and the roots, and then the most that any step of a case needs."""
+    """Count the rows for the coefficients, their bounds and the roots, and the most that any step of a case needs."""
     filling = values.n_outputs + max(values.n_registers, _polish_rows(sizes))
     return 3 * (degree + 1) + max(coefficients.n_registers, positive_roots_rows(degree), filling)
 
@@ -161,14 +161,14 @@ def _fill_slot(case: CaseRecord, work: Workspace, slot: Rows, candidate: Mask, v
 
 
 def _polish_rows(sizes: Sizes) -> int:
-    """The step, the units and their reciprocals, a matrix with its right-hand side, and the equations."""
+    """Count the rows for the step, the units and their reciprocals, a linear system, and the equations."""
     n = sizes.n_states
     return 3 * n + n * (n + 1) + sizes.equation_rows
 
 
 @jit
 def _polish(work: Workspace, states: Rows, bounds: Rows, active: Mask, scratch: Rows) -> None:
-    """Newton's method on the original equations, trusted only if it settles within the root's error bounds."""
+    """Refine `states` by Newton's method on the original equations, if it settles within their error bounds."""
     model = work.model
     n = model.n_states
     step, units, matrix = scratch, scratch + n, scratch + 3 * n

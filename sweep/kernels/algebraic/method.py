@@ -75,7 +75,11 @@ class _Formulas:
 
 
 class Algebraic(Method):
-    """General formulas; then those for planes of the grid; then those for its fixed values; then exact arithmetic."""
+    """Equilibria as roots of polynomials.
+
+    Points in doubt go on to formulas for the planes where a relation is 0, then to formulas for the sweep's fixed
+    values, and last to exact arithmetic.
+    """
 
     name = "algebraic"
     exhaustive = True
@@ -83,7 +87,7 @@ class Algebraic(Method):
     def __init__(
         self, system: System, key: str, model: ModelPlan, reduction: ReductionPlan, *, complete: bool = True
     ) -> None:
-        """Unless it is `complete`, the reduction holds only the state of a closed population."""
+        """Compile the reduction. Unless it is `complete`, it holds only the state of a closed population."""
         self._system, self._key, self.complete = system, key, complete
         self._only_given = system.burns_out or not complete
         self.guarantee = _BURNS_OUT if system.burns_out else _EVERY_ONE if complete else _NOT_SOUGHT
@@ -118,7 +122,7 @@ class Algebraic(Method):
     def _solve_with_fixed_values(
         self, points: PointBatch, indices: IndexArray, columns: Sequence[FloatOrArray]
     ) -> None:
-        """Round values can meet a nonlinear relation, such as a * b = 1, and so spoil a whole sweep's formulas."""
+        """Solve again with fixed parameters as numbers, in case they meet a nonlinear relation such as a * b = 1."""
         swept = [node for node, column in zip(self._system.inputs, columns, strict=True) if np.ndim(column)]
         if not (swept and len(indices)):
             return

@@ -164,9 +164,9 @@ def _same(face: ForceFace, forces: Rows, entry: Rows) -> Mask:
 def _resists(
     search: ForceSearch, face: ForceFace, part: ForceFace, forces: Rows, top: Rows, scratch: Rows
 ) -> tuple[Mask, Mask]:
-    """Tell where the face's other forces die out at this equilibrium of its `part`, and where that is too close.
+    """Tell where the face's other forces die out at this equilibrium of its `part`, and where it is too close to call.
 
-    They do if 1 - K is an M-matrix, K being what a trace of each exerts: then all its pivots are positive.
+    They do if I - K is an M-matrix, K being the force map's Jacobian in those forces: then all its pivots are positive.
     """
     m, size = search.n_forces, face.n_present - part.n_present
     exerted, matrix = scratch, scratch + m
@@ -197,9 +197,9 @@ def _resists(
 
 @jit_inline
 def _combine_parts(search: ForceSearch, work: Workspace, found: Rows) -> Mask:
-    """Put in the first part's place the state in which each part is endemic that can be, and count the others.
+    """Combine independent parts: keep the state with every possible part endemic, and only count the other states.
 
-    They are unstable, since each leaves out a part that infection can invade. Returns where a part has two.
+    Those are unstable, since each leaves out a part that infection can invade. Returns where a part has two equilibria.
     """
     m, whole, combinations, doubt = search.n_forces, _entry(search, found, 1, 0), lanes(1), false_mask()
     for number in range(1, search.n_faces):
@@ -215,7 +215,7 @@ def _combine_parts(search: ForceSearch, work: Workspace, found: Rows) -> Mask:
 
 @jit_inline
 def _flows_out(search: ForceSearch, work: Workspace, forces: Rows, scratch: Rows) -> Mask:
-    """Leave the compartments in `scratch`, and return where every pivot is positive."""
+    """Compute into `scratch` the compartments at rest under `forces`, and return where every pivot is positive."""
     n, positive = work.model.n_states, ~false_mask()
     evaluate(search.states, forces, scratch, scratch + 2 * n)
     for i in range(n):

@@ -1,4 +1,4 @@
-"""Newton's method for a fixed point of the force map, on one face.
+"""Newton's method for a fixed point u = g(u) of the force map, on one face. `forces` is u, one row for each force.
 
 Each lineage has a reproduction number: the force that it exerts over the force that it is given. A step evens that
 ratio out within the lineage, in logarithms, and changes the lineage's size as if the ratio's reciprocal were
@@ -80,12 +80,11 @@ def _exponential(change: Lanes) -> Lanes:
 def newton(
     search: ForceSearch, face: ForceFace, forces: Rows, known: Rows, active: Mask, scratch: Rows
 ) -> tuple[Mask, Mask, Lanes, Lanes]:
-    """Iterate on `forces`. Return where that converged, and where it neither did nor showed that it cannot.
+    """Iterate on `forces` in place, and return (converged, undecided, lowest, highest).
 
-    Then come the first and last, counted from 1, of the amplifying forces that it met: those that feed themselves
-    and grow faster than in proportion to all the forces.
-
-    A lane that heads for the equilibrium `known` stops short of it.
+    A lane is undecided if it neither converged nor showed that there is no solution. One that heads for the equilibrium
+    `known` stops short of it, and is neither. `lowest` and `highest` are the places on the face, from 1, of the first
+    and last amplifying force met: one that feeds itself and grows faster than in proportion to all the forces.
     """
     m, count, n_lineages = search.n_forces, face.n_present, face.n_lineages
     size = count + n_lineages
@@ -136,7 +135,7 @@ def newton(
 
 @jit_inline
 def _limited(move: Lanes) -> Lanes:
-    """Turn a relative change into a logarithm. One that would pass zero counts as a long way down."""
+    """Return about log(1 + move), continued as a straight line below -0.9 so that it stays finite."""
     return where(move > -0.9, 16 * (_root(1 + move) - 1), -2.145 + (move + 0.9))
 
 
@@ -144,9 +143,10 @@ def _limited(move: Lanes) -> Lanes:
 def _plan_moves(
     face: ForceFace, steps: Rows, slopes: Rows, moves: Rows, last: Rows, active: Mask
 ) -> tuple[Lanes, Lanes, Mask]:
-    """Fill `moves` with the relative changes in the lineages' sizes that would bring their numbers to 1.
+    """Fill `moves` with the relative changes in the lineages' sizes that would make their reproduction numbers 1.
 
-    Returns the longest, its product with the last move, and where a lineage is all but gone and still shrinks.
+    Returns the largest change in a logarithm, the dot product with the `last` moves, and where a lineage is all but
+    gone and still shrinks.
     """
     count, n_lineages = face.n_present, face.n_lineages
     size, stride = count + n_lineages, n_lineages + 1

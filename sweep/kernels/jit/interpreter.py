@@ -92,7 +92,7 @@ class ArrayFunction:
         self._tape = tape_of(self._program)
 
     def __call__(self, inputs: ArrayLike) -> FloatArray:
-        """From shape (inputs, ...) to shape (outputs, ...)."""
+        """Evaluate the formulas on an array of shape (inputs, ...), and return one of shape (outputs, ...)."""
         source = np.ascontiguousarray(inputs, np.float64)
         if len(source) != self._n_inputs:
             raise ValueError(f"expected {self._n_inputs} inputs, got {len(source)}")

@@ -103,7 +103,7 @@ def declare(function: Any, resolve: Callable[[Any, Any, Any], Any]) -> None:
 
 
 def primitive(signature: Any, emit: Callable[..., Any], target: Any = None) -> Any:
-    """A function for compiled code whose body is the LLVM that `emit(builder, *arguments)` writes.
+    """Define a function for compiled code, whose body is the LLVM that `emit(builder, *arguments)` writes.
 
     With a `target`, such as `operator.add`, it extends that function to the signature's types instead.
     """

@@ -174,7 +174,7 @@ class Record(Pointer):
 
     @classmethod
     def table(cls, records: Sequence[Self]) -> Self:
-        """The records side by side. Kernels index the result."""
+        """Lay records side by side, as an array that kernels can index."""
         table = cls.__new__(cls)
         Pointer.__init__(table, np.array([record.array for record in records], np.int64))
         vars(table)["members"] = records
@@ -204,7 +204,7 @@ def _read_field(context: Any, builder: Any, record: Any, address: Any, name: str
 
 
 def indirect(*annotations: Any) -> Any:
-    """A function `call(address, *arguments)` that runs the entry point at that address."""
+    """Define a function `call(address, *arguments)` that runs the entry point at that address."""
 
     def emit(builder: Any, address: Any, *arguments: Any) -> None:
         kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
@@ -214,7 +214,7 @@ def indirect(*annotations: Any) -> Any:
 
 
 def _store_whole(builder: Any, vector: Any, address: Any, streaming: bool) -> None:
-    """Whole cache lines go straight to memory. With dozens of columns, reading each line first costs far more."""
+    """Store a vector, past the cache if it is aligned: with dozens of columns, reading each line first is slow."""
     if not streaming or vector.type.element != ir.DoubleType():
         builder.store(vector, address, align=1)
         return
@@ -230,7 +230,7 @@ def _store_whole(builder: Any, vector: Any, address: Any, streaming: bool) -> No
 def _store(
     builder: Any, base: Any, offset: Any, count: Any, vector: Any, repeat: int = 1, streaming: bool = True
 ) -> None:
-    """A whole vector at once, or its first `count` points one by one at the end of a column."""
+    """Store a whole vector at once, or its first `count` points one by one at the end of a column."""
     scalar = vector.type.element
     start = _element(builder, builder.inttoptr(base, _ADDRESS), scalar, builder.mul(offset, _WORD(repeat)))
     with builder.if_else(builder.icmp_signed("==", count, _WORD(WIDTH)), likely=True) as (whole, part):

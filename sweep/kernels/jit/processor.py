@@ -9,6 +9,6 @@ def processor_name() -> str:
 
 
 def processor_features() -> str:
-    """In LLVM's notation, such as "+avx2,-avx512f"."""
+    """Return the processor's features in LLVM's notation, such as "+avx2,-avx512f"."""
     chosen = numba.config.CPU_FEATURES
     return str(llvmlite.binding.get_host_cpu_features().flatten() if chosen is None else chosen)

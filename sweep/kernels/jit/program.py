@@ -46,11 +46,11 @@ class Program:
 
     @property
     def n_rows(self) -> int:
-        """The memory that running it takes: its outputs, then its registers."""
+        """Count the rows that running the program takes: its outputs, then its registers."""
         return self.n_outputs + self.n_registers
 
     def source(self) -> str:
-        """The program as a Numba function. Each value gets a name of its own, which compiles fastest."""
+        """Write the program as a Numba function. Each value gets a name of its own, which compiles fastest."""
         templates = list(_SOURCES.values())
         names: dict[int, str] = {}
         lines = []

@@ -1,4 +1,7 @@
-"""Eigenvalues of a 5x5 matrix: one real root of its characteristic polynomial, and the quartic that remains."""
+"""Eigenvalues of a 5x5 matrix: one real root of its characteristic polynomial, and the quartic that remains.
+
+The layout, and the meaning of `sums`, are as in `eig_small.py`.
+"""
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import EPSILON, Lanes, Mask, any_lane, copysign, lanes, sqrt, where
@@ -13,7 +16,7 @@ FIVE_BY_FIVE_ROWS = (
 
 @jit_inline
 def five_by_five(m: Rows, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
-    """Returns where the result is not good enough, which includes where no real root was reached."""
+    """Fill `real` and `imaginary` with the eigenvalues of `m`. Return where they are too inaccurate to use."""
     sums, errors, rest, rest_errors, sizes = scratch, scratch + 5, scratch + 10, scratch + 14, scratch + 19
     for index in range(25):
         sizes[index] = abs(m[index])
@@ -53,7 +56,7 @@ def _minor4(a: Rows, b: Rows, c: Rows, d: Rows, i: int, j: int, k: int, n: int, 
 
 @jit_inline
 def _characteristic(m: Rows, sign: float, sums: Rows) -> None:
-    """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
+    """Fill `sums` with the sums of principal minors, for sign -1. Sign +1 on |m| gives their rounding bounds."""
     first, second, third, fourth, fifth = lanes(0), lanes(0), lanes(0), lanes(0), lanes(0)
     for column in range(5):
         i, j, k, n = int(column <= 0), 1 + int(column <= 1), 2 + int(column <= 2), 3 + int(column <= 3)
@@ -71,7 +74,7 @@ def _characteristic(m: Rows, sign: float, sums: Rows) -> None:
 
 @jit_inline
 def _outer_real_root(sums: Rows, active: Mask, coefficients: Rows) -> Lanes:
-    """Newton's method from the root sum of squares, which is close where one fast rate dominates."""
+    """Find a real root by Newton's method, from the eigenvalues' root sum of squares: near it if one dominates."""
     coefficients[5] = 1
     for index in range(5):
         coefficients[4 - index] = sums[index] if index % 2 else -sums[index]
@@ -88,7 +91,7 @@ def _outer_real_root(sums: Rows, active: Mask, coefficients: Rows) -> Lanes:
 
 @jit_inline
 def _divide_out(root: Lanes, sums: Rows, rest: Rows, bounds: Rows) -> None:
-    """Each coefficient comes from whichever end of the polynomial gives it less rounding."""
+    """Deflate the quintic by `root` into `rest`, taking each coefficient from the end that gives it less rounding."""
     value, bound = lanes(1), lanes(1)
     for index in range(4):
         value, bound = sums[index] - root * value, abs(sums[index]) + abs(root) * bound

@@ -1,6 +1,8 @@
 """Eigenvalues by the real QR algorithm with double shifts (Francis 1961). It is backward stable for any size.
 
 Each lane works on its own unreduced window of rows. Outside it the lane's reflections are exactly the identity.
+`m` is one matrix a lane, with entry (i, j) at `m[i * size + j]`; `real` and `imaginary` have `size` rows each. It is
+balanced, reduced to Hessenberg form and iterated as in Golub and Van Loan, Matrix Computations, chapter 7.
 """
 
 from sweep.kernels.jit.compile import jit_inline
@@ -26,13 +28,13 @@ _TINY = 1e-280
 
 
 def qr_rows(size: int) -> int:
-    """A table of which rows lead to which, or a reflection with its product."""
+    """Count the scratch rows: for a table of which rows lead to which, or for a reflection with its product."""
     return size * size + 2 * size + 4
 
 
 @jit_inline
 def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Lanes:
-    """Overwrites `m`, and the results in active lanes only: NaN where it fails. Returns the balanced norm."""
+    """Write the eigenvalues in active lanes, NaN on failure, and destroy `m`. Return its largest balanced entry."""
     if any_lane(active & ~_is_irreducible(m, size, active, scratch)):
         _uncouple(m, size, scratch)
     _balance(m, size, active)
@@ -66,7 +68,7 @@ def qr_eigenvalues(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask
 
 @jit_inline
 def _pair_eigenvalues(m: Rows, real: Rows, imaginary: Rows) -> None:
-    """Of a 2x2 block. A pair that is complex only by rounding is real."""
+    """Write the eigenvalues of a 2x2 block. A pair that is complex only by rounding is made real."""
     gap, cross = 0.5 * (m[0] - m[3]), m[1] * m[2]
     discriminant = gap * gap + cross
     spread, separate = sqrt(abs(discriminant)), discriminant >= 0
@@ -79,7 +81,7 @@ def _pair_eigenvalues(m: Rows, real: Rows, imaginary: Rows) -> None:
 
 @jit_inline
 def _is_irreducible(m: Rows, size: int, active: Mask, scratch: Rows) -> Mask:
-    """Where every row leads to the first, and the first to every row."""
+    """Tell where the matrix is irreducible: nonzero entries lead from every row to the first, and back."""
     onwards, back = scratch, scratch + size
     for i in range(size):
         onwards[i] = back[i] = lanes(1 if i == 0 else 0)
@@ -119,7 +121,7 @@ def _uncouple(m: Rows, size: int, reach: Rows) -> None:
 
 @jit_inline
 def _balance(m: Rows, size: int, active: Mask) -> None:
-    """A diagonal similarity that evens out rows and columns, which differ when compartments' units do."""
+    """Even out the norms of rows and columns by a diagonal similarity. They differ when compartments' units do."""
     for _ in range(12):
         uneven = false_mask()
         for i in range(size):
@@ -145,7 +147,7 @@ def _balance(m: Rows, size: int, active: Mask) -> None:
 
 @jit_inline
 def _to_hessenberg(m: Rows, size: int, scratch: Rows) -> None:
-    """By Householder reflections. Their zeros are skipped, which keeps sparse models cheap at first."""
+    """Reduce `m` to Hessenberg form by Householder reflections, skipping zeros to keep sparse models cheap."""
     v, w = scratch, scratch + size
     for column in range(size - 2):
         first, tail = column + 1, lanes(0)
@@ -185,7 +187,7 @@ def _to_hessenberg(m: Rows, size: int, scratch: Rows) -> None:
 
 @jit_inline
 def _iterate(m: Rows, size: int) -> Mask:
-    """Reduce to blocks of one or two rows. Returns where that succeeded."""
+    """Take QR steps until the diagonal blocks have one or two rows. Return where that succeeded."""
     stalls, previous, bottom, good = lanes(0), lanes(size), size - 1, ~false_mask()
     while True:
         # Rates far below the norm keep their digits, unless the iteration stalls on them.
@@ -225,7 +227,7 @@ def _iterate(m: Rows, size: int) -> Mask:
 def _chase_bulge(
     m: Rows, size: int, top: int, bottom: int, low: Lanes, high: Lanes, a: Lanes, d: Lanes, cross: Lanes
 ) -> None:
-    """One step on rows `low` to `high` of each lane, shifted by the eigenvalues of [[a, cross], [1, d]]."""
+    """Take a Francis step on rows `low` to `high` of each lane, shifted by the eigenvalues of [[a, cross], [1, d]]."""
     for k in range(top, bottom):
         upper, three = m + k * size, k + 2 <= bottom
         middle = upper + size

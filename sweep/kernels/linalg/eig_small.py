@@ -1,6 +1,7 @@
 """Eigenvalues of 2x2, 3x3 and 4x4 matrices from their characteristic polynomials, with error estimates.
 
-Small roots come first, which for a stable matrix leaves little to sort.
+The polynomial is x^n - s[0] x^(n-1) + s[1] x^(n-2) - ..., where s[k], in `sums`, adds the principal minors of order
+k + 1. `m` holds the matrix by rows. Small roots come first, which for a stable matrix leaves little to sort.
 """
 
 from sweep.kernels.jit.compile import jit_inline
@@ -39,13 +40,13 @@ def two_by_two(m: Rows, real: Rows, imaginary: Rows) -> None:
 
 @jit_inline
 def _factor_roots(p: Lanes, q: Lanes, real: Rows, imaginary: Rows) -> None:
-    """The roots of x^2 + p x + q."""
+    """Write the roots of x^2 + p x + q."""
     _quadratic_roots(-0.5 * p, 0.25 * p * p - q, q, real, imaginary)
 
 
 @jit_inline
 def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, last_step: float, active: Mask) -> Lanes:
-    """Of x^3 + a x^2 + b x + c. Newton's method from a start beyond the root (Kahan 1986) is monotone."""
+    """Find the largest real root of x^3 + a x^2 + b x + c, by Newton's method from beyond it (Kahan 1986)."""
     inflection = a * (-1 / 3)
     height = ((inflection + a) * inflection + b) * inflection + c
     descent = maximum(-(a * inflection + b), 0)
@@ -64,7 +65,7 @@ def _largest_real_root(a: Lanes, b: Lanes, c: Lanes, last_step: float, active: M
 
 @jit_inline
 def characteristic(m: Rows, size: int, sign: float, sums: Rows) -> None:
-    """The sums of the principal minors of each order. With sign +1 on absolute values, their rounding bounds."""
+    """Fill `sums` with the sums of principal minors, for sign -1. Sign +1 on |m| gives their rounding bounds."""
     a, b, c, d = m, m + size, m + 2 * size, m + 3 * size
     ab01, ab02, ab12 = (
         a[0] * b[1] + sign * a[1] * b[0],
@@ -115,7 +116,7 @@ def _cubic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: 
 
 @jit_inline
 def quartic_roots(sums: Rows, real: Rows, imaginary: Rows, errors: Rows, active: Mask) -> None:
-    """Ferrari's factors (x^2 + p x + q)(x^2 + P x + Q), the smaller refined by Newton's method."""
+    """Solve the quartic by Ferrari's two quadratic factors, refined by Newton. Add their mismatch to `errors`."""
     a, b, c, d = -sums[0], sums[1], -sums[2], sums[3]
     y = _largest_real_root(-b, a * c - 4 * d, (4 * b - a * a) * d - c * c, 1e-5, active)
     p_square, q_square, cross = 0.25 * a * a - b + y, 0.25 * y * y - d, 0.25 * a * y - 0.5 * c
@@ -148,7 +149,7 @@ THREE_OR_FOUR_ROWS = 4 + 4 + 16  # the coefficients, their errors, and the sizes
 
 @jit_inline
 def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask, scratch: Rows) -> Mask:
-    """Returns where the result is not good enough: near-multiple roots, or a real part lost in its error."""
+    """Write the eigenvalues. Return where they are in doubt: near-multiple roots, or a real part lost in its error."""
     sums, errors, sizes = scratch, scratch + 4, scratch + 8
     for index in range(size * size):
         sizes[index] = abs(m[index])
@@ -165,7 +166,7 @@ def three_or_four(m: Rows, size: int, real: Rows, imaginary: Rows, active: Mask,
 
 @jit_inline
 def doubtful_roots(real: Rows, imaginary: Rows, errors: Rows, size: int) -> Mask:
-    """`errors` bounds those of the polynomial's coefficients, from the highest power down."""
+    """Tell where a root is too inaccurate, given bounds on the coefficients' `errors` from the highest power down."""
     radius = lanes(0)
     for i in range(size):
         radius = maximum(radius, maximum(abs(real[i]), abs(imaginary[i])))

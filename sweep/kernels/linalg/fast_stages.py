@@ -1,4 +1,4 @@
-"""Taking out of a Jacobian the stages that are left almost at once, whose rates drown the others in rounding."""
+"""Removing from a Jacobian the compartments that are left almost at once, whose rates drown the others in rounding."""
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import INFINITY, Lanes, any_lane, lanes, maximum, minimum, where
@@ -9,9 +9,9 @@ _SEPARATION = 1e5
 
 @jit_inline
 def without_fast_stages(m: Rows, size: int, rates: Lanes, noise: float) -> Lanes:
-    """Put each such stage at rest (a Schur complement), and leave it an eigenvalue to the left of all the others.
+    """Eliminate each fast compartment from `m` (a Schur complement), leaving it an eigenvalue left of all others.
 
-    Returns what takes the place of `rates`: `noise` times it covers the error of the other eigenvalues.
+    Returns the scale to use in place of `rates`: `noise` times it covers the error of the other eigenvalues.
     """
     fastest, slow, least = lanes(0), lanes(0), lanes(INFINITY)
     for i in range(size):

@@ -14,13 +14,13 @@ def exchange(first: Rows, second: Rows, count: int, mask: Mask) -> None:
 
 @jit
 def solve(matrix: Rows, size: int, solution: Rows, active: Mask) -> None:
-    """`size` rows of `size + 1`, the last column being the right-hand side."""
+    """Solve A x = b in each lane. `matrix` holds [A | b] by rows, `size` by `size + 1`, and is destroyed."""
     solve_many(matrix, size, 1, solution, active)
 
 
 @jit_inline
 def solve_many(matrix: Rows, size: int, n_sides: int, solutions: Rows, active: Mask) -> None:
-    """Gaussian elimination on `size` rows that end in `n_sides` right-hand sides. The solutions follow one another.
+    """Solve A X = B by Gaussian elimination, destroying [A | B] in `matrix`. `solutions` gets X column by column.
 
     Rows swap only for a much larger pivot, and zeros are skipped, so that sparse models stay cheap. An unknown
     with a zero pivot is set to 0: callers judge the result by its residual.

@@ -1,4 +1,8 @@
-"""r0 of a large model: the Perron root of its next-generation matrix, which is formed from numbers, not formulas."""
+"""r0 of a large model: the Perron root of its next-generation matrix, which is formed from numbers, not formulas.
+
+The root is the spectral radius of the k by k matrix F V^-1 E, for n infected compartments of which infection enters k.
+Power steps and then inverse iteration narrow a bracket on it. Where that does not close, the QR algorithm is used.
+"""
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.interpreter import evaluate
@@ -26,15 +30,16 @@ _BRACKET = 2e-14
 
 
 def radius_rows(program: Program, n_infected: int, n_entered: int) -> int:
-    """The bordered matrix, and then its program, or the next-generation matrix with what its root needs."""
+    """Count the rows for the bordered matrix, and then for its program or for finding the root, whichever is more."""
     root = n_entered * (n_entered + 2) + max(n_entered**2, qr_rows(n_entered))
     return (n_infected + n_entered) ** 2 + max(program.n_rows, root)
 
 
 def radius(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_only: int) -> None:
-    """Reports the spectral radius of F V^-1 E as the one eigenvalue. E picks the compartments that infection enters.
+    """Report the spectral radius of F V^-1 E as the one eigenvalue. E picks the compartments that infection enters.
 
     The tape gives the entries of [[V, E], [F, 0]] that are at `places`, and the two blocks' sizes are `block_sizes`.
+    `signs_only` is ignored: it is there so that this can be called in the place of `spectrum`.
     """
     n, k = matrix.block_sizes[0], matrix.block_sizes[1]
     size, active = n + k, report[WANTED] > 0
@@ -67,7 +72,7 @@ def radius(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, signs_on
 
 @jit_inline
 def _eliminate(m: Rows, n_pivots: int, size: int) -> None:
-    """Leaves the Schur complement of the leading block. V is a sparse M-matrix, which needs no pivoting."""
+    """Overwrite the trailing block with the Schur complement of V, a sparse M-matrix that needs no pivoting."""
     for k in range(n_pivots):
         for j in range(k + 1, size):
             present = m[k * size + j] != 0
@@ -80,7 +85,7 @@ def _eliminate(m: Rows, n_pivots: int, size: int) -> None:
 
 @jit_inline
 def _perron_root(m: Rows, size: int, active: Mask, vectors: Rows, shifted: Rows) -> tuple[Lanes, Mask]:
-    """Inverse iteration at the upper bound (Noda 1971). Returns the root, and where its bracket has closed."""
+    """Return the Perron root and where its bracket closed, by power steps and then inverse iteration (Noda 1971)."""
     x, y = vectors, vectors + size
     for i in range(size):
         x[i] = 1
@@ -111,7 +116,7 @@ def _perron_root(m: Rows, size: int, active: Mask, vectors: Rows, shifted: Rows)
 
 @jit_inline
 def _solve_shifted(m: Rows, size: int, shift: Lanes, side: Rows, a: Rows) -> None:
-    """Overwrites `side` with the solution for the M-matrix shift - m."""
+    """Solve (shift I - m) x = side, and overwrite `side` with x. It is an M-matrix, so no rows are swapped."""
     for i in range(size):
         for j in range(size):
             a[i * size + j] = -m[i * size + j]

@@ -1,4 +1,7 @@
-"""The positive real roots of a polynomial whose coefficients carry error bounds."""
+"""The positive real roots of a polynomial whose coefficients carry error bounds.
+
+The polynomial is the sum of coefficients[k] x^k for k up to `degree`. `bounds[k]` is the rounding bound of each.
+"""
 
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.lanes import (
@@ -25,13 +28,13 @@ DOUBT = 16 * EPSILON
 
 @jit_inline
 def uncertain(value: Lanes, bound: Lanes) -> Mask:
-    """Zero, not finite, or too close to zero to have a sign."""
+    """Tell where a value is NaN, or too close to zero for its rounding bound to leave it a sign."""
     return ~(abs(value) > DOUBT * bound)
 
 
 @jit_inline
 def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
-    """The value and the slope."""
+    """Evaluate a polynomial and its derivative at x."""
     value, slope = coefficients[degree], lanes(0)
     for power in range(degree - 1, -1, -1):
         slope = slope * x + value
@@ -41,7 +44,7 @@ def horner(coefficients: Rows, degree: int, x: Lanes) -> tuple[Lanes, Lanes]:
 
 @jit_inline
 def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> Mask:
-    """Larger root first, NaN if absent. Returns where a double root or none cannot be told apart."""
+    """Write the positive roots, NaN for those absent. Return where two roots and none cannot be told apart."""
     c, b, a = coefficients[0], coefficients[1], coefficients[2]
     discriminant = b * b - 4 * a * c
     bound = 2 * abs(b) * bounds[1] + 4 * (abs(a) * bounds[0] + bounds[2] * abs(c))
@@ -56,13 +59,16 @@ def quadratic_positive_roots(coefficients: Rows, bounds: Rows, roots: Rows) -> M
 
 
 def positive_roots_rows(degree: int) -> int:
-    """The edges of the intervals, and a derivative's coefficients."""
+    """Count the scratch rows for the edges of the intervals and a derivative's coefficients."""
     return 2 * (degree + 1)
 
 
 @jit
 def positive_roots(coefficients: Rows, bounds: Rows, degree: int, roots: Rows, scratch: Rows) -> Mask:
-    """As for the quadratic, for any degree. Between two roots of its slope a polynomial has at most one."""
+    """Write the positive roots, largest first and then NaN. Return where a double root cannot be ruled out.
+
+    The roots of each derivative, from the highest down, bracket those of the one before (Rolle's theorem).
+    """
     low, high = _root_bounds(coefficients, degree)
     changes = _sign_changes(coefficients, bounds, degree)
     several = changes > 1
@@ -98,7 +104,7 @@ def _append(roots: Rows, count: int, root: Lanes) -> None:
 
 @jit
 def _root_bounds(coefficients: Rows, degree: int) -> tuple[Lanes, Lanes]:
-    """Cauchy's bounds, widened. Leading coefficients may be exactly zero."""
+    """Return Cauchy's lower and upper bounds on the roots, widened. Leading coefficients may be exactly zero."""
     largest, leading = lanes(0), lanes(1)
     for power in range(degree + 1):
         size = abs(coefficients[power])
@@ -108,7 +114,7 @@ def _root_bounds(coefficients: Rows, degree: int) -> tuple[Lanes, Lanes]:
 
 @jit
 def _sign_changes(coefficients: Rows, bounds: Rows, degree: int) -> Lanes:
-    """Descartes' bound on the number of positive roots; a doubtful sign counts as two changes."""
+    """Return Descartes' bound on the number of positive roots. A doubtful sign counts as two changes."""
     changes, previous = lanes(0), coefficients[0]
     for power in range(1, degree + 1):
         value = coefficients[power]
@@ -128,7 +134,7 @@ def _differentiate(coefficients: Rows, degree: int, order: int, derived: Rows) -
 
 @jit
 def _bracketed_root(coefficients: Rows, degree: int, low: Lanes, high: Lanes, wanted: Mask) -> Lanes:
-    """Halve the exponent range, then take Newton steps that stay in the bracket. NaN without a sign change."""
+    """Find the root in a bracket by geometric bisection, then safeguarded Newton. NaN without a sign change."""
     negative_at_low = horner(coefficients, degree, low)[0] < 0
     found = wanted & (negative_at_low ^ (horner(coefficients, degree, high)[0] < 0))
     active, x = found, sqrt(low) * sqrt(high)

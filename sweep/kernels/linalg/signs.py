@@ -1,4 +1,8 @@
-"""Whether a matrix is stable, without its eigenvalues. Each test decides only where the answer is clear."""
+"""Whether a matrix is stable, without its eigenvalues. Each test decides only where the answer is clear.
+
+`m` holds the matrix by rows. Up to size 4 the test is Routh and Hurwitz's. A larger matrix is decided only if it has
+no negative entry off the diagonal: it is then stable exactly if -m is a nonsingular M-matrix.
+"""
 
 from sweep.kernels.jit.compile import jit_inline
 from sweep.kernels.jit.lanes import INFINITY, Lanes, Mask, any_lane, false_mask
@@ -14,7 +18,7 @@ def signs_rows(size: int) -> int:
 
 @jit_inline
 def stability(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> tuple[Mask, Mask]:
-    """Where the matrix is stable, and where it is unstable. `rates` bounds the rounding of its diagonal."""
+    """Tell where the matrix is surely stable, and where surely unstable. `rates` bounds its diagonal's rounding."""
     # With a literal size the compiler unrolls the loops.
     if size == 1:
         return _small(m, 1, rates, active, scratch)
@@ -40,7 +44,7 @@ def stability(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> 
 
 @jit_inline
 def _norm(m: Rows, size: int, rates: Lanes) -> Lanes:
-    """At least the spectral radius, and not finite if an entry is not."""
+    """Return `rates` plus the sum of |m|, which bounds the spectral radius and is not finite if an entry is not."""
     for index in range(size * size):
         rates += abs(m[index])
     return rates
@@ -54,7 +58,7 @@ def _small(m: Rows, size: int, rates: Lanes, active: Mask, scratch: Rows) -> tup
 
 @jit_inline
 def _hurwitz(m: Rows, size: int, norm: Lanes, sums: Rows) -> tuple[Mask, Mask]:
-    """Where the matrix is stable, and where that is decided.
+    """Tell where the Routh-Hurwitz conditions hold, and where that verdict is safe from rounding.
 
     The last coefficient is the product of the eigenvalues, and the last Hurwitz determinant that of their sums in
     pairs (Orlando 1911). So where both are large, no eigenvalue is near the imaginary axis.
@@ -78,7 +82,7 @@ def _hurwitz(m: Rows, size: int, norm: Lanes, sums: Rows) -> tuple[Mask, Mask]:
 
 @jit_inline
 def _decays(m: Rows, size: int, shift: Lanes, active: Mask, a: Rows) -> Mask:
-    """With no negative entry off the diagonal, all real parts are below `shift` if shift - m has positive pivots."""
+    """Tell where all real parts are below `shift`, by the pivots of shift I - m. Off its diagonal, m must be >= 0."""
     for i in range(size):
         for j in range(size):
             a[i * size + j] = -m[i * size + j]

@@ -39,7 +39,7 @@ EIGENVALUES = 4
 
 
 class Spectrum(Record):
-    """`tape` gives, for each diagonal block, its entries by rows and then the rounding bound of its diagonal."""
+    """A matrix's diagonal blocks. For each, `tape` gives the entries by rows, then the diagonal's rounding bound."""
 
     function: int
     tape: Tape
@@ -60,7 +60,7 @@ _call_spectrum: Callable[[int, Spectrum, Rows, Rows, Rows, int], None] = indirec
 def report_spectrum(
     matrix: Spectrum, inputs: Rows, wanted: Mask, report: Rows, scratch: Rows, signs_only: int = 0
 ) -> None:
-    """Calls `spectrum` by address, so that it is compiled once for all its callers.
+    """Fill `report` in the `wanted` lanes. It calls `spectrum` by address, so that that is compiled only once.
 
     With `signs_only` there may be no eigenvalues, and only the sign of LEADING counts.
     """
@@ -69,14 +69,17 @@ def report_spectrum(
 
 
 def spectrum_rows(program: Program, block_sizes: Sequence[int], size: int) -> int:
-    """A second report of `size` eigenvalues and the blocks, then the most that any routine needs."""
+    """Count the rows for a second report of `size` eigenvalues, the blocks, and the neediest routine."""
     largest = max(block_sizes, default=0)
     routines = (THREE_OR_FOUR_ROWS, FIVE_BY_FIVE_ROWS, qr_rows(largest), signs_rows(largest))
     return EIGENVALUES + 2 * size + program.n_outputs + max(program.n_registers, *routines)
 
 
 def spectrum(matrix: Spectrum, inputs: Rows, report: Rows, scratch: Rows, mode: int) -> None:
-    """`mode` is 0 or holds `_SIGNS_ONLY`. What is too close to call is judged again without any fast stages."""
+    """Fill `report` with the eigenvalues and a verdict on stability. Callers give `mode` as 0 or `_SIGNS_ONLY`.
+
+    A verdict that is too close to call is made again with the fast compartments eliminated.
+    """
     block, spare, active = scratch, scratch + matrix.n_outputs, report[WANTED] > 0
     evaluate(matrix.tape, inputs, block, spare)
     real, imaginary = report + EIGENVALUES, report + EIGENVALUES + matrix.size

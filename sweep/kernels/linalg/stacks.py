@@ -1,4 +1,7 @@
-"""Linear algebra on stacks of matrices, in which one bad matrix does not spoil the others."""
+"""Linear algebra on stacks of matrices, in which one bad matrix does not spoil the others.
+
+These use NumPy, on arrays of shape (stack, n, n).
+"""
 
 from collections.abc import Iterator
 
@@ -11,7 +14,7 @@ Numbers = NDArray[np.inexact]
 
 
 def solve(matrices: Numbers, right_sides: Numbers) -> Numbers:
-    """NaN for a singular matrix. Rows are equilibrated, since compartments may differ by many decades."""
+    """Solve each system, with NaN for a singular one. Rows are equilibrated, as compartments span many decades."""
     sizes = np.abs(matrices).max(axis=-1, keepdims=True)
     matrices, right_sides = matrices / sizes, right_sides / sizes
     try:
@@ -23,7 +26,7 @@ def solve(matrices: Numbers, right_sides: Numbers) -> Numbers:
 
 
 def inverse(matrices: Numbers) -> Numbers:
-    """An exactly singular matrix is moved by a rounding error, so that its null vectors dominate."""
+    """Invert each matrix. An exactly singular one is moved by a rounding error, so that its null vectors dominate."""
     identity = np.eye(matrices.shape[-1])
     inverses = solve(matrices, identity)
     for roundings in (4, 100, 2500):  # elimination may round the smallest away again
@@ -38,7 +41,7 @@ def inverse(matrices: Numbers) -> Numbers:
 
 
 def finite(matrices: FloatArray) -> FloatArray:
-    """LAPACK's eigenvalue routines refuse a whole stack for one NaN."""
+    """Replace NaN and infinity by 0, since LAPACK's eigenvalue routines refuse a whole stack for one of them."""
     return np.where(np.isfinite(matrices), matrices, 0.0)
 
 
@@ -47,7 +50,7 @@ def block(matrices: FloatArray, members: IndexArray) -> FloatArray:
 
 
 def groups(keys: NDArray[np.generic]) -> Iterator[IndexArray]:
-    """The positions of each set of equal rows."""
+    """Yield the positions of each set of equal rows."""
     distinct, labels = np.unique(keys, axis=0, return_inverse=True)
     for label in range(len(distinct)):
         yield np.flatnonzero(labels.ravel() == label)

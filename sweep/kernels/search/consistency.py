@@ -1,4 +1,4 @@
-"""Whether the equilibria found on a face add up, and following the flow to the one that is missing.
+"""A parity check on the equilibria found on a face, and following the flow to one that is missing.
 
 Where no course runs away, the equilibria that nothing absent can invade are odd in number (Hofbauer 1990).
 """

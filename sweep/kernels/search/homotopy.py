@@ -57,7 +57,7 @@ def homotopy_rows(sizes: Sizes) -> int:
 
 @jit
 def _rough_exp(x: Lanes) -> Lanes:
-    """Return e^x to about 1e-7 for a step's length, in vector instructions, which `exp` has not."""
+    """Return e^x to about 1e-7, for x as large as a step. Unlike `exp`, it uses only vector instructions."""
     x *= 1 / 64
     value = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720))))))
     for _ in range(6):
@@ -67,7 +67,7 @@ def _rough_exp(x: Lanes) -> Lanes:
 
 @jit
 def _rough_log(x: Lanes) -> Lanes:
-    """Return the logarithm in the same way. It falls short beyond about 20."""
+    """Approximate log(x) with vector instructions. The result is too small beyond about 20."""
     root = sqrt(sqrt(sqrt(sqrt(x))))
     t = 1 - 2 / (root + 1)
     return 32 * t * (1 + t * t * (1 / 3 + t * t * (1 / 5 + t * t * (1 / 7))))

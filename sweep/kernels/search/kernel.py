@@ -65,7 +65,7 @@ class SharedSearch(Record):
 
 
 def table_rows(n_states: int, n_disease_free: int) -> int:
-    """Count the anchor, the flags, and the states, each after whether it exists."""
+    """Count the shared table's rows: the anchor, the flags, and each disease-free state with its EXISTS row."""
     return N_FLAGS + (n_states + 1) * (n_disease_free + 1)
 
 
