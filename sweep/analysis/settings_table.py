@@ -12,7 +12,7 @@ from sweep.scenario.space import ParameterSpace
 
 
 def settings_at(space: ParameterSpace, points: IndexArray, taken: Collection[str]) -> dict[str, NDArray[Any]]:
-    """The user's labels under their own headers, and the parameters. Each yields to a name that is `taken`."""
+    """Return the label and parameter columns at these points. A header that is already `taken` gains an underscore."""
     columns: dict[str, NDArray[Any]] = {}
     for dimension, place in zip(space.dimensions, space.places(points), strict=True):
         is_axis = dimension.labels.dtype.kind == "f"
@@ -33,7 +33,7 @@ def label_columns(space: ParameterSpace, settings: Iterable[str]) -> tuple[str, 
 
 
 def point_name(space: ParameterSpace, point: int) -> str:
-    """Such as "District 4, beta = 0.1"."""
+    """Name a point of the space, such as "District 4, beta = 0.1"."""
     parts = []
     for dimension, (place,) in zip(space.dimensions, space.places(np.array([point])), strict=True):
         label = dimension.labels[place]

@@ -1,4 +1,9 @@
-"""Following one curve through the plane by pseudo-arclength continuation."""
+"""Following one curve through the plane by pseudo-arclength continuation.
+
+For m equations G(z) = 0 in m + 1 unknowns, each step predicts along the tangent and corrects at right angles to it
+(Allgower and Georg, Numerical Continuation Methods). Points are rows, laid out as in `problem.py`. Steps and tangents
+are in the units of `DefiningSystem.units`, with the two parameters last. An e-fold is a change by the factor e.
+"""
 
 from dataclasses import dataclass
 from enum import Enum, auto
@@ -36,7 +41,7 @@ class Curve:
 
 
 def trace(condition: DefiningSystem, seed: FloatArray) -> Curve:
-    """The whole curve through `seed`, in drawing order."""
+    """Follow the curve through `seed` both ways, and return it in drawing order."""
     start = seed[None]
     matrix, _ = equations(condition, start, condition.units(start), None)
     rows = np.nan_to_num(matrix[0] / np.abs(matrix[0]).max(axis=1, keepdims=True))
@@ -87,7 +92,7 @@ class _Continuation:
         return self._plot_speed() * self._e_fold_step()
 
     def _nearly_at_zero(self) -> bool:
-        """Whether the curve is about to reach an edge on which a parameter is 0."""
+        """Tell whether the curve is about to reach an edge on which a parameter is 0."""
         problem = self.condition.problem
         ahead = (
             problem.plotted(self.points[-1])[0] + _SHORT_OF_ZERO * self.tangent[0, -2:] / self._plot_speed()
@@ -158,7 +163,7 @@ class _Continuation:
 
 
 def _smoothed(curve: Curve) -> Curve:
-    """Halve every segment that would show as a straight line."""
+    """Insert midpoints on the curve, until its segments are short enough to be drawn as a smooth line."""
     for _ in range(6):
         sides = np.diff(curve.condition.problem.plotted(curve.points), axis=0) @ np.array([1, 1j])
         bends = np.abs(np.angle(sides[1:] / sides[:-1])) > _DRAWN_TURN

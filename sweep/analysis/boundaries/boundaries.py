@@ -70,7 +70,7 @@ def boundaries(scenario: Source, x: str, y: str | None = None, *, cycles: bool =
 
 
 def _lines(problem: BifurcationProblem, along: int) -> FloatArray:
-    """Lines across the plane, the outermost so near its edges that a curve cannot enter unseen."""
+    """Sample lines across the plane, as (line, sample, parameter). The outermost lie just inside its edges."""
     n_lines, n_samples = problem.solver.affordable(64, least=16), problem.solver.affordable(256, least=64)
     places = problem.ranges[1 - along].from_unit(np.linspace(1.3e-4, 1 - 1.1e-4, n_lines))
     mesh = np.meshgrid(problem.ranges[along].samples(n_samples, 2), places)

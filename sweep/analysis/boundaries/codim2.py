@@ -1,4 +1,7 @@
-"""Points of codimension two, as the zeros of a monitor along a curve that passes through them smoothly."""
+"""Points of codimension two, as the zeros of a monitor along a curve that passes through them smoothly.
+
+A monitor, or test function, maps an array of points to one number for each. Brent's method finds its zeros.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -39,7 +42,7 @@ def special_points(curve: Curve) -> list[Boundary]:
 
 
 def _second_zero_eigenvalue(condition: DefiningSystem, points: FloatArray) -> FloatArray:
-    """The trace of the adjugate, normalised: the product of the other eigenvalues."""
+    """Return the Bogdanov-Takens test: the normalised trace of adj(J), 0 where a second eigenvalue is."""
     problem = condition.problem
     matrices, _ = problem.relative_jacobian(points, problem.linearised(points)[1], condition.support)
     left, _, right = np.linalg.svd(finite(matrices))
@@ -51,7 +54,7 @@ def _plot_velocity(condition: DefiningSystem, chords: FloatArray, points: FloatA
 
 
 def _cusps(curve: Curve) -> list[Boundary | None]:
-    """At a cusp the curve moves in the state alone, and its picture in the plane turns back."""
+    """Find a fold curve's cusps: there it moves in the state alone, and its picture in the plane turns back."""
     condition, starts, ends = curve.condition, curve.points[:-1], curve.points[1:]
     chords = condition.chord(starts, ends)
     before, after = (_plot_velocity(condition, chords, points) for points in (starts, ends))
@@ -71,7 +74,7 @@ def _cusps(curve: Curve) -> list[Boundary | None]:
 
 
 def _at_rest(curve: Curve) -> BoolArray:
-    """The points near an end where the parameters stop moving, so that rounding decides their direction."""
+    """Mark the points near an end where the parameters stop moving, so that rounding decides their direction."""
     problem = curve.condition.problem
     values = curve.points[:, problem.parameters]
     ends = values[[side for side in (0, -1) if curve.ends[side] is End.FADED], None]
@@ -89,7 +92,7 @@ def _zeros(curve: Curve, kind: str, monitor: Monitor) -> list[Boundary | None]:
 
 
 def _shrinks(value: Callable[[float], float]) -> bool:
-    """Whether a function that changes sign between 0 and 1 does so by less and less as that place nears."""
+    """Tell a zero from a pole or jump: bisect a sign change on [0, 1], and see whether the step across it shrinks."""
     low, high = 0.0, 1.0
     for _ in range(5):
         middle = low + 0.4817 * (high - low)  # off the round numbers
@@ -104,7 +107,7 @@ class _OffCurveError(Exception):
 def _zero(
     condition: DefiningSystem, kind: str, start: FloatArray, end: FloatArray, monitor: Monitor
 ) -> Boundary | None:
-    """None where the monitor changes sign by a jump or a pole."""
+    """Locate the monitor's zero between two points of a curve. Return None if it changes sign by a jump or a pole."""
     problem, visited = condition.problem, {0.0: (start, 0.0), 1.0: (end, 0.0)}
 
     def value(share: float) -> float:

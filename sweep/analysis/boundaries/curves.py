@@ -64,7 +64,7 @@ def _with(curves: list[Curve], new: Curve) -> list[Curve]:
 
 
 def _extended(curve: Curve, onsets: list[Boundary]) -> Curve:
-    """A fold's equations are singular at an onset, so its curve stops just short. Close that gap."""
+    """Extend a fold curve to an onset of backward bifurcation, where its equations are singular and it stops short."""
     if not isinstance(curve.condition, Fold) or not onsets:
         return curve
     problem = curve.condition.problem

@@ -1,4 +1,9 @@
-"""The defining equations of each kind of bifurcation, and the geometry of their solutions."""
+"""The defining equations of each kind of bifurcation, and the geometry of their solutions.
+
+Most are f(x, p) = 0 on the support with a test: det J = 0 for a fold, det(J - i w I) = 0 for a Hopf point, or a
+leading eigenvalue of 0 among absent compartments (Kuznetsov, Elements of Applied Bifurcation Theory, chapter 10).
+The unknowns are the support's compartments, w for a Hopf point, and the free parameters.
+"""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar
@@ -38,27 +43,27 @@ class DefiningSystem(ABC):
 
     @abstractmethod
     def linear_system(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The equations' gradients by the unknowns in those units, and their values."""
+        """Return the Jacobian (point, equation, unknown), by the unknowns in `units`, and the residuals."""
 
     def holds(self, points: FloatArray) -> BoolArray:
-        """Whether solutions of the equations are what they are meant to be."""
+        """Tell which solutions of the equations are true ones: the rates outside the support must be 0 too."""
         rates, _ = self.problem.linearised(points)
         return np.asarray((np.delete(rates, self.support, axis=1) == 0).all(axis=1))
 
     def units(self, points: FloatArray) -> FloatArray:
-        """The change in each unknown that counts as length 1."""
+        """Return the change in each unknown that counts as length 1, as (point, unknown)."""
         sizes, values = points[:, self.positive], points[:, self.problem.parameters]
         lengths = [axis.unit_length(values[:, i]) for i, axis in enumerate(self.problem.ranges)]
         return np.column_stack([np.where(sizes > 0, sizes, 1) / self.e_fold, *lengths])
 
     def chord(self, start: FloatArray, end: FloatArray) -> FloatArray:
-        """The step between points, in those units."""
+        """Return the step from `start` to `end`, in the scale of `units`."""
         a, b = start[..., self.positive], end[..., self.positive]
         relative = 2 * self.e_fold * (b - a) / np.where(a + b > 0, a + b, 1)
         return np.concatenate([relative, self.problem.plotted(end) - self.problem.plotted(start)], axis=-1)
 
     def moved(self, points: FloatArray, steps: FloatArray) -> FloatArray:
-        """The points after steps in those units. Compartments change by factors, so they stay positive."""
+        """Move the points by steps in the scale of `units`. Compartments change by factors, so they stay positive."""
         result, count = points.copy(), len(self.positive)
         result[:, self.positive] *= np.exp(steps[:, :count] / self.e_fold)
         positions = self.problem.plotted(points) + steps[:, count:]
@@ -68,11 +73,11 @@ class DefiningSystem(ABC):
 
 
 class _Tested(DefiningSystem):
-    """The rates vanish, and so does a test."""
+    """A system of the equilibrium equations and one or two test functions, all of which must vanish."""
 
     @abstractmethod
     def test(self, points: FloatArray, slopes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The values (point, test) and gradients (point, test, entry), up to a common factor."""
+        """Return the tests' values (point, test) and gradients (point, test, entry), up to a common factor."""
 
     def linear_system(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray]:
         rates, slopes = self.problem.linearised(points)
@@ -83,9 +88,10 @@ class _Tested(DefiningSystem):
     def _determinant_test(
         self, points: FloatArray, slopes: FloatArray, shift: Numbers
     ) -> tuple[Numbers, Numbers]:
-        """det(J - shift) and its gradient by Jacobi's formula, with the slope by `shift` in the frequency's place.
+        """Return det(J - shift I) and its gradient, both rescaled, with the slope by `shift` in the frequency's place.
 
-        Unlike the smallest eigenvalue, a determinant is not masked by the slow modes of births and deaths.
+        The gradient is by Jacobi's formula. Unlike the smallest eigenvalue, a determinant is not masked by the slow
+        modes of births and deaths.
         """
         problem, support = self.problem, self.support
         matrices, sizes = problem.relative_jacobian(points, slopes, support)
@@ -176,7 +182,7 @@ class Unbounded(_Tested):
 
 
 class Crossing(DefiningSystem):
-    """The rates' gradients by the compartments and the parameters together lose rank.
+    """A branch point, at which the rates' Jacobian by compartments and parameters together loses rank.
 
     The equation that has become redundant gives way to two that say so, which makes the system regular.
     """
@@ -216,7 +222,7 @@ class Crossing(DefiningSystem):
         return np.asarray(np.abs(quadratic) < _NO_QUADRATIC * np.abs(gradients).max(axis=1))
 
     def _balanced(self, points: FloatArray, units: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The rates, their gradients and the weights on both, taken nearby since a whole row may vanish."""
+        """Return the rates and gradients with rows equilibrated, and the weights. A nearby point weights a zero row."""
         nearby = points.copy()
         nearby[:, self.unknowns] += 0.01 * units * np.cos(np.arange(len(self.unknowns)))
         rates, slopes = self.problem.linearised(np.concatenate([points, nearby]))

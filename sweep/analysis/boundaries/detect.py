@@ -23,7 +23,7 @@ _MOST_STRETCHES = 20_000
 
 @dataclass
 class Brackets:
-    """Pairs of parameter values between which something happens."""
+    """Pairs of parameter values between which the equilibria change in number, support or stability."""
 
     ends: FloatArray  # bracket, end, parameter
     optional: BoolArray  # nothing need happen: a dip, or the sliver at the end of a range
@@ -42,7 +42,7 @@ class _Round:
 
 @dataclass
 class _Samples:
-    """The equilibria at the samples (stretch, sample) of stretches of lines."""
+    """What is known of the equilibria along stretches of lines. Each array begins with (stretch, sample)."""
 
     usable: BoolArray
     blind: BoolArray  # not usable, even with exact arithmetic
@@ -52,7 +52,7 @@ class _Samples:
 
 
 def scan(problem: BifurcationProblem, lines: list[FloatArray]) -> Brackets:
-    """Each item of `lines` holds parameter values as (line, sample, parameter)."""
+    """Bracket every change in the equilibria. Each item of `lines` holds values as (line, sample, parameter)."""
     sampled = [_solve_samples(problem, stretches, _staggered(problem, stretches)) for stretches in lines]
     range_ends = _range_ends(problem, lines[0][0], sampled[0].usable[0])
     rounds = [_narrow(problem, stretches, samples) for stretches, samples in zip(lines, sampled, strict=True)]
@@ -76,7 +76,7 @@ def relative_widths(problem: BifurcationProblem, ends: FloatArray) -> FloatArray
 
 
 def fingerprints(features: NDArray[np.generic]) -> NDArray[np.uint64]:
-    """A hash of the small whole numbers in the last dimension."""
+    """Hash the small whole numbers along the last dimension."""
     weights = np.random.default_rng(0).integers(2**63, size=features.shape[-1], dtype=np.uint64)
     sums = (features.astype(np.uint64) + np.uint64(1)) @ weights
     return np.asarray((sums ^ (sums >> np.uint64(29))) * np.uint64(0xBF58476D1CE4E5B9))
@@ -92,7 +92,7 @@ def _staggered(problem: BifurcationProblem, lines: FloatArray) -> BoolArray:
 
 
 def _solve_samples(problem: BifurcationProblem, stretches: FloatArray, favoured: BoolArray) -> _Samples:
-    """Only the `favoured` samples get exact arithmetic, where they need it."""
+    """Solve at every sample. Only the `favoured` ones get exact arithmetic, where they need it."""
     values = stretches.reshape(-1, stretches.shape[-1])
     # Exact arithmetic is slow, and of no use right next to a boundary or to 0.
     wide = relative_widths(problem, stretches[:, [0, -1]]) > _EXACT_WIDTH
@@ -147,7 +147,7 @@ def _ends(stretches: FloatArray, line: IndexArray, first: IndexArray, last: Inde
 
 
 def _suspicious(stretches: FloatArray, samples: _Samples) -> BoolArray:
-    """Triples of like samples that may hide a pair of boundaries: a test dips, or a compartment jumps."""
+    """Mark triples of like samples that may hide a pair of boundaries: a test dips, or a compartment jumps."""
     before, middle, after = samples.tests[:, :-2], samples.tests[:, 1:-1], samples.tests[:, 2:]
     dips = (middle < before) & (middle <= after) & (np.maximum(before, after) > _DIP * middle)
     changes = np.abs(np.diff(samples.states, axis=1))
@@ -162,7 +162,7 @@ def _suspicious(stretches: FloatArray, samples: _Samples) -> BoolArray:
 
 
 def _range_ends(problem: BifurcationProblem, line: FloatArray, usable: BoolArray) -> FloatArray:
-    """From the outermost samples to the ends of a single range. At 0 a model is too often degenerate."""
+    """Bracket from the outermost samples to the ends of a single range, except at 0, which is often degenerate."""
     if len(problem.ranges) > 1 or not usable.any():
         return np.empty((0, 2, len(problem.ranges)))
     (axis,) = problem.ranges
@@ -175,7 +175,7 @@ def _clear_of_zero(problem: BifurcationProblem, values: FloatArray) -> BoolArray
 
 
 def _blind_spots(lines: list[FloatArray], sampled: list[_Samples]) -> FloatArray:
-    """One unusable sample sits on a boundary; neighbouring ones are a region that cannot be searched."""
+    """Return the samples in regions that cannot be searched. A lone unusable one merely sits on a boundary."""
     return np.concatenate(
         [
             stretches[:, 1:][samples.blind[:, 1:] & ~samples.usable[:, :-1]]
@@ -235,7 +235,7 @@ def changed_equilibria(problem: BifurcationProblem, brackets: Brackets) -> Chang
 
 
 def _codes(problem: BifurcationProblem, points: FloatArray) -> NDArray[np.uint64]:
-    """A hash of each equilibrium's support and stability, ignoring modes that make a compartment negative."""
+    """Hash each equilibrium's support and stability, ignoring modes that make a compartment negative."""
     codes = np.zeros(len(points), np.uint64)
     present = points[:, : problem.n_states] > 0
     for members in groups(present):
@@ -252,7 +252,7 @@ def _codes(problem: BifurcationProblem, points: FloatArray) -> NDArray[np.uint64
 
 
 def invading_sets(slopes: FloatArray, support: IndexArray) -> list[IndexArray]:
-    """The sets of absent compartments that feed one another: the strongly connected components."""
+    """List the sets of absent compartments that feed one another: the strongly connected components."""
     absent = np.setdiff1d(np.arange(slopes.shape[1]), support)
     count, labels = connected_components((block(slopes, absent) != 0).any(axis=0), connection="strong")
     return [absent[labels == label] for label in range(count)]

@@ -12,7 +12,7 @@ _LEAST_POWER = 0.05  # of the diverging compartment, for another to count as div
 
 
 def limit(condition: Unbounded, points: FloatArray, moving: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Follow equilibria outwards by the parameters numbered `moving`, and extrapolate those.
+    """Follow equilibria towards infinity, varying the parameter numbered `moving` of each, and extrapolate its limit.
 
     Returns the limits, in which diverging compartments are infinite, and their relative errors.
     """
@@ -44,7 +44,7 @@ def limit(condition: Unbounded, points: FloatArray, moving: FloatArray) -> tuple
 
 
 def _extrapolated(values: list[FloatArray], magnitudes: FloatArray) -> FloatArray:
-    """Aitken's limit of the last three values; NaN unless they are closing in."""
+    """Return Aitken's limit of the last three values, or NaN unless they converge."""
     step = values[-1] - values[-2]
     ratio = step / (values[-2] - values[-3]) if len(values) > 2 else np.full_like(step, np.nan)
     remainder = np.where(np.abs(ratio) < 0.95, step * ratio / (1 - ratio), np.nan)

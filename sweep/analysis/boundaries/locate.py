@@ -75,7 +75,7 @@ def locate(problem: BifurcationProblem, brackets: Brackets) -> Located:
 
 
 def in_order(problem: BifurcationProblem, located: Located) -> list[Boundary]:
-    """The distinct points along one parameter."""
+    """Return the distinct points along one parameter, in rising order."""
     pieces = distinct(problem, located.boundaries + located.unconverged)
     return sorted(pieces, key=lambda piece: piece.points[0, -1])
 
@@ -85,7 +85,7 @@ def points_along(problem: BifurcationProblem) -> list[Boundary]:
 
 
 def _apart_from(problem: BifurcationProblem, boundaries: list[Boundary], exits: list[Exit]) -> list[Exit]:
-    """At an ordinary transcritical point an equilibrium passes through 0 too, and that has its row."""
+    """Drop the exits beside a known boundary. At a transcritical point an equilibrium passes through 0 too."""
     known = np.reshape(
         [boundary.points[0, problem.parameters] for boundary in boundaries], (-1, len(problem.ranges))
     )
@@ -99,7 +99,7 @@ def _apart_from(problem: BifurcationProblem, boundaries: list[Boundary], exits: 
 def _attempts(
     problem: BifurcationProblem, support: IndexArray, points: FloatArray
 ) -> Iterator[tuple[DefiningSystem, FloatArray]]:
-    """Each condition that these equilibria might be about to meet, with guesses (NaN where there is none)."""
+    """Yield each system that these equilibria might be about to satisfy, with guesses (NaN where there is none)."""
     _, slopes = problem.linearised(points)
     for invaders in invading_sets(slopes, support):
         yield Transcritical(problem, support, invaders), points
@@ -137,7 +137,7 @@ def _explain_changes(problem: BifurcationProblem, changed: ChangedEquilibria, lo
 def _solve_conditions(
     problem: BifurcationProblem, support: IndexArray, changed: ChangedEquilibria, located: Located
 ) -> tuple[BoolArray, NDArray[np.object_]]:
-    """Which equilibria led to a point, and for each the kind that seemed nearest, if any was within reach."""
+    """Try each defining system. Return which equilibria converged, and each one's nearest kind within reach."""
     explained = np.zeros(len(changed.points), bool)
     nearest, likeliest = changed.reach, np.full(len(explained), "", object)
     crossing = changed.persists
@@ -165,7 +165,7 @@ def _follow_departures(
     explained: BoolArray,
     located: Located,
 ) -> tuple[BoolArray, BoolArray]:
-    """`explained` with those that leave through infinity or 0, and which seem to head for infinity."""
+    """Add to `explained` the equilibria that leave through infinity or 0. Also return which seem to diverge."""
     ahead = changed.towards * (changed.reach / changed.widths)[:, None]
     changes = problem.relative_change(changed.points, support, ahead)
     growing = ~explained & (changes.max(axis=1) > _GROWING)

@@ -25,7 +25,7 @@ class Corrected:
 def equations(
     condition: DefiningSystem, points: FloatArray, units: FloatArray, normals: FloatArray | None
 ) -> tuple[FloatArray, FloatArray]:
-    """The matrices and right-hand sides of a Newton step at right angles to `normals`."""
+    """Return the matrices and right-hand sides of a Newton step at right angles to `normals`."""
     matrices, values = condition.linear_system(points, units)
     if normals is not None:
         matrices = np.concatenate([matrices, normals[:, None]], axis=1)
@@ -34,13 +34,13 @@ def equations(
 
 
 def tangents(matrices: FloatArray) -> FloatArray:
-    """Unit vectors along the curve, on the side of the normals that the matrices were built with."""
+    """Return unit vectors along the curve, on the side of the normals that the matrices were built with."""
     directions = solve(matrices, np.eye(matrices.shape[-1])[:, -1:])[:, :, 0].real
     return np.asarray(directions / np.linalg.norm(directions, axis=1, keepdims=True))
 
 
 def holding(condition: DefiningSystem, held: FloatArray) -> FloatArray | None:
-    """The normals that keep the parameters with these numbers fixed. With one parameter there are none."""
+    """Return the normals that keep the parameters numbered `held` fixed, or None if there is only one parameter."""
     if len(condition.problem.ranges) == 1:
         return None
     return np.asarray(np.eye(len(condition.unknowns))[len(condition.positive) + held.astype(int)])
@@ -54,8 +54,9 @@ def correct(
     reach: FloatArray | float = np.inf,
     to_zero: bool = False,
 ) -> Corrected:
-    """Give up on a point whose parameters move by more than `reach`, relative to their size.
+    """Run Newton's method from each row of `guesses`, with steps at right angles to `normals`.
 
+    It gives up on a point when a step moves its parameters by more than `reach`, relative to their size.
     With `to_zero`, compartments may end at 0, as the vaccinated do where the vaccination rate does.
     """
     problem, count, size = condition.problem, len(condition.positive), len(condition.unknowns)
@@ -101,7 +102,7 @@ def correct(
 
 
 def between(condition: DefiningSystem, starts: FloatArray, ends: FloatArray, share: float) -> Corrected:
-    """The points of a curve that lie a share of the way between neighbouring ones."""
+    """Find the points of a curve that lie a share of the way between neighbouring ones."""
     chords = condition.chord(starts, ends)
     guesses = condition.moved(starts, share * chords)
     guesses[:, condition.positive] = ((1 - share) * starts + share * ends)[:, condition.positive]

@@ -8,7 +8,7 @@ from sweep.kernels.linalg.stacks import Numbers, finite, inverse, solve
 
 
 def branching_coefficient(condition: Transcritical, points: FloatArray) -> FloatArray:
-    """Negative for a forward bifurcation, positive for a backward one, 0 within rounding of neither.
+    """Return a number that is negative for a forward bifurcation, positive for a backward one, or 0 if unclear.
 
     It is left . f''(right, right) for the null vectors that are positive on the invaders, the `a` of
     Castillo-Chavez and Song (2004).
@@ -32,9 +32,9 @@ def branching_coefficient(condition: Transcritical, points: FloatArray) -> Float
 
 
 def lyapunov_coefficient(condition: Hopf, points: FloatArray) -> FloatArray:
-    """Negative for a supercritical Hopf point, positive for a subcritical one, 0 within rounding of neither.
+    """Return the first Lyapunov coefficient: negative if supercritical, positive if subcritical, 0 if unclear.
 
-    The first Lyapunov coefficient by Kuznetsov's projection formula, for an eigenvector of length 1.
+    It is Kuznetsov's projection formula (Elements of Applied Bifurcation Theory), for an eigenvector of length 1.
     """
     problem, support = condition.problem, condition.support
     frequencies = points[:, problem.frequency]

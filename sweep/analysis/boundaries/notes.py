@@ -21,7 +21,7 @@ def explanations(problem: BifurcationProblem) -> list[str]:
 
 
 def omissions(problem: BifurcationProblem, exits: list[Exit]) -> list[str]:
-    """A sentence for each way in which an equilibrium ends without a bifurcation."""
+    """Write a sentence for each way in which an equilibrium ends without a bifurcation."""
     places: dict[tuple[tuple[str, ...], bool, bool], list[str]] = {}
     for leaving in sorted(exits, key=lambda leaving: tuple(leaving.place)):
         places.setdefault((leaving.vanishing, leaving.everyone, leaving.fading), []).append(

@@ -1,4 +1,8 @@
-"""A model as a function of one or two free parameters, with the exact derivatives that define its bifurcations."""
+"""A model as a function of one or two free parameters, with the exact derivatives that define its bifurcations.
+
+A point is one row: the n compartments, a frequency that only Hopf points use, and the free parameters. Arrays of
+points have shape (point, entry), and `slopes`, the rates' gradients, have shape (point, n, entry).
+"""
 
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
@@ -31,7 +35,7 @@ from sweep.variables import Regime
 
 
 class Derivatives:
-    """Each formula takes a point, then the fixed parameters, then its own vectors."""
+    """The rates' derivatives as functions of arrays. Each takes a point, the fixed parameters, then its own vectors."""
 
     def __init__(self, system: System, names: tuple[str, ...]) -> None:
         self._states = system.states
@@ -60,23 +64,23 @@ class Derivatives:
 
     @cached_property
     def rates(self) -> ArrayFunction:
-        """Each rate, followed by its gradient."""
+        """Return the function that gives each rate, followed by its gradient."""
         return self._formula(self._with_gradients(self._rates))
 
     @cached_property
     def gaps(self) -> ArrayFunction:
-        """For each min or max, the formula that is 0 at its kink, followed by its gradient."""
+        """Return the function that gives the gap of each min or max, which is 0 at its kink, and then its gradient."""
         return self._formula(self._with_gradients([choice.args[0] for choice in self._choices]))
 
     @cached_property
     def kinks(self) -> ArrayFunction:
-        """Each gap, then how much each min or max matters: not at all inside a branch that is not taken."""
+        """Return the function that gives the gaps, then each min or max's effect on the rates: 0 if it is not used."""
         effects = [total(map(abs, derivative(self._rates, {choice: ONE}))) for choice in self._choices]
         return self._formula([*(choice.args[0] for choice in self._choices), *effects])
 
     @cached_property
     def jacobian_gradient(self) -> ArrayFunction:
-        """The gradient of left . J . right, from the vectors right, as long as a point, and left."""
+        """Return the function of (right, left) that gives the gradient of left . J . right by the point."""
         right = {entry: symbol(f"right vector {entry.name}") for entry in self._point}
         left = self._vector("left")
         projection = total(weight * rate for weight, rate in zip(left.values(), self._rates, strict=True))
@@ -102,7 +106,7 @@ derivatives_of = lru_cache(maxsize=32)(Derivatives)
 
 
 class BifurcationProblem:
-    """Its equilibria, and its rates and their derivatives at any point.
+    """A model's equilibria, and its rates and their derivatives at any point.
 
     Conserved totals make the Jacobian singular, so the rates get one more term that pulls each total to its
     value. That leaves the dynamics at the right totals as they were, and turns each structural zero
@@ -124,7 +128,7 @@ class BifurcationProblem:
         self.typical_rate, self.largest = self._scales()
 
     def _held_sums(self) -> tuple[FloatArray, list[str]]:
-        """The conserved totals and then, in a closed population, each uninfected compartment."""
+        """Return the weights and names of the held sums: conserved totals, then a closed population's uninfected."""
         system = self.system
         held = [index for index in range(self.n_states) if system.closed and index not in system.infected]
         weights = [*(law.weights for law in system.laws), *np.eye(self.n_states)[held]]
@@ -134,7 +138,7 @@ class BifurcationProblem:
         ]
 
     def _scales(self) -> tuple[float, FloatArray]:
-        """A typical rate, and the largest ordinary size of each compartment."""
+        """Estimate a typical rate, and the largest ordinary size of each compartment."""
         diagonal = np.column_stack([axis.from_unit(np.linspace(0.03, 0.97, 8)) for axis in self.ranges])
         found = self.solve(diagonal)
         rates = np.abs(found.eigenvalues)
@@ -147,7 +151,7 @@ class BifurcationProblem:
         return {axis.name: np.ascontiguousarray(values[:, i]) for i, axis in enumerate(self.ranges)}
 
     def solve(self, values: FloatArray, exact_fallback: BoolArray | bool = True) -> Solutions:
-        """Every equilibrium, for rows of parameter values. Only those marked `exact_fallback` may take long."""
+        """Find every equilibrium, for rows of parameter values. Only those marked `exact_fallback` may take long."""
         found = self.solver.solve(self._named(values), branches=self._branches, exact_fallback=False)
         overflowing = found.n_overflowing
         if self.solver.complete and (again := exact_fallback & (found.regime >= Regime.MARGINAL)).any():
@@ -166,7 +170,7 @@ class BifurcationProblem:
         return np.concatenate([states, np.ones((*states.shape[:-1], 1)), values], axis=-1)
 
     def plotted(self, points: FloatArray) -> FloatArray:
-        """Where the points lie in the unit square."""
+        """Map the points' parameters to the unit square of the plot."""
         values = points[..., self.parameters]
         return np.stack([axis.to_unit(values[..., i]) for i, axis in enumerate(self.ranges)], axis=-1)
 
@@ -184,7 +188,7 @@ class BifurcationProblem:
         return all(not axis.log and abs(value) < 1e-9 * axis.span for axis, value in pairs)
 
     def _evaluate(self, formula: ArrayFunction, points: FloatArray, *vectors: FloatArray) -> FloatArray:
-        """The quantity is the last dimension, going in and coming out; the others are broadcast."""
+        """Evaluate a formula on arrays whose last dimension is the input or output. The others are broadcast."""
         parts = (points, self._fixed, *vectors)
         shape = np.broadcast_shapes(*(part.shape[:-1] for part in parts))
         inputs = np.empty((*shape, sum(part.shape[-1] for part in parts)))
@@ -195,7 +199,7 @@ class BifurcationProblem:
         return formula(inputs.T).T
 
     def linearised(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The rates, and their gradients by every entry of the point. The Jacobian comes first in those."""
+        """Return the rates, and their gradients by every entry of the point. The first n columns are the Jacobian."""
         table = self._evaluate(self._formulas.rates, points).reshape(len(points), self.n_states, -1)
         if self._totals:
             sizes = np.abs(points[:, None, : self.n_states])
@@ -210,7 +214,7 @@ class BifurcationProblem:
         return table[:, :, 0], table[:, :, 1:]
 
     def _excess(self, points: FloatArray) -> FloatArray:
-        """How far each held sum is above its value, followed by the gradient of that."""
+        """Return how far each held sum is above its value, followed by the gradient of that."""
         values = points[:, self.parameters]
         # A difference quotient serves here: it steers Newton's method, but does not decide where it ends.
         steps = 1e-7 * self.magnitudes(values)
@@ -225,25 +229,25 @@ class BifurcationProblem:
         return excess
 
     def gaps(self, points: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """For each min or max, the formula that is 0 at its kink, and its gradient."""
+        """Return the gap of each min or max, which is 0 at its kink, and its gradient."""
         table = self._evaluate(self._formulas.gaps, points).reshape(len(points), self.n_kinks, -1)
         return table[:, :, 0], table[:, :, 1:]
 
     def active_gaps(self, points: FloatArray) -> FloatArray:
-        """The gaps alone, NaN for a min or max that has no effect on the rates at that point."""
+        """Return the gaps alone, NaN for a min or max that has no effect on the rates at that point."""
         if not self.n_kinks:
             return points[..., :0]
         gaps, effects = np.split(self._evaluate(self._formulas.kinks, points), 2, axis=-1)
         return np.where(effects > 0, gaps, np.nan)
 
     def jacobian_gradient(self, points: FloatArray, right: FloatArray, left: FloatArray) -> FloatArray:
-        """The gradient of left . J . right with both vectors held fixed. `right` may go on to the parameters."""
+        """Return the gradient of left . J . right with both vectors fixed. `right` may have parameter entries too."""
         whole = np.zeros((*right.shape[:-1], points.shape[-1]))
         whole[..., : right.shape[-1]] = right
         return self._evaluate(self._formulas.jacobian_gradient, points, whole, left)
 
     def multilinear(self, points: FloatArray, *vectors: Numbers) -> Numbers:
-        """The second or third derivative of the rates, applied to as many complex vectors."""
+        """Apply the rates' second derivative to two complex vectors, or the third to three."""
         formula = self._formulas.second if len(vectors) == 2 else self._formulas.third
         result = np.zeros(vectors[0].shape, complex)
         for imaginary in product((False, True), repeat=len(vectors)):
@@ -254,12 +258,12 @@ class BifurcationProblem:
     def relative_jacobian(
         self, points: FloatArray, slopes: FloatArray, members: IndexArray
     ) -> tuple[FloatArray, FloatArray]:
-        """A block of the Jacobian with each compartment in units of its own size, and those sizes."""
+        """Return a block of the Jacobian with each compartment in units of its own size, and those sizes."""
         sizes = np.where(points[:, members] == 0, 1, np.abs(points[:, members]))
         return block(slopes, members) * sizes[:, None] / sizes[:, :, None], sizes
 
     def relative_change(self, points: FloatArray, support: IndexArray, change: FloatArray) -> FloatArray:
-        """To first order, the relative change in an equilibrium's compartments as the parameters change."""
+        """Return the first-order relative change in an equilibrium's compartments, for a `change` of parameters."""
         _, slopes = self.linearised(points)
         matrices, sizes = self.relative_jacobian(points, slopes, support)
         push = slopes[:, support, self.parameters] @ change[:, :, None] / sizes[:, :, None]

@@ -25,27 +25,27 @@ class Range:
         return float(np.log(self.high / self.low)) if self.log else self.high - self.low
 
     def to_unit(self, values: FloatArray) -> FloatArray:
-        """The position on a plot's axis, from 0 to 1."""
+        """Map values to their positions on a plot's axis, from 0 to 1."""
         return (np.log(values / self.low) if self.log else values - self.low) / self.span
 
     def from_unit(self, positions: FloatArray) -> FloatArray:
         return self.low * np.exp(positions * self.span) if self.log else self.low + positions * self.span
 
     def unit_length(self, values: FloatArray) -> FloatArray:
-        """The derivative of `from_unit`, at these values."""
+        """Return the derivative of `from_unit`, at these values."""
         return self.span * (values if self.log else np.ones_like(values))
 
     def magnitude(self, values: FloatArray) -> FloatArray:
-        """What an error in these values is measured against."""
+        """Return the scale against which an error in these values is measured."""
         return np.abs(values) + (0 if self.log else 1e-6 * self.span)
 
     def holds(self, values: FloatArray) -> FloatArray:
-        """The values, with those outside by rounding moved onto the end and those further out NaN."""
+        """Clip values that rounding has put outside the range, and make those further out NaN."""
         inside = np.clip(values, self.low, self.high)
         return np.where(np.abs(values - inside) <= 1e-12 * self.magnitude(inside), inside, np.nan)
 
     def samples(self, count: int, ratio: float, also: tuple[float, ...] = ()) -> FloatArray:
-        """Evenly spaced values, closing in on 0 by `ratio`, and `also` wherever that is denser."""
+        """Sample the range evenly, then geometrically by `ratio` near 0, and at `also` wherever that is denser."""
         nearest = _NEAREST_TO_ZERO * self.span
         first = self.low + min(_INSET * abs(self.low) or nearest, (self.high - self.low) / (8 * count))
         last = self.high - min(_INSET * abs(self.high) or nearest, (self.high - self.low) / (8 * count))

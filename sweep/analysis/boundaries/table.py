@@ -39,7 +39,7 @@ class Boundary:
 
 
 def distinct(problem: BifurcationProblem, boundaries: list[Boundary]) -> list[Boundary]:
-    """Single points without repeats: the equilibria on both sides of a bracket lead to the same one."""
+    """Drop repeats among single points: the equilibria on both sides of a bracket lead to the same one."""
     kept: list[Boundary] = []
     for boundary in boundaries:
         if not any(_same(problem, boundary, other) for other in kept):
@@ -87,7 +87,7 @@ def tabulate(problem: BifurcationProblem, boundaries: list[Boundary]) -> pd.Data
 
 
 def _properties(boundary: Boundary) -> FloatArray:
-    """The branching coefficient, frequency and Lyapunov coefficient, where they apply."""
+    """Return the branching coefficient, frequency and Lyapunov coefficient, NaN where they do not apply."""
     properties = np.full((3, len(boundary.points)), np.nan)
     if isinstance(boundary.condition, Transcritical):
         properties[0] = branching_coefficient(boundary.condition, boundary.points)
@@ -99,7 +99,7 @@ def _properties(boundary: Boundary) -> FloatArray:
 
 
 def _r0(problem: BifurcationProblem, values: FloatArray, unbounded: BoolArray) -> FloatArray:
-    """NaN where the disease-free state is itself leaving, and rounding would decide on which side."""
+    """Return r0, or NaN where the disease-free state itself diverges and rounding would decide the value."""
     r0 = problem.r0(values)
     if unbounded.any():
         nudges = 1e-9 * problem.magnitudes(values[unbounded]) * np.array([1, 0.618])[: len(problem.ranges)]

@@ -17,7 +17,7 @@ from sweep.variables import WITHOUT_INFECTION, Regime
 
 
 def cases_table(scenario: Scenario, executor: Executor = THREADS) -> pd.DataFrame:
-    """The scenario has cases or samples, and no axes."""
+    """Tabulate the summary at each row of a scenario that has cases or samples, and no axes."""
     warn_of_assumed_values(scenario)
     computation, space = Computation(scenario, ["summary"]), ParameterSpace.of(scenario)
     solver, found = computation.solver, computation.in_chunks(space.columns(), executor)

@@ -10,7 +10,7 @@ _SMALL = 2
 
 
 def eigenvalue_blur(matrix: FloatArray) -> float:
-    """The farthest that an eigenvalue goes when each block is nudged by its own rounding error, as QR does."""
+    """Estimate the eigenvalues' error: the farthest that one moves when the matrix is perturbed by its rounding."""
     if not np.isfinite(matrix).all():
         return 0.0
     draw, blur = np.random.default_rng(0), 0.0

@@ -1,4 +1,7 @@
-"""The relative change in r0 for a relative change in each parameter, by exact differentiation."""
+"""The relative change in r0 for a relative change in each parameter, by exact differentiation.
+
+The elasticity by p is (p / r0) dr0/dp. The derivative is that of a simple eigenvalue of F v = r0 V v.
+"""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +20,7 @@ _TIE = 1e-9
 def elasticities(
     system: System, scenario: Scenario, state: Mapping[str, float], r0: float
 ) -> dict[str, float]:
-    """`state` is the disease-free one. NaN where r0 is 0 or undefined, or has a corner, as when strains tie."""
+    """Return r0's elasticities at the disease-free `state`. NaN if r0 is 0, undefined, or at a corner, as in a tie."""
     undefined = dict.fromkeys(scenario.constants, math.nan)
     if not 0 < r0 < math.inf:
         return undefined
@@ -42,7 +45,7 @@ def elasticities(
 
 
 def _first_order_change(system: System, values: Mapping[str, float], r0: float) -> Node | None:
-    """w (F - r0 V) v / (w V v), for the eigenvectors w and v of r0, changes exactly as fast as r0 does."""
+    """Build w (F - r0 V) v / (w V v), with r0 and its eigenvectors w, v fixed. Its derivatives are those of r0."""
     transitions = matrix(system.transitions, values)
     generation = np.linalg.solve(transitions, matrix(system.transmissions, values))
     eigenvalues, right = np.linalg.eig(generation)
@@ -63,7 +66,7 @@ def _first_order_change(system: System, values: Mapping[str, float], r0: float) 
 def total_derivatives(
     formula: Node, system: System, scenario: Scenario, values: Mapping[str, float]
 ) -> FloatArray:
-    """By each parameter, with the disease-free state moving as that parameter makes it."""
+    """Differentiate a formula by each parameter, with the disease-free state moving as that parameter makes it."""
     parameters = [symbol(name) for name in scenario.parameters]
     inputs = system.input_formulas(scenario)
     if system.given:

@@ -19,7 +19,7 @@ class Hurwitz(NamedTuple):
 
 
 def routh_hurwitz(matrix: NDArray[np.float64]) -> Hurwitz:
-    """Exact for the matrix as given: in floating point, the determinants cancel away from a few modes on."""
+    """Apply the test in exact arithmetic. In floating point, the determinants cancel beyond a few modes."""
     size = len(matrix)
     if size > MOST_MODES or not np.isfinite(matrix).all():
         return Hurwitz((), (), None)
@@ -33,7 +33,7 @@ def routh_hurwitz(matrix: NDArray[np.float64]) -> Hurwitz:
 
 
 def _determinants(coefficients: list[Any]) -> list[Any]:
-    """Running products down the first column of Routh's array. Past a zero there, each is expanded in full."""
+    """Return the Hurwitz determinants, as running products down Routh's first column, or past a zero directly."""
     determinants, product = [], fmpq(1)
     upper, lower = coefficients[0::2], coefficients[1::2]
     while lower and lower[0]:
@@ -49,7 +49,7 @@ def _determinants(coefficients: list[Any]) -> list[Any]:
 
 
 def _rounded(value: Any) -> float:
-    """NaN where a float cannot hold it, so that a tiny determinant never reads as zero."""
+    """Convert to a float, or NaN if none can hold it, so that a tiny determinant never reads as zero."""
     try:
         number = int(value.p) / int(value.q)
     except OverflowError:

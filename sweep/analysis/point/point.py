@@ -159,7 +159,7 @@ def _equilibrium(system: System, scenario: Scenario, solutions: Solutions, branc
 def _blurred_eigenvalues(
     solver: Solver, scenario: Scenario, equilibria: tuple[Equilibrium, ...]
 ) -> list[str]:
-    """A cluster of eigenvalues moves far more than the Jacobian's rounding, which a few nudges bring out."""
+    """Write a note for each equilibrium with clustered eigenvalues, which rounding moves far more than others."""
     if solver.system.burns_out:
         return []
     sentences = []

@@ -29,7 +29,7 @@ class _JsonFields(Mapping[str, Any]):
         return len(vars(self))
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data: None for NaN, and [real, imaginary] for a complex number."""
+        """Return strict JSON data: None for NaN, and [real, imaginary] for a complex number."""
         return dict(self)
 
 
@@ -93,7 +93,7 @@ class PointResult(_JsonFields):
 
 @dataclass(frozen=True, eq=False)
 class Cycle(Equilibrium):
-    """Its state is that at the start of a period, its outputs are means, and its eigenvalues Floquet exponents."""
+    """A periodic orbit, with its state at the start of a period, mean outputs, and Floquet exponents as eigenvalues."""
 
     period: float
     min: float  # of the total infection
@@ -104,7 +104,7 @@ class Cycle(Equilibrium):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PeriodicResult(PointResult):
-    """That of a model that repeats in time. Its `equilibria` are cycles."""
+    """The result for a model that repeats in time. Its `equilibria` are cycles."""
 
     period: float
     averaged_r0: float  # with each coefficient at its mean, and each campaign spread over its interval
@@ -213,7 +213,7 @@ def _summary(result: PointResult) -> Rows:
 
 
 def _split(result: PointResult) -> str:
-    """The new infections. With groups, the first member of each compartment stands for the rest."""
+    """Describe the new infections. With groups, the first member of each compartment stands for the rest."""
     terms = {name: f"into {name}: {formula}" for name, formula in result.new_infections.items()}
     for stem, members in result.scenario.indexed.compartments.items() if result.scenario.indexed else ():
         present = [name for name in members if name in terms]
@@ -235,7 +235,7 @@ def _r0(result: PointResult) -> str:
 
 
 def _by_group(label: str, values: Mapping[str, float], scenario: Scenario) -> Rows:
-    """A table with a row for each member, for the compartments that run over the same groups."""
+    """Lay out values as tables with a row for each member, one for each set of groups that compartments run over."""
     if scenario.indexed is None:
         return [(label, _assignments(values))]
     rows: Rows = []
@@ -328,7 +328,7 @@ def _with_units(values: Mapping[str, float], scenario: Scenario) -> str:
 
 
 def _unbroken(items: Iterable[str], separator: str) -> str:
-    """Joined so that lines break only between items."""
+    """Join items so that lines break only between them."""
     return separator.join(item.replace(" ", "\xa0") for item in items)
 
 

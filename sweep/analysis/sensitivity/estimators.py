@@ -1,4 +1,8 @@
-"""Elasticities by differences, partial rank correlations and Sobol indices, each for one case."""
+"""Elasticities by differences, partial rank correlations and Sobol indices, each for one case.
+
+The function maps an array of samples for each parameter to one of results. For PRCC see Marino and others (2008,
+J. Theor. Biol. 254); for the Sobol estimators, Saltelli and others (2010, Comput. Phys. Commun. 181).
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -44,7 +48,7 @@ class Estimator:
     undefined: str  # what NaN means
 
     def elasticities(self, bases: Mapping[str, FloatArray], *, sampled: bool) -> Measures:
-        """At one point, or their median and spread over the samples. `bases` has every parameter."""
+        """Estimate elasticities at one point, or their median and spread over samples. `bases` has every parameter."""
         middle = self.function(bases)
         usable = np.isfinite(middle) & (middle != 0)
         found = self._slopes(np.array(list(bases.values())), list(bases), np.where(usable, middle, np.nan))
@@ -69,7 +73,7 @@ class Estimator:
         return Measures(list(bases), dict(zip(names, np.transpose(spread), strict=True)), doubts)
 
     def _slopes(self, bases: FloatArray, names: list[str], middle: FloatArray) -> FloatArray:
-        """Elasticities by parameter and point, as `bases` is. They are NaN where `middle` is, or at a corner."""
+        """Take fourth-order central differences, as (parameter, point). NaN where `middle` is NaN, or at a corner."""
         found = np.where(np.isfinite(middle) & (bases == 0), 0.0, np.nan)
         for step in _STEPS:
             left = np.flatnonzero(np.isnan(found) & np.isfinite(middle))
@@ -148,7 +152,7 @@ class Estimator:
         return Measures(names, {"prcc": found, **bounds}, doubts)
 
     def sobol(self, first: Mapping[str, FloatArray], second: Mapping[str, FloatArray]) -> Measures:
-        """Saltelli's and Jansen's estimators on two independent sets, whose length is a power of two."""
+        """Estimate Sobol indices (Saltelli's and Jansen's) from two independent sets, a power of two in length."""
         from scipy import stats
 
         sets = (first, second, *({**first, name: second[name]} for name in first))
@@ -236,12 +240,12 @@ def _is_rank_noise(ranks: FloatArray, worth: float) -> bool:
 
 
 def _residual(values: FloatArray, others: FloatArray) -> FloatArray:
-    """What a linear fit to the other rows leaves. All are centred."""
+    """Return the residual of a least-squares fit of `values` to the rows of `others`. All are centred."""
     return np.asarray(values - np.linalg.solve(others @ others.T, others @ values) @ others)
 
 
 def _turns(ranks: FloatArray, values: FloatArray, draws: int) -> bool:
-    """Whether the mean of the values rises and falls along the ranks, by more than chance would make it."""
+    """Tell whether the mean of the values both rises and falls along the ranks, by more than chance would make it."""
     from scipy.optimize import isotonic_regression
 
     bins = min(_MOST_BINS, draws // _FEWEST_IN_A_BIN)

@@ -24,7 +24,7 @@ _SLOW_METHOD = 2**10  # points in a chunk
 
 
 class Response(ABC):
-    """The scenario has an axis for each parameter that will be varied."""
+    """A quantity to evaluate on columns of parameters. Its scenario has an axis for each one that will be varied."""
 
     text: str
     undefined: str  # what NaN means

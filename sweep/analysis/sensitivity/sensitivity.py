@@ -192,7 +192,7 @@ def compute_sensitivity(
 
 
 def _subject(scenario: Scenario, of: str | None, control: str | None) -> tuple[str, str | None]:
-    """The variable or end of the required range, and the control if there is one. `of` may name the control."""
+    """Return the variable or range end to study, and the control if there is one. `of` may name the control."""
     own = {*scenario.outputs, *scenario.equations}
     if of is not None and control is None and scenario.declared(of) in scenario.parameters:
         is_variable = of in declared_variables(scenario) and scenario.declared(of) not in scenario.grid
@@ -210,7 +210,7 @@ def _subject(scenario: Scenario, of: str | None, control: str | None) -> tuple[s
 
 
 def _spread(scenario: Scenario, given: float | str) -> Scenario:
-    """With a uniform distribution around each value that has none, and is neither 0 nor set by the cases."""
+    """Add a uniform distribution around each value that has none, and is neither 0 nor set by the cases."""
     with located("--spread"):
         if not 0 < (part := to_number(given)) <= 1:
             raise InputError(
@@ -232,7 +232,7 @@ def _sobol_samples(
     control: str | None,
     response_for: Callable[[Scenario], Response],
 ) -> tuple[Scenario, dict[str, FloatArray]]:
-    """The scenario with one set of samples, and a second set that is independent of it."""
+    """Return the scenario with one set of samples, and a second set that is independent of it."""
     distributions, seed = (
         uncertain(scenario, {scenario.declared(name) for name in held}),
         checked_seed(sampling.seed),
@@ -255,7 +255,7 @@ def _sobol_samples(
 
 
 def _all_free(scenario: Scenario) -> Scenario:
-    """With an axis for each parameter that a relative change moves."""
+    """Give an axis to each fixed parameter that is not 0, so that it can be varied."""
     fixed = {
         name: value for name, value in scenario.constants.items() if value and name not in scenario.varied
     }
@@ -265,7 +265,7 @@ def _all_free(scenario: Scenario) -> Scenario:
 
 
 def _of_r0(scenario: Scenario) -> Measures:
-    """By exact differentiation, as `point` gives them."""
+    """Compute r0's elasticities by exact differentiation, as `point` does."""
     solver = Solver(scenario)
     found = solver.solve({}, keep={"r0", "equilibrium"})
     state, r0 = (
@@ -283,7 +283,7 @@ def _of_r0(scenario: Scenario) -> Measures:
 
 
 def _table(space: ParameterSpace, parts: list[Measures]) -> pd.DataFrame:
-    """Within each case, the strongest parameter comes first."""
+    """Join the cases' measures in one table. Within each case, the strongest parameter comes first."""
     frames = []
     for part in parts:
         strength = abs(part.columns.get("total", next(iter(part.columns.values()))))
@@ -299,7 +299,7 @@ def _table(space: ParameterSpace, parts: list[Measures]) -> pd.DataFrame:
 
 
 def _doubts(space: ParameterSpace, parts: list[Measures]) -> list[str]:
-    """Each sentence once, after the cases that it is true of."""
+    """List each warning once, headed by the cases that it is true of, unless that is all of them."""
     cases: dict[str, list[str]] = {}
     for row, part in enumerate(parts):
         for doubt in part.doubts:

@@ -33,7 +33,7 @@ class Courses:
         return 16 * max(1, _VALUES_IN_A_TASK // (16 * len(self.times) * len(self.scenario.equations)))
 
     def start(self, columns: Mapping[str, FloatArray]) -> FloatArray:
-        """Return an array (compartment, point)."""
+        """Return the starting states, as an array (compartment, point)."""
         scenario, count = self.scenario, max(map(len, columns.values()), default=1)
         if scenario.initial is not None:
             return np.array([np.broadcast_to(value, count) for value in scenario.start(columns).values()])

@@ -103,7 +103,7 @@ class Simulation:
 
     @classmethod
     def of(cls, scenario: Scenario, times: FloatArray, by: str | None, sampling: Sampling) -> Self:
-        """The cases and samples of a store are not followed: only those that are asked for."""
+        """Set up the courses that are asked for. A store's own cases and samples are not followed."""
         group = by if by is not None and is_group(scenario, by) else None
         axes = [axis_named(scenario, by)] if by is not None and group is None else []
         scenario = with_cases(scenario.along(*axes), sampling, spare=axes)
@@ -221,7 +221,7 @@ def axis_named(scenario: Scenario, by: str) -> str:
 
 
 def member_labels(scenario: Scenario, group: str) -> dict[str, str]:
-    """The member of the group that each compartment and output belongs to, if it belongs to one."""
+    """Map each compartment and output that runs over the group to its member's label."""
     assert scenario.indexed is not None
     model = scenario.indexed
     labels: dict[str, str] = {}
@@ -238,7 +238,7 @@ def member_labels(scenario: Scenario, group: str) -> dict[str, str]:
 
 
 def _by_member(course: pd.DataFrame, scenario: Scenario, group: str, labels: Sequence[str]) -> pd.DataFrame:
-    """Each name as it was written, summed over any other group."""
+    """Reshape a course to rows for each member of the group, with each name summed over any other group."""
     parts: dict[str, dict[str, Any]] = {}
     for name, label in member_labels(scenario, group).items():
         columns, stem = (
@@ -252,7 +252,7 @@ def _by_member(course: pd.DataFrame, scenario: Scenario, group: str, labels: Seq
 
 
 def summarised(scenario: Scenario, state: Mapping[str, float]) -> dict[str, float]:
-    """A state in few numbers: with groups, the total of each compartment."""
+    """Shorten a state for display: with groups, give the total of each compartment."""
     if scenario.indexed is None:
         return dict(state)
     return {

@@ -1,4 +1,7 @@
-"""Finding every place where the state changes along the lines, and narrowing each down."""
+"""Finding every place along the lines where the state changes, and bisecting each.
+
+A state here is a point's packed verdict from `evaluator.py`, not its compartments. Arrays at nodes are (line, node).
+"""
 
 from dataclasses import dataclass
 
@@ -54,7 +57,7 @@ class Scan:
 
 
 def scan(lines: Lines, found: Solutions) -> Scan:
-    """`found` holds the results at the nodes."""
+    """Bracket each change of state, between nodes or hidden in a margin's dip. `found` has the results at the nodes."""
     shape = (lines.count, len(lines.nodes))
     states = lines.evaluator.states(found).reshape(shape)
 
@@ -84,7 +87,7 @@ def _between(points: LinePoints) -> VerdictChanges:
 
 
 def _dips(margin: FloatArray) -> tuple[IndexArray, IndexArray]:
-    """The nodes at which a margin comes towards 0 and turns back, and so may reach it between two nodes."""
+    """Find the nodes at which a margin comes towards 0 and turns back, and so may reach it between two nodes."""
     rising = margin[:, 1:] > margin[:, :-1]
     line, node = _places(rising[:, 1:] != rising[:, :-1])
     node += 1
@@ -143,7 +146,7 @@ def narrow(
 
 
 def _interpolate_r0(lines: Lines, brackets: VerdictChanges) -> tuple[VerdictChanges, VerdictChanges]:
-    """The brackets across which r0 is as good as straight, closed in on r0 = 1, and the others."""
+    """Interpolate to r0 = 1 in the brackets where r0 is as good as linear. Return those, and the other brackets."""
     width = brackets.high - brackets.low
     ready = brackets.crosses_r0() & (width <= _SEARCHED_R0_PRECISION * abs(brackets.low))
     short = brackets[ready]
@@ -160,7 +163,7 @@ def _interpolate_r0(lines: Lines, brackets: VerdictChanges) -> tuple[VerdictChan
 def _halve(
     lines: Lines, brackets: VerdictChanges, exact_fallback: bool
 ) -> tuple[VerdictChanges, VerdictChanges]:
-    """The first half of each bracket that holds a change, and the second where both do."""
+    """Bisect once. Return each bracket's first half that holds a change, and the second halves where both do."""
     line, low, high, low_state, high_state = vars(brackets).values()
     middle = low + (high - low) / 2
     state = lines.evaluator.states(lines.solve(line, middle, exact_fallback=exact_fallback))

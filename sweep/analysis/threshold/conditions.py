@@ -28,7 +28,7 @@ class Condition(ABC):
 
     @abstractmethod
     def text(self, scenario: Scenario, *, cycles: bool) -> str:
-        """Describe it. A limit on attractors gives only the words that follow "none with"."""
+        """Describe the condition. A limit on attractors gives only the words that follow "none with"."""
 
 
 @dataclass(frozen=True)

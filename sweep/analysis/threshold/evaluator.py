@@ -1,4 +1,4 @@
-"""How a point stands towards the goal."""
+"""Judging whether each point meets the goal."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -34,9 +34,10 @@ _FIRST_LIMIT_BIT, _LIMIT_BITS = 8, 24
 
 
 class GoalEvaluator:
-    """Its results have two more arrays, with a row for each of the goal's limits: `excess`, by how much the limit
-    is passed, and `worst`, the branch on which. With cycles they have `cycle_status`, `period`, `multiplier`, and
-    `cycle_excess`, whose first row is that of the infection.
+    """A solver whose results also say how each point stands towards the goal's limits.
+
+    They have two more arrays, with a row for each limit: `excess`, by how much it is passed, and `worst`, on which
+    branch. With cycles they have `cycle_status`, `period`, `multiplier`, and `cycle_excess`, with the infection first.
     """
 
     def __init__(self, scenario: Scenario, goal: Goal, method: str | None = None) -> None:
@@ -66,7 +67,7 @@ class GoalEvaluator:
 
     @property
     def most_points(self) -> int:
-        """For one task."""
+        """Count the points that one task may hold."""
         solver = self.solver
         most = [
             solver.affordable(_POINTS_IN_A_TASK),
@@ -86,7 +87,7 @@ class GoalEvaluator:
         margins: bool = False,
         full: bool = False,
     ) -> Solutions:
-        """What `states` needs; with `margins`, what that method needs too."""
+        """Compute what `states` reads; with `margins`, what that method reads too; with `full`, all results."""
         goal = self.goal
         keep = {"r0"}.union(*(each.needs(margins=margins) for each in goal.conditions))
         if full or goal.cycles:
@@ -106,7 +107,7 @@ class GoalEvaluator:
         return found
 
     def _cycles(self, values: Mapping[str, FloatArray], found: Solutions) -> dict[str, Any]:
-        """They are sought only where the equilibria do not already rule the goal out."""
+        """Return the arrays about cycles, which are sought only where the equilibria do not already miss the goal."""
         if self._search is None:
             return {}
         goal, points = self.goal, len(found.r0)
@@ -130,7 +131,7 @@ class GoalEvaluator:
         return {"cycle_status": status, "period": table[0], "multiplier": table[1], "cycle_excess": excess}
 
     def _levels_at_equilibria(self, values: Mapping[str, FloatArray], found: Solutions) -> list[FloatArray]:
-        """By branch and point. A disease-free state that the infection can invade does not count."""
+        """Return each limited quantity as (branch, point): -inf for no equilibrium, or an unstable disease-free one."""
         if not self.goal.on_states:
             return []
         if self.solver.periodic:
@@ -188,7 +189,7 @@ class GoalEvaluator:
         return states
 
     def margins(self, found: Solutions) -> list[FloatArray]:
-        """Quantities that vary smoothly where the state is constant, and change it on reaching 0."""
+        """Return quantities that vary smoothly while the verdict is constant, and change it on reaching 0."""
         margins = [found.r0 - 1, *found.excess, *(found.cycle_excess if self.goal.cycles else ())]
         return margins + [margin for each in self.goal.conditions for margin in each.margins(found)]
 

@@ -73,12 +73,12 @@ class Goal:
 
     @property
     def on_states(self) -> dict[str, float]:
-        """The limits on compartments and their formulas, which must hold at each attractor."""
+        """Return the limits on compartments and their formulas, which must hold at each attractor."""
         return {each.name: each.most for each in self.conditions if isinstance(each, AttractorLimit)}
 
     @property
     def on_points(self) -> dict[str, float]:
-        """The limits on variables that have one value at each point."""
+        """Return the limits on variables that have one value at each point."""
         limits = [each for each in self.conditions if isinstance(each, Limit)]
         return {each.name: each.most for each in limits if not each.is_long_run}
 
@@ -92,7 +92,7 @@ class Goal:
 
     @property
     def is_long_run(self) -> bool:
-        """Whether it speaks of where the model settles."""
+        """Tell whether any condition is on where the model settles, and not only on a course."""
         return any(each.is_long_run for each in self.conditions)
 
     def text(self, scenario: Scenario) -> str:

@@ -81,7 +81,7 @@ def _stretches(lines: Lines, first_states: States, changes: VerdictChanges) -> S
 
 
 def _merged(stretches: Stretches, bits: int = VERDICT) -> Stretches:
-    """Runs of one verdict, or of other bits of the state."""
+    """Merge neighbouring stretches whose states agree in `bits`, by default in their verdict."""
     line, verdict = stretches.line, stretches.state & np.uint8(bits)
     opens = np.ones(len(line), bool)
     opens[1:] = (line[1:] != line[:-1]) | (verdict[1:] != verdict[:-1])
@@ -89,7 +89,7 @@ def _merged(stretches: Stretches, bits: int = VERDICT) -> Stretches:
 
 
 def _negligible(lines: Lines, runs: Stretches) -> BoolArray:
-    """Which runs are too short to count as an interval, or as a gap in one."""
+    """Mark the runs that are too short to count as an interval, or as a gap in one."""
     cell = lines.cell_width(runs.start)
     single = np.minimum(
         RESOLUTION * np.maximum(abs(runs.start), _SMALLEST_SIZE * cell), _SMALLEST_SIZE * cell
@@ -104,7 +104,7 @@ def _negligible(lines: Lines, runs: Stretches) -> BoolArray:
 
 
 def _crossings(lines: Lines, changes: VerdictChanges) -> LinePoints:
-    """The last value with r0 < 1 at each place where it passes through 1 without a jump."""
+    """Return the value on the side of r0 < 1 at each place where r0 passes through 1 without a jump."""
     changes = changes[changes.crosses_r0()]
     at = np.where(changes.low_state & R0_BELOW, changes.low, changes.high)
     points = LinePoints(changes.line, at, changes.low_state)
@@ -114,7 +114,7 @@ def _crossings(lines: Lines, changes: VerdictChanges) -> LinePoints:
 def nearest_crossing(
     crossings: LinePoints, line: IndexArray, low: FloatArray, high: FloatArray
 ) -> FloatArray:
-    """Each interval's nearest value with r0 = 1; the lowest on a tie or with no interval; NaN if none."""
+    """Return each interval's nearest value with r0 = 1: the lowest on a tie or with no interval, NaN if none."""
     first, last = (np.searchsorted(crossings.line, line, side) for side in ("left", "right"))
     nearest, least = np.full(len(line), np.nan), np.full(len(line), np.inf)
     for offset in range((last - first).max(initial=0)):

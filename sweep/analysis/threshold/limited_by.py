@@ -112,7 +112,7 @@ def _kinds(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.str_]:
 
 
 def _cycle_kinds(lines: Lines, inner: Sequence[Solutions], outer: Sequence[Solutions]) -> NDArray[np.str_]:
-    """Either a cycle outside breaks the goal, or the one inside is lost."""
+    """Name the bifurcation at edges where a cycle outside breaks the goal, or the one inside is lost."""
     goal, (near, far) = lines.evaluator.goal, outer
     # The search may overlook a cycle right beside its fold, so the far probe counts too.
     breaks = (np.fmax(near.cycle_excess, far.cycle_excess) > 0).any(axis=0)
@@ -137,7 +137,7 @@ def _on_branch(quantity: FloatArray, branch: IndexArray) -> FloatArray:
 
 
 def _breaking(lines: Lines, found: Solutions) -> IndexArray:
-    """The branch that passes a limit, or else has most infection."""
+    """Return for each point the branch that passes a limit, or else has most infection."""
     infection = found.equilibrium[:, list(lines.solver.system.infected)].sum(axis=1)
     branch: IndexArray = np.nan_to_num(infection, nan=-1).argmax(axis=0)
     for row in range(len(lines.evaluator.goal.on_states)):
@@ -146,7 +146,7 @@ def _breaking(lines: Lines, found: Solutions) -> IndexArray:
 
 
 def _on_target(lines: Lines, near: Solutions, far: Solutions) -> BoolArray:
-    """Whether a limit is passed by degrees, not by a jump."""
+    """Tell where a limit is passed by degrees, not by a jump."""
     goal, gradual = lines.evaluator.goal, np.zeros(len(near.r0), bool)
     excesses = [(near.excess[row], far.excess[row], most) for row, most in enumerate(goal.on_states.values())]
     if most := goal.max_prevalence:
@@ -162,7 +162,7 @@ def _gradual(near_excess: FloatArray, far_excess: FloatArray, most: float) -> Bo
 
 
 def _kink_gaps(lines: Lines, line: IndexArray, at: FloatArray, state: FloatArray) -> FloatArray:
-    """How far each min or max is from changing sides."""
+    """Return how far each min or max is from changing sides, as (kink, point)."""
     system = lines.solver.system
     gaps = [node.args[0] for node in ordered(system.rates) if is_kink(node)]
     if not gaps:

@@ -17,7 +17,7 @@ _END_NODE_OFFSET = 1e-3
 
 
 def scan_nodes(axis: Axis) -> FloatArray:
-    """The axis's values, rising, with coarse cells divided and a node just inside each end."""
+    """Return the axis's values, rising, with coarse cells divided and a node just inside each end."""
     values = np.sort(axis.values)
     spaced = np.geomspace if axis.scale == "log" else np.linspace
     widths = np.diff(np.log(values) if axis.scale == "log" else values)

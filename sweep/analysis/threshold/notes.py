@@ -120,7 +120,7 @@ class TableNotes:
         )
 
     def _still_rising(self) -> BoolArray:
-        """The rows with a limit at which the outbreak is cut off before its peak. Samples are left aside."""
+        """Mark the rows with a limit at which the outbreak is cut off before its peak. Samples are left aside."""
         time, lines = self.evaluator.goal.time, self.columns["line"]
         rising = np.zeros(len(lines), bool)
         declared = declared_variables(self.scenario)
@@ -157,14 +157,14 @@ class TableNotes:
         return f"{sentence} {where} {self._bounds(row)}."
 
     def sampling_errors(self) -> Iterator[str]:
-        """A sentence for each row, for the formats that have room."""
+        """Yield a sentence on each row's sampling error, for the formats that have room."""
         if 1 < self.space.size <= _MOST_ROW_NOTES:
             rows = np.flatnonzero(self._limited().any(axis=1))
             for row in rows[np.unique(self.columns["line"][rows], return_index=True)[1]].tolist():
                 yield f"Sampling error for {self._row(row)}: the {self._bounds(row)}."
 
     def _limited(self) -> BoolArray:
-        """For each row, whether its lower and its upper end are the outer limits of its case."""
+        """Tell for each row whether its lower and its upper end are the outer limits of its case."""
         line = self.columns["line"]
         outermost = [np.diff(line, prepend=-1) > 0, np.diff(line, append=line[-1] + 1) > 0]
         limited = [self.columns[f"{end}_limited_by"].astype(bool) for end in ("min", "max")]

@@ -20,7 +20,7 @@ _READ_AT_ONCE = 2**26
 def unfinished_rows(
     source: Source, scenario: Scenario, control: str, rows: Mapping[str, FloatArray]
 ) -> BoolArray | None:
-    """Whether the stored line nearest to each row has points still to compute. None if no line has."""
+    """Tell whether the stored line nearest to each row has points still to compute. Return None if no line has."""
     regime = _regime_if_partial(source)
     if regime is None:
         return None

@@ -38,7 +38,7 @@ def checked_probability(given: object) -> float:
 
 
 def probability_of(scenario: Scenario, goal: Goal) -> FloatArray:
-    """The share of the samples that meet the goal, at each point of the scenario's cases and grid."""
+    """Return the share of the samples that meet the goal, at each point of the scenario's cases and grid."""
     if scenario.samples is None:
         raise InputError(
             "A probability needs samples. Add [uncertainty] to the scenario, or give --draws FILE."
@@ -75,7 +75,7 @@ class Quorum:
 
     @classmethod
     def of(cls, probability: float, samples: int, effective: float | None = None) -> "Quorum":
-        """Count them. Copies of weighted draws are worth only an `effective` number of independent samples."""
+        """Find the counts from the binomial law. Copies of weighted draws are worth only `effective` samples."""
         from scipy.stats import binom
 
         needed = math.ceil(Fraction(repr(probability)) * samples)
@@ -86,7 +86,7 @@ class Quorum:
 
 
 def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, float]) -> Iterator[Columns]:
-    """The table's rows, from those of the single samples. Only the samples of unfinished rows are held."""
+    """Pool single samples' intervals into the table's rows. Only the samples of unfinished rows are held."""
     waiting: list[LineBatch] = []
     first = 0
     for batch in batches:
@@ -100,7 +100,7 @@ def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, floa
 def _covered(
     row: IndexArray, low: FloatArray, high: FloatArray, needed: Any
 ) -> tuple[IndexArray, IndexArray]:
-    """The stretches in which `needed` of a row's intervals overlap, as the intervals that open and close each."""
+    """Find where `needed` of a row's intervals overlap. Return the intervals that open and close each stretch."""
     count = len(row)
     steps = np.repeat([1, -1], count)
     order = np.lexsort((-steps, np.concatenate([low, high]), np.tile(row, 2)))
@@ -112,7 +112,7 @@ def _covered(
 
 
 def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, float]) -> Columns:
-    """Lines are numbered through the rows and then the samples."""
+    """Build the rows `numbers` from their samples. Sample s of row r is line r * samples + s."""
     given, count = batch.columns, len(numbers)
     rows = given["line"] // quorum.samples - numbers.start
     failed = given["status"] == "failed"
@@ -123,7 +123,7 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
     row, low, high = rows[sound], given["required_min"][sound], given["required_max"][sound]
 
     def extent(needed: Any) -> FloatArray:
-        """Each row's least and greatest value that so many samples share."""
+        """Return each row's least and greatest value at which `needed` samples meet the goal."""
         opens, closes = _covered(row, low, high, needed)
         ends = np.full((2, count), np.nan)
         np.fmin.at(ends[0], row[opens], low[opens])
@@ -164,7 +164,7 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
 
 
 def _length(stretches: Stretches, rows: int) -> FloatArray:
-    """How much of each row they cover."""
+    """Return the length that the union of the stretches covers in each row."""
     opens, closes = _covered(stretches.line, stretches.start, stretches.stop, 1)
     return np.asarray(
         np.bincount(stretches.line[opens], stretches.stop[closes] - stretches.start[opens], rows)
@@ -172,7 +172,7 @@ def _length(stretches: Stretches, rows: int) -> FloatArray:
 
 
 def _below_one(batch: LineBatch, numbers: range, quorum: Quorum) -> tuple[LinePoints, Stretches]:
-    """Where the share of samples with r0 < 1 passes the probability, and the stretches in which it is reached."""
+    """Find where the share of samples with r0 < 1 passes the probability, and the stretches that reach it."""
     below = batch.below_one
     row = below.line // quorum.samples - numbers.start
     opens, closes = _covered(row, below.start, below.stop, quorum.needed)

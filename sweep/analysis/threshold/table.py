@@ -53,7 +53,7 @@ class LineBatch:
         )
 
     def split(self, line: int) -> tuple["LineBatch", "LineBatch"]:
-        """The lines before this one, and the rest."""
+        """Split the batch into the lines before this one, and the rest."""
 
         def part(stop: int, before: bool) -> LineBatch:
             rows = (self.columns["line"] < line) == before
@@ -73,14 +73,14 @@ def joined_columns(parts: Iterable[Columns]) -> Columns:
 
 
 def line_space(scenario: Scenario, control: str) -> ParameterSpace:
-    """The other dimensions: each of their points is one line along the control."""
+    """Return the space without the control. Each of its points is one line along the control."""
     return ParameterSpace.of(scenario).without(control)
 
 
 def batches_of(
     evaluator: GoalEvaluator, space: ParameterSpace, control: str, executor: Executor
 ) -> Iterator[LineBatch]:
-    """Every line of the space, in order. Each task is given only the values of its own lines."""
+    """Yield the results for every line of the space, in order. A task gets only the values of its own lines."""
     nodes, count = scan_nodes(evaluator.solver.scenario.grid[control]), space.size
     size = math.ceil(count / math.ceil(count * len(nodes) / evaluator.most_points))
     numbers = (range(count)[first : first + size] for first in range(0, count, size))
@@ -103,7 +103,7 @@ def line_batch(
 
 
 def _oscillating(lines: Lines, found: Solutions) -> BoolArray:
-    """The lines on which an equilibrium loses stability without meeting another, or spirals outwards."""
+    """Mark the lines on which an equilibrium loses stability without meeting another, or spirals outwards."""
     flags = np.zeros(lines.count, bool)
     goal, solver = lines.evaluator.goal, lines.solver
     if goal.cycles or solver.periodic or not goal.is_long_run or solver.system.burns_out:
