@@ -42,7 +42,7 @@ _JOINED = 0.05  # the most that a curve is extended by, to reach the special poi
 def with_cycles(
     problem: BifurcationProblem, boundaries: Sequence[Boundary], table: pd.DataFrame
 ) -> pd.DataFrame:
-    """The table of these boundaries of equilibria, with more rows. Its attrs hold the sentences to add."""
+    """Add the bifurcations of cycles to the table of these boundaries. Its attrs hold the sentences to add."""
     search, names = StableCycles(problem.scenario), [axis.name for axis in problem.ranges]
     notes = [*search.notes, *[BRANCHES_SOUGHT] * search.possible]
     if len(names) == 1:
@@ -74,7 +74,7 @@ def with_cycles(
 
 
 def _origins(problem: BifurcationProblem, table: pd.DataFrame) -> pd.DataFrame:
-    """The rows at which a curve of cycles may begin, with the kind of that curve, and whether one must."""
+    """Select the rows at which a curve of cycles may begin, with the kind of that curve, and whether one must."""
     table = table[table["status"] == "ok"]
     origins = table[table["kind"].isin(list(_BORN_AT))].replace({"kind": _BORN_AT}).assign(**{_MUST: True})
     if not problem.n_kinks:
@@ -119,7 +119,7 @@ def _extended(
     special: pd.DataFrame,
     own: dict[str, str],
 ) -> pd.DataFrame:
-    """A curve stops short of the special point at which its cycles have no size. Close that gap."""
+    """Extend a curve to the special point at which its cycles have no size, which continuation stops short of."""
     kind, largest = piece.points[0].kind, max(point.cycle.amplitude for point in piece.points)
     special = special[special["kind"] == kind]
     places = np.column_stack([axis.to_unit(special[axis.name].to_numpy()) for axis in problem.ranges])
@@ -143,7 +143,7 @@ def _extended(
 
 
 def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Survey:
-    """Each bifurcation on a line across the plane starts a curve, unless it lies on one."""
+    """Trace a curve from each bifurcation found on a line across the plane, unless it lies on a known one."""
     found, troubled = Survey(), []
     for held, place in _lines(problem, boundaries, found):
         fixed, moving = problem.ranges[held], problem.ranges[1 - held]
@@ -173,7 +173,7 @@ def _curves(problem: BifurcationProblem, boundaries: Sequence[Boundary]) -> Surv
 def _lines(
     problem: BifurcationProblem, boundaries: Sequence[Boundary], found: Survey
 ) -> Iterator[tuple[int, float]]:
-    """The parameter to hold, and its place. Lines pass by each special point that no curve has reached yet."""
+    """Yield each line's held parameter and its place. Further lines pass special points that no curve has reached."""
     for place in _LINES:
         yield from ((1, place), (0, place))
     for boundary in boundaries:
@@ -198,7 +198,7 @@ def _lines(
 
 
 def _shortest_like(branch: CycleBranch, end: CyclePoint) -> CyclePoint:
-    """The shortest cycle that is as good as the homoclinic orbit. One that is nearer its saddle is hard to move."""
+    """Return the shortest cycle that is as good as the homoclinic orbit. One nearer its saddle is hard to move."""
     points = branch.points if end is branch.points[0] else branch.points[::-1]
     near = takewhile(lambda point: abs(point.cycle.mesh.place - end.cycle.mesh.place)[0] < _AS_GOOD, points)
     return replace([*near][-1], kind=HOMOCLINIC)

@@ -1,4 +1,8 @@
-"""Following one branch of cycles by pseudo-arclength continuation, and locating its bifurcations."""
+"""Following one branch of cycles by pseudo-arclength continuation, and locating its bifurcations.
+
+The equations and unknowns are those of `shooting.py`. A real Floquet multiplier passes 1 at a fold and -1 at a period
+doubling (Kuznetsov, Elements of Applied Bifurcation Theory). A place is a parameter's position in its range, 0 to 1.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -52,7 +56,7 @@ class Arm:
 
 
 def follow(shooting: Shooting, start: Shot, sign: float, wanted: Sequence[float], doubled: bool) -> Arm:
-    """From the start, along its direction or against it. It has a point at each `wanted` place that it passes."""
+    """Continue from `start` in the direction `sign`, with a point at each `wanted` place that is passed."""
     arm, step = Arm([CyclePoint(start.cycle)]), FIRST_STEP
     solved = Shot(start.cycle, sign * start.directions, 0)
     path, apart = [start.cycle], [shooting.laps_apart(start.cycle)] if doubled else []
@@ -98,7 +102,7 @@ def follow(shooting: Shooting, start: Shot, sign: float, wanted: Sequence[float]
 
 
 def longest_step(cycle: Cycle, tangent: FloatArray) -> float:
-    """No segment may change much in length, and a small cycle must not shrink through its equilibrium."""
+    """Limit a step so that no segment's duration changes much, and no cycle shrinks through its equilibrium."""
     change = cycle.mesh.like(tangent)
     widest = cycle.ranges.argmax()
     column = cycle.mesh.nodes[:, widest]
@@ -108,7 +112,7 @@ def longest_step(cycle: Cycle, tangent: FloatArray) -> float:
 
 
 def _stepped(shooting: Shooting, cycle: Cycle, tangent: FloatArray, step: float, room: float) -> Shot | None:
-    """None unless the next cycle is close to where it was expected."""
+    """Predict and correct one step. Return None unless the next cycle is close to where it was expected."""
     guess, row = cycle.mesh.moved(min(step, room) * tangent), cycle.dual(tangent)
     if step >= room:
         guess.place[0] = round(guess.place[0])
@@ -125,7 +129,7 @@ def _stepped(shooting: Shooting, cycle: Cycle, tangent: FloatArray, step: float,
 
 
 def _joins(before: Cycle, after: Cycle) -> bool:
-    """Whether a multiplier only touches 1 where the branch turns. It would go back the way that it came."""
+    """Tell whether a turn is a junction with another branch: a multiplier only touches 1 there, and does not cross."""
     touches = min(np.abs(cycle.multipliers - 1).min() for cycle in (before, after)) < 0.3
     return bool(touches and before.distance_from(1) * after.distance_from(1) > 0)
 
@@ -137,7 +141,7 @@ class _NoCycleError(Exception):
 def _add_points(
     shooting: Shooting, arm: Arm, before: Cycle, after: Cycle, turned: bool, wanted: Sequence[float]
 ) -> None:
-    """Whatever lies between two neighbouring cycles, and then the second."""
+    """Append the bifurcations and requested points between two cycles, then `after`."""
     chord = after.mesh.flat - before.mesh.flat
     known, points = {0.0: before, 1.0: after}, {1.0: CyclePoint(after)}
 
@@ -184,14 +188,14 @@ def _add_points(
 
 
 def _relative(shooting: Shooting, cycle: Cycle, distance: float) -> float:
-    """A distance along the range, as a share of the parameter's size."""
+    """Convert a distance along the range to a share of the parameter's size."""
     axis = shooting.ranges[0]
     value = axis.from_unit(cycle.mesh.place[0])
     return float(distance * axis.unit_length(value) / axis.magnitude(value))
 
 
 def drift(shooting: Shooting, path: Sequence[Cycle]) -> tuple[float, float]:
-    """The relative changes in the parameter and in the peak, since the period was noticeably shorter."""
+    """Return the relative changes in the parameter and in the peak, since the period was noticeably shorter."""
     last = path[-1]
     first = next((k for k in range(len(path) - 2, -1, -1) if path[k].period * _LONGER < last.period), None)
     if first is None:
@@ -212,7 +216,7 @@ def _stop(shooting: Shooting, path: Sequence[Cycle]) -> Stop | None:
 
 
 def has_closed(path: Sequence[Cycle]) -> bool:
-    """Whether the last step passed the first cycle, in the same direction and after having been away."""
+    """Tell whether the last step passed the first cycle, in the same direction and after having been away."""
     if len(path) < 8 or not lies_between(marks(path[0]), marks(path[-2]), marks(path[-1])):
         return False
     trail = np.array([marks(cycle) for cycle in path])
@@ -222,7 +226,7 @@ def has_closed(path: Sequence[Cycle]) -> bool:
 
 
 def _stalled(shooting: Shooting, arm: Arm, path: Sequence[Cycle]) -> Arm:
-    """Very near its saddle a cycle can be beyond the integrator's digits, when the parameter has long settled."""
+    """End a stalled arm. Count it as homoclinic if the parameter had settled: digits run out near the saddle."""
     in_parameter, in_peak = drift(shooting, path)
     if max(in_parameter, in_peak) < _NEARLY_SETTLED:
         arm.stop, last = Stop.HOMOCLINIC, arm.points[-1]
@@ -231,12 +235,12 @@ def _stalled(shooting: Shooting, arm: Arm, path: Sequence[Cycle]) -> Arm:
 
 
 def marks(cycle: Cycle) -> FloatArray:
-    """What tells one cycle from another: its place, and the logarithms of its period and its peak."""
+    """Return what tells one cycle from another: its place, and the logarithms of its period and its peak."""
     return np.array([*cycle.mesh.place, np.log(cycle.period), np.log(cycle.greatest)])
 
 
 def lies_between(mark: FloatArray, starts: FloatArray, ends: FloatArray) -> bool:
-    """Whether a cycle is on any of these steps of a branch, which may bend a little."""
+    """Tell whether a cycle's `mark` is on any of these steps of a branch, which may bend a little."""
     low, high = np.minimum(starts, ends), np.maximum(starts, ends)
     slack = 0.1 * np.nan_to_num(high - low, posinf=0) + np.append(np.full(len(mark) - 2, 1e-7), [2e-3, 2e-3])
     return bool(((low - slack <= mark) & (mark <= high + slack)).all(axis=-1).any())

@@ -58,7 +58,7 @@ class Survey:
 def survey(
     problem: BifurcationProblem, points: Sequence[Boundary], wanted: Sequence[float] = (), samples: int = 48
 ) -> Survey:
-    """`points` are the bifurcations of equilibria along the problem's one range."""
+    """Find the branches of cycles along the problem's one range, given its bifurcation `points` of equilibria."""
     surveyor = _Surveyor(problem, [point for point in points if point.converged[0]], wanted)
     if surveyor.search.possible:
         surveyor.from_hopf_points()
@@ -106,7 +106,7 @@ class _Surveyor:
                 )
 
     def from_samples(self, count: int) -> None:
-        """For the branches that touch no Hopf point within the range."""
+        """Search samples of the range for cycles, to find the branches that touch no Hopf point within it."""
         places = sorted(float(self._place(point)[0]) for point in self.points)
         switches = [self._place(point)[0] for point in self.points if point.kind == SWITCH]
         few = [*np.linspace(_INSET, 1 - _INSET, max(2, count // 12))]
@@ -217,7 +217,7 @@ class _Surveyor:
                 yield each
 
     def _at_equilibrium(self, shooting: Shooting, beside: CyclePoint, point: Boundary) -> CyclePoint:
-        """The cycle of no size. At a kink the period is that of the smallest cycles."""
+        """Build the cycle of amplitude 0 that ends a branch. At a kink its period is that of the smallest cycles."""
         cycle, state = beside.cycle, point.points[:, self._kept]
         period = 2 * np.pi / point.points[0, self.problem.frequency] if point.kind == HOPF else cycle.period
         durations = cycle.mesh.durations + np.log(period / cycle.period)
@@ -228,7 +228,7 @@ class _Surveyor:
         return CyclePoint(shrunk, point.kind, float(point.errors[0]))
 
     def _homoclinic(self, last: CyclePoint) -> CyclePoint:
-        """If the orbit runs through an equilibrium just as that appears, the place is known more exactly."""
+        """Label a homoclinic end. If an equilibrium bifurcates within its error, take that more exact place."""
         mesh, value = last.cycle.mesh, self.axis.from_unit(last.cycle.mesh.place[0])
         for point in self.points:
             distance = abs(point.points[0, -1] - value) / self.axis.magnitude(value)
@@ -238,7 +238,7 @@ class _Surveyor:
         return replace(last, kind=HOMOCLINIC)
 
     def _join(self, last: CyclePoint) -> None:
-        """A doubled cycle that has become single again must not be followed back from there."""
+        """Mark as reached the doubling at which this cycle became single again, so that it is not followed back."""
         halved = marks(last.cycle) - [0, np.log(2), 0]
         for branch in self.found.branches:
             self._reached += [
@@ -250,7 +250,7 @@ class _Surveyor:
 
 
 def states_around(search: StableCycles, values: dict[str, float], orbit: Orbits) -> FloatArray:
-    """From all round one cycle, to show which compartments it has."""
+    """Return states from all round one cycle, as (time, state), to show which compartments it has."""
     returns, _ = search.returns(values)
     times = np.linspace(0, orbit.period, 33)[1:]
     ends = returns.advance(np.outer(orbit.states, np.ones(32)), np.zeros(32, np.intp), np.inf, end=times)

@@ -51,7 +51,7 @@ class Tracer:
     kind: str = ""  # of the bifurcation that is followed across a plane
 
     def map_at(self, y: FloatArray) -> PeriodMap:
-        """`y` has a column for each point."""
+        """Return the period map at the parameters in `y`, which has a column for each point."""
         places = y[len(y) - len(self.ranges) :]
         step = self.solver.period_map(
             {axis.name: axis.from_unit(p) for axis, p in zip(self.ranges, places, strict=True)}
@@ -201,7 +201,7 @@ class Tracer:
         return sorted(found, key=lambda pair: pair[0] @ chord)
 
     def passes_through(self, curve: Curve, y: FloatArray) -> bool:
-        """Whether the curve has a node that is this cycle, at any of its phases."""
+        """Tell whether the curve has a node that is this cycle, at any of its phases."""
         free = len(self.ranges)
         nodes = [node for node in curve.nodes if np.abs(node - y)[-free:].max() < 1e-4] * (
             curve.periods == self.periods

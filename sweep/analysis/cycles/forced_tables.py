@@ -99,7 +99,7 @@ def _at_r0_one(solver: PeriodicSolver, ranges: Sequence[Range]) -> pd.DataFrame:
         nodes.append(even if is_free else np.sort(solver.scenario.grid[axis.name].values))
 
     def values(places: FloatArray) -> dict[str, FloatArray]:
-        """`places` counts nodes along each parameter."""
+        """Interpolate the parameters' values at `places`, which are fractional indices into the nodes."""
         rows = zip(ranges, places, nodes, strict=True)
         return {axis.name: np.interp(row.ravel(), np.arange(len(at)), at) for axis, row, at in rows}
 

@@ -14,7 +14,7 @@ _ROUNDS = 14
 
 
 def refitted(shooting: Shooting, cycle: Cycle) -> tuple[Mesh, IndexArray] | None:
-    """A better mesh, and the old number of each node or -1. None if the mesh will do."""
+    """Split and merge segments. Return the new mesh with each node's old index or -1, or None if nothing changes."""
     mesh, count = cycle.mesh, len(cycle.attempts)
     chords = np.abs((np.roll(mesh.nodes, -1, axis=0) - mesh.nodes) * cycle.scales).max(axis=1)
     growth = np.log(np.maximum(np.abs(cycle.crossings).max(axis=(1, 2)), 1))
@@ -38,7 +38,7 @@ def refitted(shooting: Shooting, cycle: Cycle) -> tuple[Mesh, IndexArray] | None
 
 
 def refit(shooting: Shooting, solved: Shot) -> Shot:
-    """The same cycle and directions on a mesh that suits it."""
+    """Move a cycle and its directions to a mesh that suits it."""
     cycle = solved.cycle
     if (better := refitted(shooting, cycle)) is None or (new := shooting.evaluate(better[0])) is None:
         return solved
@@ -54,7 +54,7 @@ def refit(shooting: Shooting, solved: Shot) -> Shot:
 
 
 def through(shooting: Shooting, state: FloatArray, period: float, place: FloatArray) -> Shot | None:
-    """The cycle through a state, at fixed parameters."""
+    """Converge on the cycle through a state, at fixed parameters."""
     start = np.repeat(shooting.logarithms(state[None]), _FEWEST, axis=0)
     nodes = start.copy()
     for node in range(1, _FEWEST):
@@ -70,7 +70,7 @@ def through(shooting: Shooting, state: FloatArray, period: float, place: FloatAr
 
 
 def beside_hopf(shooting: Shooting, state: FloatArray, frequency: float, place: FloatArray) -> Shot | None:
-    """A small cycle, with the direction in which it grows."""
+    """Converge on a small cycle beside a Hopf point, with the direction in which it grows."""
     values, vectors = np.linalg.eig(shooting.equations.jacobian_at(state, shooting.parameters(place)))
     vector = vectors[:, np.abs(values - 1j * frequency).argmin()] / np.where(shooting.present, state, np.inf)
     ring = (np.exp(2j * np.pi * np.arange(_FEWEST) / _FEWEST)[:, None] * vector).real / np.abs(vector).max()
@@ -84,7 +84,7 @@ def beside_hopf(shooting: Shooting, state: FloatArray, frequency: float, place: 
 
 
 def beside_doubling(shooting: Shooting, cycle: Cycle) -> Shot | None:
-    """A cycle of twice the period, with the direction in which its two laps part."""
+    """Converge on the cycle of twice the period beside a doubling, with the direction in which its laps part."""
     mesh = Mesh(np.tile(cycle.mesh.nodes, (2, 1)), np.tile(cycle.mesh.durations, 2), cycle.mesh.place)
     if (twice := shooting.evaluate(mesh)) is None:
         return None

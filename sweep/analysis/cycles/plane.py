@@ -33,7 +33,7 @@ Frame = tuple[FloatArray, FloatArray, float]
 
 
 def trace(shooting: Shooting, start: Cycle, kind: str, held: int) -> list[CyclePoint]:
-    """The curve through a bifurcation that was found with the parameter `held` fixed."""
+    """Follow both ways the curve through a bifurcation that was found with the parameter `held` fixed."""
     mesh = start.mesh
     outwards = replace(
         mesh, nodes=mesh.nodes - mesh.nodes.mean(axis=0), durations=0 * mesh.durations, place=np.zeros(2)
@@ -95,7 +95,7 @@ def _aim(cycle: Cycle) -> float:
 
 
 def _settled(shooting: Shooting, solved: Shot, kind: str) -> tuple[Shot, Frame | None, float]:
-    """On a mesh that suits it, with its frame and the error of its place.
+    """Refit a cycle's mesh, and return it with its `_frame` and the error of its place.
 
     A homoclinic orbit's period is raised until a longer one would not move the curve.
     """
@@ -116,7 +116,7 @@ def _settled(shooting: Shooting, solved: Shot, kind: str) -> tuple[Shot, Frame |
 
 
 def _is_still(path: list[Cycle]) -> bool:
-    """As where a curve of folds runs into a homoclinic one, and only the period goes on growing."""
+    """Tell whether only the period still grows, as where a curve of folds runs into a homoclinic one."""
     recent = path[-_STILL_STEPS:]
     places = [cycle.mesh.place for cycle in recent]
     return bool(np.ptp(places, axis=0).max() < _STILL and recent[-1].period > 1.15 * recent[0].period)
@@ -129,7 +129,7 @@ def _condition(kind: str, cycle: Cycle, longer: float = 0.0) -> Condition:
 
 
 def _frame(shooting: Shooting, solved: Shot, kind: str) -> Frame | None:
-    """On the surface: the curve's tangent, its normal, and the condition's slope along the normal."""
+    """Return the curve's tangent and normal within the surface of cycles, and the condition's slope on the normal."""
     cycle, condition, gradient = solved.cycle, _condition(kind, solved.cycle), []
     for direction in solved.directions:
         if kind == HOMOCLINIC:
@@ -159,7 +159,7 @@ def _stepped(
     step: float,
     edge: int | None,
 ) -> Shot | None:
-    """A step along the tangent, and back to the curve by the secant method."""
+    """Step along the tangent, and return to the curve by the secant method. Return None on failure."""
     tangent, normal, slope = frame
     aside = -condition(cycle) / slope
     guess = cycle.mesh.moved(step * tangent + aside * normal)

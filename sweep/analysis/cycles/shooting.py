@@ -1,4 +1,7 @@
-"""A cycle as a ring of short courses, solved by Newton's method. Unstable cycles converge as well as stable ones.
+"""Multiple shooting: a cycle as a ring of short courses, solved by Newton's method whether it is stable or not.
+
+The equations are flow(x[k], T[k], p) = x[k + 1] around the ring, with a phase condition at each node (Kuznetsov,
+Elements of Applied Bifurcation Theory, chapter 10). Nodes x have shape (segment, state).
 
 Each segment has its own duration, so that a growing period is spent where the cycle is slow, and the other nodes
 stay in place. States are in logarithms, so a trough of any depth keeps its digits.
@@ -57,7 +60,7 @@ class Mesh:
         return self.like(self.flat + change)
 
     def unit(self, parameter: int) -> FloatArray:
-        """The change in one free parameter alone."""
+        """Return the flat vector that changes one free parameter by 1, and nothing else."""
         return np.asarray(np.arange(len(self.flat)) == len(self.flat) - len(self.place) + parameter, float)
 
 
@@ -87,17 +90,17 @@ class Cycle:
 
     @cached_property
     def scales(self) -> FloatArray:
-        """These make the cycle about as wide in each compartment."""
+        """Return a factor for each compartment that makes the cycle about equally wide in all."""
         return np.asarray(1 / (self.ranges + 0.05 * min(self.amplitude, 1)))
 
     @cached_property
     def weights(self) -> FloatArray:
-        """Of a squared change in each compartment. Small cycles are not magnified, as they are by `scales`."""
+        """Return each compartment's weight in a squared length. Unlike `scales`, they do not magnify small cycles."""
         return np.asarray(1 / ((self.ranges + 0.3) ** 2 * len(self.ranges)))
 
     @cached_property
     def phases(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Any node could slide along the cycle. Of all such meshes, these conditions pick the least changed.
+        """Return the phase conditions, which stop nodes sliding along the cycle by picking the least changed mesh.
 
         Each has a coefficient for its node, for the duration before that and for the one after.
         """
@@ -108,7 +111,7 @@ class Cycle:
 
     @cached_property
     def crossings(self) -> FloatArray:
-        """Each segment's derivative across the flow. The multiplier that is always 1 is not in these."""
+        """Return each segment's Jacobian transverse to the flow, (segment, n - 1, n - 1): no trivial multiplier."""
         n = len(self.scales)
         flows = self.velocities * self.scales
         flows /= np.linalg.norm(flows, axis=1, keepdims=True)
@@ -119,7 +122,7 @@ class Cycle:
 
     @cached_property
     def multipliers(self) -> NDArray[np.complex128]:
-        """By falling modulus."""
+        """Return the Floquet multipliers by falling modulus, without the one that is always 1."""
         product, exponent = np.eye(self.crossings.shape[1]), 0.0
         for crossing in self.crossings:
             product = crossing @ product
@@ -133,17 +136,17 @@ class Cycle:
         return bool(abs(self.multipliers[0]) < 1)
 
     def distance_from(self, multiplier: float) -> float:
-        """It changes sign where a real multiplier passes that value."""
+        """Return a test function that changes sign where a real multiplier passes this value."""
         return float(np.prod((multiplier - self.multipliers) / (1 + np.abs(self.multipliers))).real)
 
     @cached_property
     def lengthening(self) -> FloatArray:
-        """The gradient of the period's logarithm."""
+        """Return the gradient of the period's logarithm, by the flat mesh."""
         mesh = self.mesh
         return Mesh(0 * mesh.nodes, np.exp(mesh.durations) / self.period, 0 * mesh.place).flat
 
     def dual(self, change: FloatArray) -> FloatArray:
-        """The row whose product with another change is their inner product in arclength."""
+        """Return the row whose product with another change is their inner product in arclength."""
         parts = self.mesh.like(change)
         shape = parts.nodes * self.weights / len(parts.nodes)
         row = Mesh(shape, 0 * parts.durations, _PARAMETER_WEIGHT**2 * parts.place).flat
@@ -153,9 +156,10 @@ class Cycle:
         return float(np.sqrt(self.dual(change) @ change))
 
     def solve(self, rows: FloatArray, reference: "Cycle", right: FloatArray | None = None) -> FloatArray:
-        """Newton's step with `rows` held, then for each row the change along the cycles that moves it alone by 1.
+        """Solve the linearised equations, bordered by `rows`, with the phase conditions of `reference`.
 
-        The phases are those of the `reference`.
+        The result's first row is the Newton step that is at right angles to `rows`. Each later one is the change
+        along the family of cycles whose product is 1 with one of the `rows`, and 0 with the others.
         """
         along, before, after = reference.phases
         (count, n), k = self.mesh.nodes.shape, len(rows)
@@ -194,7 +198,7 @@ class Shot:
 
 
 class Shooting:
-    """For the cycles that have the same compartments as some states, whose last dimension is the compartment."""
+    """The shooting equations, for cycles on which the same compartments are present as in `states` (..., state)."""
 
     def __init__(
         self, scenario: Scenario, system: System, ranges: Sequence[Range], states: FloatArray
@@ -215,7 +219,7 @@ class Shooting:
         return Shooting(scenario, self.system, ranges, self._states)
 
     def values(self, place: FloatArray) -> dict[str, FloatArray]:
-        """Of the free parameters, whose place in their ranges is the last dimension."""
+        """Convert places in the ranges, along the last dimension, to the values of the free parameters."""
         return {
             axis.name: np.where(place[..., i] == 1, axis.high, axis.from_unit(place[..., i]))
             for i, axis in enumerate(self.ranges)
@@ -230,7 +234,7 @@ class Shooting:
         return np.asarray(nodes if log_scale is None else nodes - log_scale[:, None] * self._infected)
 
     def states(self, nodes: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """With the infected magnified, and by how much."""
+        """Return the states with the infected rescaled against underflow, and the logarithm of the scale."""
         log_scale = np.zeros(len(nodes))
         if self._integrator.plan.magnifies and self._infected.any():
             log_scale = np.maximum(np.log(LEVEL * self.size) - nodes[:, self._infected].max(axis=1), 0)
@@ -267,13 +271,13 @@ class Shooting:
         return self.logarithms(ends.state.T, ends.log_scale)
 
     def laps_apart(self, cycle: Cycle) -> float:
-        """How far a cycle is from repeating itself after half its period."""
+        """Measure how far a cycle is from repeating itself after half its period."""
         nodes = cycle.mesh.nodes[:: max(1, len(cycle.mesh.nodes) // 4)]
         later = self.advanced(nodes, np.full(len(nodes), cycle.period / 2), cycle.mesh.place)
         return float(np.abs((later - nodes) * cycle.scales).max())
 
     def evaluate(self, mesh: Mesh) -> Cycle | None:
-        """None if a segment cannot be integrated."""
+        """Integrate each segment of the mesh with its tangents. Return None if one cannot be integrated."""
         if not np.isfinite(mesh.flat).all():
             return None
         mesh = replace(mesh, nodes=np.where(self._kept, mesh.nodes, np.log(self.size)))
@@ -296,7 +300,7 @@ class Shooting:
     def correct(
         self, mesh: Mesh, rows: FloatArray, reference: Cycle | None = None, *, polish: bool = False
     ) -> Shot | None:
-        """The cycle that differs from the mesh in nothing that `rows` measure. None if there is none nearby."""
+        """Run Newton's method from the mesh, at right angles to `rows`. Return None if there is no cycle nearby."""
         before, held = (
             np.inf,
             [k for k in range(len(mesh.place)) if any((row == mesh.unit(k)).all() for row in rows)],

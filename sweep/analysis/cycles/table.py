@@ -18,7 +18,7 @@ MEASURES = ("period", "min", "max", "mean", "stable", "multiplier", "angle")
 def describe(
     shooting: Shooting, points: Sequence[CyclePoint], of: Node | None = None
 ) -> dict[str, FloatArray]:
-    """`MEASURES` of each cycle, for the total infection or another formula."""
+    """Compute the `MEASURES` of each cycle, for the total infection or another formula."""
     nodes, times, places, firsts = _segments(points)
     equations = free_equations(shooting.scenario, shooting.system, [] if of is None else [of], integrand=of)
     ends = shooting.run(nodes, times, places, integrator=equations.integrator)
@@ -46,7 +46,7 @@ def describe(
 
 
 def peak_states(shooting: Shooting, points: Sequence[CyclePoint]) -> FloatArray:
-    """The compartments at each cycle's greatest infection, by point and compartment. A counter is NaN."""
+    """Return the state at each cycle's greatest infection, as (point, compartment). A counter is NaN."""
     nodes, times, places, firsts = _segments(points)
     ends = shooting.run(nodes, times, places)
     highest: IndexArray = firsts + np.array(
@@ -61,7 +61,7 @@ def peak_states(shooting: Shooting, points: Sequence[CyclePoint]) -> FloatArray:
 
 
 def _segments(points: Sequence[CyclePoint]) -> tuple[FloatArray, FloatArray, FloatArray, IndexArray]:
-    """Those of all the cycles, and the number of each cycle's first."""
+    """Join all cycles' segments. Return their nodes, durations and places, and the index of each cycle's first."""
     meshes = [point.cycle.mesh for point in points]
     counts = [len(mesh.nodes) for mesh in meshes]
     return (
@@ -73,5 +73,5 @@ def _segments(points: Sequence[CyclePoint]) -> tuple[FloatArray, FloatArray, Flo
 
 
 def own_name(name: str, scenario: Scenario, free: Collection[str]) -> str:
-    """A column's name. It gives way to a compartment or a free parameter, which may well be called `period`."""
+    """Name a column, with `cycle_` in front if a compartment or free parameter has that name, such as `period`."""
     return own_name(f"cycle_{name}", scenario, free) if name in free or name in scenario.equations else name

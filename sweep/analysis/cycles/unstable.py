@@ -21,7 +21,7 @@ _FLAT = 1e-3  # a swing below this is the equilibrium
 
 
 def unstable_cycles(returns: ReturnMap, found: Solutions, stable: Orbits) -> Orbits:
-    """Around each equilibrium that spirals, and inside each stable cycle that has doubled."""
+    """Seek unstable cycles around each equilibrium that spirals, and inside each stable cycle that has doubled."""
     starts, points, peaks = [stable.states[:, :0]], [stable.points[:0]], [stable.peaks[:0]]
     for branch, point in np.argwhere((found.eigenvalues.imag > 0).any(axis=1)):
         state = found.equilibrium[branch, returns.equations.kept, point]
@@ -39,7 +39,7 @@ def unstable_cycles(returns: ReturnMap, found: Solutions, stable: Orbits) -> Orb
 
 
 def _ladder(returns: ReturnMap, state: FloatArray, point: int) -> FloatArray:
-    """States at a peak, with more of them where courses turn from falling inwards to rising or escaping."""
+    """Return starts (state, start) at peaks of rising amplitude, denser where courses turn from inwards to outwards."""
     equations = returns.equations
     values, vectors = np.linalg.eig(equations.jacobian_at(state, returns.parameters_at(point)))
     vector = vectors[:, np.where(values.imag > 0, values.real, -np.inf).argmax()]
@@ -47,7 +47,7 @@ def _ladder(returns: ReturnMap, state: FloatArray, point: int) -> FloatArray:
     ray = (relative * (equations.weights @ state))[:, None]
 
     def tried(rungs: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each start's next peak, and whether the one after that is lower (0), higher (1) or never comes (2)."""
+        """Return each start's next peak, and whether the one after is lower (0), higher (1) or lost by escape (2)."""
         # Only the infection swings exponentially.
         starts = state[:, None] * np.where(
             equations.weights[:, None] != 0, np.exp(rungs * ray), 1 + np.maximum(rungs * ray, -0.9)

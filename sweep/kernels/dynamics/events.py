@@ -56,7 +56,7 @@ def keep_events(work: Stepper, mask: Mask) -> None:
 
 @jit_inline
 def _cubic(start: Lanes, rise: Lanes, first: Lanes, last: Lanes, x: Lanes) -> Lanes:
-    """Hermite's, from its change over the step and its slopes at the two ends."""
+    """Evaluate Hermite's cubic at x in [0, 1], from its start, its rise over the step and its two end slopes."""
     return start + x * (first + x * (3 * rise - 2 * first - last + x * (first + last - 2 * rise)))
 
 
@@ -101,7 +101,7 @@ def first_event(work: Stepper, step: Lanes, wanted: Mask, extremes: int) -> Lane
 
 @jit
 def next_event(work: Stepper) -> Lanes:
-    """After a step that fell just short of an event, the time that is left to it. Otherwise infinity."""
+    """Return the time left to an event that the last step fell just short of, or else infinity."""
     gaps = work.before + work.system.n_watched
     nearest = lanes(INFINITY)
     for event in range(work.system.n_events):
@@ -130,7 +130,7 @@ def _choose_sides(work: Stepper, first: int, last: int, mask: Mask) -> Mask:
 
 @jit
 def pass_events(work: Stepper, moved: Mask, stale: Mask) -> None:
-    """At a new `current`: switch the kinks, count a peak, and record the extremes."""
+    """Switch the kinks, count a peak and record the extremes, after `current` has moved."""
     system, lane = work.system, work.lane
     # One kink's gap may hold another kink.
     for _ in range(system.n_events - system.n_watched + 1):

@@ -51,7 +51,7 @@ class IntegrationResult:
 
 
 class Integrator:
-    """Integrates one system at many points. Safe to share between threads.
+    """An integrator of one system at many points. It is safe to share between threads.
 
     With `interpreted`, no code is generated for the formulas, which suits a few courses.
     """
@@ -263,7 +263,7 @@ integrator_of = lru_cache(maxsize=64)(Integrator)
 def parameter_columns(
     model: Model, system: ODESystem, values: Mapping[str, ArrayLike]
 ) -> tuple[list[FloatOrArray], int]:
-    """A number or a column for each of the system's parameters, and the number of points."""
+    """Return a number or a column for each of the system's parameters, and the number of points."""
     if unknown := values.keys() - model.parameters.keys():
         raise KeyError(f"not parameters of {model.name}: {sorted(unknown)}")
     given = {name: np.asarray(value, np.float64) for name, value in values.items()}

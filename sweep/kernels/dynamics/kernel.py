@@ -1,4 +1,8 @@
-"""The integrator's main loop. Each lane has its own time, step length and method."""
+"""The integrator's main loop. Each lane has its own time, step length and method.
+
+It solves x' = f(x, t) by the explicit steps of `steps.py`, or where stiff by the implicit ones of `radau.py`.
+`records.py` gives the layout of its memory.
+"""
 
 from sweep.kernels.dynamics import records as row
 from sweep.kernels.dynamics.dense_output import save_end, save_step
@@ -266,7 +270,7 @@ def _count_calm(work: Stepper, step: Lanes, accepted: Mask) -> None:
 
 @jit
 def _empty(work: Stepper, stuck: Mask) -> Mask:
-    """A rate such as -sqrt(I) empties its compartment in a finite time, which the steps only approach."""
+    """Set to 0 the compartments that a rate such as -sqrt(I) empties in a finite time. Return where there was one."""
     emptied, reach = false_mask(), 1e4 * _SHORTEST * work.lane[row.TIME]
     for i in range(work.system.n_states):
         gone = stuck & (work.current[i] > 0) & (work.current[i] < -reach * work.stages[i])
@@ -278,7 +282,7 @@ def _empty(work: Stepper, stuck: Mask) -> Mask:
 
 @jit
 def _is_over(work: Stepper) -> Mask:
-    """Every infected compartment is falling, few infections are still to come, and the rest has settled."""
+    """Tell where an outbreak has ended: the infected all fall, few infections are to come, and the rest has settled."""
     n, lane = work.system.n_states, work.lane
     over = (lane[row.TIME] > lane[row.START]) & (work.controls[row.SIDES] < 0) & (lane[row.NEXT] > _FOR_EVER)
     to_come = abs(work.stages[n]) * work.controls[row.INVERSE_SCALE]

@@ -47,7 +47,7 @@ class OutbreakFields:
 
 
 class Outbreaks:
-    """Cheap to construct again, and safe to share between threads. It integrates the equations as they are typed."""
+    """A scenario's outbreaks, by its equations as typed. It is cheap to construct again, and safe between threads."""
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Outbreaks:
         *,
         tolerance: float = _TOLERANCE,
     ) -> None:
-        """`measures` has names such as peak(H), which are wanted besides the peak and size of all infection."""
+        """Prepare the `measures`, such as peak(H), that are wanted besides the peak and size of all infection."""
         self.scenario, self.until, self._tolerance = scenario, until, tolerance
         self._equations = equations = Equations.of(scenario)
         self._periods, self.start = Periods(scenario), DefaultStart(scenario)
@@ -125,7 +125,7 @@ class Outbreaks:
         return name == R_EFFECTIVE and not self.scenario.declares(name)
 
     def solve(self, values: Mapping[str, ArrayLike], found: Solutions | None = None) -> OutbreakFields:
-        """Each value is a number or one array along the points; other parameters take the scenario's values."""
+        """Measure the outbreak at each point. Each value is a number or an array; the others are the scenario's."""
         system = self._system
         columns, n_points = parameter_columns(self.scenario, system, values)
         known = {node.name: column for node, column in zip(system.parameters, columns, strict=True)}
@@ -159,7 +159,7 @@ class Outbreaks:
         to_come = np.where((ends.outcome == OVER) & plain & (decay > 0), last / decay, 0)
 
         def peak_time(row: int, final: FloatArray) -> FloatArray:
-            """What levels off is still rising, though by less than the tolerance."""
+            """Return the time of the peak. A formula that levels off at its greatest gets `until`, or else NaN."""
             rising = (ends.peak_times[row] > 0) & (
                 final >= ends.greatest[row] - 10 * self._tolerance * abs(final)
             )

@@ -174,7 +174,7 @@ def _after_jumps(line: Timeline, values: Sequence[Node], fires: Sequence[Node]) 
 
 
 def _rewritten(formulas: Sequence[Node], change: Callable[[Node, Node], Node]) -> list[Node]:
-    """`change` gets each node, and that node built from its changed arguments."""
+    """Rebuild formulas from the leaves up, with `change(old, rebuilt)` in the place of each operation."""
     new: dict[Node, Node] = {}
     for node in ordered(formulas):
         new[node] = change(node, build(node.op, *(new[arg] for arg in node.args))) if node.args else node
@@ -184,7 +184,7 @@ def _rewritten(formulas: Sequence[Node], change: Callable[[Node, Node], Node]) -
 def _with_frozen_kinks(
     formulas: Sequence[Node], states: Sequence[Node]
 ) -> tuple[list[Node], list[Node], list[Node]]:
-    """Each min or max follows an input, so that the rates are smooth within a step. Also the gaps, and those inputs."""
+    """Let an input pick the side of each min or max, so a step is smooth. Return the formulas, gaps and inputs."""
     varying = dependents(formulas, states)
     sides: dict[Node, Node] = {}
 
@@ -198,7 +198,7 @@ def _with_frozen_kinks(
 
 
 def _without_cancellation(formulas: Sequence[Node], infected: Sequence[Node]) -> list[Node]:
-    """As typed, 1 - exp(-I) has no digits left in a trough. There it is replaced by its series."""
+    """Replace differences such as 1 - exp(-I) by their series, where a tiny infection would leave no digits."""
     absent = dict.fromkeys(infected, ZERO)
     varying = dependents(formulas, infected)
     nodes = [node for node in ordered(formulas) if node in varying and node.op in ("add", "sub", "log")]
@@ -223,7 +223,7 @@ def _without_cancellation(formulas: Sequence[Node], infected: Sequence[Node]) ->
 
 
 def _has_series(formulas: Sequence[Node], absent: dict[Node, Node]) -> bool:
-    """False if a root, a logarithm or a power is taken of something that vanishes with the infection."""
+    """Tell whether the formulas are free of roots, logarithms and powers of what vanishes with the infection."""
     bases = [node.args[0] for node in ordered(formulas) if node.op in ("pow", "sqrt", "log")]
     return not any(base is ZERO for base in substitute(bases, absent))
 
@@ -251,7 +251,7 @@ def _is_linear_near_zero(system: ODESystem, infected: Sequence[Node]) -> bool:
 
 
 def _constant_parts(formulas: Sequence[Node], moving: Sequence[Node]) -> list[Node]:
-    """The largest sub-formulas that hold parameters alone."""
+    """List the largest sub-formulas that hold parameters alone."""
     varying = dependents(formulas, moving)
     parts = [*formulas, *(arg for node in ordered(formulas) if node in varying for arg in node.args)]
     return [node for node in dict.fromkeys(parts) if node not in varying and node.op != "constant"]

@@ -36,7 +36,7 @@ def collocation_nodes() -> FloatArray:
 
 
 def radau_coefficients() -> list[float]:
-    """The slopes of the collocation polynomial at its nodes and at 0, the nodes, and the first slopes' eigenvectors."""
+    """Tabulate the collocation slopes at the nodes and at 0, the nodes, and the eigensystem of the first slopes."""
     nodes = np.append(0, collocation_nodes())
     gaps = nodes[:, None] - nodes + np.eye(N_IMPLICIT + 1)
     products = gaps.prod(axis=1)
@@ -53,7 +53,7 @@ def radau_coefficients() -> list[float]:
 
 @jit
 def take_jacobian(work: Stepper, wanted: Mask) -> None:
-    """At `current`. It only steers the implicit method, so an infinite slope can be left out."""
+    """Evaluate the Jacobian at `current`. It only steers the implicit method, so an infinite slope is set to 0."""
     system = work.system
     n = system.n_states
     copy(work.current, work.point, n)
@@ -70,7 +70,7 @@ def take_jacobian(work: Stepper, wanted: Mask) -> None:
 
 @jit
 def _factorise(work: Stepper, real: Rows, step: Lanes, turn: Lanes) -> None:
-    """1 - (step + i turn) J, with no pivoting: exchanging rows would mix large compartments into very small ones."""
+    """Factor I - (step + i turn) J into LU. Pivoting would mix large compartments into tiny ones, so there is none."""
     system = work.system
     n = system.n_states
     imaginary = real + n * n
@@ -101,7 +101,7 @@ def _factorise(work: Stepper, real: Rows, step: Lanes, turn: Lanes) -> None:
 
 @jit
 def _solve(work: Stepper, factors: Rows, vector: Rows) -> None:
-    """In place, for the state and for each tangent. The vector's imaginary part follows it."""
+    """Solve with the LU `factors` in place, for the state and each tangent. A vector's imaginary part follows it."""
     n = work.system.n_states
     turned = factors + n * n
     for part in range(work.n_tangents + 1):
@@ -164,7 +164,7 @@ def _newton_step(work: Stepper, step: Lanes, wanted: Mask) -> None:
 
 @jit
 def implicit_step(work: Stepper, step: Lanes, stiff: Mask) -> None:
-    """Replaces the trial in the stiff lanes."""
+    """Take a Radau step in the stiff lanes, and write it to `trial` with its error estimate."""
     length, table, n = work.length, work.system.radau, work.system.n_states
     increments, error = work.implicit, work.implicit + 2 * N_IMPLICIT * length
     take_jacobian(work, stiff)

@@ -1,4 +1,7 @@
-"""A model without its counters and conserved totals, and the map from one peak of its infection to the next."""
+"""A model without its counters and conserved totals, and the map from one peak of its infection to the next.
+
+A cycle with k peaks is a fixed point x = P^k(x) of that Poincaré map P. States have shape (free compartment, run).
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +23,7 @@ MOST_ATTEMPTS = 20_000  # for one return
 
 
 class FreeEquations:
-    """Each conserved total would add a multiplier of 1 to every cycle, so it takes the place of a compartment."""
+    """The equations without counters, and less one compartment for each total, which would add a multiplier of 1."""
 
     def __init__(
         self,
@@ -92,7 +95,7 @@ class Linearised:
 
 
 class ReturnMap:
-    """At a batch of parameter values. A run is a column of states, with the number of its point."""
+    """The return map at a batch of parameter values. A run is a column of states, with the number of its point."""
 
     def __init__(self, equations: FreeEquations, scenario: Scenario, values: Mapping[str, ArrayLike]) -> None:
         self.equations = equations
@@ -139,7 +142,7 @@ class ReturnMap:
         )
 
     def scales(self, states: FloatArray, points: IndexArray) -> FloatArray:
-        """What a change in each compartment is measured against: itself, unless it is all but absent."""
+        """Return the scale of a change in each compartment: its own size, unless it is all but absent."""
         observed = np.abs(self.equations.weights @ states)
         floors = np.where(self.equations.infected[:, None], 1e-4 * observed, 1e-8 * self.size[points])
         return np.asarray(np.abs(states) + floors)
@@ -157,12 +160,12 @@ class ReturnMap:
 
 
 def swing(ends: IntegrationResult) -> FloatArray:
-    """How far the peak lies above the mean, as a share of the peak."""
+    """Return how far the peak lies above the mean, as a share of the peak."""
     return np.asarray(1 - ends.quadratures[0] / (ends.time * ends.greatest[0]))
 
 
 def multipliers(matrices: FloatArray) -> NDArray[np.complex128]:
-    """NaN for a matrix that is undefined."""
+    """Return the eigenvalues of each matrix, or NaN for one that is not finite."""
     defined = np.isfinite(matrices).all(axis=(1, 2))
     found = np.full(matrices.shape[:2], np.nan, complex)
     found[defined] = np.linalg.eigvals(matrices[defined])

@@ -20,14 +20,14 @@ _Line = tuple[Node, Node]  # a and b
 
 class Segments:
     def __init__(self, clock: Node, states: Collection[Node], series: Mapping[Node, Node]) -> None:
-        """`series` has the formula of each series within one segment."""
+        """Start with no stops. `series` has the formula of each series within one segment."""
         self._new = dict(series)
         self._lines: dict[Node, _Line | None] = {clock: (ZERO, ONE), **dict.fromkeys(states)}
         self._stops: dict[Node, None] = {}
 
     @property
     def next_stop(self) -> Node:
-        """When the segment ends, for all the formulas that have been smoothed."""
+        """Return the time at which the segment ends, for all the formulas that have been smoothed."""
         ahead = (choose(stop - PROBE, NEVER, stop) for stop in self._stops)
         return reduce(lambda a, b: choose(a - b, a, b), ahead, ZERO + NEVER)
 

@@ -42,7 +42,7 @@ class Settled:
 
 
 def settle(returns: ReturnMap, starts: FloatArray, points: IndexArray, stable: FloatArray) -> Settled:
-    """`stable` has the stable equilibria by branch, state and point, and NaN in the place of the others."""
+    """Follow each start to its fate. `stable` has the stable equilibria as (branch, state, point), NaN for others."""
     runs = _Runs(returns, starts, points, stable)
     while True:
         while len(moving := np.flatnonzero(runs.fate == MOVING)):
@@ -64,7 +64,7 @@ class _Runs:
         self.history = np.full((MOST_PEAKS, *starts.shape), np.nan)  # a ring, by count
 
     def _distance(self, runs: IndexArray, states: FloatArray, others: FloatArray) -> FloatArray:
-        """To each of `others`, or infinity."""
+        """Return the relative distance from each run's state to each of `others`, infinite where that is NaN."""
         scales = self.returns.scales(states, self.points[runs])
         return np.asarray(np.nan_to_num((np.abs(others - states) / scales).max(axis=1), nan=np.inf))
 
@@ -78,7 +78,7 @@ class _Runs:
         )
 
     def simulate(self, runs: IndexArray) -> None:
-        """One more return."""
+        """Advance the runs by one return, and update their fates."""
         ends = self.returns.advance(
             self.states[:, runs], self.points[runs], log_scale=self.log_scale[runs], tolerance=_ROUGH
         )
@@ -106,7 +106,7 @@ class _Runs:
         )
 
     def accelerate(self, runs: IndexArray) -> None:
-        """A run that gets nowhere goes back to simulation, and waits longer each time."""
+        """Take implicit steps on the return map. A run that gets nowhere is simulated for longer before a new try."""
         self.fate[runs], self.next_try[runs] = MOVING, 2 * self.count[runs] + 2
         step = _Step.before_first(self.states[:, runs])
         for _ in range(_MOST_STEPS):
@@ -173,7 +173,7 @@ def _norm(vectors: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True)
 class _Step:
-    """From `start`, whose return is `image`, on by `share` of `beyond`. The run is the first dimension."""
+    """A step to `image`, the return of `start`, and on by `share` of `beyond`. The run is the first dimension."""
 
     start: FloatArray
     image: FloatArray
@@ -200,12 +200,12 @@ class _Step:
         return np.where(self.image >= 0, np.maximum(moved, 0.05 * self.image), moved).T
 
     def is_short(self) -> BoolArray:
-        """Whether it is hardly more than a plain return."""
+        """Tell where the step is hardly more than a plain return."""
         plain = _norm((self.image - self.start) / self.units * self.weights)
         return np.asarray(self.share * _norm(self.beyond * self.weights) <= 0.5 * plain)
 
     def foresaw(self, states: FloatArray, images: FloatArray) -> BoolArray:
-        """Whether the map was near enough to linear over the step. Otherwise it may have jumped a cycle."""
+        """Tell where the map was near enough to linear over the step. Elsewhere it may have jumped a cycle."""
         expected = np.matvec(self.matrix, (states.T - self.start) / self.units)
         surprise = np.matvec(self.inverse, (images.T - self.image) / self.units - expected)
         return np.asarray((_norm(surprise * self.weights) <= 0.5 * self.length + 1e-4) | self.is_short())

@@ -41,7 +41,7 @@ class Orbits:
 
 @dataclass(frozen=True)
 class CycleFields:
-    """Of a point's stable cycles, the one with the most infection. NaN where there is none."""
+    """The measures of each point's stable cycle with the most infection. NaN where there is none."""
 
     n_cycles: NDArray[np.uint8]
     cycle_status: NDArray[np.uint8]
@@ -55,7 +55,7 @@ class CycleFields:
 
 
 class StableCycles:
-    """Cheap to construct again, and safe to share between threads."""
+    """The search for a scenario's stable cycles. It is cheap to construct again, and safe between threads."""
 
     def __init__(self, scenario: Scenario, watch: Sequence[Node] = ()) -> None:
         self.scenario, self.solver, self._watch = scenario, Solver(scenario), tuple(watch)
@@ -90,7 +90,7 @@ class StableCycles:
         return returns, found
 
     def solve(self, values: Mapping[str, ArrayLike], found: Solutions | None = None) -> CycleFields:
-        """Each value is a number or one array along the points; other parameters take the scenario's values."""
+        """Find each point's stable cycles. Each value is a number or an array; the others are the scenario's."""
         (n_points,) = np.broadcast_shapes((1,), *map(np.shape, values.values()))
         status = np.full(n_points, CycleStatus.NONE, np.uint8)
         n = len(self.solver.system.independent)
@@ -137,7 +137,7 @@ class StableCycles:
 
 
 def measure(returns: ReturnMap, states: FloatArray, points: IndexArray, peaks: IndexArray) -> Orbits:
-    """The distinct cycles through these states, each of which returns after so many peaks or a part of them."""
+    """Measure the distinct cycles through these states. Each returns after its `peaks`, or a divisor of that."""
     peaks = peaks.copy()
     for part in range(1, peaks.max(initial=0) // 2 + 1):
         runs = np.flatnonzero((peaks > part) & (peaks % part == 0))

@@ -23,7 +23,7 @@ _HALVINGS = 8
 
 
 def initial_formulas(model: Model) -> list[Node]:
-    """[initial], as formulas in the parameters."""
+    """Return [initial] as formulas in the parameters, with 0 for what it leaves out."""
     formulas = {**dict.fromkeys(model.equations, tree.ZERO), **(model.initial or {}), **model.definitions}
     return to_nodes(map(tree.Name, model.equations), formulas)
 
@@ -36,7 +36,7 @@ def state_table(formulas: Sequence[Node], known: Mapping[str, FloatOrArray], n_p
 
 
 def with_infection(equations: Equations, healthy: FloatArray, share: float, size: FloatArray) -> FloatArray:
-    """Each compartment that new infections enter takes this share of its largest susceptible group, or of `size`."""
+    """Seed each compartment that infection enters with a share of its largest susceptible group, or of `size`."""
     state, points = healthy.copy(), np.arange(healthy.shape[1])
     for index, arrival, pool in zip(
         equations.infected, equations.new_infections, equations.susceptible, strict=True
@@ -52,7 +52,7 @@ def with_infection(equations: Equations, healthy: FloatArray, share: float, size
 
 
 def cycle_starts(model: Model, returns: ReturnMap, found: Solutions) -> tuple[FloatArray, IndexArray]:
-    """States from which to seek the stable cycles, in the free compartments, and the point of each.
+    """Return the starts (free compartment, run) from which to seek stable cycles, and the point of each.
 
     Courses leave each unstable equilibrium, and both sides of a saddle. Others come from far outside, to meet a
     cycle around a stable equilibrium.

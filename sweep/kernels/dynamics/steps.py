@@ -1,4 +1,8 @@
-"""An explicit step in each lane, by Dormand and Prince's method of order 8, and the error of any step."""
+"""An explicit step in each lane, by Dormand and Prince's method of order 8, and the error of any step.
+
+The pair is DOP853 (Hairer, Norsett and Wanner, Solving Ordinary Differential Equations I). A vector holds the state,
+the quadratures and the tangents, which obey the variational equation v' = J v.
+"""
 
 from sweep.kernels.dynamics.records import CLOCK, NOISY, TIME, Stepper
 from sweep.kernels.jit.compile import jit, jit_inline
@@ -76,7 +80,7 @@ def explicit_step(work: Stepper, step: Lanes) -> None:
 
 @jit
 def trial_error(work: Stepper, step: Lanes, running: Mask) -> Lanes:
-    """As a share of what is allowed; infinite if the trial is undefined.
+    """Return the trial's error as a share of what is allowed, infinite if the trial is undefined.
 
     Each compartment is measured against its own size, which is what keeps it positive.
     """
