@@ -1,4 +1,7 @@
-"""Formulas that bound the rounding error of other formulas."""
+"""Formulas that bound the rounding error of other formulas.
+
+This is running error analysis, done on formulas (Higham, Accuracy and Stability of Numerical Algorithms, chapter 3).
+"""
 
 from collections.abc import Collection, Mapping, Sequence
 

@@ -1,4 +1,7 @@
-"""Newton's method on the defining equations."""
+"""Newton's method on the defining equations.
+
+A step d solves G'(z) d = -G(z), and in a plane also normal . d = 0. Matrices have shape (point, equation, unknown).
+"""
 
 from dataclasses import dataclass
 

@@ -54,8 +54,8 @@ def cycles(scenario: Source, x: str | None = None, *, of: str | Sequence[str] | 
         `branch`, `kind` and the parameter.
 
     Example:
-        >>> sweep.cycles("sir-closed").empty
-        True
+        >>> sweep.cycles(sweep.load("hospital-capacity").replace(b=0.0015)).stable.tolist()
+        [False, True]
     """
     scenario = load(scenario)
     members = [] if of is None else _members(scenario, [of] if isinstance(of, str) else of)

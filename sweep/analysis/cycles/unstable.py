@@ -1,4 +1,7 @@
-"""Unstable cycles at a batch of points, by Newton's method on the return map from a ladder of amplitudes."""
+"""Unstable cycles at a batch of points, by Newton's method on P^k(x) = x, from starts of rising amplitude.
+
+P is the map of `kernels/dynamics/return_map.py`, and states have shape (free compartment, start).
+"""
 
 from itertools import pairwise
 

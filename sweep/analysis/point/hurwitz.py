@@ -1,4 +1,7 @@
-"""The characteristic polynomial and the Routh-Hurwitz test, which judge stability without eigenvalues."""
+"""The characteristic polynomial and the Routh-Hurwitz test, which judge stability without eigenvalues.
+
+The roots of x^n + a1 x^(n-1) + ... + an all have negative real parts exactly if all Hurwitz determinants are > 0.
+"""
 
 import math
 import sys

@@ -1,4 +1,7 @@
-"""Locating equilibria from the roots of the reduced polynomials."""
+"""Locating equilibria from the roots of the reduced polynomials.
+
+Each case is a polynomial q(z) = 0, and formulas x(z) for the compartments. A root z > 0 with x(z) >= 0 fills a slot.
+"""
 
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.interpreter import Tape, evaluate

@@ -78,7 +78,7 @@ def _look_up(work: Stepper, number: int) -> Lanes:
 
 @jit
 def act(courses: Courses, work: Stepper, moved: Mask) -> None:
-    """After a step, go on to the next segment where one ends, and fire the events that are due."""
+    """Go on to the next segment where a step has ended one, and fire the events that are due."""
     system, lane = work.system, work.lane
     probe, triggers = just_after(lane[row.TIME], 1), work.before + (system.n_watched + 2 * system.n_events)
     changed = moved & (lane[row.NEXT] <= probe)

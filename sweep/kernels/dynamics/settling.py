@@ -3,6 +3,7 @@
 With a multiplier of 0.998, simulation alone would take thousands of returns. So once a course nearly repeats
 itself it takes implicit steps on the return map, each worth many returns. They keep to the course's direction,
 become Newton's method near a stable cycle, and pass quickly where a cycle has just vanished in a fold.
+For the return map P with Jacobian M, a step solves ((1 + s) I - M) d = P(x) - x; the shift s repels unstable cycles.
 """
 
 from dataclasses import dataclass

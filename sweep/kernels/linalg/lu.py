@@ -1,4 +1,4 @@
-"""Linear systems, one in each lane."""
+"""Linear systems A X = B, one in each lane, by Gaussian elimination with threshold pivoting."""
 
 from sweep.kernels.jit.compile import jit, jit_inline
 from sweep.kernels.jit.lanes import EPSILON, Mask, any_lane, where

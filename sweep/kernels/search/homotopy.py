@@ -3,6 +3,7 @@
 With the lineage's transmission scaled by a free factor, the equilibria form a curve: the branch of a bifurcation
 diagram. The model's own lie wherever the factor is 1. The curve is followed by arclength in logarithms, so it
 may turn back and its compartments may be of any size. A point on it is the compartments and then the factor.
+With the transmission terms T and the factor s, the equation is f(x) + (s - 1) T(x) = 0.
 """
 
 from sweep.kernels.jit.compile import jit
