@@ -135,7 +135,7 @@ def test_a_model_with_time_shows_its_events_and_both_thresholds(tmp_path):
     scenario = from_text(PULSED)
     found, grown = sweep.derive(scenario), math.expm1(0.2 * 2)
     periodic = 30 / 10.2 * (1 - 0.5 * grown / (0.4 * (grown + 0.5)))
-    assert found.periodic_r0 == (pytest.approx(periodic) if "period" in sweep.point(scenario) else None)
+    assert found.periodic_r0 == pytest.approx(periodic)
     assert float(found.r0.subs(scenario.values)) == pytest.approx(30 / 10.2)
     named = sweep.derive(from_text(PULSED.replace("mass_campaign", '"50% }"')))
     assert r"\text{50}\%\text{ }\}" in named.to_latex()

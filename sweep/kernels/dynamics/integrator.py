@@ -95,7 +95,7 @@ class Integrator:
         tables = [data for _, data, _ in line.series]
         firsts = np.cumsum([0, *(2 * len(data.times) for data in tables)])
         kinds = np.where(plan.fed, row.FED, row.REPRODUCING)
-        kinds[list(system.infected)] = row.INFECTED
+        kinds[list(system.infected)], kinds[list(plan.hosts)] = row.INFECTED, row.HOST
         return SystemRecord(
             n_parameters=len(system.parameters) + len(tables),
             n_states=len(system.states),

@@ -291,7 +291,7 @@ def _is_over(work: Stepper) -> Mask:
         over &= work.controls[row.SIDES + number] < 0
     emptying = false_mask()  # while the last susceptible still fall, what is to come cannot be extrapolated
     for i in range(n):
-        if work.system.kinds[i] == row.REPRODUCING:
+        if work.system.kinds[i] in (row.REPRODUCING, row.HOST):
             emptying |= -work.stages[i] * lane[row.TIME] > 0.1 * work.current[i]
     allowed = where(emptying, 1e-3 * allowed, allowed)
     for i in range(n):

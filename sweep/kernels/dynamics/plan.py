@@ -7,6 +7,7 @@ import numpy as np
 
 from sweep.algebra.graph import (
     ONE,
+    UNDEFINED,
     ZERO,
     Node,
     build,
@@ -86,6 +87,7 @@ class SystemPrograms:
     jump: Program  # the values after the jumps that fire, then the entries of its Jacobian
     jump_entries: tuple[tuple[int, int], ...]
     fed: tuple[bool, ...]  # for each state, whether it is uninfected and others fill it when it is empty
+    hosts: tuple[int, ...]  # see `_hosts`
     magnifies: bool  # whether the rates of the infected are linear in them near 0
     settles: bool  # whether, after the last segment begins, neither time nor an event can change the course
 
@@ -143,6 +145,7 @@ def system_programs(system: ODESystem) -> SystemPrograms:
         for part in outputs
     )
     emptied = [substitute([rate], {state: ZERO})[0] for state, rate in zip(states, system.rates, strict=True)]
+    hosts = _hosts(system, infected)
     periods = [symbol(f"period of {name.name}") for name, *_ in line.series]
     given = [*system.parameters, *periods, PROBE, _BEGUN, *(part for piece in pieces for part in piece)]
     return SystemPrograms(
@@ -155,7 +158,10 @@ def system_programs(system: ODESystem) -> SystemPrograms:
         n_events=len(gaps),
         jump=jump,
         jump_entries=tuple(jump_entries),
-        fed=tuple(x not in infected and rate is not ZERO for x, rate in zip(states, emptied, strict=True)),
+        fed=tuple(
+            x not in (*infected, *hosts) and rate is not ZERO for x, rate in zip(states, emptied, strict=True)
+        ),
+        hosts=tuple(map(states.index, hosts)),
         magnifies=_is_linear_near_zero(system, infected),
         settles=_CLOCK not in ordered([*rates, *integrands, *watched])
         and all(each.before is None for each in line.jumps),
@@ -226,6 +232,28 @@ def _has_series(formulas: Sequence[Node], absent: dict[Node, Node]) -> bool:
     """Tell whether the formulas are free of roots, logarithms and powers of what vanishes with the infection."""
     bases = [node.args[0] for node in ordered(formulas) if node.op in ("pow", "sqrt", "log")]
     return not any(base is ZERO for base in substitute(bases, absent))
+
+
+def _hosts(system: ODESystem, infected: Sequence[Node]) -> list[Node]:
+    """Return the uninfected of a population that the rates divide by, and that nothing outside it refills.
+
+    In S I/(S + I) they keep their effect however few they are, so they need all their digits.
+    """
+    found: dict[Node, None] = {}
+    for divisor in dict.fromkeys(node.args[1] for node in ordered(system.rates) if node.op == "div"):
+        members = (
+            [state for state in system.states if state in set(ordered([divisor]))]
+            if divisor.op == "add"
+            else []
+        )
+        rates = [system.rates[system.states.index(state)] for state in members]
+        if set(members) & set(infected):
+            empty = dict.fromkeys([*members, *infected], ZERO)
+            # A rate that comes to 0/0 is of that population's own order of size.
+            left = substitute([divisor, *rates], empty)
+            if left[0] is ZERO and all(vanishing(substitute(left[1:], {UNDEFINED: ZERO}))):
+                found |= dict.fromkeys(state for state in members if state not in infected)
+    return list(found)
 
 
 def _is_linear_near_zero(system: ODESystem, infected: Sequence[Node]) -> bool:

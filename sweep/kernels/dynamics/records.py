@@ -45,6 +45,7 @@ BAD_JUMP = 10  # an event made a compartment negative, or a value undefined
 FED = 0  # others fill it, so its past is soon forgotten and it needs no digits when it is very small
 REPRODUCING = 1  # it grows from what is left of it
 INFECTED = 2
+HOST = 3  # part of a population that can collapse, and that the infection is divided by
 
 # The rows of `Stepper.controls`, which the programs read.
 INVERSE_SCALE = 0

@@ -4,9 +4,20 @@ Down there its equations are linear, so it is stored magnified, and its growth r
 A trough of any depth then costs few steps and no digits.
 """
 
-from sweep.kernels.dynamics.records import FED, INFECTED, INVERSE_SCALE, LOG_SCALE, SHIFT, SIZE, Stepper
+from sweep.kernels.dynamics.records import FED, HOST, INFECTED, INVERSE_SCALE, LOG_SCALE, SHIFT, SIZE, Stepper
 from sweep.kernels.jit.compile import jit
-from sweep.kernels.jit.lanes import Lanes, Mask, any_lane, exp, false_mask, lanes, log, maximum, where
+from sweep.kernels.jit.lanes import (
+    Lanes,
+    Mask,
+    any_lane,
+    exp,
+    false_mask,
+    lanes,
+    log,
+    maximum,
+    minimum,
+    where,
+)
 
 # Shares of the population.
 LEVEL = 1e-30  # the infection is magnified to stay at this
@@ -79,7 +90,11 @@ def magnify(work: Stepper, step: Lanes, moved: Mask) -> Mask:
     if not work.system.magnifies:
         return false_mask()
     n, lane, controls = work.system.n_states, work.lane, work.controls
-    infection, level = _infection(work), LEVEL * lane[SIZE]
+    infection, hosts = _infection(work), lanes(0)
+    for i in range(n):
+        if work.system.kinds[i] == HOST:
+            hosts += work.current[i]
+    level = LEVEL * where(hosts > 0, minimum(1e3 * hosts, lane[SIZE]), lane[SIZE])
     deep = moved & (infection > 0) & ((lane[LOG_SCALE] > 0) | (infection < level))
     if not any_lane(deep):
         return deep

@@ -2,6 +2,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
 import sweep
 from sweep import cycles
@@ -110,3 +111,28 @@ def test_no_cycle_gives_an_empty_table_with_its_columns():
     for table in cycles(predator_and_prey().replace(K=2)), cycles("sir-closed", "beta"):
         assert table.empty
         assert {*MEASURES, "stable"} <= set(table)
+
+
+@pytest.mark.parametrize("virulence", [1.3, 1.8])
+def test_a_cycle_on_which_all_the_hosts_nearly_vanish(virulence):
+    """Predators with a disease, after Bate and Hilker (2013). Prey and predators fall below 1e-20."""
+    eaten, new = "N*(S + I)/(0.1 + N)", f"{virulence + 0.62}*S*I/(S + I)"
+    equations = {
+        "N": f"N*(1 - N) - {eaten}",
+        "S": f"{eaten} - 0.2*S - {new}",
+        "I": f"{new} - {virulence + 0.2}*I",
+    }
+    table = sweep.cycles({"infected": ["I"], "equations": equations, "new_infections": {"I": new}})
+    row = table[table.stable].iloc[0]
+
+    def rates(_, logs):
+        prey, healthy, ill = np.exp(logs)
+        hosts, force = healthy + ill, (virulence + 0.62) / (healthy + ill)
+        growth = prey * hosts / healthy / (0.1 + prey) - 0.2 - force * ill
+        return [1 - prey - hosts / (0.1 + prey), growth, force * healthy - virulence - 0.2]
+
+    start = np.log(row[["N", "S", "I"]].to_numpy(float))
+    course = solve_ivp(rates, (0, row.period), start, "LSODA", rtol=1e-11, atol=1e-11).y
+    assert course[:, -1] == pytest.approx(start, abs=1e-4)
+    assert np.log(row["min"]) == pytest.approx(course[2].min(), abs=0.01)
+    assert table.attrs["caveats"] == ()
