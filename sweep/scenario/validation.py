@@ -65,6 +65,8 @@ def unused_parameters(model: Model) -> list[str]:
         return [name for name in model.parameters if name not in used]
     # What only a zero has removed, such as the travel between regions that have none, is no slip.
     used |= model.indexed.stems_used()
+    timed = names_behind((each for event in model.timing.written.values() for each in event.formulas), {})
+    used |= {name.partition("[")[0] for name in (*timed, *model.timing.switches)}
     return [
         name for name in (*model.parameters, *model.indexed.arrays) if "[" not in name and name not in used
     ]

@@ -351,3 +351,32 @@ def test_periods_with_no_common_multiple_and_imported_cases_are_explained():
     with pytest.warns(sweep.SweepWarning, match="no disease-free cycle"):
         point = sweep.point({"infected": ["I"], "equations": {"I": "0.1 + (1 + cos(t))*I*(1 - I) - 2*I"}})
     assert (np.isnan(point.r0), point.regime) == (True, "endemic")
+
+
+def test_a_model_without_infection_has_its_cycle():
+    point = sweep.point({"equations": {"x": "1 + cos(t) - x"}})
+    assert (point.regime, point.equilibria[0].state["x"]) == ("disease_free", pytest.approx(1.5))
+
+
+def test_the_cheapest_campaigns_lie_on_r0_one():
+    row = sweep.optimise(
+        sweep.load(PULSES).replace(p=[0, 0.95], T=[0.5, 4]), ["p", "T"], "(p^2 + 0.1)/T"
+    ).iloc[0]
+    intervals = np.linspace(1, 2, 201)
+    costs = [(brentq(lambda p, T=T: pulse_r0(p, T) - 1, 0.01, 1) ** 2 + 0.1) / T for T in intervals]
+    assert pulse_r0(row.p, row["T"]) < 1
+    assert row.cost == pytest.approx(min(costs), rel=1e-5)
+
+
+@pytest.mark.slow
+def test_a_fold_of_cycles_is_followed_across_a_plane():
+    definitions = {"new": "8*(1 + a*cos(2*pi*t))*S*I"}
+    scenario = sweep.load(TREATMENT | {"definitions": definitions, "grid": {"p": [0, 0.8], "a": [0, 0.8]}})
+    fold = (
+        sweep.boundaries(scenario, "a", "p", cycles=True).query("kind == 'fold_of_cycles'").sort_values("a")
+    )
+    unforced = sweep.boundaries(TREATMENT | {"definitions": {"new": "8*S*I"}}, "p").query("kind == 'fold'")
+    assert (fold.a.iloc[0], fold.p.iloc[0]) == pytest.approx((0, unforced.p.iloc[0]), abs=1e-6)
+    assert np.interp(0.4, fold.a, fold.p) == pytest.approx(
+        sweep.threshold(TREATMENT, "p").required_min[0], rel=1e-5
+    )

@@ -69,7 +69,6 @@ def test_the_text_of_a_scenario_reads_back():
         ({"at": 9, "set": {"X[south]": 0, "X[i]": "sum(j, X[j])"}}, [28, 2]),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*unused")
 def test_events_take_indices(event, expected):
     course = sweep.simulate(grouped({"e": event}), 10, points=2)
     assert course[["X[north]", "X[south]"]].iloc[-1].tolist() == pytest.approx(expected)
@@ -147,3 +146,8 @@ def test_a_faulty_series_is_refused(text, message, tmp_path):
 def test_a_faulty_timing_is_refused(beta, tables, message):
     with pytest.raises(sweep.InputError, match=message):
         sis(beta, **tables)
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_array_that_only_an_event_uses_is_not_unused():
+    assert len(grouped({"e": {"at": "day[i]", "set": {"X[i]": 0}}}).timing.events) == 2

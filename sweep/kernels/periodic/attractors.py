@@ -23,7 +23,8 @@ _ROUGH = 1e-5  # the integrator's tolerance for them
 _HALVINGS = 10
 # Distances between logarithms of states.
 _REPEATS, _BESIDE, _ARRIVED, _ALIKE, _SAME = 0.6, 0.5, 0.15, 0.01, 1e-4
-_DIED_OUT = 1e-9  # of the population, all through a period, where r0 < 1
+# Where r0 < 1: the share of the population below which a course is left, at first and after two rounds.
+_DIED_OUT, _LINGERING = 1e-9, 1e-6
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,8 @@ class Search:
                 if not len(points):
                     return
                 ends = step.follow(history[-1], points, tolerance=_ROUGH)
-                z, died = step.image(ends, points), ends.greatest[0] < self._least_peak[points]
+                least = self._least_peak[points] * (_LINGERING / _DIED_OUT if count >= _ROUNDS[1] else 1)
+                z, died = step.image(ends, points), ends.greatest[0] < least
                 history = np.concatenate([history[-MOST_PERIODS:], z[None]])[..., ~died]
                 points = points[~died]
             going, count = ~self._ended(history, points, stop), stop

@@ -73,6 +73,8 @@ def periodic_r0(step: PeriodMap, healthy: FloatArray, guess: FloatArray, slope: 
     sought = (guess > 0) & (guess < np.inf)
     r0 = np.where(sought | np.isnan(healthy).any(axis=0), np.nan, guess)
     points = np.flatnonzero(sought & ~np.isnan(healthy).any(axis=0))
+    if not len(points):
+        return r0
     at = -np.log(guess[points])
     growth, matrix = invasion_growth(step, healthy[:, points], points, np.exp(at), _ROUGH)
     # Where a period leaves one direction alone, as a long one does, one trace along it can stand for the matrix.

@@ -186,12 +186,11 @@ class PeriodicSolver(Solver):
             out.r0[:] = r0
             if keep is None or set(keep) - {"r0"}:
                 # A goal of elimination has failed already where r0 is above 1.
-                skipped = (r0 > 1) & (
-                    keep is not None and "disease_free_growth" in keep and "prevalence" not in keep
-                )
+                eliminating = keep is not None and "disease_free_growth" in keep and "prevalence" not in keep
+                skipped = (r0 > 1) & eliminating
                 cycles, lost = self._endemic(step, averaged, healthy, r0, ~skipped & (step.period > 0))
                 free = self._disease_free_cycles(step, z, jacobians, r0)
-                self._fill(out, self._measured(step, free.joined(cycles)), lost, skipped)
+                self._fill(out, self._measured(step, free.joined(cycles)), lost, skipped, eliminating)
         return out
 
     def _disease_free_cycles(
@@ -242,7 +241,9 @@ class PeriodicSolver(Solver):
         ]
         return Attractors(step, cycles, least[order], greatest, mean[order], settled)
 
-    def _fill(self, out: Solutions, found: Attractors, lost: BoolArray, skipped: BoolArray) -> None:
+    def _fill(
+        self, out: Solutions, found: Attractors, lost: BoolArray, skipped: BoolArray, eliminating: bool
+    ) -> None:
         step, cycles = found.step, found.cycles
         points, repeats, endemic = cycles.points, cycles.periods > 0, step.level(cycles.z) > -np.inf
         stable, length = cycles.attracts & repeats, cycles.periods * step.period[points]
@@ -255,10 +256,12 @@ class PeriodicSolver(Solver):
         )
         exponents = np.where(resolved, np.log(cycles.multipliers) / length, complex(np.nan, np.nan))
         n_stable, irregular = count(stable), count(~repeats) > 0
+        marginal = (abs(out.r0 - 1) < _NEUTRAL) | (
+            count(abs(np.abs(cycles.multipliers[0]) - 1) < 0.1 * _NEUTRAL) > 0
+        )
         regimes = {
             Regime.ENDEMIC: skipped,
-            Regime.MARGINAL: (abs(out.r0 - 1) < _NEUTRAL)
-            | (count(abs(np.abs(cycles.multipliers[0]) - 1) < 0.1 * _NEUTRAL) > 0),
+            Regime.MARGINAL: marginal & (not eliminating),  # that goal is decided by the side of r0 = 1
             Regime.FAILED: lost
             | np.isnan(step.period)
             | ((count(~endemic) > 0) & np.isnan(out.r0) & self.system.transmits),
