@@ -1,5 +1,6 @@
 """The equilibria at one point, and starting states that show how they are reached."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,8 +10,10 @@ from numpy.typing import NDArray
 from sweep.algebra.system import System
 from sweep.analysis.simulate.simulate import FINE, simulate
 from sweep.arrays import FloatArray
+from sweep.kernels.dynamics.default_start import DefaultStart
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 
 _SEED = 1e-3  # of the population, to move a start off an equilibrium
 _ARRIVED = 0.05  # of the distance to the nearest other equilibrium
@@ -39,9 +42,9 @@ class PhaseSpace:
     equilibria: list[SteadyState]
 
     @classmethod
-    def solve(cls, scenario: Scenario) -> "PhaseSpace":
+    def solve(cls, scenario: Scenario, solver: Callable[[Scenario], Solver] = Solver) -> "PhaseSpace":
         scenario = scenario.along()
-        found = Solver(scenario).all_equilibria({})
+        found = solver(scenario).all_equilibria({})
         infected = _infected(scenario)
         branches = zip(found.equilibrium[..., 0], found.eigenvalues[..., 0], found.stable[:, 0], strict=True)
         equilibria = [
@@ -76,11 +79,19 @@ class PhaseSpace:
         named = None if start is None else dict(zip(self.scenario.compartments, start.tolist(), strict=True))
         return simulate(self.scenario, until=until, start=named, points=FINE)
 
+    def outbreak(self, until: float | None, peak_time: float) -> tuple[str, Any]:
+        """Return the course that measures are taken from. Without an end, it goes well past its peak."""
+        start = DefaultStart(self.scenario)
+        end = until or max(self._horizon(), 2.5 * np.nan_to_num(peak_time))
+        return f"from {start}".removesuffix(","), self.follow(start.states({}, 1)[:, 0], end)
+
     def courses(self) -> list[tuple[str, Any]]:
         """A time course into each stable equilibrium, checked to arrive; or, with no choice, one outbreak."""
-        stable = [equilibrium for equilibrium in self.equilibria if equilibrium.stable]
-        until = self._horizon(stable)
-        if len(stable) < 2:
+        stable, until = (
+            [equilibrium for equilibrium in self.equilibria if equilibrium.stable],
+            self._horizon(),
+        )
+        if len(stable) < 2 or repeats(self.scenario):
             return [self._only_course(until)]
         courses = [(target, self._course_into(target, until)) for target in stable]
         return [
@@ -98,15 +109,15 @@ class PhaseSpace:
         return next(number for number, other in enumerate(self.equilibria, 1) if other is target)
 
     def _only_course(self, until: float) -> tuple[str, Any]:
-        if self.scenario.initial:
-            return "from the scenario's initial state", self.follow(None, until)
-        if self.system.transmits and self.equilibria and not self.equilibria[0].prevalence:
-            return "after a small introduction", self.follow(None, until)
+        is_healthy = self.system.transmits and self.equilibria and not self.equilibria[0].prevalence
+        if self.scenario.initial or is_healthy:
+            return self.outbreak(until, 0)
         anchor = self.equilibria[0].state if self.equilibria else np.ones(len(self.scenario.compartments))
         return "after a small introduction", self.follow(self._seeded(anchor), until)
 
-    def _horizon(self, stable: list[SteadyState]) -> float:
+    def _horizon(self) -> float:
         """Long enough to settle, or for an outbreak or a few cycles to be seen."""
+        stable = [equilibrium for equilibrium in self.equilibria if equilibrium.stable]
         rates = [abs(equilibrium.eigenvalues[0].real) for equilibrium in stable or self.equilibria]
         slowest = min((rate for rate in rates if rate > 0), default=0.1)
         return (12 if stable else 30) / slowest

@@ -9,7 +9,7 @@ from bokeh.models.text import PlainText
 from bokeh.models.tickers import CustomJSTicker
 
 from sweep.variables import FIELDS, look_of
-from sweep.views.drawing.cells import Cells, image_columns
+from sweep.views.drawing.cells import Cells, cell_of_each_pixel, image_columns
 from sweep.views.drawing.figure import AxisSpec, Chart, ColourScale, FigureSpec
 from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke, Symbol
 from sweep.views.drawing.typeset import as_html, as_unicode, number
@@ -50,11 +50,8 @@ const text = plain ? rounded.toLocaleString("en", {maximumFractionDigits: 16}) :
 return text.replace("e+", "e").replaceAll("-", "−")
 """
 
-# The values shown belong to the cell's centre, not to the pointer's own position.
-_CELL_CENTRE = """
-const cell = edges.findIndex((edge) => edge > value) - 1
-return String(Number(centres.at(cell < 0 ? -1 : cell).toPrecision(6)))
-"""
+# The cell that is named is the one whose pixel gives the values.
+_CELL_CENTRE = "return String(Number(centres[special_vars.image_index[side]].toPrecision(6)))"
 
 
 def stroke_style(stroke: Stroke) -> dict[str, Any]:
@@ -162,7 +159,8 @@ def _show_hover(figure: Any, chart: Chart, element: Cells) -> None:
         hover = models.HoverTool(name="readout", formatters=formatters, renderers=images[-1:])
         figure.add_tools(hover)
     for axis, axis_spec, centres in zip(("$x", "$y"), (chart.x, chart.y), chart.centres or (), strict=False):
-        hover.formatters[axis].args = {"centres": centres, "edges": element.data[axis_spec.name]}
+        cells = cell_of_each_pixel(element.data[axis_spec.name], log=axis_spec.log)
+        hover.formatters[axis].args = {"centres": centres[cells], "side": "i" if axis == "$x" else "j"}
     columns = zip(image_columns(element), element.vdims, strict=True)
     readings = [(look_of(dimension.name).short, f"@{column}{{custom}}") for column, dimension in columns]
     hover.tooltips = [(chart.x.name, "$x{custom}"), (chart.y.name, "$y{custom}"), *readings]
@@ -187,19 +185,16 @@ def _legend_item(figure: Any, key: LegendEntry) -> LegendItem:
 
 def _show_colour_bar(figure: Any, scale: ColourScale) -> None:
     kind = models.LogColorMapper if scale.log else models.LinearColorMapper
-    bar = next((part for part in figure.right if isinstance(part, ColorBar)), None)
+    bar: Any = next((part for part in figure.right if isinstance(part, ColorBar)), None)
     if bar is None:
         bar = ColorBar(color_mapper=kind(), title_text_font_style="normal", width=14)
-        if not scale.log:
-            bar.formatter = models.CustomJSTickFormatter(code=_TICK)
+        bar.formatter = models.CustomJSTickFormatter(code=_LOG_TICK if scale.log else _TICK)
+        bar.ticker = models.FixedTicker() if scale.ticks else "auto"
         figure.add_layout(bar, "right")
-    if not isinstance(bar.color_mapper, kind):
-        bar.color_mapper = kind()
     bar.color_mapper.update(palette=list(scale.colours), low=scale.low, high=scale.high)
     bar.title = _plain(scale.label + _clipping(scale))
-    if scale.ticks:
-        bar.ticker = models.FixedTicker(ticks=list(scale.ticks))
-        bar.major_label_overrides = {tick: f"{tick:g}" for tick in scale.ticks}
+    if scale.ticks:  # a bar that is drawn keeps its first ticker
+        bar.ticker.ticks = list(scale.ticks)
 
 
 def _clipping(scale: ColourScale) -> str:

@@ -25,7 +25,7 @@ class _ImagePlot(RasterPlot):  # type: ignore[misc]
     def get_data(self, element: Drawing, ranges: Any, style: Any) -> Any:
         style["color_mapper"] = self._get_colormapper(element.vdims[0], element, ranges, style)
         x, y = (element.data[dimension.name] for dimension in element.kdims)
-        pixels = np.ix_(_cell_of_each_pixel(y, log=self.logy), _cell_of_each_pixel(x, log=self.logx))
+        pixels = np.ix_(cell_of_each_pixel(y, log=self.logy), cell_of_each_pixel(x, log=self.logx))
         data = {"x": [x[0]], "y": [y[0]], "dw": [x[-1] - x[0]], "dh": [y[-1] - y[0]]}
         mapping = {name: name for name in (*data, "image")}
         for column, dimension in zip(image_columns(element), element.vdims, strict=True):
@@ -61,7 +61,7 @@ def edges(centres: FloatArray, axis_spec: AxisSpec) -> FloatArray:
     return axis_spec.value((extended[1:] + extended[:-1]) / 2)
 
 
-def _cell_of_each_pixel(cell_edges: FloatArray, *, log: bool) -> IndexArray:
+def cell_of_each_pixel(cell_edges: FloatArray, *, log: bool) -> IndexArray:
     places = np.log(cell_edges) if log else cell_edges
     widths = np.diff(places)
     if np.allclose(widths, widths[0], rtol=1e-6, atol=0):

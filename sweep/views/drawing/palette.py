@@ -142,6 +142,7 @@ def with_cycles(regimes: NDArray[Any], statuses: NDArray[Any] | None) -> NDArray
         return regimes
     beside = statuses == CycleStatus.BESIDE_EQUILIBRIUM
     classes = {
+        int(Regime.NOT_COMPUTED): regimes == Regime.NOT_COMPUTED,
         int(Regime.FAILED): regimes == Regime.FAILED,
         _ALONE: statuses == CycleStatus.ALONE,
         _BESIDE_FREE: beside & (regimes == Regime.DISEASE_FREE),

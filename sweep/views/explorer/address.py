@@ -7,6 +7,7 @@ from urllib.parse import urlencode
 from sweep.errors import InputError
 from sweep.messages import excerpt
 from sweep.scenario.expressions.numbers import to_number
+from sweep.views.explorer.planes import controls_offered
 from sweep.views.explorer.thresholds import limits_offered, rows_offered
 from sweep.views.explorer.view import Span, View, checked_changes, checked_end, checked_field, snapped
 from sweep.views.slices import Slice
@@ -76,7 +77,9 @@ def _with(view: View, whole: Slice, key: str, text: str) -> View:
         case "zoom":
             return replace(view, zoom={**view.zoom, _one_of(name, view.free): _span(text)})
         case "control":
-            return replace(view, question=replace(question, control=_one_of(text, scenario.parameters)))
+            return replace(
+                view, question=replace(question, control=_one_of(text, controls_offered(scenario)))
+            )
         case "range":
             return replace(view, question=replace(question, span=_span(text)))
         case "rows":

@@ -100,6 +100,7 @@ class Controls(Form):
             width=_WIDTH,
             margin=(0, 10, 5, 10),
             css_classes=[f"slider-{self._whole.axes.index(name)}"],
+            tags=markup.slider_tags(name_label(self._whole.scenario, name), values),
         )
         self.watched(
             slider, lambda place, view: replace(view, values={**view.values, name: float(values[place])})
@@ -133,7 +134,7 @@ class FixedValues(Form):
     def __init__(self, whole: Slice, apply: Callable[[Edit], None]) -> None:
         super().__init__(apply)
         self._whole, scenario = whole, whole.scenario
-        names = [name for name in scenario.parameters if name not in scenario.grid][:_MOST_INPUTS]
+        names = [name for name in scenario.constants if name not in scenario.grid][:_MOST_INPUTS]
         self._inputs = {
             name: self.watched(
                 pn.widgets.TextInput(

@@ -8,7 +8,7 @@ from typing import Any
 import panel as pn
 
 from sweep.engine.options import TableSource
-from sweep.errors import SweepError
+from sweep.errors import InputError, SweepError
 from sweep.views.bifurcation_diagram import diagram_charts
 from sweep.views.drawing.composition import compose, prepare_notebook
 from sweep.views.drawing.figure import FigureSpec
@@ -16,19 +16,19 @@ from sweep.views.drawing.saving import save_figure
 from sweep.views.explorer import markup
 from sweep.views.explorer.address import from_query, to_query
 from sweep.views.explorer.controls import Controls, Edit, FixedValues
-from sweep.views.explorer.downloads import Download
+from sweep.views.explorer.downloads import Download, file_name
 from sweep.views.explorer.inspector import Inspector
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.planes import variables_behind
 from sweep.views.explorer.point_charts import diagram_field
 from sweep.views.explorer.thresholds import Thresholds
 from sweep.views.explorer.view import View, open_view
-from sweep.views.maps import map_charts
 from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
 
 # Replacing the address, where Panel's own location would add to the history at each step of a slider.
 _SET_ADDRESS = 'history.replaceState(null, "", "?" + cb_obj.value)'
+_IN_VIEW = {"position": "sticky", "top": "0", "bottom": "0", "z-index": "100"}
 
 
 def explore(
@@ -79,13 +79,15 @@ class Explorer:
             FixedValues(whole, self._apply),
             Thresholds(whole, self._apply),
         )
-        self._notices = markup.pane("notices", max_width=1220, margin=(0, 10))
+        self._notices = markup.pane("notices", max_width=1220, margin=(0, 10), styles=_IN_VIEW)
         self._map_holder = pn.Column(sizing_mode="stretch_width")
-        self._save = Download("Save the figure", "figure", (".pdf", ".png", ".svg"), self._write_figure)
+        self._save = Download("Save the figure", (".pdf", ".png", ".svg"), self._write_figure, self._complain)
         self._address = pn.widgets.TextInput(visible=False)
         complaints: list[str] = []
         if pn.state.curdoc and pn.state.curdoc.session_context:  # a notebook's address is not ours to change
             self._address.jscallback(value=_SET_ADDRESS)
+            pn.state.curdoc.js_on_event("document_ready", markup.script("labels.js"))
+            pn.state.curdoc.js_on_event("connection_lost", markup.script("stopped.js"))
             pairs = [
                 (key, texts[-1].decode(errors="replace")) for key, texts in pn.state.session_args.items()
             ]
@@ -125,6 +127,9 @@ class Explorer:
         with pn.io.hold():
             self._show(before, complaints)
 
+    def _complain(self, sentence: str) -> None:
+        self._show(self._view, [sentence])
+
     def _moved(self, **changes: Any) -> None:
         self._apply(lambda view: replace(view, **changes))
 
@@ -137,8 +142,6 @@ class Explorer:
         sliced = differs("values", "changed", "case", "until")
         if len(view.free) == 2:
             self._show_map(anew=differs("free", "field", "cycles"), sliced=sliced)
-            if self._map and before and before.point != view.point:
-                self._map.mark(view.point)
         if sliced or differs("free", "field", "cycles", "point"):
             self._inspect()
         for form in self._forms:
@@ -148,23 +151,20 @@ class Explorer:
 
     def _show_map(self, *, anew: bool, sliced: bool) -> None:
         """Where the map cannot be drawn the reason takes its place, since the last one would now be wrong."""
-        if not (anew or sliced):
+        view, previous = self._view, self._map
+        if not (anew or sliced or previous):
             return
-        previous = self._map
         try:
-            part = self._view.part(self._whole)
             if previous and not anew:
-                previous.show(part)
+                previous.show(view, view.part(self._whole) if sliced else None)
                 return
-            self._map = LiveMap(part, self._view, self._moved)
+            self._map = LiveMap(view.part(self._whole), view, self._moved)
             self._map_holder.objects = [self._map.layout]
         except SweepError as error:
             self._map = None
-            remedy = " Here, --until is the box 'Outbreak until'." * ("--until" in str(error))
-            self._map_holder.objects = [markup.pane("map-notes", markup.notices([f"{error}{remedy}"]))]
+            self._map_holder.objects = [markup.pane("map-notes", markup.notices([str(error)]))]
         if previous:
             previous.close()
-        self._save.button.disabled = self._map is None
 
     def _inspect(self) -> None:
         view = self._view
@@ -175,21 +175,25 @@ class Explorer:
         line = replace(view.block(self._whole), stored=None).cut(view.free[:1], {**view.values, **chosen})
         self._inspector.show(line, {name: chosen[name] for name in view.free}, view)
 
-    def _write_figure(self, path: Path) -> None:
-        """The map as `plot` prints it, or with one axis the diagram."""
-        view = self._view
-        part = self._map.to_print() if self._map else view.part(self._whole)
+    def _write_figure(self, folder: Path, suffix: str) -> Path:
+        """Write the map that is on the screen, or with one axis the diagram."""
+        view, part = self._view, self._view.part(self._whole)
         scenario = part.scenario
-        field = view.field if self._map else diagram_field(scenario, view.field)
-        options = FigureOptions(field, cycles=view.cycles, until=view.until)
-        if self._map:
-            charts, scale = map_charts([part], view.free[0], view.free[1], options)
+        if len(view.free) == 1:
+            field, scale = diagram_field(scenario, view.field), None
+            options = FigureOptions(field, cycles=view.cycles, until=view.until)
+            charts = diagram_charts([part], part.axis_spec(view.free[0]), options)
+        elif self._map:
+            chart, scale = self._map.printed()
+            field, charts = view.field, [chart]
         else:
-            charts, scale = diagram_charts([part], part.axis_spec(view.free[0]), options), None
+            raise InputError("There is no map to save.")
         title = ", ".join(filter(None, [scenario.title or scenario.name, part.title]))
         notes = [*part.caveats(variables_behind(scenario, field, cycles=view.cycles)), part.statement()]
         if others := [
             f"{name} = {value:g}" for name, value in view.changed.items() if name in scenario.equations
         ]:
             notes.append(f"Starting values: {', '.join(others)}.")
+        path = folder / file_name("figure", part.title, {}, suffix)
         save_figure(compose(FigureSpec(title, charts, notes, scale)), path)
+        return path

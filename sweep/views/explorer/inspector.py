@@ -14,14 +14,17 @@ from sweep.analysis.simulate.basins import PhaseSpace
 from sweep.engine.computation import Computation
 from sweep.engine.options import TimeOptions
 from sweep.errors import InputError, SweepError
+from sweep.kernels.choose import solver_for
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import OUTBREAK
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.figure import Chart, Drawing, FigureSpec
 from sweep.views.drawing.labels import field_name, is_of_outbreak, symbol
-from sweep.views.drawing.palette import regime_patch
+from sweep.views.drawing.palette import regime_patch, with_cycles
 from sweep.views.explorer import markup, point_charts
 from sweep.views.explorer.background import Latest, Step
+from sweep.views.explorer.planes import STATUS
 from sweep.views.explorer.view import View
 from sweep.views.slices import Slice
 
@@ -57,12 +60,13 @@ class Inspector:
         scenario = line.scenario.replace(**chosen)
         later: list[Step[_Findings]] = []
         possible = not System.of(scenario).burns_out
-        if possible and (view.cycles or len(scenario.equations) <= _MOST_SEARCHED_UNASKED):
+        searched = possible and (view.cycles or len(scenario.equations) <= _MOST_SEARCHED_UNASKED)
+        if searched or repeats(scenario):
             later.append((lambda: _cycles_at(scenario), self._add_cycles))
-            if view.cycles:
-                later.append(
-                    (lambda: _Findings("", _diagram(line, chosen, view, cycles=True)), self._add_charts)
-                )
+        if (searched and view.cycles) or repeats(scenario):
+            later.append(
+                (lambda: _Findings("", _diagram(line, chosen, view, cycles=view.cycles)), self._add_charts)
+            )
 
         def present(found: _Findings) -> None:
             self._cards.clear()
@@ -77,7 +81,7 @@ class Inspector:
 
     def _say(self, sentence: str) -> None:
         self._equilibria.object, self._cycles.object = (
-            markup.tag("h2", "Point") + markup.notes([sentence]),
+            markup.tag("h2", "Point") + markup.notes(markup.with_controls([sentence])),
             "",
         )
         self.charts.visible = False
@@ -103,7 +107,7 @@ def bare_figure(chart: Chart, height: int) -> Drawing:
 def _card(title: str, chart: Chart | str) -> pn.Column:
     parts = [markup.pane("heading", markup.tag("h2", title), margin=(10, 10, 0, 10))]
     if isinstance(chart, str):
-        parts.append(markup.pane("legend", markup.notes([chart])))
+        parts.append(markup.pane("legend", markup.notes(markup.with_controls([chart]))))
     else:
         figure = bare_figure(chart, _HEIGHT)
         parts += [
@@ -126,40 +130,50 @@ def _diagram(line: Slice, chosen: Mapping[str, float], view: View, *, cycles: bo
 
 
 def _examine(line: Slice, scenario: Scenario, chosen: Mapping[str, float], view: View) -> _Findings:
-    point, charts = PhaseSpace.solve(scenario), _diagram(line, chosen, view, cycles=False)
-    charts |= {"Eigenvalues": point_charts.spectrum(point), "Time courses": point_charts.courses(point)}
+    """A model that repeats has cycles in place of equilibria. They and its diagram are slow, and come later."""
+    point, periodic = PhaseSpace.solve(scenario, solver_for), repeats(scenario)
+    charts = {} if periodic else _diagram(line, chosen, view, cycles=False)
+    regime, outbreak, peak_time = point.regime, "", None
+    if view.cycles:
+        found = Computation(point.scenario, ["regime", STATUS]).at({})
+        regime = int(with_cycles(found["regime"], found[STATUS])[0])
+    if point.system.burns_out or view.until is not None or is_of_outbreak(scenario, view.field):
+        outbreak, peak_time = _outbreak(point.scenario, view)
+    charts["Floquet exponents" if periodic else "Eigenvalues"] = point_charts.spectrum(point)
+    charts["Time courses"] = point_charts.courses(point, view, peak_time)
     place = [line.title, *(f"{symbol(scenario, name)} = {value:.6g}" for name, value in chosen.items())]
-    parts = [markup.tag("h2", f"Point: {', '.join(filter(None, place))}"), _verdict(point)]
-    if point.system.burns_out or view.until is not None:
-        parts.append(_outbreak(scenario, view.until))
-    return _Findings("".join([*parts, _equilibria(point)]), charts)
+    heading = markup.tag("h2", f"Point: {', '.join(filter(None, place))}")
+    return _Findings(heading + _verdict(point, regime) + outbreak + _equilibria(point), charts)
 
 
-def _verdict(point: PhaseSpace) -> str:
+def _verdict(point: PhaseSpace, regime: int) -> str:
     r0 = f"R₀ = {point.r0:.6g}"
     if not point.system.transmits:
         r0 = ""
     elif np.isnan(point.r0):
         has_state = any(equilibrium.kind == "disease-free" for equilibrium in point.equilibria)
         r0 = f"R₀ is undefined: there is no {'next-generation matrix' if has_state else 'disease-free state'}"
-    return f"<p>{markup.legend([regime_patch(point.regime, point.scenario)])}</p>" + markup.tag("p", r0)
+    return f"<p>{markup.legend([regime_patch(regime, point.scenario)])}</p>" + markup.tag("p", r0)
 
 
-def _outbreak(scenario: Scenario, until: float | None) -> str:
-    names = [variable.name for variable in OUTBREAK if is_of_outbreak(scenario, variable.name)]
+def _outbreak(scenario: Scenario, view: View) -> tuple[str, float | None]:
+    """Return its figures in words, with the one that the map shows, and the time of its peak."""
+    wanted, until = dict.fromkeys([*(variable.name for variable in OUTBREAK), view.field]), view.until
+    names = [name for name in wanted if is_of_outbreak(scenario, name)]
     try:
         found = Computation(scenario, names, TimeOptions(until)).at({})
     except InputError as error:
-        return markup.notes([str(error)])
+        return markup.notes(markup.with_controls([str(error)])), None
     figures = [
-        f"{field_name(name, scenario)} {found[name][0]:,.6g}".replace("nan", "unknown") for name in names
+        f"{field_name(name, scenario)} {f'{found[name][0]:,.6g}'.replace('nan', 'unknown')}" for name in names
     ]
-    return markup.tag("p", f"Outbreak{'' if until is None else f' until {until:g}'}: {'; '.join(figures)}")
+    words = f"Outbreak{'' if until is None else f' until {until:g}'}: {'; '.join(figures)}"
+    return markup.tag("p", words), float(found.get("peak_time", [0])[0])
 
 
 def _equilibria(point: PhaseSpace) -> str:
     scenario, equilibria = point.scenario, point.equilibria
-    if not equilibria:
+    if not equilibria or repeats(scenario):
         return ""
     states = dict(zip(scenario.compartments, np.transpose([point.shown(e) for e in equilibria]), strict=True))
     with np.errstate(all="ignore"):
@@ -190,7 +204,7 @@ def _complex(value: complex) -> str:
 
 
 def _cycle_note(*sentences: str) -> str:
-    return markup.tag("h2", "Cycles") + markup.notes(sentences)
+    return markup.tag("h2", "Cycles") + markup.notes(markup.with_controls(sentences))
 
 
 def _cycles_at(scenario: Scenario) -> _Findings:
@@ -210,5 +224,5 @@ def _cycles_at(scenario: Scenario) -> _Findings:
         *([str(column.name), *(f"{value:.6g}" for value in column)] for column in measures),
     ]
     text = markup.table(["", *(f"cycle {number + 1}" for number in range(len(table)))], rows)
-    summary = _cycle_note() + text + markup.notes([table.attrs["notes"][0], *caveats])
+    summary = _cycle_note() + text + markup.notes(markup.with_controls([table.attrs["notes"][0], *caveats]))
     return _Findings(summary, {"One period of each cycle": point_charts.cycle_courses(scenario, table)})

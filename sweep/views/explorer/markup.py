@@ -1,14 +1,17 @@
 """The explorer's text, tables and legends, as HTML in which the user's words stay words."""
 
+import re
 from collections.abc import Iterable, Sequence
+from importlib.resources import files
 from typing import Any
 
 import panel as pn
-from bokeh.models import SaveTool
+from bokeh.models import CustomJS, SaveTool
 
 from sweep.scenario.scenario import Scenario
 from sweep.views.drawing.bokeh_backend import escaped, stroke_style
 from sweep.views.drawing.palette import FAINT_INK, INK, LegendEntry, Patch, Stroke
+from sweep.views.drawing.typeset import as_unicode
 
 STYLE = f"""
 :host {{ color: {INK}; font-size: 13px; }}
@@ -24,7 +27,18 @@ table {{ border-collapse: collapse; font-variant-numeric: tabular-nums; margin: 
 th, td {{ padding: 2px 7px; text-align: right; border-bottom: 1px solid #e6e6e6; }}
 td {{ white-space: nowrap; }}
 th {{ font-weight: 600; border-color: {FAINT_INK}; vertical-align: bottom; }}
+thead {{ position: sticky; top: 0; background: white; }}
+.chosen {{ background: #e3eefa; font-weight: 600; }}
 """
+_ROWS_IN_VIEW = 11
+_CONTROLS = {
+    "--until( TIME)?": '"Outbreak until"',
+    "Add --cycles": 'Tick "Include cycles"',
+    "--cycles": '"Include cycles"',
+    "--max-prevalence X": "a limit on the prevalence",
+    r"--max '?([^\s=]+)=X'?": r'"Keep" \1',
+    "with --x": "in the diagram",
+}
 _SHAPES = {
     "circle": "M13 2a5 5 0 1 0 .01 0z",
     "square": "M9 3h8v8h-8z",
@@ -52,6 +66,23 @@ def fill_width(plot: Any, element: Any) -> None:
     plot.state.tools = [tool for tool in plot.state.tools if not isinstance(tool, SaveTool)]
 
 
+def script(name: str, **arguments: Any) -> CustomJS:
+    return CustomJS(code=files(__package__).joinpath(name).read_text("utf-8"), args=arguments)
+
+
+def slider_tags(label: str, values: Iterable[float]) -> list[str]:
+    """Return what `labels.js` has a screen reader say: the label, and the value at each stop."""
+    return [as_unicode(label), *(f"{value:.6g}" for value in values)]
+
+
+def with_controls(sentences: Iterable[str]) -> list[str]:
+    """Name the explorer's controls in place of the flags that do the same."""
+    sentences = list(sentences)
+    for flag, words in _CONTROLS.items():
+        sentences = [re.sub(flag, words, sentence) for sentence in sentences]
+    return sentences
+
+
 def tag(name: str, text: str) -> str:
     return f"<{name}>{escaped(text)}</{name}>"
 
@@ -61,17 +92,27 @@ def notes(sentences: Iterable[str]) -> str:
 
 
 def notices(sentences: Iterable[str]) -> str:
-    return "".join(f'<p class="notice">{escaped(sentence)}</p>' for sentence in sentences if sentence)
+    return "".join(
+        f'<p class="notice" role="alert">{escaped(each)}</p>' for each in with_controls(sentences) if each
+    )
 
 
 def heading(scenario: Scenario) -> str:
     return tag("h1", scenario.title or scenario.name) + notes([scenario.description])
 
 
-def table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    head = "".join(tag("th", heading) for heading in headings)
-    body = "".join(f"<tr>{''.join(tag('td', cell) for cell in row)}</tr>" for row in rows)
-    return f'<div class="scroll"><table><tr>{head}</tr>{body}</table></div>'
+def table(headings: Sequence[str], rows: Iterable[Sequence[str]], chosen: Sequence[int] = ()) -> str:
+    """Mark the `chosen` rows. In a table that scrolls, they stay in view with the headings."""
+    head = f"<tr>{''.join(tag('th', heading) for heading in headings)}</tr>"
+    body = [
+        ('<tr class="chosen">' if place in chosen else "<tr>")
+        + "".join(tag("td", cell) for cell in row)
+        + "</tr>"
+        for place, row in enumerate(rows)
+    ]
+    if len(body) > _ROWS_IN_VIEW:
+        head += "".join(body.pop(place - moved) for moved, place in enumerate(chosen))
+    return f'<div class="scroll"><table><thead>{head}</thead>{"".join(body)}</table></div>'
 
 
 def legend(keys: Iterable[LegendEntry]) -> str:

@@ -1,4 +1,10 @@
-// Runs in an offline page when it opens, and whenever a control moves. `page.py` supplies the names used here.
+// Runs in an offline page when it opens, and at each move of a control or click on the map. `page.py` supplies the names used here.
+if (cb_obj.event_name == "tap") {
+  markers.forEach((slider, side) => {
+    const at = [cb_obj.x, cb_obj.y][side]
+    slider.value = edges[side].slice(1, -1).filter((edge) => edge < at).length
+  })
+}
 const field = fields[Number(colour.value)]
 const slice = stops.reduce((number, [control, count]) => number * count + Number(control.value), 0)
 const place = markers.map((slider) => slider.value)

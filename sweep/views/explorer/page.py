@@ -1,7 +1,6 @@
 """The explorer as one HTML file, whose sliders work with no server and no network."""
 
 from collections.abc import Sequence
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,6 @@ from bokeh.models.widgets.inputs import Select
 from bokeh.models.widgets.markups import Div
 from bokeh.models.widgets.sliders import Slider
 
-from sweep.arrays import FloatArray
 from sweep.errors import InputError
 from sweep.files import check_writable, written_whole
 from sweep.messages import located
@@ -21,18 +19,17 @@ from sweep.scenario.expressions.numbers import to_number
 from sweep.variables import Regime
 from sweep.views.drawing import marks
 from sweep.views.drawing.bokeh_backend import escaped
-from sweep.views.drawing.cells import edges
+from sweep.views.drawing.cells import cell_of_each_pixel, edges
 from sweep.views.drawing.composition import screen_options
 from sweep.views.drawing.fields import colour_scale
-from sweep.views.drawing.figure import AxisSpec
 from sweep.views.drawing.labels import field_name, name_label
-from sweep.views.drawing.palette import regime_words
+from sweep.views.drawing.palette import regime_words, with_cycles
 from sweep.views.drawing.saving import standalone_html
 from sweep.views.explorer import markup, point_charts
 from sweep.views.explorer.inspector import bare_figure
 from sweep.views.explorer.live_map import CHOSEN, HEIGHT, map_spec
 from sweep.views.explorer.page_data import MapSlice, fitted, map_slices, page_fields, views_of
-from sweep.views.explorer.planes import choices, variables_behind
+from sweep.views.explorer.planes import STATUS, choices, variables_behind
 from sweep.views.explorer.view import View
 from sweep.views.maps import Plane
 from sweep.views.members import MOST_CHARTS
@@ -41,7 +38,6 @@ from sweep.views.slices import Slice
 USUAL_SIZE, _LEAST_SIZE = 10, 3  # megabytes
 _SCRIPTS = 2e6  # bytes, with room for the words
 _AS_TEXT = 4 / 3  # what a byte of an array takes in the page
-_PIXELS = 720
 _MOST_STOPS_ON_A_LINE = 1001
 
 
@@ -176,11 +172,12 @@ class _OfflinePage:
             legends.append(markup.legend(chart.keys) + markup.notes(chart.remarks))
         fields = []
         for name in self._names:
-            terms = [variables_behind(part.scenario, name, cycles=False) for part in parts]
-            values = [
-                np.sum([array for key, array in part.read(names, x).items() if key != "cycle_status"], axis=0)
-                for part, names in zip(parts, terms, strict=True)
-            ]
+            values = []
+            for part in parts:
+                arrays = part.read(variables_behind(part.scenario, name, cycles=view.cycles), x)
+                statuses = arrays.pop(STATUS, None) if name == "regime" else None
+                own = np.sum([array for key, array in arrays.items() if key != STATUS], axis=0)
+                values.append(with_cycles(own, statuses))
             fields.append(self._field(name, values) | {"figures": [], "images": [], "legends": legends})
         fields[0]["figures"] = figures
         return fields
@@ -201,22 +198,26 @@ class _OfflinePage:
         stops += [[captions[name][0], len(whole.values(name))] for name in others]
         texts = {name: _text(name) for name in ("readout", "legend", "notes")}
         centres = [whole.values(name) for name in view.free]
-        script = models.CustomJS(
-            code=files(__package__).joinpath("page.js").read_text("utf-8"),
-            args={
-                **texts,
-                "colour": colour,
-                "stops": stops,
-                "markers": [captions[name][0] for name in view.free],
-                "captions": list(captions.values()),
-                "centres": centres,
-                "pixels": [_pixels(whole.values(name), whole.axis_spec(name)) for name in view.free],
-                "fields": self._fields,
-                "curves": self._curves,
-                "chosen": self._chosen,
-                "remarks": self._remarks,
-            },
+        axes = [whole.axis_spec(name) for name in view.free]
+        sides = [edges(each, axis) for each, axis in zip(centres, axes, strict=True)]
+        script = markup.script(
+            "page.js",
+            **texts,
+            colour=colour,
+            stops=stops,
+            markers=[captions[name][0] for name in view.free],
+            captions=list(captions.values()),
+            centres=centres,
+            edges=sides,
+            pixels=[cell_of_each_pixel(each, log=axis.log) for each, axis in zip(sides, axes, strict=True)],
+            fields=self._fields,
+            curves=self._curves,
+            chosen=self._chosen,
+            remarks=self._remarks,
         )
+        figures = [figure for field in self._fields for figure in field["figures"]]
+        for figure in figures:
+            figure.js_on_event(events.Tap, script)
         for control in (*selects, *(slider for slider, _, _ in captions.values())):
             control.js_on_change("value", script)
 
@@ -229,7 +230,7 @@ class _OfflinePage:
         children = [
             _text("title", markup.heading(scenario)),
             row(selects, others),
-            *(figure for field in self._fields for figure in field["figures"]),
+            *figures,
             texts["legend"],
             row([], view.free),
             texts["readout"],
@@ -242,7 +243,7 @@ class _OfflinePage:
                 children=children, sizing_mode="stretch_width", max_width=760, styles={"padding": "8px"}
             )
         )
-        document.js_on_event(events.DocumentReady, script)
+        document.js_on_event(events.DocumentReady, script, markup.script("labels.js"))
         return standalone_html(document, scenario.title or scenario.name)
 
     def _slider(self, name: str) -> list[Any]:
@@ -258,14 +259,8 @@ class _OfflinePage:
             width=220,
             margin=(0, 15, 8, 15),
             css_classes=[f"slider-{whole.axes.index(name)}"],
+            tags=markup.slider_tags(name_label(whole.scenario, name), values),
         )
         label = markup.notes([name_label(whole.scenario, name)])
         texts = [label + markup.tag("b", f"{value:.6g}") for value in values]
         return [slider, _text("slider-caption", width=240, margin=(8, 5, 0, 5)), texts]
-
-
-def _pixels(centres: FloatArray, axis: AxisSpec) -> Any:
-    """The cell under each pixel along the axis."""
-    ends = axis.position(edges(centres, axis))
-    middles = ends[0] + (ends[-1] - ends[0]) * (np.arange(_PIXELS) + 0.5) / _PIXELS
-    return (np.searchsorted(ends, middles) - 1).astype(np.int32)

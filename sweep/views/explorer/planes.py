@@ -26,10 +26,22 @@ def map_fields(whole: Slice) -> list[str]:
     scenario = whole.scenario.spanned()
     system = System.of(scenario)
     outbreaks = [variable.name for variable in OUTBREAK if system.transmits]
+    courses = [name for name, each in declared_variables(scenario).items() if each.stage == "course"]
+    measures = [name for name in courses if name not in (variable.name for variable in OUTBREAK)]
     cycles = [variable.name for variable in CYCLES if not system.burns_out]
-    fields = dict.fromkeys([*whole.fields, *outbreaks, *cycles, *state_fields(scenario)])
+    fields = dict.fromkeys([*whole.fields, *outbreaks, *cycles, *state_fields(scenario), *measures])
     hidden = [STATUS, *["r0"] * (not system.transmits), *["prevalence"] * (not scenario.infected)]
     return [name for name in fields if name not in hidden or is_of_model(scenario, name)]
+
+
+def controls_offered(scenario: Scenario) -> dict[str, float]:
+    """Return the value of each parameter, and then of each element of an array."""
+    offered = {name: scenario.values[name] for name in scenario.grid} | scenario.constants
+    if indexed := scenario.indexed:
+        for stem, array in indexed.arrays.items():
+            for name, member in indexed.members(stem).items():
+                offered.setdefault(name, array.at(member, indexed.over(stem)))
+    return offered
 
 
 def choices(scenario: Scenario, fields: Sequence[str]) -> dict[str, str]:

@@ -10,12 +10,14 @@ from sweep.analysis.cycles.table import own_name
 from sweep.analysis.simulate.basins import PhaseSpace
 from sweep.analysis.simulate.simulate import simulate
 from sweep.errors import SweepError
+from sweep.scenario.names import split_measure
 from sweep.scenario.scenario import Scenario
 from sweep.views.bifurcation_diagram import Diagram, usual_field, vertical_axis
 from sweep.views.drawing import marks
 from sweep.views.drawing.figure import AxisSpec, Chart
 from sweep.views.drawing.labels import field_label, is_of_model, is_of_outbreak, name_label
 from sweep.views.drawing.palette import FAINT_INK, LINE_COLOURS, Marker, Stroke, Symbol, series_stroke
+from sweep.views.explorer.view import View
 from sweep.views.members import summed_in
 from sweep.views.selection import FigureOptions
 from sweep.views.slices import Slice
@@ -69,16 +71,17 @@ def spectrum(point: PhaseSpace) -> Chart | str:
     return Chart(x, y, layers, keys)
 
 
-def courses(point: PhaseSpace) -> Chart | str:
+def courses(point: PhaseSpace, view: View, peak_time: float | None) -> Chart | str:
+    """With the `peak_time` of an outbreak, draw that outbreak, and of the amount that the map measures."""
     try:
-        found = point.courses()
+        found = point.courses() if peak_time is None else [point.outbreak(view.until, peak_time)]
     except SweepError as error:
         return str(error)
     if not found:
         return "No start was found that settles within the time followed."
-    return _over_time(
-        point.scenario, {series_stroke(words, index): frame for index, (words, frame) in enumerate(found)}
-    )
+    frames = {series_stroke(words, index): frame for index, (words, frame) in enumerate(found)}
+    measured = (split_measure(view.field) or ("", ""))[1]
+    return _over_time(point.scenario, frames, measured if measured in found[0][1] else "")
 
 
 def cycle_courses(scenario: Scenario, cycles: pd.DataFrame) -> Chart | str:
@@ -96,8 +99,8 @@ def cycle_courses(scenario: Scenario, cycles: pd.DataFrame) -> Chart | str:
     return _over_time(scenario, frames)
 
 
-def _over_time(scenario: Scenario, frames: Mapping[Stroke, pd.DataFrame]) -> Chart:
-    field = "prevalence" if scenario.infected else usual_field(scenario)
+def _over_time(scenario: Scenario, frames: Mapping[Stroke, pd.DataFrame], field: str = "") -> Chart:
+    field = field or ("prevalence" if scenario.infected else usual_field(scenario))
     shown = list(summed_in(scenario, field))
     lines = {
         stroke: envelope(np.column_stack([frame["time"], frame[shown].sum(axis=1)]))
@@ -105,6 +108,6 @@ def _over_time(scenario: Scenario, frames: Mapping[Stroke, pd.DataFrame]) -> Cha
     }
     everything = np.concatenate(list(lines.values()))
     x = time_axis(scenario, everything[:, 0])
-    label = field_label(field, scenario) if scenario.infected else name_label(scenario, field)
+    label = field_label(field, scenario) if field == "prevalence" else name_label(scenario, field)
     y = AxisSpec.around("prevalence", label, everything[:, 1])
     return Chart(x, y, [marks.line(points, stroke, x, y) for stroke, points in lines.items()], list(lines))

@@ -17,12 +17,12 @@ from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
-from sweep.views.drawing.labels import is_of_cycles, is_of_outbreak
+from sweep.views.drawing.labels import equality, is_of_cycles, is_of_outbreak
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
 from sweep.views.explorer.controls import Edit, Form, as_typed
-from sweep.views.explorer.downloads import Download
-from sweep.views.explorer.planes import choices, map_fields
+from sweep.views.explorer.downloads import Download, file_name
+from sweep.views.explorer.planes import choices, controls_offered, map_fields
 from sweep.views.explorer.view import Span, View
 from sweep.views.slices import Slice
 from sweep.views.tables.files import TABLE_SUFFIXES, write_table
@@ -45,19 +45,31 @@ def limits_offered(whole: Slice) -> list[str]:
 
 
 def usual_span(scenario: Scenario, name: str) -> Span:
-    """An axis's own range; 0 to 1 for a share or a parameter at 0; otherwise a range around the value."""
-    values, value = scenario.grid[name].values if name in scenario.grid else (), scenario.values[name]
+    """An axis's own range; 0 to 1 for a share or a parameter at 0; otherwise a range around the value of every case."""
+    values = scenario.grid[name].values if name in scenario.grid else ()
     if len(values) > 1:
         return min(values), max(values)
-    if value == 0 or (0 < value <= 1 and 1 - symbol(name) in ordered(System.of(scenario.spanned()).rates)):
+    own = (scenario.cases.columns if scenario.cases else {}).get(name, [controls_offered(scenario)[name]])
+    low, high = float(min(own)), float(max(own))
+    if low == high == 0:
         return 0.0, 1.0
-    return min(value / 10, 5 * value), max(value / 10, 5 * value)
+    if 0 <= low <= high <= 1:
+        rates = System.of(scenario.along().replace(**{name: [0, 1]})).rates
+        if 1 - symbol(name) in ordered(rates):
+            return 0.0, 1.0
+    return min(low / 10, 5 * low), max(high / 10, 5 * high)
 
 
 def _rows(view: View, whole: Slice) -> str:
     """Those that were asked for, unless they are the control's own."""
     wanted = [view.question.rows, *view.free, *rows_offered(whole)[len(whole.axes) :]]
     return next((name for name in wanted if name and name != view.question.control), "")
+
+
+def _held(view: View, whole: Slice) -> dict[str, float]:
+    """Return the values of the axes that are neither the rows nor the control."""
+    varied = (_rows(view, whole), view.question.control)
+    return {name: value for name, value in {**view.values, **view.point}.items() if name not in varied}
 
 
 def table_scenario(view: View, whole: Slice) -> Scenario:
@@ -68,13 +80,9 @@ def table_scenario(view: View, whole: Slice) -> Scenario:
         low, high = view.zoom[rows]
         block = block.within(replace(block.axis_spec(rows), low=low, high=high))
     scenario = block.scenario if rows in ("", *whole.axes) else whole.scenario.replace(**view.changed)
-    held = {
-        name: value
-        for name, value in {**view.values, **view.point}.items()
-        if name not in (rows, question.control)
-    }
+    held = _held(view, whole)
     if question.span or question.control not in whole.axes:
-        span = question.span or usual_span(view.unchanged(whole).scenario, question.control)
+        span = question.span or usual_span(whole.scenario, question.control)
         return scenario.replace(**held, **{question.control: np.linspace(*span, _VALUES_SEARCHED)})
     return scenario.replace(**held)
 
@@ -84,10 +92,11 @@ class Thresholds(Form):
         super().__init__(apply)
         self._whole, scenario = whole, whole.scenario
         self._asked: object = None
-        self._result: ThresholdResult | None = None
+        self._view: View
+        self._solved: tuple[object, ThresholdResult] | None = None
         select, box = partial(pn.widgets.Select, width=140), partial(pn.widgets.TextInput, width=80)
         self._control = self.watched(
-            select(label="Control", options=list(dict.fromkeys([*whole.axes, *scenario.parameters]))),
+            select(label="Control", options=list(dict.fromkeys([*whole.axes, *controls_offered(scenario)]))),
             lambda name, view: _asking(view, control=name, span=None),
         )
         self._ends = [
@@ -102,7 +111,7 @@ class Thresholds(Form):
         self._limit = self.watched(
             box(label="At or below", placeholder="none: eliminate", width=140), _with_limit
         )
-        self._download = Download("Download the table", "thresholds", TABLE_SUFFIXES, self._write)
+        self._download = Download("Download the table", TABLE_SUFFIXES, self._write, self._say)
         self._table = markup.pane("thresholds")
         self._background = Latest(self._say)
         self.layout = pn.Column(
@@ -116,7 +125,7 @@ class Thresholds(Form):
         )
 
     def _span(self, view: View) -> Span:
-        return view.question.span or usual_span(view.unchanged(self._whole).scenario, view.question.control)
+        return view.question.span or usual_span(self._whole.scenario, view.question.control)
 
     def _with_end(self, place: int, text: str, view: View) -> View:
         if not text.strip():
@@ -129,6 +138,7 @@ class Thresholds(Form):
         return _asking(view, span=tuple(span))
 
     def _update(self, view: View) -> None:
+        self._view = view
         question, whole, rows = view.question, self._whole, _rows(view, self._whole)
         self._control.value, self._limit.value = question.control, as_typed(question.limit)
         if question.limited in self._limited.values:
@@ -139,36 +149,53 @@ class Thresholds(Form):
         self._rows.param.update(
             options=list(dict.fromkeys([*options, rows])), value=rows, visible=len(options) > 1
         )
-        held = {name: value for name, value in view.point.items() if name not in (rows, question.control)}
-        asked = replace(view, free=(rows,), field="", point=held, zoom={rows: view.zoom.get(rows, (0, 0))})
-        if asked != self._asked:
-            self._asked = asked
-            self._download.button.disabled = True
-            self._table.styles = {"opacity": "0.3"}
-            self._background.request(partial(self._solve, view, self._limited.value), self._present)
+        if (asked := self._bearing(view)) != self._asked:
+            self._asked, self._table.styles = asked, {"opacity": "0.3"}
+            self._background.request(partial(self._solve, view), self._present)
 
-    def _solve(self, view: View, limited: str) -> ThresholdResult:
-        scenario, limit = table_scenario(view, self._whole), view.question.limit
+    def _bearing(self, view: View) -> View:
+        """Return the view without what has no bearing on the table."""
+        rows, held = _rows(view, self._whole), _held(view, self._whole)
+        return replace(view, free=(rows,), field="", point=held, zoom={rows: view.zoom.get(rows, (0, 0))})
+
+    def _solve(self, view: View) -> ThresholdResult:
+        if (solved := self._solved) and solved[0] == self._bearing(view):
+            return solved[1]
+        whole, limit, limited = self._whole, view.question.limit, self._limited.value
+        scenario = table_scenario(view, whole)
         timed = limit is not None and is_of_outbreak(scenario, limited)
         limits = None if limit is None else {limited: limit}
         asked = GoalOptions(None, limits, view.until if timed else None, view.cycles and not timed)
-        return compute_threshold(scenario, view.question.control, asked)
+        result = compute_threshold(scenario, view.question.control, asked)
+        if not scenario.cases and (case := view.unchanged(whole).title):
+            result.table.attrs["notes"] = (f"For {case}.", *result.table.attrs["notes"])
+        self._solved = self._bearing(view), result
+        return result
 
     def _say(self, sentence: str) -> None:
         self._table.param.update(object=markup.notices([sentence]), styles={"opacity": "1"})
 
     def _present(self, result: ThresholdResult) -> None:
-        self._result, frame, scenario = result, result.table, result.scenario
-        shown = frame.iloc[spread(len(frame), _CASES_SHOWN if scenario.cases else _ROWS_SHOWN)]
-        table = markup.table(headings(frame, scenario), cells(shown, scenario))
+        view, frame, scenario = self._view, result.table, result.scenario
+        chosen = np.flatnonzero(result.line == view.case).tolist() if scenario.cases else []
+        places = sorted({*spread(len(frame), _CASES_SHOWN if scenario.cases else _ROWS_SHOWN), *chosen})
+        shown = frame.iloc[places]
+        table = markup.table(headings(frame, scenario), cells(shown, scenario), [*map(places.index, chosen)])
+        held = [equality(scenario, *each) for each in _held(view, self._whole).items()]
+        case = "" if scenario.cases else view.unchanged(self._whole).title
+        caption = markup.tag("b", ", ".join(filter(None, [case, *held])))
         count = f"{len(shown)} of {len(frame):,} rows; the download has them all." * (len(shown) < len(frame))
         sentences = [count, "Solved from the scenario, not read from the store.", *notes(frame, scenario)]
-        self._table.param.update(object=table + markup.notes(sentences), styles={"opacity": "1"})
-        self._download.button.disabled = False
+        text = f'<p class="held">{caption}</p>{table}{markup.notes(markup.with_controls(sentences))}'
+        self._table.param.update(object=text, styles={"opacity": "1"})
 
-    def _write(self, path: Path) -> None:
-        assert self._result is not None  # the button is disabled until then
-        write_table(self._result.table, path, self._result.scenario)
+    def _write(self, folder: Path, suffix: str) -> Path:
+        view, whole = self._view, self._whole
+        result = self._solve(view)
+        case = "" if result.scenario.cases else view.unchanged(whole).title
+        path = folder / file_name("thresholds", case, _held(view, whole), suffix)
+        write_table(result.table, path, result.scenario)
+        return path
 
 
 def _asking(view: View, **changes: Any) -> View:

@@ -7,10 +7,11 @@ from typing import Any, Self
 
 from sweep.engine.cases import with_cases
 from sweep.engine.options import Sampling, TableSource, TimeOptions
-from sweep.engine.store.open import store_folder
+from sweep.engine.store.open import is_finished, store_folder
 from sweep.errors import InputError
 from sweep.scenario.load import load
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.variables import CYCLES, OUTBREAK
 from sweep.views.drawing.fields import check_field
 from sweep.views.drawing.labels import equality, is_of_outbreak
@@ -20,6 +21,10 @@ from sweep.views.selection import choose_axes, open_slice
 from sweep.views.slices import Slice
 
 Span = tuple[float, float]
+
+_UNFINISHED = (
+    "The store is unfinished, and has no regimes to show where. So every view is computed, and none is read."
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,7 @@ class View:
     until: float | None = None
     zoom: Mapping[str, Span] = dataclasses.field(default_factory=dict)
     point: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    notice: str = ""  # about the source
 
     @classmethod
     def first(cls, whole: Slice, x: str | None = None, y: str | None = None) -> Self:
@@ -53,10 +59,10 @@ class View:
         free = [named.get(option) or (spare and spare.pop(0)) for option in ("x", "y")]
         axes = tuple(name for name in free if isinstance(name, str))
         values = {name: snapped(whole, name, whole.wanted(name)) for name in whole.axes}
-        control = (axes or list(whole.scenario.parameters))[-1]
-        return cls(
-            axes, values, Question(control), cycles=whole.holds(CYCLES[0].name), until=whole.time.until
-        )
+        control = (axes or list(whole.scenario.constants))[-1]
+        # The store of a model that repeats always has cycles, and their boundaries are slow to trace.
+        cycles = whole.holds(CYCLES[0].name) and not repeats(whole.scenario)
+        return cls(axes, values, Question(control), cycles=cycles, until=whole.time.until)
 
     def with_axis(self, place: int, name: str) -> Self:
         """Choosing the other axis of the map swaps the two, which keeps the point and the zoom."""
@@ -76,7 +82,7 @@ class View:
         if self.changed:
             block = replace(block, scenario=block.scenario.replace(**self.changed), stored=None)
         if self.until != block.time.until and block.stored is not None:
-            stale = [each.name for each in OUTBREAK if is_of_outbreak(block.scenario, each.name)]
+            stale = [name for name in block.stored.data_vars if is_of_outbreak(block.scenario, str(name))]
             kept = block.stored.drop_vars(stale, errors="ignore")
             block = replace(block, stored=kept if kept.data_vars else None)
         return replace(block, time=TimeOptions(self.until))
@@ -86,7 +92,7 @@ class View:
 
     def change_note(self, whole: Slice) -> str:
         if not self.changed:
-            return ""
+            return self.notice
         before, source = self.unchanged(whole).scenario, "scenario" if whole.stored is None else "store"
         changes = [
             equality(before, name, value)
@@ -156,8 +162,10 @@ def open_view(
     own = view.unchanged(whole)
     own.cut(view.free)  # refuses a slice outside the stored range
     changes = checked_changes(own.scenario, changes)
+    folder = store_folder(source) if whole.stored is None and cases is None else None
     return whole.cut(whole.axes), replace(
         view,
+        notice=_UNFINISHED if folder and not is_finished(folder) else "",
         field=view.field if field is None else checked_field(whole, field),
         changed={name: value for name, value in changes.items() if value != own.scenario.values.get(name)},
         until=checked_end(until) or view.until,

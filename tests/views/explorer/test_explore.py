@@ -1,5 +1,6 @@
 import re
 import socket
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -195,6 +196,50 @@ def test_outbreaks_cases_and_outputs_of_a_store_that_keeps_only_r0(tmp_path):
     assert f"peak {peak:.6g}" in text_of(line, "point")
 
 
+def test_the_measures_of_a_course_are_colours_and_limits():
+    app = sweep.explore("timed-distancing", at={"start": [30, 60, 90], "cut": [0.35, 0.5]})
+    assert {"peak(H)", "final(D)"} <= set(widget(app, "Colour").values) & set(widget(app, "Keep").values)
+    assert "t" not in [
+        *widget(app, "Control").values,
+        *(box.label for box in app.select(pn.widgets.TextInput)),
+    ]
+    for label, value in {
+        "Colour": "final(D)",
+        "Control": "start",
+        "Keep": "peak(H)",
+        "At or below": "3500",
+    }.items():
+        widget(app, label).value = value
+    assert "<td>86.203</td>" in text_of(app, "thresholds")  # as in the manual, from the command
+
+
+def test_messages_name_controls_in_place_of_flags(saturated_store):
+    text = text_of(sweep.explore(saturated_store, field="peak"), "map-notes")
+    assert "Outbreak until" in text and "--until" not in text
+
+
+def test_an_element_of_an_array_can_be_the_control(tmp_path):
+    (path := tmp_path / "towns.toml").write_text(
+        'infected = ["I"]\n[groups]\ntown = { indices = ["i"], labels = ["a", "b"] }\n'
+        '[equations]\n"I[i]" = "c[i]*I[i]*(1 - I[i]) - g*I[i]"\n'
+        '[parameters]\nc = { over = "town", values = [2, 0.1] }\ng = 1\n[grid]\ng = [0.75, 1.25]\n'
+    )
+    app = sweep.explore(path)
+    widget(app, "Control").value = "c[a]"
+    # Town a has r0 = c[a]/g.
+    assert re.findall(r"<tr><td>([\d.]+)</td><td>([\d.]+)<", text_of(app, "thresholds")) == [
+        ("0.75", "0.75"),
+        ("1.25", "1.25"),
+    ]
+
+
+def test_the_chosen_row_of_a_long_table_stays_with_the_headings():
+    cases = pd.DataFrame({"town": [f"town {row}" for row in range(300)], "gamma": np.linspace(0.1, 0.4, 300)})
+    app = sweep.explore("sir-closed", cases=cases)
+    widget(app, "Case").value = 151
+    assert re.search('<tr class="chosen"><td>town 151</td>.*</thead>', text_of(app, "thresholds"))
+
+
 def test_a_point_shows_its_cycles():
     rows = [row for row in reference_rows("cycles") if row["kind"] == "cycle" and row["at"] == {"b": 0.0015}]
     app = sweep.explore(sweep.load("hospital-capacity").along().replace(b=0.0015).replace(b=[0.0015, 0.002]))
@@ -207,7 +252,7 @@ def test_zooming_never_fills_in_an_unfinished_store(saturated_store):
     dataset = sweep.open(saturated_store).load()
     dataset["regime"] = dataset["regime"].where(dataset["p"] < 1, Regime.NOT_COMPUTED)
     whole, view = open_view(dataset)
-    live = LiveMap(view.part(whole), view, dict)
+    live = LiveMap(view.part(whole), view, lambda **changes: live.show(replace(view, **changes)))
     live.zoom((0.1, 0.15), (0.5, 1.5))
     assert "not computed" in text_of(live.layout, "map-notes")
     assert "read from the store" in text_of(live.layout, "map-notes")
