@@ -27,7 +27,7 @@ from sweep.views.timeline_marks import with_happenings
 _QUANTILES = (0.5, 0.025, 0.975, 0.25, 0.75)
 _BANDS = (Patch("95% of the samples", FAINT_INK, 0.16), Patch("50% of the samples", FAINT_INK, 0.3))
 _MOST_PLANS = 35
-_VALUES_HELD = 50_000_000
+_VALUES_HELD = 30_000_000
 
 
 def plans_figure(

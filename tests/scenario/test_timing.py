@@ -91,6 +91,11 @@ def test_the_period_is_inferred(beta, tables, period):
     assert (periods.period({}) if periods.repeats else None) == pytest.approx(period)
 
 
+def test_the_column_of_times_is_known_by_its_heading(tmp_path):
+    (tmp_path / "a.csv").write_text("mm,Day\n1,0\n2,7\n")
+    assert sis("b*rain", series={"rain": {"file": tmp_path / "a.csv"}}).timing.series["rain"].times == (0, 7)
+
+
 def test_a_series_is_read_from_csv_and_excel_with_dates(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.csv").write_text("date;mm;other\n2020-03-01;1,5;0\n2020-03-15;2;0\n")

@@ -105,7 +105,12 @@ def _from_file(
 
     table = table_beside(str(entry.file), entry.sheet, folder)
     header, columns = table.rows[0], range(len(table.rows[0]))
-    time = 0 if entry.time is None else table.column(entry.time)
+    timelike = [
+        place
+        for place in columns
+        if header[place].text.lower().removesuffix("s") in (*_DAYS, "t", "time", "date")
+    ]
+    time = [*timelike, 0][0] if entry.time is None else table.column(entry.time)
     others = (
         [place for place in columns if place != time]
         if entry.column is None
