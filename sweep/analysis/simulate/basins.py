@@ -13,11 +13,11 @@ from sweep.arrays import FloatArray
 from sweep.kernels.dynamics.default_start import DefaultStart
 from sweep.kernels.solver import Solver
 from sweep.scenario.scenario import Scenario
-from sweep.scenario.timing.periods import repeats
+from sweep.scenario.timing.periods import Periods, repeats
 
 _SEED = 1e-3  # of the population, to move a start off an equilibrium
 _ARRIVED = 0.05  # of the distance to the nearest other equilibrium
-_HALVINGS = 14
+_HALVINGS, _PERIODS_SHOWN = 14, 30
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,9 @@ class PhaseSpace:
             [equilibrium for equilibrium in self.equilibria if equilibrium.stable],
             self._horizon(),
         )
-        if len(stable) < 2 or repeats(self.scenario):
+        if repeats(self.scenario):
+            return [self._only_course(_PERIODS_SHOWN * float(Periods(self.scenario).period({})))]
+        if len(stable) < 2:
             return [self._only_course(until)]
         courses = [(target, self._course_into(target, until)) for target in stable]
         return [

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import panel as pn
+from bokeh.models import CustomJS
 
 from sweep.engine.options import TableSource
 from sweep.errors import InputError, SweepError
@@ -28,6 +29,9 @@ from sweep.views.slices import Slice
 
 # Replacing the address, where Panel's own location would add to the history at each step of a slider.
 _SET_ADDRESS = 'history.replaceState(null, "", "?" + cb_obj.value)'
+_FIT_A_PHONE = (
+    """document.head.insertAdjacentHTML("beforeend", '<meta name="viewport" content="width=device-width">')"""
+)
 _IN_VIEW = {"position": "sticky", "top": "0", "bottom": "0", "z-index": "100"}
 
 
@@ -86,7 +90,9 @@ class Explorer:
         complaints: list[str] = []
         if pn.state.curdoc and pn.state.curdoc.session_context:  # a notebook's address is not ours to change
             self._address.jscallback(value=_SET_ADDRESS)
-            pn.state.curdoc.js_on_event("document_ready", markup.script("labels.js"))
+            pn.state.curdoc.js_on_event(
+                "document_ready", markup.script("labels.js"), CustomJS(code=_FIT_A_PHONE)
+            )
             pn.state.curdoc.js_on_event("connection_lost", markup.script("stopped.js"))
             pairs = [
                 (key, texts[-1].decode(errors="replace")) for key, texts in pn.state.session_args.items()

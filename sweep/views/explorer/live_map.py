@@ -43,7 +43,7 @@ class LiveMap:
     """One pair of axes and one field. It shows the view that it is given, and only reports a `zoom` or a `point`."""
 
     def __init__(self, part: Slice, view: View, report: Callable[..., None]) -> None:
-        self._report = report
+        self._view, self._report = view, report
         self._whole = part.axis_spec(view.free[0]), part.axis_spec(view.free[1])
         self._below = markup.pane("map-notes", margin=(0, 10, 0, 10))
         self._background = Latest(self._describe)
@@ -53,7 +53,6 @@ class LiveMap:
         )
         self._scale = REGIME_SCALE
         self.layout = pn.Column(self._picture, self._below, sizing_mode="stretch_width")
-        self._view = view
         self.show(view, part)
 
     @property

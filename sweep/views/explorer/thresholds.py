@@ -17,6 +17,7 @@ from sweep.errors import InputError
 from sweep.messages import located
 from sweep.scenario.expressions.numbers import to_number
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import repeats
 from sweep.views.drawing.labels import equality, is_of_cycles, is_of_outbreak
 from sweep.views.explorer import markup
 from sweep.views.explorer.background import Latest
@@ -79,6 +80,8 @@ def table_scenario(view: View, whole: Slice) -> Scenario:
     if rows in view.zoom:  # the control keeps its whole range, or "unreachable" would mislead
         low, high = view.zoom[rows]
         block = block.within(replace(block.axis_spec(rows), low=low, high=high))
+    if rows in whole.axes and repeats(whole.scenario):  # each row takes seconds
+        block = block.take(rows, spread(len(block.values(rows)), _ROWS_SHOWN))
     scenario = block.scenario if rows in ("", *whole.axes) else whole.scenario.replace(**view.changed)
     held = _held(view, whole)
     if question.span or question.control not in whole.axes:
@@ -112,7 +115,7 @@ class Thresholds(Form):
             box(label="At or below", placeholder="none: eliminate", width=140), _with_limit
         )
         self._download = Download("Download the table", TABLE_SUFFIXES, self._write, self._say)
-        self._table = markup.pane("thresholds")
+        self._table = markup.pane("thresholds", markup.notes(["Solving…"]))
         self._background = Latest(self._say)
         self.layout = pn.Column(
             markup.pane("heading", markup.tag("h2", "Thresholds for this view"), margin=(15, 10, 0, 10)),

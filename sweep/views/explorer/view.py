@@ -60,6 +60,8 @@ class View:
         axes = tuple(name for name in free if isinstance(name, str))
         values = {name: snapped(whole, name, whole.wanted(name)) for name in whole.axes}
         control = (axes or list(whole.scenario.constants))[-1]
+        if axes and repeats(whole.scenario):  # a short axis is often of periods, and slow between its values
+            control = max(axes, key=lambda name: len(whole.values(name)))
         # The store of a model that repeats always has cycles, and their boundaries are slow to trace.
         cycles = whole.holds(CYCLES[0].name) and not repeats(whole.scenario)
         return cls(axes, values, Question(control), cycles=cycles, until=whole.time.until)

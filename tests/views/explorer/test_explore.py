@@ -13,7 +13,8 @@ from sweep.variables import Regime
 from sweep.views.drawing.palette import REGIMES
 from sweep.views.explorer.live_map import LiveMap
 from sweep.views.explorer.server import serve
-from sweep.views.explorer.view import open_view
+from sweep.views.explorer.thresholds import table_scenario
+from sweep.views.explorer.view import Question, open_view
 from tests.support import model, reference_rows
 from tests.views.drawn import browser_tab, explorer_at
 
@@ -211,6 +212,13 @@ def test_the_measures_of_a_course_are_colours_and_limits():
     }.items():
         widget(app, label).value = value
     assert "<td>86.203</td>" in text_of(app, "thresholds")  # as in the manual, from the command
+
+
+def test_the_table_of_a_seasonal_model_has_few_rows():
+    whole, view = open_view("seasonal-measles")
+    assert view.question.control == "coverage"
+    values = table_scenario(replace(view, question=Question("interval")), whole).grid["coverage"].values
+    assert (len(values), values[0], values[-1]) == (11, 0, 0.99)
 
 
 def test_messages_name_controls_in_place_of_flags(saturated_store):

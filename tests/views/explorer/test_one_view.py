@@ -276,6 +276,14 @@ def test_labels_belong_to_their_controls(tab, served):
     page.get_by_label("Include cycles").uncheck()
 
 
+def test_a_phone_lays_the_page_out_at_its_own_width(tab, served):
+    phone = tab.page.context.browser.new_page(viewport={"width": 380, "height": 800}, is_mobile=True)
+    phone.goto(served)
+    shows(phone, ".thresholds", "required min p")
+    assert phone.evaluate("document.documentElement.clientWidth") == 380
+    phone.close()
+
+
 def test_a_seasonal_model_is_explored_by_its_cycles(tab, tmp_path):
     scenario = sweep.load("seasonal-measles").replace(coverage=[0, 0.5, 0.99], interval=[1, 2])
     sweep.run(scenario, store := tmp_path / "seasons.zarr")
