@@ -283,6 +283,8 @@ def phase_portrait(scenario: Scenario, x: str, y: str, until: float, *, bare: bo
             point.shown(equilibrium)[plane]
         )
     note = f"Each course runs to time {until:,.10g}."
+    if Periods(scenario).has_time:
+        note += " The equilibria are those of the model frozen at the start."
     if len(names) > 2:
         note += " The other compartments are not shown, so courses may cross."
     return _figure(scenario, [_phase_chart(scenario, x, y, courses, marked)], note, bare=bare)

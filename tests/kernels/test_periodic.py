@@ -344,6 +344,9 @@ def test_the_curve_of_r0_one_crosses_a_plane():
 def test_periods_with_no_common_multiple_and_imported_cases_are_explained():
     with pytest.raises(sweep.InputError, match="no common multiple"):
         sweep.point(MEASLES.replace(interval=2**0.5))
+    for verb in (sweep.threshold, sweep.boundaries, sweep.cycles):
+        with pytest.raises(sweep.InputError, match="only at some values of interval"):
+            verb(MEASLES.replace(interval=[1, 4]), "interval")
     with pytest.warns(sweep.SweepWarning):
         assert sweep.run(
             MEASLES.replace(a=0.01, interval=[2**0.5, 1.5]), keep="regime"

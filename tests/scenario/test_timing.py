@@ -96,6 +96,11 @@ def test_the_column_of_times_is_known_by_its_heading(tmp_path):
     assert sis("b*rain", series={"rain": {"file": tmp_path / "a.csv"}}).timing.series["rain"].times == (0, 7)
 
 
+def test_a_spreadsheets_number_for_a_date_is_not_taken_for_a_time():
+    with pytest.raises(sweep.InputError, match="number for a date"):
+        sis("b*rain", series={"rain": {"times": [43891], "values": [1], "start": "2020-03-01"}})
+
+
 def test_a_series_is_read_from_csv_and_excel_with_dates(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "a.csv").write_text("date;mm;other\n2020-03-01;1,5;0\n2020-03-15;2;0\n")

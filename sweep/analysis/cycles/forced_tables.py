@@ -20,6 +20,7 @@ from sweep.kernels.periodic.attractors import Cycles, by_modulus
 from sweep.kernels.periodic.period_map import PeriodMap
 from sweep.kernels.periodic.solver import MANY_STARTS, PeriodicSolver, attractors_of, ranges_along
 from sweep.scenario.scenario import Scenario
+from sweep.scenario.timing.periods import check_can_vary
 from sweep.variables import CycleStatus
 
 _LINES = (0.213, 0.507, 0.811)
@@ -38,6 +39,8 @@ IRREGULAR = "Some motion settles on no cycle. It may be chaotic or quasi-periodi
 def forced_cycles(
     scenario: Scenario, ranges: Sequence[Range], of: Sequence[str], wanted: Sequence[float]
 ) -> pd.DataFrame:
+    for axis in ranges:
+        check_can_vary(scenario, axis.name, axis.low, axis.high)
     solver = PeriodicSolver(scenario, MANY_STARTS)
     own = {name: own_name(name, scenario, list(scenario.grid)) for name in ("branch", "kind", *MEASURES)}
     with np.errstate(all="ignore"):
@@ -57,6 +60,8 @@ def forced_cycles(
 
 
 def forced_boundaries(scenario: Scenario, ranges: Sequence[Range], *, cycles: bool) -> pd.DataFrame:
+    for axis in ranges if cycles or len(ranges) == 1 else ():
+        check_can_vary(scenario, axis.name, axis.low, axis.high)
     solver, names = PeriodicSolver(scenario, MANY_STARTS), [axis.name for axis in ranges]
     own = {name: own_name(name, scenario, names) for name in MEASURES} | {"kind": "kind"}
     added, doubts = [own[name] for name in ("period", "min", "max")] * cycles, []

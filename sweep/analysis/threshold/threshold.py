@@ -25,6 +25,7 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
 from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.periods import check_can_vary
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -109,6 +110,10 @@ def compute_threshold(
 ) -> ThresholdResult:
     """Compute the table. If the scenario's `source` is an unfinished store, the rows that it lacks are marked."""
     control, goal = checked_control(scenario, control), Goal.of(scenario, asked)
+    if goal.is_long_run:
+        check_can_vary(
+            scenario, control, min(scenario.grid[control].values), np.max(scenario.grid[control].values)
+        )
     share = None if probability is None else checked_probability(probability)
     scenario = with_cases(scenario, sampling, sampled=bool(share), spare=[control])
     lines = line_space(scenario, control)

@@ -220,6 +220,15 @@ def repeats(model: Model) -> bool:
     return bool(model.timing.moving) and Periods(model).repeats
 
 
+def check_can_vary(model: Model, name: str, low: float, high: float) -> None:
+    """Refuse to search a whole range of a parameter, such as an interval, that a period allows only some values."""
+    if repeats(model) and np.isnan(Periods(model).period({name: low + _TRIED % 1 * (high - low)})).any():
+        raise InputError(
+            f"{model.origin or model.name}: the model's periods have a common multiple only at some values of {name}, "
+            f"so its range cannot be searched. Give {name} a list of values, and vary another parameter."
+        )
+
+
 def _divides(part: Any, whole: Any) -> Any:
     with np.errstate(all="ignore"):
         times = whole / np.abs(part)

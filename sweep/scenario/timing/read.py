@@ -141,6 +141,8 @@ def _days_since(given: object, entry: SeriesEntry, unit: str) -> float | None:
             raise InputError(
                 f"the date {excerpt(given)} cannot be placed. Write dates as 2020-03-01, or give numbers."
             )
+        if entry.start is not None and re.fullmatch(r"[3-5]\d{4}(\.0+)?", str(given).strip()):
+            raise InputError(f"{given} may be a spreadsheet's number for a date. Write dates as 2020-03-01.")
         return None
     days = _DAYS.get(unit.strip().lower().removesuffix("s"))
     if (start := _date(entry.start)) is None or days is None:
