@@ -4,6 +4,7 @@ import tomllib
 from itertools import pairwise
 
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.integrate import quad, solve_ivp
@@ -64,6 +65,49 @@ def pulse_r0(p, T):
 def test_pulses_have_the_r0_of_their_formula_at_each_interval():
     found = sweep.run(sweep.load(PULSES).replace(p=[0.1, 0.5, 0.9], T=[0.02, 1, 3.7, 12]), keep="r0")
     assert_allclose(found.r0, pulse_r0(found.p, found["T"]), rtol=1e-8)
+
+
+def seasonal_pulses(**more):
+    equations = {name: text.replace("beta", "contact") for name, text in PULSES["equations"].items()}
+    definitions = {"contact": "beta*(1 + 0.1*cos(2*pi*t))"}
+    return sweep.load(PULSES | {"equations": equations, "definitions": definitions} | more)
+
+
+def seasonal_pulse_r0(p, T):
+    """With one infected compartment, r0 is the mean of the new infections over the rate of leaving."""
+    before = (1 - np.exp(-0.02 * T)) / (1 - (1 - p) * np.exp(-0.02 * T))
+
+    def new(t):
+        return (
+            1800 * (1 + 0.1 * np.cos(2 * np.pi * t)) * (1 - (1 - (1 - p) * before) * np.exp(-0.02 * (t % T)))
+        )
+
+    return sum(quad(new, k * T, (k + 1) * T)[0] for k in range(2)) / (2 * T) / 100.02
+
+
+def test_with_seasons_the_interval_is_judged_at_its_listed_values():
+    intervals, coverages = [1, 2**0.5, 1.5, 2, 3, 4], [0.1, 0.33, 0.6, 0.95]
+    table = sweep.threshold(seasonal_pulses().replace(T=intervals, p=coverages), "T")
+    longest = [
+        max((T for T in intervals if T % 0.5 == 0 and seasonal_pulse_r0(p, T) < 1), default=np.nan)
+        for p in coverages
+    ]
+    assert_allclose(table.required_max, longest)
+    assert list(table.status) == ["unreachable", "ok", "ok", "not_needed"]
+    assert table.max_limited_by[1] == "next_value" and table.required_min[1] == table.required_max[1]
+    assert any("and at 1 of these" in note for note in table.attrs["notes"])
+    with pytest.raises(sweep.InputError, match="fewer than two"):
+        sweep.threshold(seasonal_pulses().replace(T=[2**0.5, 3]), "T")
+    with pytest.raises(sweep.InputError, match="only at some values of T"):
+        sweep.optimise(seasonal_pulses().replace(T=[1, 3], p=[0, 0.9]), ["T", "p"], "p/T")
+
+
+def test_a_single_listed_interval_can_be_the_answer_at_a_probability():
+    draws = pd.DataFrame({"p": [0.33, 0.6, 0.6, 0.95]})
+    scenario = seasonal_pulses().replace(T=[1, 2, 3, 4])
+    for probability, weakest in ((0.9, 0.33), (0.7, 0.6)):
+        table = sweep.threshold(scenario, "T", draws=draws, probability=probability)
+        assert list(table.required_max) == [max(T for T in range(1, 5) if seasonal_pulse_r0(weakest, T) < 1)]
 
 
 def test_the_interval_is_a_control():
@@ -344,7 +388,7 @@ def test_the_curve_of_r0_one_crosses_a_plane():
 def test_periods_with_no_common_multiple_and_imported_cases_are_explained():
     with pytest.raises(sweep.InputError, match="no common multiple"):
         sweep.point(MEASLES.replace(interval=2**0.5))
-    for verb in (sweep.threshold, sweep.boundaries, sweep.cycles):
+    for verb in (sweep.boundaries, sweep.cycles):
         with pytest.raises(sweep.InputError, match="only at some values of interval"):
             verb(MEASLES.replace(interval=[1, 4]), "interval")
     with pytest.warns(sweep.SweepWarning):

@@ -34,6 +34,7 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
 from sweep.scenario.space import ParameterSpace
+from sweep.scenario.timing.periods import check_can_vary
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -140,6 +141,8 @@ def compute_optimise(
         of = None if of is None else number_named(scenario, str(of))
     variables = [declared_variables(priced)[name] for name in (cost_name, of) if name]
     goal = Goal.of(priced, asked, variables)
+    for name in names if goal.is_long_run else ():
+        check_can_vary(scenario, name, min(scenario.grid[name].values), max(scenario.grid[name].values))
     has_goal = not budgets or asked.max_prevalence is not None or bool(asked.max)
     if asked.cycles and not has_goal:
         raise InputError("--cycles applies to a goal. To spend a budget on cycles, give --of cycle_max.")

@@ -8,6 +8,7 @@ import numpy as np
 
 from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
+from sweep.analysis.threshold.lines import is_listed
 from sweep.analysis.threshold.table import batches_of
 from sweep.arrays import FloatArray
 from sweep.engine.computation import Computation
@@ -99,6 +100,8 @@ class RequiredResponse(Response):
             f"The required {self._control} is its {extreme} value, from {min(searched):.12g} to "
             f"{max(searched):.12g}, that meets the goal: {self._evaluator.goal.text(scenario)}."
         )
+        if is_listed(self._evaluator, self._control):
+            yield "Only its listed values were judged, since the model has no period at most others."
         if counts["unlimited"]:
             part = share(counts["unlimited"], counts["lines"])
             yield f"It is {end:.12g}, the end of that range, in {part} of the runs."

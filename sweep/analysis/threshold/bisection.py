@@ -66,7 +66,7 @@ def scan(lines: Lines, found: Solutions) -> Scan:
 
     line, node = _places(states[:, 1:] != states[:, :-1])
     points = [nodes(line, node), nodes(line, node + 1)]
-    for which, margin in enumerate(lines.evaluator.margins(found)):
+    for which, margin in enumerate(() if lines.listed else lines.evaluator.margins(found)):
         line, node = _dips(margin.reshape(shape))
         if len(line):
             bottoms = _bottoms(lines, which, line, node, np.sign(margin.reshape(shape)[line, node]))

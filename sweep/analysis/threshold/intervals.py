@@ -71,6 +71,23 @@ def read_intervals(lines: Lines, scanned: Scan, changes: VerdictChanges) -> Inte
     )
 
 
+def listed_intervals(lines: Lines, scanned: Scan) -> Intervals:
+    """Return the runs of listed values that meet the goal. A run may be a single value."""
+    stretches = _stretches(lines, scanned.first_states, scanned.brackets)
+    runs, sides, crossings = (
+        _merged(stretches),
+        _merged(stretches, R0_BELOW),
+        scanned.ends_on_r0[np.zeros(0, np.intp)],
+    )
+    undecided, imprecise, r0_misleads = np.zeros((3, lines.count), bool)
+    undecided[runs.line[np.isin(runs.state, (DOUBTFUL, BLURRED))]] = True
+    r0_misleads[stretches.line[stretches.state & (R0_SIDE | VERDICT) == R0_BELOW | UNMET]] = True
+    lower, upper = (_edges(lines, runs, crossings, outwards) for outwards in (-1, 1))
+    return Intervals(
+        lower, upper, crossings, undecided, imprecise, r0_misleads, sides[sides.state == R0_BELOW]
+    )
+
+
 def _stretches(lines: Lines, first_states: States, changes: VerdictChanges) -> Stretches:
     line = np.concatenate([np.arange(lines.count), changes.line])
     start = np.concatenate([np.full(lines.count, lines.nodes[0]), changes.high])

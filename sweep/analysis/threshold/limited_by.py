@@ -34,6 +34,7 @@ _ROUNDING = 1e-12
 _SAME_STATE = 1e-6
 
 TARGET = "target"
+NEXT_VALUE = "next_value"  # the next listed value misses the goal
 UNEXPLAINED = "unexplained"  # no bifurcation: the numerical search has overlooked an equilibrium on one side
 
 
@@ -41,7 +42,9 @@ def limited_by(lines: Lines, edges: Edges, outwards: int) -> NDArray[np.object_]
     kinds = np.full(len(edges), None, object)
     kinds[edges.on_r0] = TRANSCRITICAL
     unnamed = ~edges.on_r0 & np.isfinite(edges.outside)
-    if not lines.evaluator.goal.is_long_run:
+    if lines.listed:
+        kinds[unnamed] = NEXT_VALUE
+    elif not lines.evaluator.goal.is_long_run:
         kinds[unnamed] = TARGET
     elif unnamed.any():
         with np.errstate(all="ignore"):

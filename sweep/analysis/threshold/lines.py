@@ -7,13 +7,35 @@ import numpy as np
 
 from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.arrays import FloatArray, IndexArray
+from sweep.errors import InputError
 from sweep.kernels.solutions import Solutions
 from sweep.kernels.solver import Solver
 from sweep.scenario.grid import Axis
+from sweep.scenario.scenario import Scenario
 from sweep.scenario.space import Dimension, ParameterSpace
+from sweep.scenario.timing.periods import Periods, can_vary
 
 FEWEST_CELLS = 200
 _END_NODE_OFFSET = 1e-3
+
+
+def is_listed(evaluator: GoalEvaluator, control: str) -> bool:
+    """Tell whether only the control's listed values can be judged, as the model has no period between them."""
+    scenario = evaluator.solver.scenario
+    values = scenario.grid[control].values
+    return evaluator.goal.is_long_run and not can_vary(scenario, control, min(values), max(values))
+
+
+def listed_nodes(scenario: Scenario, control: str) -> FloatArray:
+    """Return the control's listed values at which the model has a period, rising."""
+    values = np.unique(scenario.grid[control].values)
+    nodes: FloatArray = values[~np.isnan(Periods(scenario).period({control: values}))]
+    if len(nodes) < 2:
+        raise InputError(
+            f"{scenario.origin or scenario.name}: the model's periods have a common multiple at fewer than two of the "
+            f"listed values of {control}. List simple multiples or fractions of the other period."
+        )
+    return nodes
 
 
 def scan_nodes(axis: Axis) -> FloatArray:
@@ -38,6 +60,7 @@ class Lines:
     nodes: FloatArray
     count: int
     others: Mapping[str, FloatArray]  # each other parameter's value on each line
+    listed: bool = False  # nothing is judged between the nodes
 
     @property
     def solver(self) -> Solver:
@@ -69,5 +92,5 @@ class Lines:
 
     def cell_width(self, at: FloatArray) -> FloatArray:
         widths = np.diff(self.nodes)
-        widths[[0, -1]] /= _END_NODE_OFFSET
+        widths[[0, -1]] /= 1 if self.listed else _END_NODE_OFFSET
         return widths[np.searchsorted(self.nodes[1:-1], at)]

@@ -11,6 +11,7 @@ from sweep.algebra.system import System
 from sweep.analysis.settings_table import point_name
 from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal
+from sweep.analysis.threshold.lines import is_listed, listed_nodes
 from sweep.analysis.threshold.probability import CONFIDENCE, Quorum
 from sweep.analysis.threshold.table import Columns
 from sweep.arrays import BoolArray, FloatArray
@@ -50,6 +51,13 @@ class TableNotes:
         sentences = [
             f"Goal: {goal}. Control: {scenario.label(control)}, from {min(values):.12g} to {max(values):.12g}."
         ]
+        if is_listed(self.evaluator, control):
+            left_out = len(values) - len(listed_nodes(scenario, control))
+            sentences.append(
+                f"Only the listed values of {control} were judged, since the model's periods have no common multiple "
+                f"at most others{f', and at {left_out} of these' * bool(left_out)}. A value between them may give "
+                "another answer."
+            )
         misleading, limits = self.columns["r0_misleads"], self.evaluator.goal.limits
         costs = [
             name for name in limits if name in scenario.outputs and not compartments_behind(scenario, name)

@@ -85,7 +85,9 @@ class Quorum:
         return cls(samples, needed, min(fewest, needed), max(most, needed))
 
 
-def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, float]) -> Iterator[Columns]:
+def pooled(
+    batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, float], *, listed: bool = False
+) -> Iterator[Columns]:
     """Pool single samples' intervals into the table's rows. Only the samples of unfinished rows are held."""
     waiting: list[LineBatch] = []
     first = 0
@@ -93,12 +95,12 @@ def pooled(batches: Iterable[LineBatch], quorum: Quorum, span: tuple[float, floa
         waiting.append(batch)
         if (stop := batch.stop // quorum.samples) > first:
             whole, rest = LineBatch.joined(waiting).split(stop * quorum.samples)
-            yield _rows(whole, range(first, stop), quorum, span)
+            yield _rows(whole, range(first, stop), quorum, span, listed)
             waiting, first = [rest], stop
 
 
 def _covered(
-    row: IndexArray, low: FloatArray, high: FloatArray, needed: Any
+    row: IndexArray, low: FloatArray, high: FloatArray, needed: Any, listed: bool = False
 ) -> tuple[IndexArray, IndexArray]:
     """Find where `needed` of a row's intervals overlap. Return the intervals that open and close each stretch."""
     count = len(row)
@@ -107,11 +109,13 @@ def _covered(
     steps, interval = steps[order], order % max(count, 1)
     depth = np.cumsum(steps) - np.broadcast_to(needed, count)[interval]
     opens, closes = interval[(steps > 0) & (depth == 0)], interval[(steps < 0) & (depth == -1)]
-    wide = low[opens] < high[closes]
+    wide = (low[opens] < high[closes]) | listed  # a single listed value is an answer
     return opens[wide], closes[wide]
 
 
-def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, float]) -> Columns:
+def _rows(
+    batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, float], listed: bool
+) -> Columns:
     """Build the rows `numbers` from their samples. Sample s of row r is line r * samples + s."""
     given, count = batch.columns, len(numbers)
     rows = given["line"] // quorum.samples - numbers.start
@@ -124,13 +128,13 @@ def _rows(batch: LineBatch, numbers: range, quorum: Quorum, span: tuple[float, f
 
     def extent(needed: Any) -> FloatArray:
         """Return each row's least and greatest value at which `needed` samples meet the goal."""
-        opens, closes = _covered(row, low, high, needed)
+        opens, closes = _covered(row, low, high, needed, listed)
         ends = np.full((2, count), np.nan)
         np.fmin.at(ends[0], row[opens], low[opens])
         np.fmax.at(ends[1], row[closes], high[closes])
         return ends
 
-    opens, closes = _covered(row, low, high, quorum.needed)
+    opens, closes = _covered(row, low, high, quorum.needed, listed)
     bare = np.setdiff1d(np.arange(count), row[opens])
     order = np.argsort(line := np.concatenate([row[opens], bare]), kind="stable")
     line = line[order]

@@ -11,9 +11,15 @@ from numpy.typing import NDArray
 
 from sweep.analysis.threshold.bisection import LinePoints, Scan, narrow, scan
 from sweep.analysis.threshold.evaluator import GoalEvaluator
-from sweep.analysis.threshold.intervals import Intervals, Stretches, nearest_crossing, read_intervals
+from sweep.analysis.threshold.intervals import (
+    Intervals,
+    Stretches,
+    listed_intervals,
+    nearest_crossing,
+    read_intervals,
+)
 from sweep.analysis.threshold.limited_by import UNEXPLAINED, limited_by
-from sweep.analysis.threshold.lines import Lines, scan_nodes
+from sweep.analysis.threshold.lines import Lines, is_listed, listed_nodes, scan_nodes
 from sweep.arrays import BoolArray, FloatArray
 from sweep.engine.executors.executor import Executor
 from sweep.kernels.solutions import Solutions
@@ -81,18 +87,26 @@ def batches_of(
     evaluator: GoalEvaluator, space: ParameterSpace, control: str, executor: Executor
 ) -> Iterator[LineBatch]:
     """Yield the results for every line of the space, in order. A task gets only the values of its own lines."""
-    nodes, count = scan_nodes(evaluator.solver.scenario.grid[control]), space.size
+    scenario, listed = evaluator.solver.scenario, is_listed(evaluator, control)
+    nodes = listed_nodes(scenario, control) if listed else scan_nodes(scenario.grid[control])
+    count = space.size
     size = math.ceil(count / math.ceil(count * len(nodes) / evaluator.most_points))
     numbers = (range(count)[first : first + size] for first in range(0, count, size))
     tasks = ((each, space.columns_at(np.arange(each.start, each.stop))) for each in numbers)
-    return executor.map(partial(line_batch, evaluator, control, nodes), tasks, math.ceil(count / size))
+    return executor.map(
+        partial(line_batch, evaluator, control, nodes, listed=listed), tasks, math.ceil(count / size)
+    )
 
 
 def line_batch(
-    evaluator: GoalEvaluator, control: str, nodes: FloatArray, task: tuple[range, Mapping[str, FloatArray]]
+    evaluator: GoalEvaluator,
+    control: str,
+    nodes: FloatArray,
+    task: tuple[range, Mapping[str, FloatArray]],
+    listed: bool = False,
 ) -> LineBatch:
     numbers, others = task
-    lines = Lines(evaluator, control, nodes, len(numbers), others)
+    lines = Lines(evaluator, control, nodes, len(numbers), others, listed)
     found = lines.solve_nodes()
     intervals = _find_intervals(lines, scan(lines, found))
     columns = _columns(lines, intervals)
@@ -135,6 +149,8 @@ def statuses(undecided: BoolArray, low: FloatArray, whole: BoolArray) -> NDArray
 
 
 def _find_intervals(lines: Lines, scanned: Scan) -> Intervals:
+    if lines.listed:
+        return listed_intervals(lines, scanned)
     changes, noisy = narrow(lines, scanned.brackets, exact_fallback=False)
     intervals = read_intervals(lines, scanned, changes)
     again = intervals.undecided | intervals.imprecise | noisy

@@ -11,6 +11,7 @@ import pandas as pd
 from sweep.analysis.settings_table import label_columns, settings_at
 from sweep.analysis.threshold.evaluator import GoalEvaluator
 from sweep.analysis.threshold.goal import Goal, GoalOptions, LimitsGiven
+from sweep.analysis.threshold.lines import is_listed, listed_nodes
 from sweep.analysis.threshold.notes import TableNotes
 from sweep.analysis.threshold.partial_store import unfinished_rows
 from sweep.analysis.threshold.probability import Quorum, checked_probability, pooled
@@ -25,7 +26,6 @@ from sweep.scenario.load import Source, load
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.selections import without_selected_points
 from sweep.scenario.space import ParameterSpace
-from sweep.scenario.timing.periods import check_can_vary
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -110,10 +110,6 @@ def compute_threshold(
 ) -> ThresholdResult:
     """Compute the table. If the scenario's `source` is an unfinished store, the rows that it lacks are marked."""
     control, goal = checked_control(scenario, control), Goal.of(scenario, asked)
-    if goal.is_long_run:
-        check_can_vary(
-            scenario, control, min(scenario.grid[control].values), np.max(scenario.grid[control].values)
-        )
     share = None if probability is None else checked_probability(probability)
     scenario = with_cases(scenario, sampling, sampled=bool(share), spare=[control])
     lines = line_space(scenario, control)
@@ -125,7 +121,9 @@ def compute_threshold(
         )
     if check_rows:
         check_rows(space.size)
-    evaluator, searched = GoalEvaluator(scenario, goal), scenario.grid[control].values
+    evaluator = GoalEvaluator(scenario, goal)
+    listed = is_listed(evaluator, control)
+    searched = listed_nodes(scenario, control) if listed else scenario.grid[control].values
     batches = batches_of(evaluator, lines, control, executor)
     quorum = (
         Quorum.of(share, lines.shape[-1], scenario.samples.effective_size)
@@ -133,7 +131,7 @@ def compute_threshold(
         else None
     )
     columns = joined_columns(
-        pooled(batches, quorum, (min(searched), np.max(searched)))
+        pooled(batches, quorum, (min(searched), np.max(searched)), listed=listed)
         if quorum
         else (each.columns for each in batches)
     )

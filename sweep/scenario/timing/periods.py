@@ -220,9 +220,16 @@ def repeats(model: Model) -> bool:
     return bool(model.timing.moving) and Periods(model).repeats
 
 
+def can_vary(model: Model, name: str, low: float, high: float) -> bool:
+    """Tell whether a parameter may take any value in a range. An interval must share a period with the seasons."""
+    return (
+        not repeats(model)
+        or not np.isnan(Periods(model).period({name: low + _TRIED % 1 * (high - low)})).any()
+    )
+
+
 def check_can_vary(model: Model, name: str, low: float, high: float) -> None:
-    """Refuse to search a whole range of a parameter, such as an interval, that a period allows only some values."""
-    if repeats(model) and np.isnan(Periods(model).period({name: low + _TRIED % 1 * (high - low)})).any():
+    if not can_vary(model, name, low, high):
         raise InputError(
             f"{model.origin or model.name}: the model's periods have a common multiple only at some values of {name}, "
             f"so its range cannot be searched. Give {name} a list of values, and vary another parameter."
