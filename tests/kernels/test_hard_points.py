@@ -5,6 +5,7 @@ import pytest
 from scipy.optimize import brentq
 
 import sweep
+from sweep.kernels.algebraic import method
 from sweep.kernels.solver import Solver
 from sweep.variables import Regime
 from tests.kernels.models import PATHS, SEARCHED, load
@@ -166,3 +167,35 @@ def test_the_search_reaches_a_large_population_from_an_empty_one(tmp_path, healt
         result.equilibrium[1], np.where(infected > 0, [susceptible, infected], np.nan), rtol=1e-9
     )
     assert (result.regime != Regime.FAILED).all()
+
+
+def test_corners_of_several_coverages_share_their_formulas(monkeypatch):
+    planes, planned = [], method._planned
+    monkeypatch.setattr(method, "_planned", lambda *given: planes.append(given[2]) or planned(*given))
+    sizes, risks = np.array([100, 113, 126]), np.array([1, 1.1, 1.2])
+    scenario = sweep.load(
+        {
+            "infected": ["I"],
+            "groups": {"age": {"indices": ["i", "j"], "labels": ["a", "b", "c"]}},
+            "definitions": {"force[i]": "0.0013*risk[i]*sum(j, I[j])"},
+            "equations": {
+                "S[i]": "0.01*(1 - v[i])*N[i] - force[i]*S[i] - 0.01*S[i]",
+                "I[i]": "force[i]*S[i] - 0.25*I[i]",
+            },
+            "parameters": {
+                name: {"over": "age", "values": values}
+                for name, values in {"N": sizes.tolist(), "risk": risks.tolist(), "v": 0}.items()
+            },
+        }
+    )
+    coverages = [0, 0.5, 1]
+    found = sweep.run(scenario.replace(**{f"v[{band}]": coverages for band in "abc"}), keep="summary")
+    r0 = (
+        0.0013
+        / 0.25
+        * (1 - np.stack(np.meshgrid(*[coverages] * 3, indexing="ij"), axis=-1))
+        @ (sizes * risks)
+    )
+    np.testing.assert_allclose(found.r0, r0, rtol=1e-12)
+    np.testing.assert_array_equal(found.regime, np.where(r0 > 1, Regime.ENDEMIC, Regime.DISEASE_FREE))
+    assert 0 < len(planes) <= 2**3  # of the 19 points with a band wholly immune

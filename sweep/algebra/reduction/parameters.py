@@ -4,7 +4,7 @@ Powers of a difference such as `mu - migration` would cancel catastrophically ju
 powers of a sum multiply the number of terms. So parameters that act together are grouped before expanding.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import permutations
 from typing import Any
@@ -66,17 +66,22 @@ def _paired_atoms(form: PolynomialSystem) -> set[tuple[int, int, bool]]:
     return pairs
 
 
-def linear_relations(form: PolynomialSystem, found: Triangulation | None) -> list[Polynomial]:
+def linear_relations(form: PolynomialSystem, found: Triangulation | None) -> tuple[list[Polynomial], int]:
     """List the linear forms in the atoms at whose zeros the general solution may fail.
 
-    `found` holds the solutions, if they are known in this form's own atoms.
+    `found` holds the solutions, if they are known in this form's own atoms. Their factors come first, and are counted.
     """
-    relations = list(form.ring.gens()[form.n_unknowns :])
-    parts = _in_solutions(found) if found else _in_equations(form)
-    for factor in (factor for part in (*parts, *form.ungrouped) for factor, _ in part.factor()[1]):
-        if factor.total_degree() == 1 and factor not in relations:
-            relations.append(factor)
-    return relations
+    relations: list[Polynomial] = []
+
+    def add(parts: Iterable[Polynomial]) -> int:
+        for factor in (factor for part in parts for factor, _ in part.factor()[1]):
+            if factor.total_degree() == 1 and factor not in relations:
+                relations.append(factor)
+        return len(relations)
+
+    n_factors = add(_in_solutions(found) if found else _in_equations(form))
+    n_all = add((*form.ring.gens()[form.n_unknowns :], *form.ungrouped))
+    return relations, n_factors if found else n_all
 
 
 def _in_solutions(found: Triangulation) -> Iterator[Polynomial]:

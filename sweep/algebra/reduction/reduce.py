@@ -1,11 +1,15 @@
 """Formulas for every equilibrium of a model: one polynomial for each case, and the compartments at its roots."""
 
+import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from functools import lru_cache
 from itertools import tee
 from typing import NamedTuple, TypeAlias, TypeVar
 
+from sweep.algebra.budget import Budget
 from sweep.algebra.force_map import force_map, independent_forces
 from sweep.algebra.graph import ONE, ZERO, Node, choose, constant, substitute, symbol, total
 from sweep.algebra.reduction.horner import to_node
@@ -58,6 +62,7 @@ class Reduction:
     atoms: tuple[Node, ...] = ()  # the parameters, and differences of them, that all formulas are built on
     # Linear in the atoms, such as p or 1 - theta. Grids make these exactly zero over whole planes.
     relations: tuple[Node, ...] = ()
+    n_guarding: int = 0  # the first relations, which are factors in the formulas
 
 
 def decompose(
@@ -72,12 +77,13 @@ def decompose(
         return only_given(system)
     if not disease_free_only and too_many_forces(system):
         return None
-    forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
-    general = _solved(forms, disease_free_only=disease_free_only)
+    # A plane's budget is its own, whether or not the general solution is still at hand.
+    with Budget(math.inf).applied() if zeros else nullcontext():
+        general = _in_general(system, fixed, disease_free_only)
     if general is None:
         return None
     form = general.posed
-    relations = linear_relations(form, general.found if general.form is form else None)
+    relations, n_guarding = linear_relations(form, general.found if general.form is form else None)
     # The numbers in `zeros` hold for this form alone, so no other may be tried.
     solved = _solved([form.where_zero([relations[number] for number in zeros])]) if zeros else general
     if solved is None:
@@ -86,7 +92,9 @@ def decompose(
     components = sorted(map(writer.component, solved.found.solutions), key=lambda part: not part.disease_free)
     guards = (*map(writer.node, solved.found.guards), *solved.pivots)
     given = only_given(system).components if system.closed else ()
-    return Reduction((*given, *components), guards, form.atoms, tuple(map(_Writer(form).node, relations)))
+    return Reduction(
+        (*given, *components), guards, form.atoms, tuple(map(_Writer(form).node, relations)), n_guarding
+    )
 
 
 def too_many_forces(system: System) -> bool:
@@ -113,6 +121,12 @@ class _Solved(NamedTuple):
     form: PolynomialSystem  # whose atoms the solutions are in: `posed`, or what it was condensed to
     found: Triangulation
     pivots: Sequence[Node] = ()
+
+
+@lru_cache(maxsize=4)  # every plane starts from it
+def _in_general(system: System, fixed: Fixed, disease_free_only: bool) -> _Solved | None:
+    forms = (with_grouped_atoms(form.with_values(dict(fixed))) for form in polynomial_forms(system))
+    return _solved(forms, disease_free_only=disease_free_only)
 
 
 def _solved(forms: Iterable[PolynomialSystem], *, disease_free_only: bool = False) -> _Solved | None:

@@ -66,11 +66,16 @@ class _Formulas:
             return None if plan is None else _locator(plan, sizes, tape_of)
 
         self._relations = ArrayFunction(reduction.relations, system.inputs)
-        self._locators = built_once(special)
+        self._locators, self._n_guarding = built_once(special), reduction.n_guarding
 
     def solve(self, points: PointBatch, indices: IndexArray, *, planes_only: bool = False) -> None:
         for zeros, alike in points.by_zeros(self._relations, indices):
-            if (zeros or not planes_only) and (locator := self._locators(zeros)):
+            # Few of the zeros usually matter, and each new combination of them costs an elimination.
+            guarding = tuple(number for number in zeros if number < self._n_guarding)
+            if guarding and guarding != zeros and (locator := self._locators(guarding)):
+                points.solve(locator, alike)
+                alike = alike[(points.status_flags[alike] & _IN_DOUBT) != 0]
+            if len(alike) and (zeros or not planes_only) and (locator := self._locators(zeros)):
                 points.solve(locator, alike)
 
 

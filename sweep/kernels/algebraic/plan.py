@@ -30,6 +30,7 @@ class ReductionPlan:
     guards: Program
     cases: tuple[CasePlan, ...]
     relations: Program  # where one of its outputs is zero, a reduction of its own may be needed
+    n_guarding: int
     n_branches: int
 
 
@@ -80,5 +81,6 @@ def _plan_cases(system: System, reduction: Reduction) -> ReductionPlan:
         guards=with_bounds(reduction.guards),
         cases=tuple(map(plan_case, components)),
         relations=program_for(system, _snapped(substitute(reduction.relations, snapped), snapped.values())),
+        n_guarding=reduction.n_guarding,
         n_branches=sum(part.n_roots for part in isolated) + (not any(part.disease_free for part in isolated)),
     )
