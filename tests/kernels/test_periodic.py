@@ -427,3 +427,23 @@ def test_a_fold_of_cycles_is_followed_across_a_plane():
     assert np.interp(0.4, fold.a, fold.p) == pytest.approx(
         sweep.threshold(TREATMENT, "p").required_min[0], rel=1e-5
     )
+
+
+def test_the_integrators_error_makes_no_fold_or_second_cycle_at_r0_one():
+    """The Ross-Macdonald model is monotone, so it has one endemic cycle where r0 > 1 and none elsewhere."""
+    scenario = sweep.load(
+        {
+            "infected": ["x", "y"],
+            "equations": {
+                "x": "0.0105*(1 + 0.8*cos(2*pi*t/365))*y*(1 - x) - 0.01*x",
+                "y": "0.15*x*(1 - y) - 0.1*y",
+            },
+            "events": {"treatment": {"at": "day", "every": 365, "set": {"x": "(1 - p)*x"}}},
+            "parameters": {"p": 0.5, "day": 270},
+        }
+    )
+    table = sweep.threshold(scenario.replace(p=[0, 0.99], day=[90, 255, 270, 285]), "p")
+    assert set(table.min_limited_by) == {"transcritical"}
+    assert not any("not enough" in note for note in table.attrs["notes"])
+    near = sweep.run(scenario.replace(p=table.required_min[2] - np.geomspace(3e-8, 1e-5, 12)), keep="summary")
+    assert (near.regime == Regime.ENDEMIC).all() and (near.n_equilibria == 2).all()

@@ -33,6 +33,7 @@ STARTS, MANY_STARTS = 10, 96  # at each point of a grid, and at a single point
 IRREGULAR_PERIODS = 128  # over which motion that does not repeat is measured
 _OUTBREAK = 0.03  # of the susceptible
 _NEUTRAL = 1e-8
+_BLURRED, _FAINT = 1e-5, 1e-2  # of r0 - 1; of a multiplier less 1, and of the infected share
 _RESOLVED = 1e-7  # a smaller multiplier is below the integrator's error
 
 _NO_CYCLE = (
@@ -69,9 +70,9 @@ class PeriodicSolver(Solver):
         self.method, self.complete, self.n_branches, self.least_work = "periodic", False, 8, 0.0
         self.most_points = max(16, 2**11 // len(scenario.equations))
         self.guarantee = (
-            f"Cycles were sought from the averaged model's equilibria and from {n_starts} starts around them. One that "
-            f"attracts none of these is missed. Motion that takes over {MOST_PERIODS} periods to repeat, or over "
-            f"{LONGEST_COURSE} to settle, counts as irregular."
+            f"Cycles were sought from the averaged model's equilibria and from {n_starts} or more starts around them. "
+            f"One that attracts none of these is missed. Motion that takes over {MOST_PERIODS} periods to repeat, "
+            f"or over {LONGEST_COURSE} to settle, counts as irregular."
         )
 
     def at(self, values: Mapping[str, float]) -> "PeriodicSolver":
@@ -226,7 +227,7 @@ class PeriodicSolver(Solver):
         points, branch = np.nonzero((usable & wanted).T)
         search.run(bases[branch, :, points].T, points, self._n_starts)
         # Unstable cycles of several periods are countless, and met by chance. They are kept only if alone.
-        found = search.found
+        found = _without_blur(step, search.found, r0)
         usual = found.attracts | (found.periods == 1)
         return found.of(usual | ~np.isin(found.points, found.points[usual])), search.lost
 
@@ -334,6 +335,21 @@ class PeriodicSolver(Solver):
         step = replace(found.step, equations=self.period_map({}, watch).equations)
         with np.errstate(all="ignore"):
             return ranges_along(step, found.cycles)[:, 1:]
+
+
+def _without_blur(step: PeriodMap, cycles: Cycles, r0: FloatArray) -> Cycles:
+    """Drop the copies and ghosts that the integrator's error makes of the faint cycle that is born at r0 = 1."""
+    excess = r0[cycles.points] - 1
+    faint = np.flatnonzero(
+        (abs(excess) < _BLURRED)
+        & (abs(cycles.multipliers - 1) < _FAINT).any(axis=0)
+        & (step.level(cycles.z) < np.log(_FAINT * step.size[cycles.points]))
+    )
+    firsts = faint[np.unique(cycles.points[faint], return_index=True)[1]]
+    kept = np.ones(len(excess), bool)
+    kept[faint] = False
+    kept[firsts] = (excess[firsts] > 0) | (excess[firsts] < -10 * _NEUTRAL)
+    return cycles.of(kept)
 
 
 def attractors_of(found: Solutions) -> Attractors:
