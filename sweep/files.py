@@ -4,11 +4,30 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from sweep.errors import InputError, SweepError
 
 _drafts: set[Path] = set()
+_output: ContextVar[object] = ContextVar("output", default=None)
+
+
+@contextmanager
+def will_write(path: object) -> Iterator[None]:
+    """Name a command's output, so that `check_not_output` can refuse it as an input."""
+    token = _output.set(path)
+    try:
+        yield
+    finally:
+        _output.reset(token)
+
+
+def check_not_output(path: object) -> None:
+    output = _output.get()
+    with suppress(OSError):
+        if isinstance(path, Path) and isinstance(output, Path) and path.samefile(output.expanduser()):
+            raise InputError("it is also the output, and would be overwritten. Give -o another name.")
 
 
 def check_writable(path: str | os.PathLike[str]) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 
 import typer
 
-from sweep.files import remove_drafts
+from sweep.files import remove_drafts, will_write
 
 _PATIENCE_SECONDS = 1.2
 _CLOSING_SECONDS = 60
@@ -20,12 +20,13 @@ _interrupted, _reported = threading.Event(), threading.Event()
 
 
 def stoppable(command: Callable[..., None]) -> Callable[..., None]:
-    """Make the command end with a plain message when it is interrupted."""
+    """Make the command end with a plain message when it is interrupted, and keep it from overwriting its inputs."""
 
     @wraps(command)
     def guarded(**options: Any) -> None:
         try:
-            command(**options)
+            with will_write(options.get("output")):
+                command(**options)
         except BaseException as error:
             # Libraries turn an interruption into errors of their own.
             if not (isinstance(error, KeyboardInterrupt) or _interrupted.is_set()):

@@ -42,3 +42,22 @@ def test_repeats_and_numpy_s_own_warnings_are_not_printed(capsys, monkeypatch):
     notices.show("overflow encountered in exp", RuntimeWarning)
     notices.sum_up()
     assert capsys.readouterr().err == "Warning: The step is too large.\nWarning: No row has a label.\n"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "simulate sir-closed --until 10 --cases rates.csv -o rates.csv",
+        "point sir-closed --cases rates.csv -o ./rates.csv",
+        "threshold weekly.toml --control g -o rates.csv",
+    ],
+)
+def test_an_output_never_replaces_an_input(command, tmp_path):
+    (tmp_path / "rates.csv").write_text(given := "gamma,beta\n0.1,0.3\n0.2,0.4\n")
+    (tmp_path / "weekly.toml").write_text(
+        'infected = ["I"]\n[equations]\nI = "b*I*(1 - I) - g*I"\n[parameters]\ng = 0.1\n[grid]\ng = [0, 1]\n'
+        '[series]\nb = { file = "rates.csv", time = "gamma", column = "beta" }'
+    )
+    done = run_command(*command.split(), cwd=tmp_path)
+    assert done.returncode == 2 and "also the output" in done.stderr
+    assert (tmp_path / "rates.csv").read_text() == given

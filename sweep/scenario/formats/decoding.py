@@ -4,6 +4,7 @@ import codecs
 import re
 
 from sweep.errors import InputError
+from sweep.files import check_not_output
 from sweep.objects import StorePath
 
 _MARKS = (
@@ -16,6 +17,7 @@ _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 
 
 def read_bytes(path: StorePath, most: int, remedy: str = "Is it a scenario?") -> bytes:
+    check_not_output(path)
     try:
         if path.is_dir():
             raise InputError("this is a folder. Name a scenario file.")
