@@ -161,3 +161,13 @@ def test_a_faulty_timing_is_refused(beta, tables, message):
 @pytest.mark.filterwarnings("error")
 def test_an_array_that_only_an_event_uses_is_not_unused():
     assert len(grouped({"e": {"at": "day[i]", "set": {"X[i]": 0}}}).timing.events) == 2
+
+
+@pytest.mark.parametrize("name", ["beta", "β"])
+def test_a_definition_may_be_written_as_a_function_of_time(name, tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text(
+        f'[definitions]\n{name}(t) = "2*t"\n[equations]\ndX/dt = "{name}(t)"\n[initial]\nX = 1',
+        encoding="utf-8",
+    )
+    assert sweep.simulate(path, times=[3]).X.tolist() == pytest.approx([10])
