@@ -53,14 +53,19 @@ class Captions:
             self._taken = np.concatenate([self._taken, places[np.isfinite(places).all(axis=1)]])
 
     def beside(self, point: ArrayLike, text: str) -> list[Drawing]:
-        """A caption at the nearest clear place. Where there is none, there is no caption."""
+        """A caption at the nearest clear place that a line can reach without crossing another, or else no caption."""
         origin, half = self._placed(point)[0], _half_size(text)
+        taken = KDTree(self._taken)
         for rank, distance in enumerate(_DISTANCES):
             for turn in _TURNS:
                 way = np.array([np.cos(turn), np.sin(turn)])
                 tip = origin + distance * way
                 middle = tip + half * np.clip(2 * way, -1, 1)
-                if self._is_clear(middle, half, 0, self._taken):
+                path = origin + np.arange(_SYMBOL_RADIUS + 2 * _STEP, distance, _STEP / 2)[:, None] * way
+                if (
+                    self._is_clear(middle, half, 0, self._taken)
+                    and (taken.query(path)[0] > 0.6 * _STEP).all()
+                ):
                     leader = self._values(np.array([origin + _SYMBOL_RADIUS * way, tip]))
                     layers = [self._write(middle, half, 0, text)]
                     if rank >= 2:
@@ -135,7 +140,8 @@ class Captions:
 
 
 def _half_size(text: str) -> FloatArray:
-    return np.array([max(typeset.width(text), 1) / 2 + _MARGIN, _HALF_HEIGHT + _MARGIN])
+    widths = [typeset.width(line) for line in text.split("\n")]
+    return np.array([max(*widths, 1) / 2 + _MARGIN, _HALF_HEIGHT * len(widths) + _MARGIN])
 
 
 def _turned(angle: float) -> FloatArray:

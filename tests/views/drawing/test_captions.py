@@ -4,7 +4,9 @@ from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 import sweep
-from sweep.views.drawing.figure import pieces_of
+from sweep.views.drawing.captions import Captions
+from sweep.views.drawing.figure import AxisSpec, pieces_of
+from sweep.views.drawing.palette import Stroke
 from tests.views.drawn import Printed
 
 
@@ -38,3 +40,13 @@ def test_captions_touch_no_line_and_stay_inside(source, options, count):
         assert all(axes.bbox.contains(*corner) for corner in box.vertices)
         assert not any(box.intersects_path(other) for other in boxes[:place])
         assert not any(box.intersects_path(Path(np.asarray(line)), filled=False) for line in lines)
+
+
+def test_a_leader_crosses_no_curve():
+    x, y = (AxisSpec(name, name, 0, 20, False) for name in "xy")
+    turns = np.linspace(0, 2 * np.pi, 100)
+    for gap, placed in ((0, False), (8, True)):
+        captions = Captions(x, y, (20, 20))
+        ring = 10 + 2 * np.column_stack([np.cos(turns), np.sin(turns)])
+        captions.avoid({Stroke("ring"): ring[gap : len(ring) - gap]})
+        assert bool(captions.beside((10, 10), "transcritical")) == placed
