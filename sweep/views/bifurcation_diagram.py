@@ -108,7 +108,7 @@ class Diagram:
             points, remarks = (
                 locate(scenario, x.name, cycles=options.cycles) if options.boundaries else (None, ())
             )
-            drawn = dots(scenario, x.name, x.value(np.linspace(0, 1, _SAMPLES)), sums)
+            drawn = dots(scenario, x.name, x.value(np.linspace(0, 1, _SAMPLES)), sums, quick=options.quick)
             marked = (_with_heights(points, scenario, field, summed, x.name) for summed in sums)
             return [
                 cls(scenario, x, field, own, [], each, (*remarks, REMARK))
@@ -246,7 +246,10 @@ class Diagram:
         if room:
             captions = Captions(self.x, y, room)
             captions.avoid(drawn)
-            layers += [layer for place, text in named for layer in captions.beside(place, text)]
+            for place, text in named:
+                layers += captions.beside(place, text) or captions.beside(
+                    place, "\n".join(text.rsplit(" ", 1))
+                )
         return Chart(self.x, y, layers, [*keys, *drawn], remarks=self.remarks)
 
     def _marked(self, y: AxisSpec) -> Iterator[tuple[Stroke | Symbol, FloatArray, FloatArray, str]]:

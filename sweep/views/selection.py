@@ -41,6 +41,7 @@ class FigureOptions:
     limits: LimitsGiven | None = None
     until: float | str | None = None
     probability: float | None = None
+    quick: bool = False  # someone waits for it after a click, so attractors get only the starts of a map
 
     def goal(self, scenario: Scenario) -> Goal:
         return Goal.of(scenario, self.asked)

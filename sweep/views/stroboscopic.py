@@ -7,7 +7,13 @@ import numpy as np
 from sweep.arrays import FloatArray
 from sweep.engine.executors.executor import THREADS
 from sweep.kernels.periodic.attractors import orbit_of
-from sweep.kernels.periodic.solver import IRREGULAR_PERIODS, PeriodicSolver, attractors_of
+from sweep.kernels.periodic.solver import (
+    IRREGULAR_PERIODS,
+    MANY_STARTS,
+    STARTS,
+    PeriodicSolver,
+    attractors_of,
+)
 from sweep.scenario.scenario import Scenario
 from sweep.scenario.timing.periods import Periods
 from sweep.views.drawing.palette import INK, Stroke, Symbol
@@ -25,10 +31,10 @@ _POINTS_IN_A_TASK = 50
 
 
 def dots(
-    scenario: Scenario, x: str, values: FloatArray, sums: Sequence[Sequence[str]]
+    scenario: Scenario, x: str, values: FloatArray, sums: Sequence[Sequence[str]], *, quick: bool
 ) -> list[dict[Stroke | Symbol, FloatArray]]:
     """Return the (x, height) rows of each kind of attractor, for each sum of compartments or outputs."""
-    solver = PeriodicSolver(scenario)
+    solver = PeriodicSolver(scenario, STARTS if quick else MANY_STARTS)
 
     def rows(part: FloatArray) -> FloatArray:
         found = attractors_of(solver.solve({x: part}))

@@ -29,7 +29,9 @@ def happenings(scenario: Scenario, until: float) -> Happenings:
     known, _ = Courses(scenario.along(), times, few=True).values({})
     value_of = Evaluator(known, scenario.definitions)
     operations = operations_in([*scenario.equations.values(), *scenario.definitions.values()])
-    conditions = [each.operands[0] for each in operations if each.operator == "if"]
+    choices = [each.operands for each in operations if each.operator == "if"]
+    # A plan whose intervention has no strength has no spell.
+    conditions = [condition for condition, yes, no in choices if np.any(value_of(yes) != value_of(no))]
     holds = {to_text(each): value_of(each) for each in conditions if periods.follows_clock(each)}
     for name in set(scenario.timing.switches) & set(scenario.parameters):
         holds[f"{name} changed"] = known[name] != scenario.values[name]

@@ -40,7 +40,9 @@ def diagram_field(scenario: Scenario, shown: str) -> str:
 def diagram(line: Slice, shown: str, room: tuple[float, float], *, cycles: bool) -> Chart:
     """Along the one axis that is left. `room` is the chart's size, in multiples of the type size."""
     field, x = diagram_field(line.scenario, shown), line.axis_spec(line.axes[0])
-    options = FigureOptions(cycles=cycles and not is_of_outbreak(line.scenario, field), until=line.time.until)
+    options = FigureOptions(
+        cycles=cycles and not is_of_outbreak(line.scenario, field), until=line.time.until, quick=True
+    )
     (found,) = Diagram.compute_each(line, x, field, [summed_in(line.scenario, field)], options)
     return found.chart(vertical_axis([found]), room)
 

@@ -42,7 +42,11 @@ def print_threshold(found: ThresholdResult) -> None:
     table.attrs["notes"] = (goal, *meaning, *other_notes, *fixed_values(table, scenario, units=False))
     if found.r0_misleads.any():
         table["r0 < 1 enough"] = np.where(found.r0_misleads, "NO", "")
-    empty = [name for name in ("min_limited_by", "max_limited_by") if table[name].iloc[rows].isna().all()]
+    empty = [
+        name
+        for name in ("r0_threshold", "min_limited_by", "max_limited_by")
+        if table[name].iloc[rows].isna().all()
+    ]
     print_table(table.drop(columns=empty), scenario, rows=rows.tolist())
 
 

@@ -98,3 +98,10 @@ def test_a_final_size_of_hosts_and_vectors_together_is_warned_of():
 @pytest.mark.parametrize("name", ["age-contacts", "sveir-measles", "two-strain"])
 def test_a_final_size_of_one_species_is_not(name):
     assert sweep.run(sweep.load(name).along(), keep="final_size", until=0.01).final_size > 0
+
+
+def test_an_intervention_of_no_strength_is_no_spell():
+    scenario = sweep.load("timed-distancing")
+    assert not happenings(scenario.replace(cut=0), 400).spells
+    (spell,) = happenings(scenario, 400).spells.values()
+    assert spell.ravel() == pytest.approx([60, 180], abs=0.11)
